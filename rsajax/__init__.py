@@ -1,0 +1,41 @@
+"""Solve, differentiate and optimise random sequential adsorption on a line.
+
+Names load on first use, so that `rsajax --help` does not wait for JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from rsajax._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from rsajax.models import Exponential as Exponential
+
+_HOMES = {
+    "models": (
+        *("Potential", "Hard", "PowerLaw", "Exponential", "Nucleosome", "Staircase"),
+        *("PiecewiseLinear", "PowerLawSizes", "Mixture", "Histogram"),
+    ),
+    "solver": ("coverage", "jamming", "time_to_coverage", "solve", "Solution"),
+    "theory": ("RENYI", "optimal_coverage"),
+    "simulation": ("simulate", "Simulation"),
+    "design": ("optimize", "Design"),
+    "files": ("load",),
+}
+_MODULES = ("plots", "theory")
+
+__all__ = [name for names in _HOMES.values() for name in names]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"rsajax.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            value = globals()[name] = getattr(importlib.import_module(f"rsajax.{home}"), name)
+            return value
+    raise AttributeError(f"module 'rsajax' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES, "__version__"]

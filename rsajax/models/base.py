@@ -1,0 +1,156 @@
+"""What every model is: a pytree of float64 numbers that defines a weight ω(x)."""
+
+import abc
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from rsajax import _checks
+from rsajax._checks import Rule
+
+Weight = tuple[Any, Any]
+"""ω as (exponent, factor), meaning factor · exp(exponent).
+
+The exponent carries weights that span hundreds of decades; the factor carries those that
+may be exactly 0 and still have a derivative.
+"""
+
+
+class Model(eqx.Module):
+    """A weight ω(x) that is 0 below its first mark, 1 beyond its last, and smooth between marks.
+
+    The underscored members are what the solver, the theory and the simulation ask of a model.
+    """
+
+    # Fields that hold a list. Every other field of a built-in model is one number.
+    _lists: ClassVar[tuple[str, ...]] = ()
+    # True where ω is constant between marks, which one quadrature panel a piece resolves.
+    _is_stepped: ClassVar[bool] = False
+
+    def __check_init__(self) -> None:
+        for name, value in numbers(self).items():
+            if _checks.has_float64() and not _checks.is_traced(value):
+                # Stay concrete inside jit too: the solver is faster on known geometry.
+                with jax.ensure_compile_time_eval():
+                    value = jax.device_put(value)
+            object.__setattr__(self, name, value)
+        validity(self)
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            concrete = eqx.is_array(value) and not _checks.is_traced(value)
+            return repr(value.tolist() if concrete else value)
+
+        fields = (f"{f.name}={show(getattr(self, f.name))}" for f in dataclasses.fields(self))
+        return f"{type(self).__name__}({', '.join(fields)})"
+
+    def weight(self, x: ArrayLike) -> Float[Array, "..."]:
+        """ω(x) at any x: exp(−V) for a potential, the cumulative distribution for sizes."""
+        _checks.require_float64()
+        x = jnp.asarray(x, float)
+        marks = self._marks()
+        inside = (x >= marks[0]) & (x < marks[-1])
+        safe = jnp.where(inside, x, (marks[0] + marks[-1]) / 2)
+        exponent, factor = self._weight(safe, piece_of(marks, safe))
+        outside = jnp.where(jnp.isnan(x), jnp.nan, jnp.where(x < marks[0], 0.0, 1.0))
+        return jnp.where(inside, factor * jnp.exp(exponent), outside)
+
+    @abc.abstractmethod
+    def _ends(self) -> tuple[Any, Any]:
+        """The first and last mark, concrete wherever the fields behind them are."""
+
+    @abc.abstractmethod
+    def _marks(self) -> Float[Array, " marks"]:
+        """Both ends and every kink or jump between them, in rising order. Marks may coincide."""
+
+    @abc.abstractmethod
+    def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
+        """ω at an x between marks `piece` and `piece + 1`; `piece` broadcasts against `x`.
+
+        Naming the piece spares a search, and gives an empty piece its own weight, on which
+        the derivative with respect to its ends depends.
+        """
+
+    @abc.abstractmethod
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        """What the fields in `values` must satisfy."""
+
+
+def piece_of(marks: Float[Array, " marks"], x: Float[Array, "..."]) -> Int[Array, "..."]:
+    """The piece that holds x; at a mark, the one to its right."""
+    return jnp.clip(jnp.searchsorted(marks, x, side="right") - 1, 0, marks.size - 2)
+
+
+def is_built_in(model: Model) -> bool:
+    return type(model).__module__.startswith("rsajax.")
+
+
+def numbers(model: Model) -> dict[str, Any]:
+    """The model's numeric fields as float64 arrays, NumPy's where they are concrete."""
+    values = {}
+    for field in dataclasses.fields(model):
+        value = getattr(model, field.name)
+        leaves = [value] if isinstance(value, eqx.Module | dict) else jax.tree.leaves(value)
+        numeric = value is not None and all(map(_is_number, leaves))
+        # A user's class may hold other things too: a network, a function, a label.
+        if is_built_in(model) or (numeric and not field.metadata.get("static")):
+            values[field.name] = _checks.as_float(field.name, value)
+    return values
+
+
+def _is_number(leaf: Any) -> bool:
+    return eqx.is_array_like(leaf) and not isinstance(leaf, bool)
+
+
+def validity(model: Model) -> Any:
+    """Raise `ValueError` on a concrete bad field; return whether the traced ones are good."""
+    values = numbers(model)
+    for name, value in values.items() if is_built_in(model) else ():
+        if name not in model._lists:
+            _checks.as_number(name, value)
+        elif value.ndim != 1:
+            raise ValueError(f"{name} must be a flat list of numbers, got shape {value.shape}")
+    return _checks.enforce(model._rules(values))
+
+
+def checked(model: Any) -> tuple[Model, Any]:
+    """The model with float64 leaves, and its `validity`.
+
+    Every entry point calls this, as `tree_map` and `tree_at` build models unchecked.
+    """
+    _checks.require_float64()
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be an rsajax model such as PowerLaw, got {model!r}")
+    valid = validity(model)
+    # A Python float would be a constant to the compiler, and each value a compilation.
+    leaves = jax.tree.map(lambda v: np.asarray(v, float) if isinstance(v, float) else v, model)
+    return leaves, valid
+
+
+def require_length(name: str, values: Any, length: int, because: str) -> None:
+    if values.size != length:
+        raise ValueError(f"{name} must have {because} ({length}), got {values.size}")
+
+
+def rising(name: str, values: Any) -> Rule:
+    """Equal neighbours are allowed: they make an empty piece, or a jump."""
+    previous = values[np.maximum(np.arange(values.size) - 1, 0)]
+    return Rule(name, "be sorted in rising order", values, values >= previous)
+
+
+def fraction(x: Array, start: Array, end: Array) -> Array:
+    """(x − start)/(end − start), and ½ on an empty piece, with no NaN in any derivative."""
+    empty = end <= start
+    return jnp.where(empty, 0.5, (x - start) / jnp.where(empty, 1.0, end - start))
+
+
+def log_fraction(x: Array, start: Array, end: Array) -> Array:
+    """The logarithm of `fraction`, −inf at `start`, with no NaN in any derivative."""
+    ratio = fraction(x, start, end)
+    return jnp.where(ratio > 0, jnp.log(jnp.where(ratio > 0, ratio, 1.0)), -jnp.inf)

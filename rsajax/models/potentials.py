@@ -1,0 +1,211 @@
+"""Pair potentials V(x), in units of kT, between neighbouring centres a distance x apart."""
+
+import abc
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from rsajax import _checks
+from rsajax._checks import Rule, finite, non_negative, positive
+from rsajax.models.base import (
+    Model,
+    Weight,
+    fraction,
+    log_fraction,
+    piece_of,
+    require_length,
+    rising,
+)
+
+
+class Potential(Model):
+    """Base class of pair potentials: ω(x) = exp(−V(x)) between `core` and `reach`.
+
+    A subclass gives `core` (Δ, below which ω = 0) and `reach` (a, beyond which ω = 1), as
+    fields or properties, and `energy`. It overrides `kinks` if V has a jump or a corner
+    between them. Its numeric fields become float64 leaves that JAX can differentiate.
+    """
+
+    if TYPE_CHECKING:
+        core: Any
+        reach: Any
+    else:
+        core: eqx.AbstractVar[Any]
+        reach: eqx.AbstractVar[Any]
+
+    @abc.abstractmethod
+    def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        """V(x) in kT, elementwise, for x between `core` and `reach`."""
+
+    def kinks(self) -> ArrayLike:
+        """Where V jumps or has a corner, between `core` and `reach`. None by default."""
+        return np.zeros(0)
+
+    def _ends(self) -> tuple[Any, Any]:
+        return _checks.as_number("core", self.core), _checks.as_number("reach", self.reach)
+
+    def _marks(self) -> Float[Array, " marks"]:
+        core, reach = self._ends()
+        kinks = jnp.ravel(jnp.asarray(self.kinks() if callable(self.kinks) else self.kinks, float))
+        kinks = jnp.where(kinks < core, core, jnp.where(kinks > reach, reach, kinks))
+        return jnp.hstack([core, jnp.sort(kinks), reach])
+
+    def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
+        return -jnp.broadcast_to(self.energy(x), x.shape), 1.0
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        core, reach = self._ends()
+        yield non_negative("core", core)
+        yield positive("reach", reach)
+        yield Rule("reach", "be at least core", reach, reach >= core)
+        yield from (finite(name, value) for name, value in values.items())
+
+
+class Hard(Potential):
+    """Rényi's hard rods of one `size`: core and reach coincide."""
+
+    size: Any
+    _is_stepped: ClassVar[bool] = True
+
+    @property
+    def core(self) -> Any:
+        return self.size
+
+    @property
+    def reach(self) -> Any:
+        return self.size
+
+    def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        return jnp.zeros_like(x, float)
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        yield positive("size", values["size"])
+
+
+class PowerLaw(Potential):
+    """V(x) = −μ log((x − Δ)/(a − Δ)), the paper's family, with μ = `mu` > 0."""
+
+    mu: Any
+    core: Any
+    reach: Any
+
+    def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        return -self.mu * log_fraction(x, self.core, self.reach)
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        yield positive("mu", values["mu"])
+        yield from super()._rules(values)
+
+
+class Exponential(Potential):
+    """V(x) = κ (a − x), with κ = `stiffness` in kT per unit length. A negative κ attracts."""
+
+    stiffness: Any
+    core: Any
+    reach: Any
+
+    def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        return self.stiffness * (self.reach - x)
+
+
+class Nucleosome(Potential):
+    """V(x) = (a − x) κ − log[1 + (a − x)(1 − e^(−κ))], with no core.
+
+    Lengths are in base pairs and κ = `stiffness` is in kT per base pair: the formula counts
+    base pairs, so it holds in no other unit. The defaults are the paper's.
+    """
+
+    stiffness: Any = 0.15
+    reach: Any = 167.0
+
+    @property
+    def core(self) -> Any:
+        return np.float64(0.0)
+
+    def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        overlap = self.reach - x
+        return overlap * self.stiffness - jnp.log1p(-overlap * jnp.expm1(-self.stiffness))
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        yield positive("stiffness", values["stiffness"])
+        yield positive("reach", values["reach"])
+
+
+class Staircase(Potential):
+    """V is constant between edges. `edges` are the interior ones, one fewer than `energies`."""
+
+    energies: Any
+    edges: Any
+    core: Any
+    reach: Any
+    _lists: ClassVar[tuple[str, ...]] = ("energies", "edges")
+    _is_stepped: ClassVar[bool] = True
+
+    def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        return -self._weight(x, piece_of(self._marks(), x))[0]
+
+    def kinks(self) -> ArrayLike:
+        return self.edges
+
+    def _marks(self) -> Float[Array, " marks"]:
+        return jnp.hstack([self.core, self.edges, self.reach])
+
+    def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
+        return -jnp.broadcast_to(jnp.asarray(self.energies)[piece], jnp.shape(x)), 1.0
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        energies, edges = values["energies"], values["edges"]
+        if energies.size == 0:
+            raise ValueError("energies must hold at least one step")
+        require_length("edges", edges, energies.size - 1, "one entry fewer than energies")
+        yield from super()._rules(values)
+        yield rising("edges", edges)
+        inside = (edges >= values["core"]) & (edges <= values["reach"])
+        yield Rule("edges", "lie between core and reach", edges, inside)
+
+
+class PiecewiseLinear(Potential):
+    """V is straight between the points (`x`, `energies`); a repeated x is a jump.
+
+    Core and reach are the ends of `x`.
+    """
+
+    x: Any
+    energies: Any
+    _lists: ClassVar[tuple[str, ...]] = ("x", "energies")
+
+    @property
+    def core(self) -> Any:
+        return _checks.as_float("x", self.x)[0]
+
+    @property
+    def reach(self) -> Any:
+        return _checks.as_float("x", self.x)[-1]
+
+    def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        return -self._weight(x, piece_of(self._marks(), x))[0]
+
+    def kinks(self) -> ArrayLike:
+        return self.x[1:-1]
+
+    def _marks(self) -> Float[Array, " marks"]:
+        return jnp.asarray(self.x)
+
+    def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
+        points, energies = jnp.asarray(self.x), jnp.asarray(self.energies)
+        along = fraction(x, points[piece], points[piece + 1])
+        return -((1 - along) * energies[piece] + along * energies[piece + 1]), 1.0
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        x, energies = values["x"], values["energies"]
+        if x.size < 2:
+            raise ValueError(f"x must hold at least two points, got {x.size}")
+        require_length("energies", energies, x.size, "as many entries as x")
+        yield non_negative("x", x)
+        yield rising("x", x)
+        yield Rule("x", "end above 0", x[-1], x[-1] > 0)
+        yield finite("energies", energies)

@@ -1,0 +1,104 @@
+"""Hard particles whose size is drawn anew at each attempt; ω is the cumulative distribution."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from rsajax import _checks
+from rsajax._checks import Rule, non_negative, positive
+from rsajax.models.base import Model, Weight, fraction, log_fraction, require_length, rising
+
+
+class Sizes(Model):
+    """Base class of size distributions, between a smallest size σ₁ > 0 and a largest σ₂."""
+
+
+class PowerLawSizes(Sizes):
+    """Sizes with the cumulative distribution ((σ − σ₁)/(σ₂ − σ₁))^μ; μ = 1 is uniform."""
+
+    mu: Any
+    smallest: Any
+    largest: Any
+
+    def _ends(self) -> tuple[Any, Any]:
+        smallest = _checks.as_number("smallest", self.smallest)
+        return smallest, _checks.as_number("largest", self.largest)
+
+    def _marks(self) -> Float[Array, " marks"]:
+        return jnp.hstack(self._ends())
+
+    def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
+        return self.mu * log_fraction(x, self.smallest, self.largest), 1.0
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        yield from (positive(name, value) for name, value in values.items())
+        largest = values["largest"]
+        yield Rule("largest", "be at least smallest", largest, largest >= values["smallest"])
+
+
+class Mixture(Sizes):
+    """Discrete `sizes`, in any order, tried in proportion to `weights` (by number)."""
+
+    sizes: Any
+    weights: Any
+    _lists: ClassVar[tuple[str, ...]] = ("sizes", "weights")
+    _is_stepped: ClassVar[bool] = True
+
+    def _ends(self) -> tuple[Any, Any]:
+        sizes = _checks.as_float("sizes", self.sizes)
+        return sizes.min(), sizes.max()
+
+    def _marks(self) -> Float[Array, " marks"]:
+        sizes = jnp.sort(self.sizes)
+        return sizes if sizes.size > 1 else jnp.repeat(sizes, 2)
+
+    def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
+        total = jnp.cumsum(jnp.asarray(self.weights)[jnp.argsort(self.sizes)])
+        return 0.0, jnp.broadcast_to((total / total[-1])[piece], jnp.shape(x))
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        sizes, weights = values["sizes"], values["weights"]
+        if sizes.size == 0:
+            raise ValueError("sizes must hold at least one size")
+        require_length("weights", weights, sizes.size, "as many entries as sizes")
+        yield positive("sizes", sizes)
+        yield from _weight_rules(weights)
+
+
+class Histogram(Sizes):
+    """Sizes uniform within each bin between `edges`; `weights` are the bins' shares by number.
+
+    A bin of no width is a point mass.
+    """
+
+    edges: Any
+    weights: Any
+    _lists: ClassVar[tuple[str, ...]] = ("edges", "weights")
+
+    def _ends(self) -> tuple[Any, Any]:
+        edges = _checks.as_float("edges", self.edges)
+        return edges[0], edges[-1]
+
+    def _marks(self) -> Float[Array, " marks"]:
+        return jnp.asarray(self.edges)
+
+    def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
+        edges, shares = jnp.asarray(self.edges), self.weights / jnp.sum(self.weights)
+        below = jnp.cumsum(jnp.hstack([0.0, shares]))
+        return 0.0, below[piece] + shares[piece] * fraction(x, edges[piece], edges[piece + 1])
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        edges, weights = values["edges"], values["weights"]
+        if edges.size < 2:
+            raise ValueError(f"edges must hold at least two points, got {edges.size}")
+        require_length("weights", weights, edges.size - 1, "one entry fewer than edges")
+        yield positive("edges", edges)
+        yield rising("edges", edges)
+        yield from _weight_rules(weights)
+
+
+def _weight_rules(weights: Any) -> Iterator[Rule]:
+    yield non_negative("weights", weights)
+    yield Rule("weights", "have a positive sum", weights.sum(), weights.sum() > 0)

@@ -62,6 +62,15 @@ def as_number(name: str, value: Any) -> Any:
     return number
 
 
+def as_times(name: str, value: Any) -> np.ndarray:
+    """`value` as a concrete, flat list of at least one time."""
+    times = np.array(as_float(name, value), ndmin=1)
+    if times.ndim != 1 or times.size == 0:
+        raise ValueError(f"{name} must be one time or a flat list, got shape {times.shape}")
+    enforce([time_rule(name, times if times.size > 1 else times[0])])
+    return times
+
+
 def as_count(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a whole number, at least {least}, got {value!r}")

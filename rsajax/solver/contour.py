@@ -1,0 +1,125 @@
+"""All of time in one step: a rational function of the operator in place of time stepping.
+
+An interval of rate λ that was made at time s has, by time t, been split with the chance
+1 − exp(−λ(t − s)). For a source S(s) that is smooth on the scale of log s,
+
+    ∫₀ᵗ S(s) (1 − exp(−λ(t − s)))/λ ds ≈ Re Σₖ cₖ/(zₖ/t + λ)      for all λ ≥ 0,
+
+with poles zₖ that are the same for every source, and residues cₖ that are linear in S. So
+the master equation, whose spectrum is −ψ, costs one triangular solve per pole at any t.
+
+The poles lie on the Talbot contour of Trefethen, Weideman and Schmelzer, BIT 46 (2006). The
+residues are least-squares fits, which gain a digit per pole. A complex vector is stored as
+its real parts followed by its imaginary parts, so that the large products stay real.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from rsajax.solver.polynomials import gauss, lagrange
+
+# The source is sampled at fixed fractions of t after this one, and where it lives before.
+_LATE = 1 / 3
+# The degree in s/t of the early residues, which are entire functions.
+_EARLY_DEGREE = 14
+# Early nodes are s ∝ (1 − v)^(−8) − 1 for Gauss nodes v. The source decays like 1/s² until an
+# exponential cuts it off anywhere up to s = ∞; of the powers 2 to 8, this one did best.
+_STRETCH = 8
+# exp(−36) is under rounding error; and so is all that the source makes after 1e20 lengths⁻¹.
+_LIFETIMES, _FOREVER = 36.0, 1e20
+
+
+@functools.cache
+def poles(count: int) -> np.ndarray:
+    angle = (np.arange(count) + 0.5) * np.pi / count
+    # 1.3 times as wide as for the exponential alone, which suits a fit with free residues.
+    return 2.6 * count * (0.5017 * angle / np.tan(0.6407 * angle) - 0.6122 + 0.2645j * angle)
+
+
+def times_poles(count: int) -> np.ndarray:
+    """The matrix that multiplies a stored complex row vector by the poles, elementwise."""
+    real, imaginary = np.diag(poles(count).real), np.diag(poles(count).imag)
+    return np.block([[real, imaginary], [-imaginary, real]])
+
+
+def fractions(count: int, rate: Float[Array, "..."]) -> Float[Array, "... 2*count"]:
+    """The functions of a real λ that stored residues multiply, to give Re Σ cₖ/(zₖ + λ)."""
+    z = np.tile(poles(count), 2)
+    real = rate[..., None] + z.real
+    return jnp.where(np.arange(2 * count) < count, real, z.imag) / (real * real + z.imag**2)
+
+
+def fit(count: int, functions: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Residues, shaped (2 count, function), for functions of λ that decay like 1/λ."""
+    axis = np.concatenate([[1e-30], np.geomspace(1e-2, 1e5, 160)])
+    # The operator is not normal, so the fit must also hold a little off the axis. It is
+    # held all but exactly at λ = ∞, which is jamming.
+    rates = np.concatenate([axis, axis[::2] * np.exp(0.15j) - 0.3, [1e15]])
+    trust = np.concatenate([np.ones(axis.size), np.full(axis[::2].size, 0.03), [1e3]])
+    scale = (trust * (3 + abs(rates)))[:, None]
+    upper, lower = (0.5 / (z + rates[:, None]) for z in (poles(count), poles(count).conj()))
+    basis = scale * np.hstack([upper + lower, 1j * (upper - lower)])
+    values = scale * functions(rates)
+    basis, values = (np.vstack([part.real, part.imag]) for part in (basis, values))
+    return np.linalg.lstsq(basis, values, rcond=1e-17)[0]
+
+
+def graded_rule() -> tuple[np.ndarray, np.ndarray]:
+    """A rule on [0, 1] for a polynomial times exp(−λτ), at every λ that `fit` asks for."""
+    edges = np.concatenate([[0], np.geomspace(1e-17, 0.1, 28), [0.25, 0.5, 0.75, 1]])
+    nodes, weights = gauss(16)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
+
+
+@functools.cache
+def _residues(count: int, late_nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """For t = 1: the early residues as a power series in s, and those of the late nodes."""
+
+    def aged(rates: np.ndarray, age: np.ndarray) -> np.ndarray:
+        return -np.expm1(-rates[:, None] * age) / rates[:, None]
+
+    centred = np.cos(np.pi * (np.arange(_EARLY_DEGREE + 1) + 0.5) / (_EARLY_DEGREE + 1))
+    early = fit(count, lambda rates: aged(rates, 1 - _LATE * (centred + 1) / 2))
+    age, weights = graded_rule()
+    share = (1 - _LATE) * weights[:, None] * lagrange(late_nodes, 1 - age)
+    late = fit(count, lambda rates: aged(rates, (1 - _LATE) * age) @ share)
+    return np.linalg.solve(np.vander(centred, increasing=True), early.T), late.T
+
+
+class Clock(NamedTuple):
+    """When to sample the source, and what a sample adds to ∫ S ds and to the residues."""
+
+    times: Float[Array, " time"]
+    weights: Float[Array, " time"]
+    residues: Float[Array, "time 2*count"]
+
+
+def clock(
+    time: Array, length: Array, decay: Array, count: int, early_nodes: int, late_nodes: int
+) -> Clock:
+    """For a source that changes on the scale 1/`length` and dies like exp(−`decay` s)."""
+    length, decay = jax.lax.stop_gradient((length, decay))
+    span = jnp.where(time * length < _FOREVER, time, _FOREVER / length)
+    end = jnp.where(_LATE * span * decay < _LIFETIMES, _LATE * span, _LIFETIMES / decay)
+    nodes, weights = gauss(early_nodes)
+    top = -jnp.expm1(-jnp.log1p(end * length / 4) / _STRETCH)
+    log_rest = jnp.log1p(-top * nodes)
+    early = 4 / length * jnp.expm1(-_STRETCH * log_rest)
+    early_weights = 4 / length * _STRETCH * top * weights * jnp.exp(-(_STRETCH + 1) * log_rest)
+
+    series, late_residues = _residues(count, late_nodes)
+    share = jnp.where(span > 0, early / jnp.where(span > 0, span, 1.0), _LATE * nodes)
+    early_residues = jnp.polyval(series[::-1], 2 * share[:, None] / _LATE - 1, unroll=32)
+    nodes, weights = gauss(late_nodes)
+    return Clock(
+        jnp.concatenate([early, span * (_LATE + (1 - _LATE) * nodes)]),
+        jnp.concatenate([early_weights, span * (1 - _LATE) * weights]),
+        jnp.concatenate([early_weights[:, None] * early_residues, span * late_residues]),
+    )

@@ -1,0 +1,111 @@
+"""The master equation, solved from the empty line to one time."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from rsajax._checks import is_traced
+from rsajax.models import Model, Sizes
+from rsajax.solver import contour, tail
+from rsajax.solver.grid import build_grid
+from rsajax.solver.polynomials import ORDER, gauss
+from rsajax.solver.resolution import Counts
+from rsajax.solver.resolvent import resolve
+from rsajax.solver.splitting import Rates, children, rate_overlay, rates, to_nodes
+from rsajax.solver.system import System, build_system
+
+
+class State(NamedTuple):
+    """The line at one time."""
+
+    coverage: Array
+    number_density: Array  # right only if the state was evolved with `every_scale`
+    system: System
+    edges: Float[Array, " panels+1"]
+    rates: Rates  # at the nodes
+    depositions: Float[Array, "node residue"]  # into each node, by pole; Re Σ is their number
+    clock: contour.Clock
+    tail_rate: Array  # ψ(X)
+
+
+def can_cascade(model: Model, size: Any) -> bool:
+    """False only if the geometry is known, and no child of an interval on the grid can split."""
+    ends = model._ends()
+    if is_traced(ends, size):
+        return True
+    core, reach = map(float, ends)
+    if isinstance(model, Sizes):
+        return reach > 2 * core
+    return 2 * max(reach, 0.0 if size is None else float(size)) > 3 * core
+
+
+def weigh(time: Array, rate: Rates) -> tuple[Array, Array]:
+    """1/t and exp(shift), scaled alike to sum to 1: finite from t = 0 to t = ∞."""
+    jammed = jnp.isinf(time)
+    time = jnp.where(jammed, 1.0, time)
+    log_scale = jax.nn.softplus(rate.shift + jnp.log(jax.lax.stop_gradient(time)))
+    stuck = jnp.where(rate.split > 0, 0.0, 1.0)
+    waiting = jnp.where(jammed, stuck, jnp.exp(-log_scale))
+    return waiting, jnp.where(jammed, 1 - stuck, time * jnp.exp(rate.shift - log_scale))
+
+
+def evolve(
+    model: Model,
+    time: Array,
+    size: Array | None,
+    counts: Counts,
+    *,
+    cascade: bool = True,
+    every_scale: bool = False,
+) -> State:
+    """φ grows at the rate ∫ Λ p and n at the rate ∫ ψ p, so only intervals that split count.
+
+    `cascade=False` promises what `can_cascade` checks, and only shortens the compilation.
+    """
+    system = build_system(model, time, size, counts.mesh_splits, every_scale=every_scale)
+    edges = build_grid(system, time, counts.panels, every_scale=every_scale)
+    end = system.tail_start
+    y = (edges[:-1, None] + jnp.diff(edges)[:, None] * gauss(ORDER)[0]).ravel()
+    # The last row is the tail's start. Its ψ is 2a − 2σ, here without the cancellation.
+    all_rates = rates(system, rate_overlay(system), jnp.append(y, end))
+    rate = Rates(*(part[:-1] for part in all_rates))
+    tail_rate, tail_gain = (jnp.exp(all_rates.shift[-1]) * part[-1] for part in all_rates[1:])
+
+    clock = contour.clock(time, end, tail_rate, *counts[2:])
+    s = clock.times
+    level = jnp.exp(tail.log_f(system, s) - tail_rate * s)
+    # In the tail, ψ and Λ are linear in y.
+    in_tail = (clock.weights * level) @ jnp.stack([jnp.ones_like(s), s], axis=1)
+    coverage = system.gain_slope * in_tail[0] + tail_gain * in_tail[1]
+    number_density = in_tail[0] + tail_rate * in_tail[1]
+
+    left, passed = system.left.insert(edges)
+    path = tail.sweep(system, left, s, counts.poles)
+    masses = tail.dropped(system, left, path, (2 * s * level)[:, None] * clock.residues)
+    panel = passed[path.left, None] - 1
+    source = to_nodes(edges, panel, path.x.T[..., None], masses.swapaxes(0, 1)).T
+
+    waiting, acting = weigh(time, rate)
+
+    def direct() -> Array:
+        return resolve(waiting, acting * rate.split, None, source)
+
+    def cascading() -> Array:
+        matrix = acting[:, None] * children(system, edges, y, rate)
+        return resolve(waiting, acting * rate.split, matrix, source)
+
+    children_split = end - system.model._marks()[0] > edges[0]
+    solved = jax.lax.cond(children_split, cascading, direct) if cascade else direct()
+    exposure = acting[:, None] * solved
+    total = jnp.sum(exposure[:, : counts.poles], axis=1)
+    coverage, number_density = coverage + total @ rate.gain, number_density + total @ rate.split
+
+    # Where every interval longer than the footprint can split, all of them do in the end.
+    exhausted = jnp.isinf(time) & jnp.all(rate.split > 0)
+    full = exhausted & (system.footprint >= system.least_splittable)
+    coverage = jnp.where(full | (coverage > 1), 1.0, coverage)
+    number_density = jnp.where(exhausted & (system.least_splittable == 0), jnp.inf, number_density)
+    depositions = exposure * rate.split[:, None]
+    return State(coverage, number_density, system, edges, rate, depositions, clock, tail_rate)

@@ -1,0 +1,40 @@
+"""Gauss rules and Lagrange polynomials on the unit interval."""
+
+import functools
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+# Nodes in a panel. Of 6, 8 and 12, eight reached 1e-7 to 1e-9 with the fewest nodes in all.
+ORDER = 8
+
+
+@functools.cache
+def gauss(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss–Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def lagrange(order: int, at: np.ndarray, derivative: int = 0) -> np.ndarray:
+    """The Lagrange polynomials of the Gauss nodes, or a derivative, shaped (*at, order)."""
+    legendre = np.polynomial.legendre
+    coefficients = np.linalg.inv(legendre.legvander(2 * gauss(order)[0] - 1, order - 1))
+    coefficients = legendre.legder(coefficients, derivative, scl=2)
+    return legendre.legvander(2 * at - 1, order - 1 - derivative) @ coefficients
+
+
+# Row m holds each Lagrange polynomial's coefficient of (2ξ − 1)^m.
+POWERS_TO_LAGRANGE = np.linalg.inv(np.vander(2 * gauss(ORDER)[0] - 1, ORDER, increasing=True))
+
+
+def powers(position: Float[Array, "*shape"]) -> Float[Array, "order *shape"]:
+    """(2ξ − 1)^m for m below `ORDER`, by squaring, which compiles to one elementwise loop."""
+    degree = np.arange(ORDER).reshape(-1, *[1] * position.ndim)
+    square = 2 * position - 1
+    result = jnp.where(degree & 1 > 0, square, 1.0)
+    for bit in range(1, (ORDER - 1).bit_length()):
+        square = square * square
+        result = result * jnp.where(degree >> bit & 1 > 0, square, 1.0)
+    return result

@@ -1,0 +1,145 @@
+"""What one deposition does to an interval y: its rate, its gain, and its two children.
+
+All are integrals over the landing place x of A(x) B(y − x). They are taken on cells that
+end wherever either factor has an edge, so every cell's integrand is smooth.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from rsajax.models.base import fraction
+from rsajax.solver.polynomials import ORDER, POWERS_TO_LAGRANGE, gauss, powers
+from rsajax.solver.system import LOG_ZERO, Mesh, System
+
+# Up to this many edges, comparing with all of them is faster than a binary search.
+_FEW_EDGES = 48
+
+
+class Overlay(NamedTuple):
+    """The meshes of x and of y − x, ready to be laid over each other for any y.
+
+    Counting from below, `thresholds[k, i] <= y` says that x's edge i is among the first k
+    edges of the two. That merges them with no sort, and keeps coinciding edges in order.
+    """
+
+    left: Mesh
+    right: Mesh
+    thresholds: Float[Array, "cells+2 left"]
+
+
+class Cells(NamedTuple):
+    start: Float[Array, "cell row"]
+    width: Float[Array, "cell row"]
+    left: Int[Array, "cell row"]  # the cell's index in each of the two meshes
+    right: Int[Array, "cell row"]
+
+
+class Rates(NamedTuple):
+    """ψ(y) and the rate Λ(y) at which y's covered length grows, both over exp(`shift`)."""
+
+    shift: Float[Array, " row"]
+    split: Float[Array, " row"]
+    gain: Float[Array, " row"]
+
+
+def overlay(left: Mesh, right: Mesh, *, half: bool = False) -> Overlay:
+    """With `half`, the two meshes are one, and the cells stop at y/2."""
+    count = left.edges.size + (0 if half else right.edges.size)
+    partner = right.edges.size - jnp.arange(count + 1)[:, None] + jnp.arange(left.edges.size)
+    padded = jnp.hstack([-jnp.inf, right.edges, jnp.inf])
+    thresholds = left.edges + padded[jnp.clip(partner + 1, 0, padded.size - 1)]
+    return Overlay(left, right, jax.lax.stop_gradient(thresholds))
+
+
+def cells(layers: Overlay, y: Float[Array, " row"]) -> Cells:
+    left, right, thresholds = layers
+    method = "compare_all" if left.edges.size <= _FEW_EDGES else "scan"
+    passed = jax.vmap(lambda row: jnp.searchsorted(row, y, "right", method=method))(thresholds)
+    ahead = right.edges.size - np.arange(len(thresholds))[:, None] + passed
+    ends = jnp.where(
+        passed[1:] > passed[:-1],
+        left.edges.at[passed[:-1]].get(mode="clip"),
+        y - right.edges.at[ahead[1:]].get(mode="clip"),
+    )
+    if len(ends) == left.edges.size:
+        ends = jnp.vstack([ends, y / 2])
+    return Cells(ends[:-1], jnp.diff(ends, axis=0), passed[1 : len(ends)], ahead[1 : len(ends)])
+
+
+def _landings(
+    system: System, layers: Overlay, y: Array, order: int
+) -> tuple[Cells, Array, Array, Array]:
+    """The cells, their nodes x, and the rate of landing at each node over exp(shift)."""
+    where = cells(layers, y)
+    nodes, weights = (column[:, None, None] for column in gauss(order))
+    x = where.start + nodes * where.width
+    left = system.left_weight(x, layers.left.piece[where.left])
+    right = system.right_weight(y - x, layers.right.piece[where.right])
+    exponent = jnp.broadcast_to(left[0] + right[0], x.shape)
+    # ψ spans hundreds of decades, so each row carries its own scale.
+    shift = jax.lax.stop_gradient(jnp.max(exponent, axis=(0, 1)))
+    shift = jnp.maximum(shift, LOG_ZERO / 2)
+    return where, x, weights * where.width * left[1] * right[1] * jnp.exp(exponent - shift), shift
+
+
+def _order(system: System, degree: int) -> int:
+    """The nodes that a cell needs to integrate the kernel times a polynomial of `degree`."""
+    return degree // 2 + 1 if system.model._is_stepped else ORDER
+
+
+def rate_overlay(system: System) -> Overlay:
+    return overlay(system.left, system.right, half=system.is_symmetric)
+
+
+def rates(system: System, layers: Overlay, y: Float[Array, " row"]) -> Rates:
+    """`layers` is the system's `rate_overlay`."""
+    _, x, landing, shift = _landings(system, layers, y, _order(system, 1))
+
+    def uncovered(length: Array) -> Array:
+        excess = length - system.footprint
+        return jnp.where(excess > 0, excess, 0.0)
+
+    if system.is_symmetric:
+        landing, gain = 2 * landing, uncovered(y) - uncovered(x) - uncovered(y - x)
+    else:
+        gain = y - 2 * x  # the two gaps are alike on average
+    return Rates(shift, jnp.sum(landing, axis=(0, 1)), jnp.sum(landing * gain, axis=(0, 1)))
+
+
+def children(
+    system: System, edges: Float[Array, " panels+1"], y: Float[Array, " row"], rate: Rates
+) -> Float[Array, "row node"]:
+    """The rate, over exp(shift), at which y hands children to each node of the grid.
+
+    A child goes to the nodes of its panel by Lagrange weights, which conserves its length.
+    Children below the grid change nothing any more, and are dropped.
+    """
+    left, passed = system.left.insert(edges)
+    where, x, landing, _ = _landings(
+        system, overlay(left, system.right), y, _order(system, ORDER - 1)
+    )
+    # Normalise by this quadrature's own total, so that a split makes exactly two children.
+    total = jnp.sum(landing, axis=(0, 1))
+    scale = jnp.where(total > 0, rate.split / jnp.where(total > 0, total, 1.0), 1.0)
+    return 2 * scale[:, None] * to_nodes(edges, passed[where.left] - 1, x, landing)
+
+
+def to_nodes(
+    edges: Float[Array, " panels+1"],
+    panel: Int[Array, "cell row"],
+    x: Float[Array, "point cell row"],
+    mass: Float[Array, "point cell row"],
+) -> Float[Array, "row node"]:
+    """Hand the masses at x to the nodes of their cell's `panel`, if that is on the grid."""
+    panels, rows = edges.size - 1, mass.shape[-1]
+    inside = (panel >= 0) & (panel < panels)
+    safe = jnp.clip(panel, 0, panels - 1)
+    position = jnp.clip(fraction(x, edges[safe], edges[safe + 1]), -0.5, 1.5)
+    moments = jnp.sum(powers(position) * jnp.where(inside, mass, 0.0), axis=1)
+    totals = jnp.zeros((rows, panels, ORDER))
+    totals = totals.at[jnp.arange(rows), safe].add(jnp.moveaxis(moments, 0, -1))
+    return (totals @ POWERS_TO_LAGRANGE).reshape(rows, -1)

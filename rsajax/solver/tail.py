@@ -1,0 +1,140 @@
+"""The exact tail, and the children that it drops on the grid.
+
+Above X = 2a (or σ₂), p₀(y, s) = s² F(s) exp(−(ψ(X) + y − X) s). It makes intervals x < X at
+the rate
+
+    S(x, s) = 2 A(x) s F(s) exp(−ψ(X) s) H(x, s),     H = s ∫ B(X − x + η) exp(−ηs) dη,
+
+over η > 0. At late times H has layers of width 1/s that no quadrature would resolve, so it
+is integrated exactly against the polynomial that stands for B on each cell.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from rsajax.solver import contour
+from rsajax.solver.polynomials import ORDER, gauss, lagrange
+from rsajax.solver.splitting import cells, overlay
+from rsajax.solver.system import Mesh, System, on_mesh, value
+
+# Beyond this, Ein(z) is γ + log z to 1e-14; below it, 20 Gauss nodes reach the same.
+_EIN_SWITCH, _EIN_NODES = 29.0, 20
+
+
+def ein(z: Float[Array, "..."]) -> Float[Array, "..."]:
+    """Ein(z) = ∫₀¹ (1 − exp(−zu))/u du, for z ≥ 0."""
+    nodes, weights = gauss(_EIN_NODES)
+    near = jnp.sum(-jnp.expm1(-z[..., None] * nodes) * (weights / nodes), axis=-1)
+    far = np.euler_gamma + jnp.log(jnp.where(z < _EIN_SWITCH, 1.0, z))
+    return jnp.where(z < _EIN_SWITCH, near, far)
+
+
+def log_f(system: System, s: Float[Array, " time"]) -> Float[Array, " time"]:
+    """log F(s) = −2 [Ein(as) − ∫ ω(u) (1 − exp(−us))/u du], which needs no ω′."""
+    mesh = system.right
+    if system.model._is_stepped:
+        levels = value(system.right_weight(jnp.pad(mesh.edges, (1, 0)), mesh.piece))
+        return -2 * ein(s[:, None] * mesh.edges) @ jnp.diff(levels)
+    u, weights = (part.ravel() for part in on_mesh(system.model, mesh))
+    u = jnp.where(u > 0, u, 1e-100 * mesh.edges[-1])
+    return -2 * (ein(s * mesh.edges[-1]) + jnp.expm1(-s[:, None] * u) @ (weights / u))
+
+
+@functools.cache
+def _layer_tables(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Residues of two functions of z on the unit cell, for each Lagrange polynomial ℓ.
+
+    ∫ ℓₘ(ξ) exp(−zξ) dξ, and ∫∫ ℓₘ(ξ) ℓₙ′(ξ′) exp(−z(ξ − ξ′)) over ξ′ < ξ.
+    """
+    lag, weights = contour.graded_rule()
+    nodes, inner = gauss(ORDER)
+    behind = (1 - lag[:, None]) * nodes
+    overlap = np.einsum(
+        "d,p,dpm,dpn->dmn",
+        *(1 - lag, inner, lagrange(ORDER, behind + lag[:, None]), lagrange(ORDER, behind, 1)),
+    )
+    both = weights[:, None] * np.hstack([lagrange(ORDER, lag), overlap.reshape(lag.size, -1)])
+    residues = contour.fit(count, lambda z: np.exp(-z[:, None] * lag) @ both)
+    return residues[:, :ORDER], residues[:, ORDER:].reshape(-1, ORDER, ORDER)
+
+
+class Sweep(NamedTuple):
+    """H(x, s) along a row of cells; see `sweep`."""
+
+    start: Float[Array, " cell"]
+    x: Float[Array, "cell point"]
+    width: Float[Array, " cell"]
+    left: Int[Array, " cell"]  # the cell's index in each mesh
+    right: Int[Array, " cell"]
+    levels: Float[Array, "cell point"]  # B(X − x)
+    basis: Float[Array, "cell time residue"]  # `contour.fractions` of s times the width
+    entering: Float[Array, "cell time"]  # H − B at the cell's start
+
+
+_ENDS = lagrange(ORDER, np.array([0.0, 1.0]))
+_SLOPES = lagrange(ORDER, gauss(ORDER)[0], 1)
+
+
+def _cross(
+    levels: Float[Array, "cell point"], z: Float[Array, "cell time"], count: int
+) -> tuple[Array, Array, Array]:
+    """H at a cell's end is exp(−z) (H − B) at its start, plus the first result.
+
+    H solves H′ = s (B − H), and z is s times the width. Also returns B at the start, and
+    the rational basis in z.
+    """
+    basis = contour.fractions(count, z)
+    start, end = _ENDS @ levels.T
+    lagging = levels @ (_layer_tables(count)[0][:, ::-1] @ _SLOPES).T
+    return end[:, None] - jnp.sum(basis * lagging[:, None], axis=-1), start, basis
+
+
+def _levels(system: System, start: Array, width: Array, right: Array) -> tuple[Array, Array]:
+    """The Gauss nodes x of the cells, and B(X − x) there."""
+    x = start[:, None] + gauss(ORDER)[0] * width[:, None]
+    levels = value(system.right_weight(system.tail_start - x, system.right.piece[right, None]))
+    return x, jnp.broadcast_to(levels, x.shape)
+
+
+def sweep(system: System, left: Mesh, s: Float[Array, " time"], count: int) -> Sweep:
+    """Carry H up through the cells of `left` and B's mesh, from where B is 1 and so is H."""
+    where = jax.tree.map(jnp.ravel, cells(overlay(left, system.right), system.tail_start[None]))
+    x, levels = _levels(system, where.start, where.width, where.right)
+    z = jnp.where(where.width < 0, 0.0, where.width)[:, None] * s
+    added, start, basis = _cross(levels, z, count)
+
+    def step(h: Array, cell: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        kept, start, added = cell
+        return kept * (h - start) + added, h - start
+
+    _, entering = jax.lax.scan(step, jnp.ones_like(s), (jnp.exp(-z), start, added))
+    return Sweep(where.start, x, where.width, where.left, where.right, levels, basis, entering)
+
+
+def dropped(
+    system: System, left: Mesh, path: Sweep, strength: Float[Array, "time residue"]
+) -> Float[Array, "cell point residue"]:
+    """Σₛ strength(s) A(x) H(x, s), as masses at the cells' Gauss nodes."""
+    inflow, within = _layer_tables(path.basis.shape[-1] // 2)
+    lag = jnp.einsum("ctr,crm->cmt", path.basis, jnp.einsum("rmn,cn->crm", within, path.levels))
+    layer = jnp.einsum("ctr,rm->cmt", path.basis, inflow) * path.entering[:, None]
+    h = (gauss(ORDER)[1] * path.levels)[..., None] + layer - lag
+    own = value(system.left_weight(path.x, left.piece[path.left][:, None])) * path.width[:, None]
+    return (own[..., None] * h) @ strength
+
+
+def at_points(
+    system: System, path: Sweep, s: Float[Array, " time"], x: Float[Array, " x"]
+) -> Float[Array, "x time"]:
+    """H(x, s) at any x below the tail."""
+    cell = jnp.maximum(jnp.searchsorted(path.start, x, "right") - 1, 0)
+    width = jnp.maximum(x - path.start[cell], 0.0)
+    _, levels = _levels(system, path.start[cell], width, path.right[cell])
+    added, start, _ = _cross(levels, width[:, None] * s, path.basis.shape[-1] // 2)
+    entering = path.entering[cell] + (path.levels[cell] @ _ENDS[0] - start)[:, None]
+    return jnp.exp(-width[:, None] * s) * entering + added

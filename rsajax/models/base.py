@@ -61,6 +61,10 @@ class Model(eqx.Module):
         outside = jnp.where(jnp.isnan(x), jnp.nan, jnp.where(x < marks[0], 0.0, 1.0))
         return jnp.where(inside, factor * jnp.exp(exponent), outside)
 
+    def _sharpness(self) -> Any:
+        """From 0 to 1, for all marks or each: how sharp a change of parameters can make it."""
+        return 0.3 if self._is_stepped else 0.01
+
     @abc.abstractmethod
     def _ends(self) -> tuple[Any, Any]:
         """The first and last mark, concrete wherever the fields behind them are."""

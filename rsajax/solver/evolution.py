@@ -106,6 +106,8 @@ def evolve(
     exhausted = jnp.isinf(time) & jnp.all(rate.split > 0)
     full = exhausted & (system.footprint >= system.least_splittable)
     coverage = jnp.where(full | (coverage > 1), 1.0, coverage)
+    # Attraction can make σ negative, and then there is no such thing as coverage.
+    coverage = coverage * jnp.where(system.gain_slope > 0, 1.0, jnp.nan)
     number_density = jnp.where(exhausted & (system.least_splittable == 0), jnp.inf, number_density)
     depositions = exposure * rate.split[:, None]
     return State(coverage, number_density, system, edges, rate, depositions, clock, tail_rate)

@@ -72,7 +72,9 @@ def _strengths(system: System) -> Array:
     # The change of log ω over a typical distance between nodes, at either end of a piece.
     slopes = (logs[1::2] - logs[::2]) * (10 * marks[-1] / jnp.where(length > 0, length, 1.0))
     change = abs(logs[0, 1:] - logs[3, :-1]) + abs(slopes[0, 1:] - slopes[1, :-1])
-    return jnp.hstack([1.0, -jnp.expm1(-change), 1.0])
+    # A mark that is smooth now is still a kink of the derivatives.
+    least = model._sharpness()
+    return least + (1 - least) * jnp.hstack([1.0, -jnp.expm1(-change), 1.0])
 
 
 def _kinks(system: System, start: Array, every_scale: bool) -> tuple[Array, Array]:

@@ -80,8 +80,9 @@ def require_numbers(model: Model, result: Any) -> Any:
     """Refuse a concrete result that holds NaN, which only a model's energy can cause."""
     if not _checks.is_traced(result) and np.isnan(result).any():
         raise ValueError(
-            f"the energy of {type(model).__name__} is NaN somewhere between core and reach, "
-            "or so attractive that exp(-V) overflows"
+            f"the energy of {type(model).__name__} must be a number between core and reach, and "
+            "not attract so strongly that the effective size is negative (or give a footprint, "
+            "size=...)"
         )
     return result
 

@@ -92,12 +92,6 @@ def solve(model: Model, times: ArrayLike, tolerance: float = 1e-8) -> Solution:
     results = [_converge(model, t, tolerance, n) for t, n in zip(distinct, asked, strict=True)]
     _warn_if_missed(distinct, results, tolerance)
     states, errors, _ = zip(*(results[i] for i in index), strict=True)
-    effective_size = float(states[-1].system.effective_size)
-    if effective_size <= 0:
-        raise ValueError(
-            f"model attracts so strongly that its effective size is {effective_size:.4g}, and its "
-            "coverage has no meaning; call coverage with a footprint, size=..."
-        )
     return Solution(
         model=model,
         times=times,
@@ -105,7 +99,7 @@ def solve(model: Model, times: ArrayLike, tolerance: float = 1e-8) -> Solution:
         number_density=np.array([state.number_density for state in states[:-1]]),
         error=np.array(errors[:-1]),
         jamming=float(states[-1].coverage),
-        effective_size=effective_size,
+        effective_size=float(states[-1].system.effective_size),
         _states=states[:-1],
     )
 

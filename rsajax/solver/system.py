@@ -22,6 +22,9 @@ from rsajax.solver.refinement import PROBES, refine, roughness
 BELOW, BEYOND = -1, -2
 # Stands for log 0 where −inf would turn a difference or a derivative into NaN.
 LOG_ZERO = -1e200
+# Where sizes rise steeply, the particle that lands is nearly as large as its gap, and what is
+# left crowds towards 0. These edges, in units of σ₂ − σ₁, resolve that up to μ = 1000.
+_GAP_EDGES = np.array([0, 1 / 1024, 1 / 256, 1 / 64, 1 / 16, 1 / 4])
 
 
 class Mesh(NamedTuple):
@@ -58,7 +61,7 @@ class System(eqx.Module):
     @property
     def tail_start(self) -> Array:
         """2a, or σ₂: the exact tail holds above it."""
-        return self.left.edges[-1] + self.right.edges[-1]
+        return self.right.edges[-1] * (2 if self.is_symmetric else 1)
 
     def left_weight(self, x: Array, piece: Array) -> Weight:
         if self.is_symmetric:
@@ -104,12 +107,13 @@ def build_system(
     """`every_scale` resolves the shortest intervals too, which count but cover nothing."""
     mesh = _mesh(model, time, splits, every_scale)
     effective_size = mesh.edges[-1] - jnp.sum(on_mesh(model, mesh)[1])
+    core = mesh.edges[0]
     if isinstance(model, Sizes):
-        gaps = Mesh(jnp.zeros(1), jnp.array([BELOW, BEYOND]))
+        edges = (_GAP_EDGES[:1] if model._is_stepped else _GAP_EDGES) * (mesh.edges[-1] - core)
+        gaps = Mesh(edges, jnp.array([BELOW] + [BEYOND] * edges.size))
         return System(model, gaps, mesh, effective_size, jnp.zeros(()), effective_size)
     footprint = effective_size if size is None else size
     # The uncovered length has its corner at the footprint.
-    core = mesh.edges[0]
     mesh, _ = mesh.insert(jnp.where(footprint < core, core, footprint)[None])
     return System(model, mesh, mesh, effective_size, footprint, footprint)
 

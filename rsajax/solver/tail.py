@@ -107,12 +107,11 @@ def sweep(system: System, left: Mesh, s: Float[Array, " time"], count: int) -> S
     x, levels = _levels(system, where.start, where.width, where.right)
     z = jnp.where(where.width < 0, 0.0, where.width)[:, None] * s
     added, start, basis = _cross(levels, z, count)
-
-    def step(h: Array, cell: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        kept, start, added = cell
-        return kept * (h - start) + added, h - start
-
-    _, entering = jax.lax.scan(step, jnp.ones_like(s), (jnp.exp(-z), start, added))
+    # The recurrence from cell to cell is a bidiagonal system: one call, in place of a scan.
+    kept = jnp.pad(jnp.exp(-z[:-1]), ((1, 0), (0, 0))).T
+    fresh = (jnp.pad(added[:-1], ((1, 0), (0, 0)), constant_values=1.0) - start[:, None]).T
+    ones = np.ones(kept.shape)
+    entering = jax.lax.linalg.tridiagonal_solve(-kept, ones, 0 * ones, fresh[..., None])[..., 0].T
     return Sweep(where.start, x, where.width, where.left, where.right, levels, basis, entering)
 
 

@@ -1,0 +1,95 @@
+"""The error of `coverage` at its default resolution, over seeded random models.
+
+The yardstick is the same solver at five times the resolution, which the tests hold to the
+reference values, the theory and the simulation.
+"""
+
+import argparse
+from collections.abc import Callable
+
+import jax
+import numpy as np
+
+import rsajax as rsa
+
+jax.config.update("jax_enable_x64", True)
+Random = np.random.Generator
+
+
+def log_uniform(random: Random, low: float, high: float) -> float:
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def core(random: Random) -> float:
+    """With a reach of 1: the paper's range half of the time, else down to 0."""
+    return random.choice([random.uniform(0.5, 0.97), random.uniform(0.02, 0.5), 0], p=[0.5, 0.4, 0.1])
+
+
+def knots(random: Random, count: int, start: float) -> np.ndarray:
+    return np.sort(random.uniform(start, 1, count))
+
+
+def energies(random: Random, count: int) -> np.ndarray:
+    """Repulsive and falling, as designs are, or one time in four anything from −1 to 6."""
+    if random.random() < 0.25:
+        return random.uniform(-1, 6, count)
+    return np.sort(random.uniform(0, log_uniform(random, 2, 20), count))[::-1]
+
+
+def staircase(steps: int) -> Callable[[Random], rsa.Staircase]:
+    def draw(random: Random) -> rsa.Staircase:
+        start = core(random)
+        return rsa.Staircase(energies(random, steps), knots(random, steps - 1, start), start, 1)
+
+    return draw
+
+
+def linear(points: int) -> Callable[[Random], rsa.PiecewiseLinear]:
+    def draw(random: Random) -> rsa.PiecewiseLinear:
+        start = core(random)
+        x = np.r_[start, knots(random, points - 2, start), 1]
+        return rsa.PiecewiseLinear(x, energies(random, points))
+
+    return draw
+
+
+FAMILIES: dict[str, Callable] = {
+    "power law": lambda r: rsa.PowerLaw(log_uniform(r, 0.1, 100), core(r), 1),
+    "exponential": lambda r: rsa.Exponential(log_uniform(r, 0.5, 300), core(r), 1),
+    "nucleosome": lambda r: rsa.Nucleosome(log_uniform(r, 0.02, 0.5), r.uniform(120, 200)),
+    "1 step": staircase(1),
+    "2 steps": staircase(2),
+    "3 steps": staircase(3),
+    "6 steps": staircase(6),
+    "4 knots": linear(4),
+    "16 knots": linear(16),
+    "power-law sizes": lambda r: rsa.PowerLawSizes(
+        log_uniform(r, 0.1, 100), r.uniform(0.05, 0.95), 1
+    ),
+    "3 sizes": lambda r: rsa.Mixture(np.r_[knots(r, 2, 0.05), 1], r.dirichlet(np.ones(3))),
+    "8 bins": lambda r: rsa.Histogram(np.r_[knots(r, 8, 0.05), 1], r.dirichlet(np.ones(8))),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("families", nargs="*", default=FAMILIES)
+    options = parser.parse_args()
+    print(f"{'family':16} {'median':>8} {'99%':>8} {'worst':>8}  worst case")
+    for name in options.families:
+        random = np.random.default_rng(options.seed)
+        cases = [
+            (FAMILIES[name](random), np.inf if draw % 8 == 0 else log_uniform(random, 0.1, 1e12))
+            for draw in range(options.draws)
+        ]
+        errors = [abs(float(rsa.coverage(*c) - rsa.coverage(*c, resolution=5))) for c in cases]
+        model, time = cases[np.argmax(errors)]
+        figures = " ".join(f"{error:8.0e}" for error in np.percentile(errors, [50, 99, 100]))
+        shown = jax.tree.map(lambda leaf: np.round(leaf, 4), model)
+        print(f"{name:16} {figures}  {str(shown)[:150]} at t = {time:.3g}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,220 @@
+"""Families of admissible designs, as maps from unconstrained parameters to models.
+
+Admissible means repulsive, as in the paper: V ≥ 0 and never rising with x, and at most `cap`
+if there is one. A quantity that must not be negative is the square of a parameter. Unlike a
+logarithm, that reaches 0 at a finite point, and a parameter that starts at 0 stays there.
+"""
+
+import abc
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Float
+
+from rsajax import models
+from rsajax.models import Model, Potential
+from rsajax.models.base import validity
+
+# A start on the boundary of its family is moved inside by this share, or it could not leave.
+_NUDGE = 1e-6
+
+
+class Family(eqx.Module):
+    @abc.abstractmethod
+    def build(self, point: Float[Array, " parameter"]) -> Model: ...
+
+    def admits(self, point: Float[Array, " parameter"]) -> Any:
+        return True
+
+
+def falling_energies(roots: Array, cap: Any) -> Array:
+    """Energies from the roots of their drops. The last root is the room left under `cap`."""
+    squares = roots**2
+    drops = squares[:-1] if cap is None else cap * squares[:-1] / jnp.sum(squares)
+    return drops[::-1].cumsum()[::-1]
+
+
+def roots_of_drops(drops: np.ndarray, cap: Any) -> np.ndarray:
+    """The inverse of `falling_energies`; drops that pass the cap are scaled to fit under it."""
+    if cap is None:
+        return np.sqrt(np.append(drops, 0.0))
+    drops = drops * min(1.0, (1 - _NUDGE) * cap / max(drops.sum(), 1e-300))
+    return np.sqrt(np.append(drops, cap - drops.sum()))
+
+
+def spread(roots: Array, start: Any, end: Any) -> Array:
+    """Both ends, and the points between that cut the range in proportion to the squares."""
+    rest = (roots**2)[::-1].cumsum()[::-1]
+    inner = end - (end - start) * rest[1:] / rest[0]
+    return jnp.hstack([start, jnp.where(inner < start, start, inner), end])
+
+
+def roots_of_widths(widths: np.ndarray) -> np.ndarray:
+    return np.sqrt(widths / max(widths.sum(), 1e-300))
+
+
+class Steps(Family):
+    """Staircases between `start` and `end`, or the mixtures whose −log ω is that staircase.
+
+    The parameters are the roots of the drops, of the room under the cap, and of the widths.
+    """
+
+    start: Any
+    end: Any
+    cap: Any
+    as_sizes: bool
+
+    def build(self, point: Array) -> Model:
+        count = point.size // 2
+        energies = falling_energies(point[: count + 1], self.cap)
+        marks = spread(point[count + 1 :], self.start, self.end)
+        if not self.as_sizes:
+            return models.Staircase(energies, marks[1:-1], self.start, self.end)
+        below = jnp.exp(-jnp.append(energies, 0.0))
+        shares = -jnp.expm1(jnp.minimum(jnp.diff(energies, append=0.0), 1e-300))
+        return models.Mixture(marks, below * jnp.append(1.0, abs(shares)))
+
+    def point(self, drops: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        return np.concatenate([roots_of_drops(drops, self.cap), roots_of_widths(widths)])
+
+
+class _Knots(Family):
+    """Piecewise-linear potentials, with the parameters of `Steps` less one width."""
+
+    start: Any
+    end: Any
+    cap: Any
+
+    def build(self, point: Array) -> Model:
+        count = point.size // 2
+        x = spread(point[count + 1 :], self.start, self.end)
+        return models.PiecewiseLinear(x, falling_energies(point[: count + 1], self.cap))
+
+
+class _Bins(Family):
+    """Histograms: the logarithms of the weights, and the roots of the widths."""
+
+    start: Any
+    end: Any
+
+    def build(self, point: Array) -> Model:
+        logs, roots = jnp.split(point, 2)
+        return models.Histogram(spread(roots, self.start, self.end), jax.nn.softmax(logs))
+
+
+class _OneField(Family):
+    """One positive field: its logarithm, or its logit if it has a `limit`."""
+
+    template: Model
+    name: str
+    limit: Any
+
+    def build(self, point: Array) -> Model:
+        value = jnp.exp(point[0]) if self.limit is None else self.limit * jax.nn.sigmoid(point[0])
+        return dataclasses.replace(self.template, **{self.name: value})
+
+
+class _Leaves(Family):
+    """A user's model: every number that does not move its ends, in units of its start."""
+
+    template: Potential
+    free: Any
+    cap: Any
+    keep_repulsive: bool
+
+    def build(self, point: Array) -> Model:
+        numbers, rest = eqx.partition(self.template, eqx.is_inexact_array)
+        flat, rebuild = ravel_pytree(numbers)
+        moved = flat + self.free * point * jnp.where(flat == 0, 1.0, abs(flat))
+        return eqx.combine(rebuild(moved), rest)
+
+    def admits(self, point: Array) -> Any:
+        model = self.build(point)
+        assert isinstance(model, Potential)
+        energies = _sampled_energies(model)
+        capped = True if self.cap is None else jnp.max(energies) <= self.cap
+        return validity(model) & capped & (_is_repulsive(energies) | (not self.keep_repulsive))
+
+
+def _sampled_energies(model: Potential) -> Array:
+    along = np.clip(np.linspace(0, 1, 257), 1e-9, 1 - 1e-9)
+    return jnp.broadcast_to(model.energy(model.core + along * (model.reach - model.core)), 257)
+
+
+def _is_repulsive(energies: Array) -> Array:
+    return jnp.all(energies >= jnp.append(energies[1:], 0.0) - 1e-12)
+
+
+def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
+    """The family of `model` with its ends fixed, and the admissible point nearest to it."""
+    kind = type(model)
+    start, end = (np.asarray(value) for value in model._ends())
+    widths = np.diff(np.asarray(model._marks()))
+    if kind is models.Hard or start == end:
+        raise ValueError(f"model has nothing to optimise: the ends of this {kind.__name__} coincide")
+    if kind is models.PiecewiseLinear:
+        roots = roots_of_drops(_drops(model.energies), cap)  # type: ignore[attr-defined]
+        return _Knots(start, end, cap), np.concatenate([roots, roots_of_widths(widths)])
+    widths = np.maximum(widths, _NUDGE * (end - start))
+    if kind in (models.Staircase, models.Mixture):
+        exponent, factor = model._weight(model._marks()[:-1], jnp.arange(widths.size))
+        family = Steps(start, end, cap, kind is models.Mixture)
+        return family, family.point(_drops(-exponent - np.log(np.maximum(factor, 1e-100))), widths)
+    if kind is models.Histogram:
+        weights = np.asarray(model.weights)  # type: ignore[attr-defined]
+        logs = np.log(np.maximum(weights / weights.sum(), 1e-12))
+        return _Bins(start, end), np.concatenate([logs, roots_of_widths(widths)])
+    if kind in (models.PowerLaw, models.PowerLawSizes, models.Exponential, models.Nucleosome):
+        return _one_field(model, cap, end - start)
+    return _leaves(model, cap)
+
+
+def _drops(energies: Any) -> np.ndarray:
+    """The drops of the lowest repulsive potential that lies above `energies`."""
+    falling = np.maximum.accumulate(np.append(energies, 0.0)[::-1])[::-1]
+    return np.maximum(-np.diff(falling), _NUDGE)
+
+
+def _one_field(model: Model, cap: Any, width: Any) -> tuple[Family, np.ndarray]:
+    name = dataclasses.fields(model)[0].name
+    value, limit = float(getattr(model, name)), None
+    if name == "stiffness" and value <= 0:
+        value = 0.1 / width
+    if cap is not None:
+        if name == "mu":
+            raise ValueError("max_energy cannot be met by a power law, whose energy has no bound")
+        limit = np.asarray(_stiffness_limit(model, float(cap), float(width)))
+        share = min(value / limit, 0.99)
+        value = share / (1 - share)
+    return _OneField(model, name, limit), np.log([value])
+
+
+def _stiffness_limit(model: Model, cap: float, width: float) -> float:
+    """The stiffness at which the energy at the core is `cap`."""
+    stiffness = cap / width
+    for _ in range(200):
+        trial = dataclasses.replace(model, stiffness=stiffness)  # type: ignore[call-arg]
+        excess = float(trial.energy(trial.core)) - cap  # type: ignore[attr-defined]
+        if excess > -1e-12 * cap:
+            break
+        # The energy grows no faster than stiffness times width, so this never overshoots.
+        stiffness -= excess / width
+    return stiffness
+
+
+def _leaves(model: Any, cap: Any) -> tuple[Family, np.ndarray]:
+    numbers, rest = eqx.partition(model, eqx.is_inexact_array)
+    flat, rebuild = ravel_pytree(numbers)
+    ends = jax.jacfwd(lambda flat: jnp.hstack(eqx.combine(rebuild(flat), rest)._ends()))(flat)
+    free = np.all(np.asarray(ends) == 0, axis=0)
+    if not free.any():
+        raise ValueError("model has nothing to optimise: all its numbers set its core or reach")
+    energies = _sampled_energies(model)
+    if cap is not None and energies.max() > cap:
+        raise ValueError(f"model must start under max_energy, but reaches {energies.max():.6g}")
+    return _Leaves(model, free, cap, bool(_is_repulsive(energies))), np.zeros(flat.size)

@@ -19,7 +19,7 @@ _HOMES = {
     "solver": ("coverage", "jamming", "time_to_coverage", "solve", "Solution"),
     "theory": ("RENYI", "optimal_coverage"),
     "simulation": ("simulate", "Simulation"),
-    "design": ("optimize", "Design"),
+    "design": ("optimize", "Design", "Interrupted", "sensitivity"),
     "files": ("load",),
 }
 _MODULES = ("plots", "theory")

@@ -32,19 +32,27 @@ class Family(eqx.Module):
         return True
 
 
+@eqx.filter_jit
+def built(family: Family, point: Any) -> Model:
+    """`family.build(point)`, compiled whole; run eagerly, each operation would compile alone."""
+    return family.build(point)
+
+
 def falling_energies(roots: Array, cap: Any) -> Array:
     """Energies from the roots of their drops. The last root is the room left under `cap`."""
     squares = roots**2
     drops = squares[:-1] if cap is None else cap * squares[:-1] / jnp.sum(squares)
-    return drops[::-1].cumsum()[::-1]
+    energies = drops[::-1].cumsum()[::-1]
+    # Rounding must not carry the top over the cap.
+    return energies if cap is None else energies * (1 - 1e-15)
 
 
 def roots_of_drops(drops: np.ndarray, cap: Any) -> np.ndarray:
     """The inverse of `falling_energies`; drops that pass the cap are scaled to fit under it."""
     if cap is None:
         return np.sqrt(np.append(drops, 0.0))
-    drops = drops * min(1.0, (1 - _NUDGE) * cap / max(drops.sum(), 1e-300))
-    return np.sqrt(np.append(drops, cap - drops.sum()))
+    drops = drops * min(1.0, (1 - _NUDGE**2) * cap / max(drops.sum(), 1e-300))
+    return np.sqrt(np.append(drops, max(cap - drops.sum(), _NUDGE**2 * cap)))
 
 
 def spread(roots: Array, start: Any, end: Any) -> Array:

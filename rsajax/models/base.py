@@ -43,9 +43,14 @@ class Model(eqx.Module):
         validity(self)
 
     def __repr__(self) -> str:
+        return self._describe(17)
+
+    def _describe(self, digits: int) -> str:
         def show(value: Any) -> str:
-            concrete = eqx.is_array(value) and not _checks.is_traced(value)
-            return repr(value.tolist() if concrete else value)
+            if not eqx.is_inexact_array(value) or _checks.is_traced(value):
+                return repr(value)
+            rounded = np.vectorize(lambda number: float(f"{number:.{digits}g}"), otypes=[float])
+            return repr(rounded(np.asarray(value)).tolist())
 
         fields = (f"{f.name}={show(getattr(self, f.name))}" for f in dataclasses.fields(self))
         return f"{type(self).__name__}({', '.join(fields)})"
@@ -60,6 +65,10 @@ class Model(eqx.Module):
         exponent, factor = self._weight(safe, piece_of(marks, safe))
         outside = jnp.where(jnp.isnan(x), jnp.nan, jnp.where(x < marks[0], 0.0, 1.0))
         return jnp.where(inside, factor * jnp.exp(exponent), outside)
+
+    def _is_opaque(self) -> bool:
+        """True for a user's own potential, of whose smoothness nothing is known."""
+        return not is_built_in(self)
 
     def _sharpness(self) -> Any:
         """From 0 to 1, for all marks or each: how sharp a change of parameters can make it."""
@@ -103,6 +112,8 @@ def numbers(model: Model) -> dict[str, Any]:
         leaves = [value] if isinstance(value, eqx.Module | dict) else jax.tree.leaves(value)
         numeric = value is not None and all(map(_is_number, leaves))
         # A user's class may hold other things too: a network, a function, a label.
+        if isinstance(value, Model):
+            continue
         if is_built_in(model) or (numeric and not field.metadata.get("static")):
             values[field.name] = _checks.as_float(field.name, value)
     return values

@@ -37,7 +37,7 @@ def coverage(
     Returns:
         φ, shaped like `t`. A bad value raises `ValueError`, or gives NaN if it is traced.
     """
-    model, size, resolution, valid = _prepare(model, size, resolution)
+    model, size, resolution, valid = prepare(model, size, resolution)
     t = _checks.as_float("t", t)
     _checks.enforce([_checks.time_rule("t", t)])
     result = _each(_coverage, model, t, size, valid, resolution)
@@ -59,7 +59,7 @@ def time_to_coverage(
     The jamming coverage itself takes `inf`. A target above it, within 1e-7 below it, or
     beyond the times that float64 holds raises `ValueError`, or gives NaN if it is traced.
     """
-    model, size, resolution, valid = _prepare(model, size, resolution)
+    model, size, resolution, valid = prepare(model, size, resolution)
     target = _checks.as_float("target", target)
     in_range = (target >= 0) & (target <= 1)
     _checks.enforce([_checks.Rule("target", "be a coverage from 0 to 1", target, in_range)])
@@ -87,7 +87,7 @@ def require_numbers(model: Model, result: Any) -> Any:
     return result
 
 
-def _prepare(model: Any, size: Any, resolution: Any) -> tuple[Model, Any, float, Any]:
+def prepare(model: Any, size: Any, resolution: Any) -> tuple[Model, Any, float, Any]:
     model, valid = checked(model)
     if size is not None:
         if isinstance(model, Sizes):

@@ -11,7 +11,6 @@ import jax
 
 from rsajax._checks import is_traced
 from rsajax.models import Model
-from rsajax.models.base import is_built_in
 
 # Below the first there are too few panels for the kinks; above the second, rounding error
 # has taken over and the operator takes gigabytes.
@@ -45,7 +44,7 @@ def counts(model: Model, resolution: float) -> Counts:
     mesh_splits, panels = 8, min(16 + 10 * kinks, 56)
     if model._is_stepped:
         mesh_splits = 0
-    elif not is_built_in(model):
+    elif model._is_opaque():
         # Nothing is known of a user's potential: it may wiggle, or hide a kink.
         mesh_splits, panels = 24, max(panels, 36)
     # Poles and time nodes converge exponentially, so they grow with the logarithm.

@@ -1,0 +1,5 @@
+import sys
+
+from rsajax.cli import main
+
+sys.exit(main())

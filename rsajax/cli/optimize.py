@@ -1,0 +1,71 @@
+"""rsajax optimize"""
+
+import argparse
+import dataclasses
+from typing import Any
+
+from rsajax.cli.models import LISTING, MEANINGS, add_model, build_model, only
+from rsajax.cli.output import Output, add_output
+from rsajax.cli.parsing import add_command, given, number
+
+ENDS = ("core", "reach", "smallest", "largest")
+_EPILOG = f"""With --core and --reach it searches all repulsive potentials, and with --smallest and
+--largest all size distributions. With a MODEL it ascends within that family.
+Ctrl-C stores the best design so far, marked as unfinished.
+
+{LISTING}
+
+examples:
+  rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/
+  rsajax optimize --core 1 --reach 1.4 --target 0.9 --max-energy 4 --steps 1
+  rsajax optimize power-law --mu 1 --core 1 --reach 1.4 --horizon 1e6"""
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "optimize", "the design that covers best in time", _EPILOG, run)
+    add = parser.add_argument
+    add("--horizon", type=float, metavar="T", help="the time at which a design is judged, or inf")
+    add("--target", type=float, metavar="PHI", help="or: a coverage to reach in the shortest time")
+    add("--steps", type=int, metavar="N", help="the most steps that the potential may have")
+    add("--max-energy", type=float, metavar="V", help="a cap on the potential, in kT")
+    add("--size", dest="footprint", type=float, metavar="X", help="a footprint in place of σ")
+    add("--seed", type=int, metavar="N", help="of the search's random starts (0)")
+    add_model(parser, without=("size",))
+    add_output(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from rsajax.design import Interrupted, optimize
+
+    request = given(options, "horizon", "target", "steps", "max_energy", "seed")
+    if options.model is None and options.source is None:
+        texts = given(options, *MEANINGS)
+        only(texts, ENDS, "a search without a MODEL")
+        request |= {name: number(name, text) for name, text in texts.items()}
+    else:
+        request["model"] = build_model(options)
+    output = Output(options)
+    try:
+        _deliver(optimize(**request, size=options.footprint, progress=True), output)
+    except Interrupted as interruption:
+        _deliver(interruption.design, output)
+        raise
+
+
+def _deliver(design: Any, output: Output) -> None:
+    from rsajax.design.result import REPORT_RESOLUTION
+    from rsajax.files.results import describe, model_table
+
+    record = {field.name: getattr(design, field.name) for field in dataclasses.fields(design)}
+    record = describe(record.pop("model")) | record
+    record["optimality"] = design.optimality and design.optimality._asdict()
+    record["history"] = record.pop("history")  # the long one last, for those who read the file
+    if design.model is None:
+        output.deliver(design, record, dict, None)
+    else:
+        output.deliver(
+            design,
+            record,
+            lambda: model_table(design.model),
+            lambda summaries: summaries.of_design(design, REPORT_RESOLUTION),
+        )

@@ -1,0 +1,39 @@
+"""rsajax simulate"""
+
+import argparse
+from typing import Any
+
+from rsajax.cli.models import LISTING, add_model, build_model, requested_times
+from rsajax.cli.output import Output, add_output, time_series
+from rsajax.cli.parsing import add_command, add_times, given
+
+_EPILOG = f"""{LISTING}
+
+example:
+  rsajax simulate nucleosome --time 0.14 --seed 1 --plot nucleosomes.png"""
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "simulate", "Monte Carlo of the particles, on rings", _EPILOG, run)
+    add_times(parser, "attempts per unit length; may be repeated, and may be inf")
+    parser.add_argument("--length", type=float, metavar="L", help="of a ring (20,000 reaches)")
+    parser.add_argument("--replicas", type=int, metavar="N", help="independent rings (32)")
+    parser.add_argument("--seed", type=int, metavar="N", help="of the random numbers (0)")
+    add_model(parser)
+    add_output(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from rsajax.files.results import model_table
+    from rsajax.simulation import simulate
+
+    model, times, output = build_model(options), requested_times(options), Output(options)
+    result = simulate(model, times, **given(options, "length", "replicas", "seed"))
+    record, series = time_series(result)
+    record |= {"length": result.length, "replicas": result.replicas, "seed": result.seed}
+
+    def tables() -> dict[str, bytes]:
+        spacings = "\n".join(["spacing", *map(repr, result.spacings().tolist()), ""]).encode()
+        return {"coverage.csv": series, "spacings.csv": spacings, **model_table(model)}
+
+    output.deliver(result, record, tables, lambda summaries: summaries.of_simulation(result))

@@ -1,0 +1,45 @@
+"""rsajax solve"""
+
+import argparse
+from typing import Any
+
+from rsajax.cli.models import LISTING, add_model, build_model, requested_times
+from rsajax.cli.output import Output, add_output, remark, time_series
+from rsajax.cli.parsing import add_command, add_times, given
+
+_EPILOG = f"""{LISTING}
+
+examples:
+  rsajax solve power-law --mu 4 --core 1 --reach 1.4 --time 10 --time 1e6
+  rsajax solve --from best/result.json --time 1e9 --json"""
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "solve", "the coverage at given times, with its error", _EPILOG, run)
+    add_times(parser, "attempts per unit length; may be repeated, and may be inf")
+    parser.add_argument("--tolerance", type=float, metavar="E", help="of the coverage (1e-8)")
+    add_model(parser)
+    add_output(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    import numpy as np
+
+    from rsajax.files.results import model_table, read_record
+    from rsajax.files.writing import to_csv
+    from rsajax.solver import solve
+
+    model, times, output = build_model(options), requested_times(options), Output(options)
+    if options.source is not None and read_record(options.source)[1].get("size"):
+        remark("this design was judged with a fixed footprint; solve uses its effective size")
+    solution = solve(model, times, **given(options, "tolerance"))
+    record, series = time_series(solution)
+    record |= {"jamming": solution.jamming, "effective_size": solution.effective_size}
+
+    def tables() -> dict[str, bytes]:
+        x = np.linspace(0, 4 * float(model._ends()[1]), 512)
+        rows = zip(np.repeat(times, x.size), np.tile(x, len(times)), solution.density(x).flat, strict=True)
+        density = to_csv([("time", "x", "density"), *rows])
+        return {"coverage.csv": series, "density.csv": density, **model_table(model)}
+
+    output.deliver(solution, record, tables, lambda summaries: summaries.of_solution(solution))

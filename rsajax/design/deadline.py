@@ -1,0 +1,65 @@
+"""The shortest time to a target coverage: the horizon whose best design just reaches it."""
+
+import math
+from collections.abc import Callable
+
+import scipy.optimize
+
+from rsajax.design.monitor import Monitor
+from rsajax.design.search import StaircaseSearch
+from rsajax.design.within_family import FamilyAscent
+
+# The latest horizon × reach that is tried.
+_LATEST = 1e200
+# The best design changes slowly with the horizon, and the time is stationary in the design.
+_SKETCH_TOLERANCE, _FOLLOW_TOLERANCE = 0.05, 1e-4
+
+
+def first_guess(target: float, limit: float, reach: float) -> float:
+    """A horizon of the right order, from φ_opt − φ* ≈ 3/(ln T)². It only sizes the search."""
+    late = limit < 1 and target < limit
+    return math.exp(min(math.sqrt(3 / (limit - target)), 400) if late else 2) / reach
+
+
+def shortest_horizon(
+    searcher: StaircaseSearch | FamilyAscent, target: float, reach: float, monitor: Monitor
+) -> float:
+    def sketch(horizon: float) -> float:
+        return searcher.climb(horizon, monitor, thorough=False)
+
+    def follow(horizon: float) -> float:
+        return searcher.follow(horizon, monitor)
+
+    horizon = time_of(sketch, target, 10 / reach, reach, 2.0, _SKETCH_TOLERANCE)
+    searcher.climb(horizon, monitor, thorough=True)
+    return time_of(follow, target, horizon, reach, 0.1, _FOLLOW_TOLERANCE)
+
+
+def time_of(
+    coverage: Callable[[float], float],
+    target: float,
+    guess: float,
+    reach: float,
+    stride: float,
+    tolerance: float,
+) -> float:
+    """Where the rising `coverage` meets `target`, in log time. It is last called there."""
+    known: dict[float, float] = {}
+
+    def shortfall(log_time: float) -> float:
+        if log_time not in known:
+            known[log_time] = coverage(math.exp(log_time)) - target
+        return known[log_time]
+
+    near = far = math.log(guess)
+    direction = -1 if shortfall(near) > 0 else 1
+    while direction * shortfall(far) < 0:
+        if far > math.log(_LATEST / reach):
+            raise ValueError(
+                f"target {target:.10g} is out of reach: the best design found covers "
+                f"{target + shortfall(far):.8f} at time {math.exp(far):.1e}"
+            )
+        near, far, stride = far, min(far + direction * stride, 600.0), 2 * stride
+    root = scipy.optimize.brentq(shortfall, near, far, xtol=tolerance) if near != far else far
+    coverage(math.exp(root))
+    return math.exp(root)

@@ -1,0 +1,237 @@
+"""`optimize`: checks the request, runs the right search, and values what it found."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array
+
+from rsajax import _checks
+from rsajax.design import deadline
+from rsajax.design.ascent import DEFAULT_OPTIMIZER
+from rsajax.design.families import Steps
+from rsajax.design.monitor import Monitor, monitoring
+from rsajax.design.problem import Problem
+from rsajax.design.result import REPORT_RESOLUTION, Design, Interrupted
+from rsajax.design.search import StaircaseSearch
+from rsajax.design.within_family import FamilyAscent
+from rsajax.models import Model, PowerLawSizes, Sizes, Staircase
+from rsajax.solver import coverage
+from rsajax.solver.evolution import can_cascade
+from rsajax.solver.observables import prepare
+from rsajax.solver.solution import ERROR_FLOOR
+from rsajax.theory import optimal_coverage
+
+# The search's own grid errs by some 1e-9, which moves an optimum by far less than that.
+_SEARCH_RESOLUTION = 0.75
+_TOLERANCE = 1e-8
+# More steps than this take minutes a round, and gain under 1e-7.
+_MOST_STEPS = 32
+
+_NO_BEST = (
+    "No design attains φ_opt. It is the limit of ever steeper repulsion, which rejects every "
+    "overlap larger than it has to be, and so takes ever longer; the limit itself is a hard rod, "
+    "which jams at Rényi's constant. Give a finite horizon to get a design."
+)
+_ALL_FILL = (
+    "φ_opt is 1, and every potential with σ ≥ 2·core tends to it, so none is the best at infinite "
+    "time. Only the speed of filling is left to win: give a finite horizon, or a target."
+)
+_DRIFTS = (
+    "At an infinite horizon steeper repulsion goes on gaining, so this is where the ascent "
+    "stopped, not an optimum."
+)
+_FULL = "The line is full to within the error, so many designs tie. Give a target to rank them."
+_UNFINISHED = "Unfinished: the search was interrupted, and this is the best design so far."
+
+
+def optimize(
+    model: Model | None = None,
+    *,
+    core: float | None = None,
+    reach: float | None = None,
+    smallest: float | None = None,
+    largest: float | None = None,
+    horizon: float | None = None,
+    target: float | None = None,
+    steps: int | None = None,
+    max_energy: float | None = None,
+    size: float | None = None,
+    objective: Callable[[Model], Array] | None = None,
+    optimizer: Any = None,
+    iterations: int = 400,
+    seed: int = 0,
+    progress: bool = False,
+) -> Design:
+    """Find the repulsive potential, or the size distribution, that covers the line best.
+
+    Give `core` and `reach` to search all potentials, `smallest` and `largest` to search all
+    size distributions, or a `model` to ascend within its family with its ends fixed.
+
+    Args:
+        horizon: the time T at which a design is judged; may be `inf`.
+        target: in place of `horizon`, a coverage to reach in the shortest time.
+        steps: the most steps that the staircase may have. A mixture has one more size.
+        max_energy: a cap on V, in kT.
+        size: a fixed footprint to measure the coverage with, in place of σ.
+        objective: a differentiable function of the model, of order 1, to maximise in place
+            of the coverage. The result still reports the coverage at `horizon`.
+        optimizer: any optax optimizer, for the ascent within a model's family.
+        iterations: the most updates in one ascent. An `optimizer` of yours makes them all.
+        seed: of the search's random starts.
+        progress: show progress on standard error, if that is a terminal.
+
+    Raises:
+        Interrupted: on Ctrl-C; a `KeyboardInterrupt` that holds the best design so far.
+    """
+    start = _start(model, core, reach, smallest, largest)
+    if _checks.is_traced(start, horizon, target, max_energy, size):
+        raise TypeError("optimize is eager: it cannot run under jit, vmap or grad")
+    start, footprint, _, _ = prepare(start, size, 1.0)
+    low, high = map(float, start._ends())
+    limit = float(optimal_coverage((low + high) / 2 if isinstance(start, Sizes) else low, high))
+    horizon, target = _goal(horizon, target, limit if size is None else 1.0, objective)
+    cap = _cap(max_energy, start)
+    seed, iterations = _checks.as_count("seed", seed, 0), _checks.as_count("iterations", iterations)
+    _check_method(model, steps, optimizer, objective)
+
+    request = Design(
+        *(None, horizon, limit, ERROR_FLOOR, limit, np.zeros(0)),
+        seed=seed,
+        size=None if size is None else float(footprint),
+        max_energy=None if cap is None else float(cap),
+        steps=None if steps is None else int(steps),
+        target=target,
+    )
+    if horizon == math.inf and all(x is None for x in (model, steps, cap, size, objective)):
+        fills = high > 2 * low and not isinstance(start, Sizes)
+        return dataclasses.replace(request, note=_ALL_FILL if fills else _NO_BEST)
+
+    if target is not None:
+        horizon = deadline.first_guess(target, limit, high)
+    cascade = can_cascade(start, footprint)
+    problem = Problem(np.asarray(horizon), footprint, objective, cascade, _SEARCH_RESOLUTION)
+    searcher: StaircaseSearch | FamilyAscent
+    if model is None:
+        family = Steps(np.asarray(low), np.asarray(high), cap, isinstance(start, Sizes))
+        searcher = StaircaseSearch(problem, family, steps, iterations, seed)
+    else:
+        searcher = FamilyAscent(problem, start, cap, optimizer or DEFAULT_OPTIMIZER, iterations)
+    with monitoring(progress) as monitor:
+        design = _run(searcher, request, high, monitor)
+    if monitor.interrupted:
+        raise Interrupted(design)
+    return design
+
+
+def _run(
+    searcher: StaircaseSearch | FamilyAscent, request: Design, reach: float, monitor: Monitor
+) -> Design:
+    horizon, score, optimality = request.horizon, None, None
+    try:
+        if request.target is None:
+            score = searcher.climb(horizon, monitor, thorough=True)
+        else:
+            horizon = deadline.shortest_horizon(searcher, request.target, reach, monitor)
+            score = request.target
+        monitor.say("checking")
+        optimality, finished = searcher.optimality(), True
+    except KeyboardInterrupt:
+        monitor.interrupted, finished = True, False
+        horizon = horizon if request.target is None else float(searcher.problem.horizon)
+
+    monitor.say("valuing")
+    model = searcher.model
+    at = functools.partial(_coverage, model, request.size)
+    # The search's own score is the coarser of the two values that make the error bar.
+    is_coverage = finished and searcher.problem.objective is None
+    value = score if is_coverage and score is not None else at(1.0, horizon)
+    for resolution in (REPORT_RESOLUTION, 2 * REPORT_RESOLUTION):
+        coarse, value = value, at(resolution, horizon)
+        if request.target is not None and finished:
+            fine = functools.partial(at, resolution)
+            horizon = deadline.time_of(fine, request.target, horizon, reach, 1e-3, 1e-12)
+            coarse, value = at(1.0, horizon), fine(horizon)
+        error = max(abs(value - coarse), ERROR_FLOOR)
+        if error <= _TOLERANCE:
+            break
+
+    note = _FULL if value > 1 - 10 * _TOLERANCE else ""
+    if horizon == math.inf and request.max_energy is None:
+        note = _DRIFTS
+    return dataclasses.replace(
+        request,
+        model=model,
+        horizon=horizon,
+        coverage=value,
+        error=error,
+        history=np.array(monitor.history),
+        optimality=optimality,
+        finished=finished,
+        note=note if finished else _UNFINISHED,
+    )
+
+
+def _coverage(model: Model, size: float | None, resolution: float, time: float) -> float:
+    return float(coverage(model, time, size=size, resolution=resolution))
+
+
+def _start(model: Any, core: Any, reach: Any, smallest: Any, largest: Any) -> Model:
+    """The given model, or one that stands for the given ends."""
+    given = [value is not None for value in (model, core, reach, smallest, largest)]
+    if given == [True, False, False, False, False]:
+        return model
+    _checks.require_float64()
+    if given == [False, True, True, False, False]:
+        start: Model = Staircase([1.0], [], core, reach)
+        names = "reach", "core"
+    elif given == [False, False, False, True, True]:
+        start, names = PowerLawSizes(1.0, smallest, largest), ("largest", "smallest")
+    else:
+        raise ValueError("give either core and reach, or smallest and largest, or a model")
+    if not _checks.is_traced(start) and start._ends()[0] == start._ends()[1]:
+        raise ValueError("{} must be greater than {}, or there is nothing to design".format(*names))
+    return start
+
+
+def _goal(horizon: Any, target: Any, limit: float, objective: Any) -> tuple[float, float | None]:
+    if (horizon is None) == (target is None):
+        raise ValueError("give either a horizon or a target")
+    if target is None:
+        horizon = _checks.as_number("horizon", horizon)
+        _checks.enforce([_checks.Rule("horizon", "be positive", horizon, horizon > 0)])
+        return float(horizon), None
+    if objective is not None:
+        raise ValueError("objective goes with a horizon, not with a target")
+    target = _checks.as_number("target", target)
+    demand = f"be above 0 and below {limit:.8g}, which no design reaches in finite time"
+    _checks.enforce([_checks.Rule("target", demand, target, (target > 0) & (target < limit - 1e-7))])
+    return math.nan, float(target)
+
+
+def _cap(max_energy: Any, start: Model) -> np.ndarray | None:
+    if max_energy is None:
+        return None
+    if isinstance(start, Sizes):
+        raise ValueError("max_energy applies to potentials only")
+    cap = _checks.as_number("max_energy", max_energy)
+    _checks.enforce([_checks.positive("max_energy", cap)])
+    return cap
+
+
+def _check_method(model: Any, steps: Any, optimizer: Any, objective: Any) -> None:
+    if steps is not None:
+        if model is not None:
+            raise ValueError("steps is for the search from ends; a model keeps its own shape")
+        if _checks.as_count("steps", steps) > _MOST_STEPS:
+            raise ValueError(f"steps must be at most {_MOST_STEPS}, got {steps}")
+    if optimizer is not None:
+        if model is None:
+            raise ValueError("optimizer needs a model to start from")
+        if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+            raise ValueError(f"optimizer must be like optax.adam(0.05), got {optimizer!r}")
+    if objective is not None and not callable(objective):
+        raise ValueError(f"objective must be a function of the model, got {objective!r}")

@@ -1,0 +1,67 @@
+"""What `optimize` returns."""
+
+import dataclasses
+
+import numpy as np
+
+from rsajax._text import table, with_error
+from rsajax.design.sensitivity import Optimality
+from rsajax.models import Model
+from rsajax.theory import RENYI
+
+# The coverage that a report quotes is computed at this resolution, or at twice it if need be.
+REPORT_RESOLUTION = 3.0
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Design:
+    """The best design found: a local optimum, not a proven global one.
+
+    Attributes:
+        model: the design. None only for an infinite horizon, where no design is the best.
+        horizon: the time at which it is judged; with a target, the time at which it is met.
+        coverage: φ at the horizon, from a finer grid than the search used.
+        error: an estimate of the absolute error of `coverage`.
+        limit: φ_opt for these ends, which bounds φ when the footprint is σ.
+        history: the best value of the objective so far, after each update.
+        optimality: the first-order check, `.gain` per kT at `.x`; None if it was not made.
+        finished: False if the search was interrupted.
+        note: what else the reader of these numbers should know, or "".
+        seed, size, max_energy, steps, target: as they were given.
+    """
+
+    model: Model | None
+    horizon: float
+    coverage: float
+    error: float
+    limit: float
+    history: np.ndarray
+    optimality: Optimality | None = None
+    finished: bool = True
+    note: str = ""
+    seed: int = 0
+    size: float | None = None
+    max_energy: float | None = None
+    steps: int | None = None
+    target: float | None = None
+
+    def __repr__(self) -> str:
+        rows = [
+            ("design", "none" if self.model is None else self.model._describe(6)),
+            ("horizon", f"{self.horizon:.8g}"),
+            ("coverage", " ± ".join(with_error(self.coverage, self.error))),
+            ("Rényi's constant", f"{RENYI:.10f}"),
+            ("φ_opt", f"{self.limit:.10f}"),
+        ]
+        if self.optimality is not None:
+            gain, x = self.optimality
+            rows.append(("best small change", f"gains {gain:.1e} per kT, at x = {x:.6g}"))
+        return "\n".join(filter(None, [table(rows), self.note]))
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `optimize`. `design` is the best so far, with `finished` False."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__("the best design so far is this exception's .design")
+        self.design = design

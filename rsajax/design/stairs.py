@@ -1,0 +1,56 @@
+"""A staircase on the unit range, and the moves by which the search changes its steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Stairs(NamedTuple):
+    """Step i has the width `widths[i]`, and lies `drops[i]` above the next (or above 0)."""
+
+    drops: np.ndarray
+    widths: np.ndarray  # these sum to 1
+
+    @property
+    def steps(self) -> int:
+        return self.drops.size
+
+    @property
+    def edges(self) -> np.ndarray:
+        """Both ends included."""
+        return np.append(0.0, np.cumsum(self.widths))
+
+    def split(self, place: float, drop: float) -> tuple["Stairs", int]:
+        """With an edge at `place`, below which V is higher by `drop`; and that edge's index."""
+        step = int(np.clip(np.searchsorted(self.edges, place) - 1, 0, self.steps - 1))
+        left = np.clip(place - self.edges[step], 0, self.widths[step])
+        widths = np.insert(self.widths, step, left)
+        widths[step + 1] -= left
+        return Stairs(np.insert(self.drops, step, drop), widths), step
+
+    def branch(self, place: float, random: np.random.Generator) -> "Stairs":
+        """With an edge at `place` that takes its drop from a neighbour, so the rest stays."""
+        stairs, step = self.split(place, 0.0)
+        donor = step + 1 if step == 0 or random.random() < 0.5 else step - 1
+        stairs.drops[step] = min(random.uniform(0.1, 0.4) * stairs.drops[donor], 2.0) + 1e-3
+        stairs.drops[donor] = max(stairs.drops[donor] - stairs.drops[step], 1e-3)
+        return stairs
+
+    def merge(self, edge: int) -> "Stairs":
+        """With steps `edge` and `edge + 1` as one, at the energy of the wider."""
+        drops, widths = self.drops.copy(), self.widths.copy()
+        if widths[edge] >= widths[edge + 1]:
+            drops[edge + 1] += drops[edge]
+        elif edge > 0:
+            drops[edge - 1] += drops[edge]
+        widths[edge + 1] += widths[edge]
+        return Stairs(np.delete(drops, edge), np.delete(widths, edge))
+
+    def scaled(self, factor: float) -> "Stairs":
+        return Stairs(self.drops * factor, self.widths)
+
+
+def random_stairs(steps: int, height: float, random: np.random.Generator) -> Stairs:
+    """About `height` high, with no step much thinner or lower than the others."""
+    drops, widths = random.dirichlet(np.full(steps, 2.0), 2)
+    return Stairs(drops * height * random.uniform(0.7, 1.2), widths)

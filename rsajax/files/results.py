@@ -1,0 +1,124 @@
+"""result.json, and the table of the model that goes beside it. docs/files.md has the formats."""
+
+import dataclasses
+import importlib.metadata
+import json
+import os
+import platform
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rsajax import models
+from rsajax._version import __version__
+from rsajax.files.writing import to_csv
+from rsajax.models import Model
+from rsajax.models.base import numbers
+from rsajax.models.sampling import Sampled
+
+FORMAT = 1
+RESULT = "result.json"
+# A curved V is tabulated until straight lines miss it by this many kT, or by more close to the
+# core, where it may diverge. The table then gives back the coverage to about 2e-7.
+_TABLE_ERROR, _NEAREST_TO_CORE = 5e-6, 1e-9
+
+
+def describe(model: Model | None) -> dict[str, Any]:
+    """The keys `model` and `args`."""
+    if model is None:
+        return {"model": None, "args": {}}
+    return {"model": type(model).__name__, "args": numbers(model)}
+
+
+def stamped(record: dict[str, Any]) -> dict[str, Any]:
+    """`record` as it is stored: with the format's number and the versions that made it."""
+    versions = {name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "optax")}
+    versions |= {"numpy": np.__version__, "python": platform.python_version()}
+    return {"format": FORMAT, **record, "versions": {"rsajax": __version__, **versions}}
+
+
+def read_record(path: str | os.PathLike[str], name: str = RESULT) -> tuple[Path, dict[str, Any]]:
+    """The stored file at `path`, or called `name` in that folder, and what it holds."""
+    file = Path(path) / name if Path(path).is_dir() else Path(path)
+    try:
+        record = json.loads(file.read_bytes())
+    except json.JSONDecodeError as error:
+        raise ValueError(f"{file}, line {error.lineno}: not JSON ({error.msg})") from None
+    except (ValueError, RecursionError):
+        raise ValueError(f"{file}: not JSON") from None
+    if not isinstance(record, dict) or type(record.get("format", FORMAT)) is not int:
+        raise ValueError(f"{file}: not a file that rsajax wrote")
+    if not 1 <= record.get("format", FORMAT) <= FORMAT:
+        raise ValueError(
+            f"{file} has format {record['format']}, but rsajax {__version__} reads up to "
+            f"format {FORMAT}; upgrade rsajax"
+        )
+    return file, record
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """The model stored in a `result.json`, or in the folder that holds one."""
+    file, record = read_record(path)
+    name, args = record.get("model", ""), record.get("args")
+    if name is None:
+        raise ValueError(f"{file} holds no model: no design is the best at an infinite horizon")
+    if not isinstance(name, str) or name not in models.BUILT_IN:
+        raise ValueError(f"{file}: model must be one of {', '.join(models.BUILT_IN)}, got {name!r}")
+    fields = [field.name for field in dataclasses.fields(models.BUILT_IN[name])]
+    if not isinstance(args, dict) or set(args) != set(fields):
+        raise ValueError(f"{file}: args of {name} must be {', '.join(fields)}")
+    try:
+        return models.BUILT_IN[name](**args)
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None
+
+
+def model_table(model: Model) -> dict[str, bytes]:
+    """potential.csv or sizes.csv, by name."""
+    if isinstance(model, models.Mixture):
+        rows = zip(np.asarray(model.sizes), np.asarray(model.weights), strict=True)
+        return {"sizes.csv": to_csv([("size", "weight"), *rows])}
+    if isinstance(model, models.Sizes):
+        if isinstance(model, models.Histogram):
+            edges, weights = np.asarray(model.edges), np.asarray(model.weights)
+        else:
+            edges, energies = outline(model)
+            weights = np.diff(np.exp(-energies))
+        bins = zip(edges[:-1], edges[1:], weights, strict=True)
+        return {"sizes.csv": to_csv([("lower", "upper", "weight"), *bins])}
+    return {"potential.csv": to_csv([("x", "energy"), *zip(*outline(model), strict=True)])}
+
+
+def outline(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Points (x, −log ω) that straight lines may join. A jump is a repeated x."""
+    if isinstance(model, models.Staircase):
+        x = np.repeat(np.hstack([model.core, model.edges, model.reach]), 2)[1:-1]
+        energies = np.repeat(np.asarray(model.energies), 2)
+    elif isinstance(model, models.PiecewiseLinear):
+        x, energies = np.asarray(model.x), np.asarray(model.energies)
+    else:
+        x, energies = _sampled_outline(Sampled(model))
+    if energies[-1] != 0:
+        x, energies = np.append(x, x[-1]), np.append(energies, 0.0)
+    return x, energies + 0.0
+
+
+def _sampled_outline(omega: Sampled) -> tuple[np.ndarray, np.ndarray]:
+    width = omega.reach - omega.core
+    if width == 0:
+        return np.full(2, omega.core), np.array([np.inf, 0.0])
+    inset = _NEAREST_TO_CORE * width
+    x = np.union1d(omega.marks[:-1] + inset, omega.marks[1:] - inset)
+    x = np.union1d(x, np.linspace(omega.core, omega.reach, 9)[1:])
+    while True:
+        logs, middle = np.maximum(omega(x), -1e300), (x[1:] + x[:-1]) / 2
+        miss = abs(np.maximum(omega(middle), -1e300) - (logs[1:] + logs[:-1]) / 2)
+        wrong = miss * np.sqrt((middle - omega.core) / width) > _TABLE_ERROR
+        wrong &= np.diff(x) > 4 * inset
+        if not wrong.any():
+            break
+        x = np.union1d(x, middle[wrong])
+    # At the core itself, V is what the points next to it point to.
+    diverges = omega(np.array([omega.core + 2 * inset]))[0] - logs[0] > 1e-3 or omega.is_sizes
+    return np.append(omega.core, x), np.append(np.inf if diverges else -logs[0], -omega(x))

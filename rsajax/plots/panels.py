@@ -1,0 +1,138 @@
+"""One function a plot. Each takes optional axes, and returns the axes that it drew on."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+import rsajax
+from rsajax.models import Model, Sizes
+from rsajax.models.sampling import Sampled
+from rsajax.plots.style import BLUE, COVERAGE_LABEL, GREY, RED, SKY, TIME_LABEL, axes
+
+if TYPE_CHECKING:
+    from rsajax.design import Design
+    from rsajax.simulation import Simulation
+    from rsajax.solver import Solution
+
+
+def potential(model: Model, ax: Axes | None = None, **line: Any) -> Axes:
+    """V(x), with the core shaded; for sizes, their cumulative distribution."""
+    ax, omega = axes(ax), Sampled(model)
+    margin = 0.12 * (omega.reach - omega.core or omega.reach)
+    low, high = max(omega.core - margin, 0), omega.reach + margin
+    beside_marks = np.outer(omega.marks, [1 - 1e-9, 1 + 1e-9]).ravel()
+    x = np.union1d(np.linspace(low, high, 600), beside_marks)
+    logs = omega(x)
+    if omega.is_sizes:
+        ax.plot(x, np.exp(logs), **line)
+        ax.set(xlabel=r"size $\sigma$ (length units)", ylabel="share of attempts up to that size")
+        return ax
+    first = not ax.lines
+    ax.plot(x, np.where(logs > -np.inf, -logs, np.nan), **line)
+    ax.axvspan(low, omega.core, color="0.88", linewidth=0)
+    # A diverging V would flatten the rest, so the view ends a little above most of it.
+    inside = -logs[(x > omega.core + margin / 4) & (logs > -np.inf)]
+    top, bottom = max(1.25 * inside.max(), 0.5), min(inside.min(), 0)
+    limits = (bottom - 0.04 * top, top, *([] if first else ax.get_ylim()))
+    ax.set(xlim=(low, high), ylim=(min(limits), max(limits)))
+    ax.set(xlabel="distance $x$ (length units)", ylabel="potential $V(x)$ ($kT$)")
+    return ax
+
+
+def coverage(
+    source: "Model | Solution | Simulation",
+    times: ArrayLike | None = None,
+    ax: Axes | None = None,
+    **line: Any,
+) -> Axes:
+    """φ against log t: of a model at `times`, or as a solution or a simulation holds it."""
+    ax = axes(ax)
+    if isinstance(source, Model):
+        reach = float(source._ends()[1])
+        t = np.geomspace(0.03, 1e6, 80) / reach if times is None else np.asarray(times, float)
+        values, errors = np.asarray(rsajax.coverage(source, t)), np.zeros(t.shape)
+    else:
+        t, values, errors = source.times, source.coverage, source.error
+    shown = [i for i in np.argsort(t) if 0 < t[i] < np.inf]
+    if hasattr(source, "replicas"):
+        style = {"fmt": "o", "markersize": 4, "color": RED, **line}
+        ax.errorbar(t[shown], values[shown], errors[shown], **style)
+    else:
+        ax.plot(t[shown], values[shown], **({"marker": "o"} if len(shown) < 8 else {}) | line)
+    ax.set(xscale="log", xlabel=TIME_LABEL, ylabel=COVERAGE_LABEL)
+    return ax
+
+
+def density(
+    solution: "Solution",
+    simulation: "Simulation | None" = None,
+    ax: Axes | None = None,
+    *,
+    time: float | None = None,
+) -> Axes:
+    """p(x, t) at one of the solution's times, the latest by default, over a simulated histogram."""
+    ax, time = axes(ax), solution.times.max() if time is None else time
+    if time not in solution.times:
+        raise ValueError(f"time must be one of the solution's times, got {time:g}")
+    core, reach = map(float, solution.model._ends())
+    is_sizes = isinstance(solution.model, Sizes)
+    low, high = (0.0, reach) if is_sizes else (0.9 * core, 2 * reach)
+    high += min(4 / time, 20 * reach) + 0.05 * reach if time else reach
+    x = np.linspace(low, high, 512)
+    p = solution.density(x)[list(solution.times).index(time)]
+    if simulation is not None:
+        counts, edges = np.histogram(simulation.spacings(time), 90, (low, high))
+        scale = simulation.length * simulation.replicas * np.diff(edges)
+        ax.stairs(counts / scale, edges, fill=True, color=SKY, alpha=0.6, label="simulation")
+    ax.plot(x, p, color=BLUE, label=f"master equation, $t$ = {time:.4g}")
+    name = "empty gap $z$" if is_sizes else "spacing $x$"
+    ax.set(xlabel=f"{name} (length units)", ylabel="density $p$ (per length²)", xlim=(low, high))
+    ax.set_ylim(0, 1.35 * np.quantile(p, 0.997) or 1)
+    ax.legend(frameon=False)
+    return ax
+
+
+def strip(simulation: "Simulation", ax: Axes | None = None, *, span: float | None = None) -> Axes:
+    """The particles on the first `span` of one ring, a row a time. Overlaps show darker."""
+    ax = axes(ax)
+    span = span or min(simulation.length, 24 * float(simulation.model._ends()[1]))
+    centres, arrivals, sizes = simulation.positions[0], simulation.arrivals[0], simulation.sizes[0]
+    # The ring closes, so particles from its far end may reach into view.
+    starts = np.where(centres > max(span, simulation.length / 2), -simulation.length, 0)
+    starts = starts + centres - sizes / 2
+    times = np.unique(simulation.times)
+    times = times[np.unique(np.linspace(0, times.size - 1, 8).round().astype(int))]
+    for row, time in enumerate(times):
+        shown = (arrivals <= time) & (starts < span) & (starts + sizes > 0)
+        bars = list(zip(starts[shown], sizes[shown], strict=True))
+        ax.axhline(row, color=GREY, linewidth=0.6, zorder=0)
+        ax.broken_barh(bars, (row - 0.2, 0.4), facecolor=BLUE, alpha=0.5, edgecolor="black")
+    ax.set_yticks(range(times.size), [f"{time:.3g}" for time in times])
+    ax.set(xlim=(0, span), ylim=(times.size - 0.3, -0.7))
+    ax.set(xlabel="position (length units)", ylabel=TIME_LABEL)
+    return ax
+
+
+def history(design: "Design", ax: Axes | None = None) -> Axes:
+    """How far the best value so far lay under the final one, after each update."""
+    ax, values = axes(ax), design.history
+    behind = np.maximum(values.max(initial=-np.inf) - values, 1e-10)
+    ax.plot(np.arange(1, values.size + 1), behind, drawstyle="steps-post")
+    ax.set(yscale="log", xlabel="update", ylabel="final value − best so far")
+    return ax
+
+
+def sensitivity(
+    model: Model, t: float, ax: Axes | None = None, *, size: float | None = None, **line: Any
+) -> Axes:
+    """δφ(t)/δV(x). Where it is positive, more repulsion would cover more."""
+    ax = axes(ax)
+    core, reach = map(float, model._ends())
+    x = core + (reach - core) * (np.arange(160) + 0.5) / 160
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.plot(x, rsajax.sensitivity(model, t, x, size=size), **line)
+    ax.set_xlabel("distance $x$ (length units)")
+    ax.set_ylabel(r"$\delta\phi/\delta V(x)$ (per $kT$ and length)")
+    return ax

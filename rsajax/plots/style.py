@@ -1,0 +1,43 @@
+"""What the plots share."""
+
+import io
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73"),
+    *("#E69F00", "#CC79A7", "#56B4E9"),
+)
+GREY = "#666666"
+TIME_LABEL = "time $t$ (attempts per unit length)"
+COVERAGE_LABEL = r"coverage $\phi$"
+
+
+def axes(ax: Axes | None) -> Axes:
+    """`ax`, or new axes; with our colours if nothing is drawn on them yet."""
+    if ax is None:
+        import matplotlib.pyplot as plt  # picks a window system, which a file does not need
+
+        ax = plt.subplots(layout="constrained")[1]
+    if not ax.has_data():
+        ax.set_prop_cycle(color=COLOURS)
+    return ax
+
+
+def panels(count: int) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(4.3 * count, 3.6), layout="constrained")
+    return figure, figure.subplots(1, count, squeeze=False)[0]
+
+
+def render(figure: Figure, kind: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=130)
+    return buffer.getvalue()
+
+
+def literal(text: str) -> str:
+    """Text from a user, so that matplotlib does not read it as mathematics."""
+    return text.replace("$", r"\$")

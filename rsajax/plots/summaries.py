@@ -1,0 +1,68 @@
+"""The one figure that each command draws."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import rsajax
+from rsajax.plots import panels, style
+
+if TYPE_CHECKING:
+    from rsajax.design import Design
+    from rsajax.simulation import Simulation
+    from rsajax.solver import Solution
+
+
+def _time_axis(times: np.ndarray, reach: float) -> np.ndarray:
+    """From nearly empty to a little past the finite `times`."""
+    finite = times[(times > 0) & (times < np.inf)]
+    latest = 30 * min(finite.max(), 1e300) if finite.size else 1e9 / reach
+    return np.geomspace(finite.min(initial=0.1 / reach), max(latest, 10 / reach), 48)
+
+
+def _level(ax: Axes, value: float, label: str, dashes: str) -> None:
+    ax.axhline(value, color=style.GREY, linestyle=dashes, linewidth=1, label=label)
+
+
+def of_design(design: "Design", resolution: float) -> Figure:
+    """`resolution` is the one that valued the design, which is compiled already."""
+    assert design.model is not None
+    figure, (left, middle, right) = style.panels(3)
+    panels.potential(design.model, left).set_title("the design")
+    t = _time_axis(np.array([design.horizon]), float(design.model._ends()[1]))
+    values = rsajax.coverage(design.model, t, size=design.size, resolution=resolution)
+    style.axes(middle).plot(t, values)
+    if design.horizon < np.inf:
+        middle.plot(design.horizon, design.coverage, "o", color=style.RED, label="at the horizon")
+    _level(middle, design.limit, r"$\phi_\mathrm{opt}$", "--")
+    _level(middle, rsajax.RENYI, r"$\phi_\mathrm{R}$", ":")
+    middle.set(xscale="log", xlabel=style.TIME_LABEL, ylabel=style.COVERAGE_LABEL)
+    middle.set_title(f"coverage {design.coverage:.7f}" + ("" if design.finished else ", unfinished"))
+    middle.legend(frameon=False, loc="lower right")
+    panels.history(design, right).set_title("the ascent")
+    return figure
+
+
+def of_solution(solution: "Solution") -> Figure:
+    figure, (left, middle, right) = style.panels(3)
+    panels.potential(solution.model, left)
+    t = _time_axis(solution.times, float(solution.model._ends()[1]))
+    panels.coverage(solution.model, t, middle)
+    panels.coverage(solution, ax=middle, linestyle="none", marker="o")
+    _level(middle, solution.jamming, r"$\phi_\mathrm{J}$", "--")
+    middle.legend(frameon=False, loc="lower right")
+    panels.density(solution, ax=right)
+    return figure
+
+
+def of_simulation(simulation: "Simulation") -> Figure:
+    figure, (left, middle, right) = style.panels(3)
+    panels.strip(simulation, left)
+    t = _time_axis(simulation.times, float(simulation.model._ends()[1]))
+    panels.coverage(simulation.model, t, middle, label="master equation")
+    panels.coverage(simulation, ax=middle, label="simulation")
+    middle.legend(frameon=False, loc="lower right")
+    panels.density(rsajax.solve(simulation.model, simulation.times.max(), 1e-5), simulation, right)
+    return figure

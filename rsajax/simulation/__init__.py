@@ -1,0 +1,6 @@
+"""Monte Carlo of the particles themselves, in NumPy."""
+
+from rsajax.simulation.result import Simulation
+from rsajax.simulation.simulate import simulate
+
+__all__ = ["Simulation", "simulate"]

@@ -1,0 +1,172 @@
+"""When the next particle lands in an interval, and where. Nothing is tried and rejected."""
+
+import abc
+
+import numpy as np
+import scipy.special
+
+from rsajax.models.sampling import Sampled
+from rsajax.simulation.cells import NEVER, Cells, log_mean
+
+# Rows of the table are added until interpolating log ψ between them errs by less than the
+# first figure, or by less than a relative shift of y by the second would make.
+_RATE_ERROR, _SHIFT_ERROR = 3e-5, 2e-6
+# No wait is longer than this, so that every finite rate has acted by t = ∞.
+_LOG_LONGEST_WAIT = 690.0
+
+
+class Landing(abc.ABC):
+    """The law of one deposition into intervals of lengths y."""
+
+    def __init__(self, omega: Sampled) -> None:
+        self.cells = Cells(omega)
+        self.core, self.reach = omega.core, omega.reach
+        self.size = self.reach - self.cells.integral
+
+    least: float  # no shorter interval ever splits
+    free: float  # from this length on, ψ(y) = y − `excluded`
+    excluded: float
+    footprint: float  # an interval y leaves (y − footprint)₊ uncovered
+
+    def mean_wait(self, y: np.ndarray) -> np.ndarray:
+        """1/ψ(y), for y above `least`; infinite where nothing can land."""
+        wait = 1 / np.maximum(y - self.excluded, 1e-300)
+        short = np.flatnonzero(y < self.free)
+        log_rate = self._log_rate(y[short])
+        capped = np.exp(np.minimum(-log_rate, _LOG_LONGEST_WAIT))
+        wait[short] = np.where(log_rate > NEVER / 1e20, capped, np.inf)
+        return wait
+
+    @abc.abstractmethod
+    def _log_rate(self, y: np.ndarray) -> np.ndarray: ...
+
+    @abc.abstractmethod
+    def split(self, y: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The left child's length, and the hard length of the particle (0 for a potential)."""
+
+    @abc.abstractmethod
+    def first_size(self, count: int, random: np.random.Generator) -> np.ndarray:
+        """The hard length of a particle that lands on an empty ring."""
+
+
+class SizeLanding(Landing):
+    """Intervals are empty gaps. The room v to the right of the landing place has density ω(v)."""
+
+    def __init__(self, omega: Sampled) -> None:
+        super().__init__(omega)
+        self.least, self.free, self.excluded, self.footprint = self.core, self.reach, self.size, 0
+        cells = self.cells
+        ends = cells.level + cells.slope * np.append(np.diff(cells.edges), 0)
+        self._log_cumulative = np.maximum.accumulate(np.minimum(ends, 0))
+
+    def _log_rate(self, y: np.ndarray) -> np.ndarray:
+        return self.cells.log_integral(y)
+
+    def split(self, y: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        cells = self.cells
+        room = cells.quantile(cells.log_integral(y) - random.standard_exponential(y.size))
+        room = np.minimum(room, y)
+        sizes = self._size_under(cells.log_weight(room, cells.index(room)), random)
+        return y - room, np.minimum(sizes, room)
+
+    def first_size(self, count: int, random: np.random.Generator) -> np.ndarray:
+        return self._size_under(np.zeros(count), random)
+
+    def _size_under(self, log_fitting: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """A size drawn from those that fit, which are the share exp(`log_fitting`) of all."""
+        cells = self.cells
+        drawn = np.minimum(log_fitting, 0) - random.standard_exponential(log_fitting.size)
+        cell = np.searchsorted(self._log_cumulative, drawn)
+        slope = np.where(cells.slope > 0, cells.slope, np.inf)[cell]
+        return cells.edges[cell] + np.maximum(drawn - cells.level[cell], 0) / slope
+
+
+class PotentialLanding(Landing):
+    """The shorter child v has density ω(v) ω(y − v). Under 2a that comes from a table in y."""
+
+    def __init__(self, omega: Sampled) -> None:
+        super().__init__(omega)
+        self.free, self.excluded, self.footprint = 2 * self.reach, 2 * self.size, self.size
+        self.least = min(2 * self.core + 1e-11 * self.reach, self.free)
+        self._rows = self._log_rates = np.array([self.least, self.free])
+        if self.least < self.free:
+            self._tabulate(omega.marks)
+
+    def first_size(self, count: int, random: np.random.Generator) -> np.ndarray:
+        return np.zeros(count)
+
+    def _log_rate(self, y: np.ndarray) -> np.ndarray:
+        row, along = self._locate(y)
+        return (1 - along) * self._log_rates[row] + along * self._log_rates[row + 1]
+
+    def split(self, y: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        signed = random.uniform(-1, 1, y.size)
+        share = abs(signed)
+        mass = share * (y / 2 - self.size)
+        shorter = self.size + mass  # right if neither neighbour is within reach
+        is_short = y < self.free
+        near = np.flatnonzero((mass < self.cells.integral) & ~is_short)
+        shorter[near] = self.cells.quantile(np.log(mass[near] + 1e-300))
+        short = np.flatnonzero(is_short)
+        if short.size:
+            shorter[short] = self._from_table(y[short], share[short], random)
+        return np.where(signed < 0, shorter, y - shorter), np.zeros(y.size)
+
+    def _locate(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        row = np.searchsorted(self._rows[1:-1], y)
+        return row, (y - self._rows[row]) / (self._rows[row + 1] - self._rows[row])
+
+    def _from_table(
+        self, y: np.ndarray, share: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
+        row, along = self._locate(y)
+        # Mixing the two nearest rows interpolates their laws.
+        key = row + (random.random(y.size) < along) + share * (1 - 1e-11)
+        cell = np.searchsorted(self._cumulative, key, "right")
+        start, width, rise = self._shapes[cell].T
+        along = np.log1p(random.random(y.size) * np.expm1(rise)) / rise
+        return self.core + (start + along * width) * (y / 2 - self.core)
+
+    def _row_cells(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each y: the edges in v, the rise of the log density on each cell, and its log mass."""
+        cells, y = self.cells, y[:, None]
+        folded = np.clip(np.minimum(cells.edges, y - cells.edges), self.core, y / 2)
+        edges = np.hstack([np.sort(folded), y / 2])
+        start, width = edges[:, :-1], np.diff(edges)
+        near, far = cells.index(start + width / 2), cells.index(y - start - width / 2)
+        rise = (cells.slope[near] - cells.slope[far]) * width
+        level = cells.log_weight(start, near) + cells.log_weight(y - start, far)
+        masses = level + np.log(np.maximum(width, 1e-300)) + log_mean(rise)
+        return edges, rise, np.where(width > 0, np.maximum(masses, NEVER), NEVER)
+
+    def _exact_log_rate(self, y: np.ndarray) -> np.ndarray:
+        return np.log(2) + scipy.special.logsumexp(self._row_cells(y)[2], axis=1)
+
+    def _tabulate(self, marks: np.ndarray) -> None:
+        kinks = np.add.outer(marks, marks if marks.size < 32 else marks[[0, -1]]).ravel()
+        rows = np.union1d(np.linspace(self.least, self.free, 513), kinks[kinks > self.least])
+        rows = rows[np.diff(rows, prepend=-np.inf) > 1e-13 * self.free]
+        rates = self._exact_log_rate(rows)
+        doubtful = np.arange(rows.size - 1)
+        while doubtful.size:
+            low, high = rows[doubtful], rows[doubtful + 1]
+            middle = (low + high) / 2
+            exact = self._exact_log_rate(middle)
+            change = abs(rates[doubtful + 1] - rates[doubtful])
+            error = abs(exact - (rates[doubtful + 1] + rates[doubtful]) / 2)
+            wrong = (error > _RATE_ERROR) & (error * (high - low) > _SHIFT_ERROR * low * change)
+            rows = np.insert(rows, doubtful[wrong] + 1, middle[wrong])
+            rates = np.insert(rates, doubtful[wrong] + 1, exact[wrong])
+            left = doubtful[wrong] + np.arange(wrong.sum())
+            doubtful = np.sort(np.concatenate([left, left + 1]))
+        self._rows, self._log_rates = rows, rates
+
+        edges, rise, masses = self._row_cells(rows)
+        cumulative = np.cumsum(np.exp(masses - masses.max(axis=1, keepdims=True)), axis=1)
+        cumulative = cumulative / cumulative[:, -1:] + np.arange(rows.size)[:, None]
+        edges = (edges - self.core) / (rows[:, None] / 2 - self.core)
+        rise = np.where(abs(rise) < 1e-9, 1e-9, np.clip(rise, -700, 700))
+        # Cells that can never be drawn would only slow the search.
+        drawn = np.diff(cumulative.ravel(), prepend=0) > 0
+        self._cumulative = cumulative.ravel()[drawn]
+        self._shapes = np.stack([edges[:, :-1], np.diff(edges), rise], -1).reshape(-1, 3)[drawn]

@@ -1,0 +1,116 @@
+"""`simulate`: checks the request, fills the rings, and takes means and standard errors."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rsajax import _checks
+from rsajax.models import Model
+from rsajax.models.sampling import Sampled
+from rsajax.simulation.deposition import deposit
+from rsajax.simulation.landing import Landing, PotentialLanding, SizeLanding
+from rsajax.simulation.result import Rings, Simulation
+
+MOST_PARTICLES = 100_000_000  # over all rings: 1.6 GB, and three times that once sorted
+_MOST_TALLIES = 50_000_000  # replicas × times
+_DEFAULT_REACHES = 20_000  # with 32 rings, a standard error near 2e-4
+# Fewer rings than this give a poor standard error, so they are cut into blocks. Correlations
+# die faster than exponentially; at this many mean spacings a block's ends add under 5%.
+_ENOUGH_SAMPLES, _BLOCK_SPACINGS = 32, 200
+
+
+def simulate(
+    model: Model,
+    times: ArrayLike,
+    *,
+    length: float | None = None,
+    replicas: int = 32,
+    seed: int = 0,
+) -> Simulation:
+    """Monte Carlo of the particles themselves, on rings. It shares only the model with `solve`.
+
+    No attempt is rejected, so the cost is that of the particles that land, at any time.
+
+    Args:
+        model: a potential or a size distribution, with concrete values.
+        times: one time or a list, from 0 to `inf`, in any order.
+        length: of each ring; 20,000 reaches by default. The standard error of φ is about
+            0.2 √(σ / (length × replicas)).
+        replicas: the number of independent rings. All may hold 1e8 particles together.
+        seed: the same seed and arguments give the same result.
+    """
+    omega = Sampled(model)
+    times = _checks.as_times("times", times)
+    replicas, seed = _checks.as_count("replicas", replicas), _checks.as_count("seed", seed, 0)
+    ring = _checks.as_number("length", _DEFAULT_REACHES * omega.reach if length is None else length)
+    roomy = _checks.Rule("length", "be at least twice the reach", ring, ring >= 2 * omega.reach)
+    _checks.enforce([_checks.positive("length", ring), roomy])
+    length = float(ring)
+    distinct, index = np.unique(times, return_inverse=True)
+    if replicas * distinct.size > _MOST_TALLIES:
+        raise ValueError(f"replicas × times must be at most {_MOST_TALLIES:,}")
+    if omega.core == 0 and distinct[-1] == np.inf:
+        raise ValueError("times must be finite when the core is 0: particles never stop landing")
+    landing = (SizeLanding if omega.is_sizes else PotentialLanding)(omega)
+    if landing.size <= 0:
+        raise ValueError("model attracts so strongly that its effective size is negative")
+    _require_few(length * replicas * _number_density_guess(landing, distinct[-1]))
+
+    rings = Rings(length, replicas, None if omega.is_sizes else landing.size)
+    covered, counts = np.zeros(distinct.size * replicas), np.zeros(distinct.size)
+    for batch in deposit(landing, distinct[-1], length, replicas, np.random.default_rng(seed)):
+        rings.batches.append(batch[: 3 if omega.is_sizes else 2])
+        epoch = np.searchsorted(distinct[:-1], batch.arrival)
+        np.add.at(covered, epoch * replicas + rings.ring_of(batch.place), batch.gain)
+        counts += np.bincount(epoch, minlength=distinct.size)
+        _require_few(counts.sum())
+    by_ring = np.minimum(covered.reshape(-1, replicas).cumsum(axis=0) / length, 1)
+    number_density = counts.cumsum() / (length * replicas)
+    columns = zip(by_ring, distinct, number_density, strict=True)
+    error = np.array([_standard_error(rings, landing, *column) for column in columns])
+    means = by_ring.mean(axis=1)[index], error[index], number_density[index]
+    return Simulation(model, times, *means, length, replicas, seed, rings)
+
+
+def _number_density_guess(landing: Landing, time: float) -> float:
+    """Within a factor 2: intervals longer than the one with ψ t = 1 have mostly been split."""
+    y = landing.least + np.geomspace(1e-14, 1e14, 600) * landing.reach
+    acted = landing.mean_wait(y) <= min(time, np.finfo(float).max)
+    return 1.5 / y[np.argmax(acted)] if acted.any() else 0.0
+
+
+def _require_few(particles: float) -> None:
+    if particles > MOST_PARTICLES:
+        raise ValueError(
+            f"length × replicas would hold about {particles:.1e} particles, over the limit of "
+            f"{MOST_PARTICLES:.0e}: lower either, or the latest time"
+        )
+
+
+def _standard_error(
+    rings: Rings, landing: Landing, by_ring: np.ndarray, time: float, number_density: float
+) -> float:
+    if time == 0:
+        return 0.0
+    fitting = rings.length / max(landing.reach, 1 / max(number_density, 1e-300)) / _BLOCK_SPACINGS
+    blocks = min(int(fitting), 4 * _ENOUGH_SAMPLES // rings.replicas)
+    samples = by_ring
+    if rings.replicas < _ENOUGH_SAMPLES and blocks > 1:
+        samples = np.concatenate(
+            [_by_block(rings, landing, ring, time, blocks) for ring in range(rings.replicas)]
+        )
+    if samples.size == 1 or number_density == 0:
+        # With no scatter to go by: particles that land independently, which scatter the most.
+        total = rings.length * rings.replicas
+        return landing.size * float(np.sqrt(max(number_density * total, 1))) / total
+    return float(samples.std(ddof=1) / np.sqrt(samples.size))
+
+
+def _by_block(rings: Rings, landing: Landing, ring: int, time: float, blocks: int) -> np.ndarray:
+    """The coverage of equal arcs of one ring, from its running total of uncovered length."""
+    centres, _, intervals = rings.at(ring, time)
+    if centres.size == 0:
+        return np.zeros(blocks)
+    uncovered = np.append(0, np.maximum(intervals - landing.footprint, 0).cumsum())
+    arcs = centres[0] + np.linspace(0, rings.length, blocks + 1)
+    running = np.interp(arcs, np.append(centres, arcs[-1]), uncovered)
+    return 1 - np.diff(running) * blocks / rings.length

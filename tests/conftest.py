@@ -1,3 +1,57 @@
+import os
+from pathlib import Path
+
 import jax
+import matplotlib
+import pytest
 
 jax.config.update("jax_enable_x64", True)
+matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compilation_cache(tmp_path_factory):
+    """Compiling takes most of the suite's time, so its workers and commands share a cache."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "compiled"
+    for name, value in (
+        ("jax_compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR", str(folder))),
+        ("jax_persistent_cache_min_compile_time_secs", 0.5),
+    ):
+        jax.config.update(name, value)
+        os.environ[name.upper()] = str(value)
+
+
+@pytest.fixture(scope="module")
+def quick_compilation():
+    """Halves the compile time of programs that run only a few times."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
+@pytest.fixture
+def compilations():
+    """The list of programs that have been lowered for compilation since the test began."""
+    seen = []
+
+    def listen(event, *_, **details):
+        if event.endswith("jaxpr_to_mlir_module_duration"):
+            seen.append(details.get("fun_name"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture
+def real_file():
+    """Other people's files are not part of the project; docs/data.md says where they are from."""
+    folder = Path(os.environ.get("RSAJAX_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+    def find(name):
+        if not (folder / name).exists():
+            pytest.skip(f"{name} is not ours to ship; set RSAJAX_REAL_DATA to a folder with it")
+        return folder / name
+
+    return find

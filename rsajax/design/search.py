@@ -27,6 +27,8 @@ _SKETCH_PRICE = 2e-5
 _SLOTS = {4: 17.0, 9: 42.0, 17: math.inf}
 # Later horizons start from the design for their square root.
 _CARRY_ABOVE = 20.0
+# One more line of descent competes above each of these, paying this much more for a step.
+_RIVAL_ABOVE, _RIVAL_MARKUP = (20.0, 40.0, 60.0, 80.0), 5
 _PROBE_DROP = 1e-8
 # Gains per kT under this are the solver's noise, or a step too small to pay.
 _WORTH_TRYING = 1e-7
@@ -45,11 +47,12 @@ class StaircaseSearch:
         self.best = Stairs(np.array([self._height()]), np.ones(1))
         self.score = -math.inf
         self._leader: tuple[float, Stairs] = self.score, self.best
+        self._rivals: list[tuple[float, Stairs]] = []
 
     @property
     def model(self) -> Model:
         """The best design seen, also in the middle of a round."""
-        stairs = self._leader[1] if self._leader[0] > self.score + _PRICE else self.best
+        stairs = max([self._leader, *self._rivals], key=lambda rival: rival[0])[1]
         return built(self.family, self.family.point(*stairs))
 
     def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
@@ -62,17 +65,30 @@ class StaircaseSearch:
         before, self.e_folds = self.e_folds, self._e_folds(horizon)
         self.problem = self.problem.at(horizon)
         carried = self.best.scaled(self.e_folds / before)
-        self.score, self._leader = -math.inf, (-math.inf, carried)
         price = _PRICE if thorough else _SKETCH_PRICE
-        fresh = [self._fresh(steps) for steps in range(1, _STARTS)]
-        self._round([carried, *fresh], price, monitor)
-        if self.score == -math.inf:
-            raise ValueError("objective is NaN at every start")
+        # Long horizons have basins that no single move joins, so several lines of descent compete.
+        lines = 1 + thorough * sum(self.e_folds > limit for limit in _RIVAL_ABOVE)
+        for line in range(lines):
+            first = self._fresh(_STARTS) if line else carried
+            self.score, self._leader = -math.inf, (-math.inf, first)
+            others = [self._fresh(steps + line) for steps in range(1, _STARTS)]
+            self._round([first, *others], price, monitor)
+            if self.score == -math.inf:
+                raise ValueError("objective is NaN at every start")
+            self._grow(price * _RIVAL_MARKUP if lines > 1 else price, 1, monitor)
+            self._rivals.append((self.score, self.best))
+        self.score, self.best = self._leader = max(self._rivals, key=lambda rival: rival[0])
+        self._rivals = []
+        if thorough:
+            self._grow(price, min(2 + self.best.steps, 5), monitor)
+        return self.score
+
+    def _grow(self, price: float, patience: int, monitor: Monitor) -> None:
+        """Vary the best staircase until `patience` rounds in a row have gained nothing."""
         failures = 0
-        while failures < (min(2 + self.best.steps, 5) if thorough else 1) and self.most_steps > 1:
+        while failures < patience and self.most_steps > 1:
             gained = self._round(self._variations(failures), price, monitor)
             failures = 0 if gained else failures + 1
-        return self.score
 
     def follow(self, horizon: float, monitor: Monitor) -> float:
         """Adjust the steps that there are to a nearby horizon."""

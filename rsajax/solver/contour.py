@@ -22,6 +22,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from rsajax.solver.fusion import stored
 from rsajax.solver.polynomials import gauss, lagrange
 
 # The source is sampled at fixed fractions of t after this one, and where it lives before.
@@ -119,7 +120,7 @@ def clock(
     early_residues = jnp.polyval(series[::-1], 2 * share[:, None] / _LATE - 1, unroll=32)
     nodes, weights = gauss(late_nodes)
     return Clock(
-        jnp.concatenate([early, span * (_LATE + (1 - _LATE) * nodes)]),
+        stored(jnp.concatenate([early, span * (_LATE + (1 - _LATE) * nodes)])),
         jnp.concatenate([early_weights, span * (1 - _LATE) * weights]),
-        jnp.concatenate([early_weights[:, None] * early_residues, span * late_residues]),
+        stored(jnp.vstack([early_weights[:, None] * early_residues, span * late_residues])),
     )

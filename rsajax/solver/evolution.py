@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 from rsajax._checks import is_traced
 from rsajax.models import Model, Sizes
 from rsajax.solver import contour, tail
+from rsajax.solver.fusion import stored
 from rsajax.solver.grid import build_grid
 from rsajax.solver.polynomials import ORDER, gauss
 from rsajax.solver.resolution import Counts
@@ -69,7 +70,7 @@ def evolve(
     end = system.tail_start
     y = (edges[:-1, None] + jnp.diff(edges)[:, None] * gauss(ORDER)[0]).ravel()
     # The last row is the tail's start. Its ψ is 2a − 2σ, here without the cancellation.
-    all_rates = rates(system, rate_overlay(system), jnp.append(y, end))
+    all_rates = rates(system, rate_overlay(system), stored(jnp.append(y, end)))
     rate = Rates(*(part[:-1] for part in all_rates))
     tail_rate, tail_gain = (jnp.exp(all_rates.shift[-1]) * part[-1] for part in all_rates[1:])
 
@@ -85,7 +86,7 @@ def evolve(
     path = tail.sweep(system, left, s, counts.poles)
     masses = tail.dropped(system, left, path, (2 * s * level)[:, None] * clock.residues)
     panel = passed[path.left, None] - 1
-    source = to_nodes(edges, panel, path.x.T[..., None], masses.swapaxes(0, 1)).T
+    source = to_nodes(edges, panel, path.x.T[..., None], masses.T).T
 
     waiting, acting = weigh(time, rate)
 

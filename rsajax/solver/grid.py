@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models.base import fraction
+from rsajax.solver.fusion import stored
 from rsajax.solver.refinement import PROBES, refine, roughness
 from rsajax.solver.splitting import rate_overlay, rates
 from rsajax.solver.system import System, frozen, value, weight
@@ -27,6 +28,8 @@ _KINK_PREFERENCE = 1e3
 # Later generations have structure that the first does not show. Charge a panel this times
 # its relative width to the fourth power, wherever a child can split again.
 _UNSEEN_ERROR = 1e-4
+# Nodes a cell for the rates that only steer the grid. With five, their noise misleads it.
+_JUDGE_ORDER = 6
 
 
 def build_grid(
@@ -56,7 +59,7 @@ def _follow_kinks(lefts: Array, labels: Array, kinks: Array, start: Array, end: 
     above = jnp.min(jnp.where(pinned & (index >= index[:, None]), index, index[-1]), axis=1)
     along = fraction(edges, edges[below], edges[above])
     motion = pins - frozen(pins)
-    return edges + (1 - along) * motion[below] + along * motion[above]
+    return stored(edges + (1 - along) * motion[below] + along * motion[above])
 
 
 def _strengths(system: System) -> Array:
@@ -121,8 +124,9 @@ def _judge(
 
     def judge(left: Array, right: Array) -> Array:
         width = right - left
-        y = left + PROBES[:, None] * width
-        shift, split, gain = (part.reshape(y.shape) for part in rates(system, layers, y.ravel()))
+        y = stored(left + PROBES[:, None] * width)
+        found = rates(system, layers, y.ravel(), _JUDGE_ORDER)
+        shift, split, gain = (part.reshape(y.shape) for part in found)
         log_rate = shift + jnp.log(jnp.maximum(split, 0))
         filled = -jnp.expm1(-jnp.exp(log_rate + log_time))
         # What the first deposition has covered by now, as a share of the interval.

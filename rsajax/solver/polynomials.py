@@ -1,7 +1,9 @@
 """Gauss rules and Lagrange polynomials on the unit interval."""
 
 import functools
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -29,12 +31,18 @@ def lagrange(order: int, at: np.ndarray, derivative: int = 0) -> np.ndarray:
 POWERS_TO_LAGRANGE = np.linalg.inv(np.vander(2 * gauss(ORDER)[0] - 1, ORDER, increasing=True))
 
 
-def powers(position: Float[Array, "*shape"]) -> Float[Array, "order *shape"]:
-    """(2ξ − 1)^m for m below `ORDER`, by squaring, which compiles to one elementwise loop."""
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def powers(position: Float[Array, "*shape"], derivative: int = 0) -> Float[Array, "order *shape"]:
+    """(2ξ − 1)^m for m below `ORDER`, or a derivative in ξ; by squaring, in one loop."""
     degree = np.arange(ORDER).reshape(-1, *[1] * position.ndim)
-    square = 2 * position - 1
-    result = jnp.where(degree & 1 > 0, square, 1.0)
-    for bit in range(1, (ORDER - 1).bit_length()):
-        square = square * square
+    result: Any = np.prod([2.0 * (degree - k) for k in range(derivative)], axis=0)
+    degree, square = np.maximum(degree - derivative, 0), 2 * position - 1
+    for bit in range((ORDER - 1).bit_length()):
         result = result * jnp.where(degree >> bit & 1 > 0, square, 1.0)
+        square = square * square
     return result
+
+
+@powers.defjvp
+def _powers_jvp(derivative: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    return powers(*primals, derivative), powers(*primals, derivative + 1) * tangents[0]

@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from rsajax.solver.fusion import stored
+
 # A panel is judged on Chebyshev–Lobatto points, which include its ends and so see a thin
 # layer there that Gauss nodes would step over. The inset keeps them off a singular end.
 _DEGREE = 8
@@ -64,7 +66,7 @@ def refine(
         parent = jnp.where(splitting, jnp.argmax(table[:, 3]), slot)
         left, right, label, _, cut, cut_label = table[parent]
         halves = jnp.array([[left, cut, label], [cut, right, cut_label]])
-        halves = jnp.where(splitting, halves, table[parent, :3])
+        halves = stored(jnp.where(splitting, halves, table[parent, :3]))
         rows = jnp.hstack([halves, judge(halves[:, 0], halves[:, 1])])
         index = jnp.arange(len(table))[:, None]
         return jnp.where(index == parent, rows[0], jnp.where(index == slot, rows[1], table))

@@ -4,7 +4,8 @@ All are integrals over the landing place x of A(x) B(y − x). They are taken on
 end wherever either factor has an edge, so every cell's integrand is smooth.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,11 +13,14 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.models.base import fraction
+from rsajax.solver.fusion import stored
 from rsajax.solver.polynomials import ORDER, POWERS_TO_LAGRANGE, gauss, powers
 from rsajax.solver.system import LOG_ZERO, Mesh, System
 
 # Up to this many edges, comparing with all of them is faster than a binary search.
 _FEW_EDGES = 48
+# Beyond the first count of cells, rows are taken in batches of the second, which fit the cache.
+_MOST_CELLS, _BATCH_CELLS = 60_000, 8_000
 
 
 class Overlay(NamedTuple):
@@ -67,6 +71,7 @@ def cells(layers: Overlay, y: Float[Array, " row"]) -> Cells:
     )
     if len(ends) == left.edges.size:
         ends = jnp.vstack([ends, y / 2])
+    ends = stored(ends)
     return Cells(ends[:-1], jnp.diff(ends, axis=0), passed[1 : len(ends)], ahead[1 : len(ends)])
 
 
@@ -76,10 +81,10 @@ def _landings(
     """The cells, their nodes x, and the rate of landing at each node over exp(shift)."""
     where = cells(layers, y)
     nodes, weights = (column[:, None, None] for column in gauss(order))
-    x = where.start + nodes * where.width
+    x = stored(where.start + nodes * where.width)
     left = system.left_weight(x, layers.left.piece[where.left])
     right = system.right_weight(y - x, layers.right.piece[where.right])
-    exponent = jnp.broadcast_to(left[0] + right[0], x.shape)
+    exponent = stored(jnp.broadcast_to(left[0] + right[0], x.shape))
     # ψ spans hundreds of decades, so each row carries its own scale.
     shift = jax.lax.stop_gradient(jnp.max(exponent, axis=(0, 1)))
     shift = jnp.maximum(shift, LOG_ZERO / 2)
@@ -95,19 +100,22 @@ def rate_overlay(system: System) -> Overlay:
     return overlay(system.left, system.right, half=system.is_symmetric)
 
 
-def rates(system: System, layers: Overlay, y: Float[Array, " row"]) -> Rates:
+def rates(system: System, layers: Overlay, y: Float[Array, " row"], order: int = ORDER) -> Rates:
     """`layers` is the system's `rate_overlay`."""
-    _, x, landing, shift = _landings(system, layers, y, _order(system, 1))
 
     def uncovered(length: Array) -> Array:
         excess = length - system.footprint
         return jnp.where(excess > 0, excess, 0.0)
 
-    if system.is_symmetric:
-        landing, gain = 2 * landing, uncovered(y) - uncovered(x) - uncovered(y - x)
-    else:
-        gain = y - 2 * x  # the two gaps are alike on average
-    return Rates(shift, jnp.sum(landing, axis=(0, 1)), jnp.sum(landing * gain, axis=(0, 1)))
+    def integrate(y: Array) -> Rates:
+        _, x, landing, shift = _landings(system, layers, y, min(order, _order(system, 1)))
+        if system.is_symmetric:
+            landing, gain = 2 * landing, uncovered(y) - uncovered(x) - uncovered(y - x)
+        else:
+            gain = y - 2 * x  # the two gaps are alike on average
+        return Rates(shift, jnp.sum(landing, axis=(0, 1)), jnp.sum(landing * gain, axis=(0, 1)))
+
+    return _by_batches(integrate, layers, y)
 
 
 def children(
@@ -119,13 +127,29 @@ def children(
     Children below the grid change nothing any more, and are dropped.
     """
     left, passed = system.left.insert(edges)
-    where, x, landing, _ = _landings(
-        system, overlay(left, system.right), y, _order(system, ORDER - 1)
-    )
+    layers = overlay(left, system.right)
+
+    # Kept for the backward pass, the terms would cost more to store than to compute again.
+    @jax.checkpoint
+    def handed(y: Array) -> tuple[Array, Array]:
+        where, x, landing, _ = _landings(system, layers, y, _order(system, ORDER - 1))
+        return to_nodes(edges, passed[where.left] - 1, x, landing), jnp.sum(landing, axis=(0, 1))
+
+    matrix, total = _by_batches(handed, layers, y)
     # Normalise by this quadrature's own total, so that a split makes exactly two children.
-    total = jnp.sum(landing, axis=(0, 1))
     scale = jnp.where(total > 0, rate.split / jnp.where(total > 0, total, 1.0), 1.0)
-    return 2 * scale[:, None] * to_nodes(edges, passed[where.left] - 1, x, landing)
+    return 2 * scale[:, None] * matrix
+
+
+def _by_batches(function: Callable[[Array], Any], layers: Overlay, y: Array) -> Any:
+    """`function(y)`, a few rows at a time if a model has so many marks that memory counts."""
+    cell_count = len(layers.thresholds)
+    if y.size * cell_count <= _MOST_CELLS:
+        return function(y)
+    rows = max(_BATCH_CELLS // cell_count, ORDER)
+    batches = jnp.pad(y, (0, -y.size % rows), "edge").reshape(-1, rows)
+    results = jax.lax.map(jax.checkpoint(function), batches)
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[: y.size], results)
 
 
 def to_nodes(
@@ -138,8 +162,8 @@ def to_nodes(
     panels, rows = edges.size - 1, mass.shape[-1]
     inside = (panel >= 0) & (panel < panels)
     safe = jnp.clip(panel, 0, panels - 1)
-    position = jnp.clip(fraction(x, edges[safe], edges[safe + 1]), -0.5, 1.5)
-    moments = jnp.sum(powers(position) * jnp.where(inside, mass, 0.0), axis=1)
+    position = stored(jnp.clip(fraction(x, edges[safe], edges[safe + 1]), -0.5, 1.5))
+    moments = jnp.sum(powers(position) * stored(jnp.where(inside, mass, 0.0)), axis=1)
     totals = jnp.zeros((rows, panels, ORDER))
     totals = totals.at[jnp.arange(rows), safe].add(jnp.moveaxis(moments, 0, -1))
     return (totals @ POWERS_TO_LAGRANGE).reshape(rows, -1)

@@ -18,6 +18,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.solver import contour
+from rsajax.solver.fusion import stored
 from rsajax.solver.polynomials import ORDER, gauss, lagrange
 from rsajax.solver.splitting import cells, overlay
 from rsajax.solver.system import Mesh, System, on_mesh, value
@@ -96,7 +97,7 @@ def _cross(
 
 def _levels(system: System, start: Array, width: Array, right: Array) -> tuple[Array, Array]:
     """The Gauss nodes x of the cells, and B(X − x) there."""
-    x = start[:, None] + gauss(ORDER)[0] * width[:, None]
+    x = stored(start[:, None] + gauss(ORDER)[0] * width[:, None])
     levels = value(system.right_weight(system.tail_start - x, system.right.piece[right, None]))
     return x, jnp.broadcast_to(levels, x.shape)
 
@@ -105,7 +106,7 @@ def sweep(system: System, left: Mesh, s: Float[Array, " time"], count: int) -> S
     """Carry H up through the cells of `left` and B's mesh, from where B is 1 and so is H."""
     where = jax.tree.map(jnp.ravel, cells(overlay(left, system.right), system.tail_start[None]))
     x, levels = _levels(system, where.start, where.width, where.right)
-    z = jnp.where(where.width < 0, 0.0, where.width)[:, None] * s
+    z = stored(jnp.where(where.width < 0, 0.0, where.width)[:, None] * s)
     added, start, basis = _cross(levels, z, count)
     # The recurrence from cell to cell is a bidiagonal system: one call, in place of a scan.
     kept = jnp.pad(jnp.exp(-z[:-1]), ((1, 0), (0, 0))).T
@@ -117,14 +118,16 @@ def sweep(system: System, left: Mesh, s: Float[Array, " time"], count: int) -> S
 
 def dropped(
     system: System, left: Mesh, path: Sweep, strength: Float[Array, "time residue"]
-) -> Float[Array, "cell point residue"]:
+) -> Float[Array, "residue cell point"]:
     """Σₛ strength(s) A(x) H(x, s), as masses at the cells' Gauss nodes."""
     inflow, within = _layer_tables(path.basis.shape[-1] // 2)
-    lag = jnp.einsum("ctr,crm->cmt", path.basis, jnp.einsum("rmn,cn->crm", within, path.levels))
-    layer = jnp.einsum("ctr,rm->cmt", path.basis, inflow) * path.entering[:, None]
-    h = (gauss(ORDER)[1] * path.levels)[..., None] + layer - lag
+    tables = jnp.einsum("rmn,cn->crm", within, path.levels)
+    both = path.basis @ jnp.concatenate([tables, jnp.broadcast_to(inflow, tables.shape)], axis=-1)
+    lag, layer = jnp.split(both, 2, axis=-1)
+    h = (gauss(ORDER)[1] * path.levels)[:, None] + layer * path.entering[..., None] - lag
     own = value(system.left_weight(path.x, left.piece[path.left][:, None])) * path.width[:, None]
-    return (own[..., None] * h) @ strength
+    by_time = stored(own * h.swapaxes(0, 1)).reshape(len(strength), -1)
+    return (strength.T @ by_time).reshape(-1, *own.shape)
 
 
 def at_points(

@@ -1,0 +1,57 @@
+"""What several test files share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import jax.numpy as jnp
+
+import rsajax as rsa
+from rsajax.cli import main
+
+DATA = Path(__file__).parent / "data"
+REFERENCE = json.loads((DATA / "reference.json").read_text())
+CASES = REFERENCE["cases"]
+
+
+def model_of(case):
+    return getattr(rsa, case["model"])(**case["args"])
+
+
+def case_id(case):
+    return f"{case['model']}-{'-'.join(map(str, case['args'].values()))}".replace(" ", "")
+
+
+class Hertz(rsa.Potential):
+    """A user's potential: elastic spheres, with an energy that is not defined past the reach."""
+
+    strength: float
+    core: float
+    reach: float
+
+    def energy(self, x):
+        return self.strength * jnp.sqrt(1 - x / self.reach) ** 5
+
+
+def command(capsys, *words):
+    """Run the command in this process; return its status, output and messages."""
+    try:
+        status = main([str(word) for word in words])
+    except SystemExit as stop:
+        status = stop.code
+    captured = capsys.readouterr()
+    return status, captured.out, captured.err
+
+
+def refusal(capsys, *words):
+    """The one line with which the command refuses bad input."""
+    status, out, err = command(capsys, *words)
+    assert (status, out, err.count("\n")) == (2, "", 1), (status, out, err)
+    return err
+
+
+def spawn(*words, **options):
+    arguments = [sys.executable, "-m", "rsajax", *map(str, words)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(arguments, **pipes | options)

@@ -1,0 +1,166 @@
+import signal
+
+import jax
+import numpy as np
+import optax
+import pytest
+from support import Hertz
+
+import rsajax as rsa
+from rsajax.design.monitor import Monitor
+from rsajax.theory.quadrature import composite
+
+ENDS = {"core": 1, "reach": 1.4}
+RECORDS = {1e1: 0.76518138, 1e2: 0.84731296, 1e3: 0.88143143, 1e4: 0.89700136, 1e6: 0.9085212}
+
+
+def assert_repulsive(model, cap=np.inf):
+    energies = np.append(model.energies, 0)
+    assert np.all(np.diff(energies) <= 0)
+    assert energies[0] <= cap
+
+
+@pytest.mark.parametrize("horizon", RECORDS)
+def test_a_cold_search_meets_the_records(horizon):
+    best = rsa.optimize(**ENDS, horizon=horizon)
+    assert RECORDS[horizon] - 1e-7 < best.coverage < best.limit
+    assert best.error < 1e-8
+    assert best.coverage == pytest.approx(rsa.coverage(best.model, horizon), abs=1e-7)
+    assert best.history[-1] == pytest.approx(best.coverage, abs=2e-7)
+    assert best.optimality.gain < 2e-6
+    assert best.model.energies.size == (2 if horizon == 1e6 else 1)
+    assert_repulsive(best.model)
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_every_seed_and_unit_finds_the_second_step(seed):
+    unit = [1, 3e-9, 167, 1e3][seed - 1]
+    best = rsa.optimize(core=unit, reach=1.4 * unit, horizon=1e6 / unit, seed=seed)
+    assert best.coverage > RECORDS[1e6]
+
+
+def test_the_three_step_record_is_beaten_with_three_steps():
+    best = rsa.optimize(**ENDS, horizon=1e12, steps=3)
+    assert best.model.energies.size == 3
+    assert best.coverage > 0.91594265
+
+
+def test_the_shortest_time_to_a_target_inverts_the_best_coverage():
+    best = rsa.optimize(**ENDS, target=RECORDS[1e3])
+    assert best.horizon == pytest.approx(1e3, rel=1e-5)
+    assert best.coverage == pytest.approx(RECORDS[1e3], abs=1e-10)
+
+
+def test_a_cap_and_a_footprint_are_obeyed():
+    best = rsa.optimize(**ENDS, horizon=1e6, max_energy=2, size=1.3, steps=1)
+    assert_repulsive(best.model, cap=2)
+    scan = [rsa.coverage(rsa.Staircase([v], [], 1, 1.4), 1e6, size=1.3) for v in np.linspace(0, 2, 9)]
+    assert best.coverage == pytest.approx(max(scan), abs=1e-7)
+    assert best.optimality.gain < 2e-3
+
+
+def test_the_best_sizes_are_point_masses_that_beat_every_power_law():
+    best = rsa.optimize(smallest=0.8, largest=1.4, horizon=1e3)
+    assert best.limit == pytest.approx(rsa.optimal_coverage(1.1, 1.4))
+    assert best.model.sizes[np.array([0, -1])].tolist() == [0.8, 1.4]
+    pairs = [rsa.Mixture([0.8, 1.4], [w, 1]) for w in np.geomspace(1e-3, 1, 60)]
+    laws = [rsa.PowerLawSizes(mu, 0.8, 1.4) for mu in np.geomspace(0.1, 10, 20)]
+    assert max(rsa.coverage(model, 1e3) for model in pairs + laws) < best.coverage < best.limit
+    assert best.optimality.gain < 2e-6
+
+
+def test_the_best_power_law_is_found_and_shown_to_be_no_optimum():
+    best = rsa.optimize(rsa.PowerLaw(8, 1, 1.4), horizon=1e6)
+    assert (best.model.core, best.model.reach) == (1, 1.4)
+    assert best.model.mu == pytest.approx(2.22, abs=0.01)
+    assert best.coverage == pytest.approx(0.861567, abs=1e-6)
+    assert best.optimality.gain > 1e-3
+
+
+@pytest.mark.usefixtures("quick_compilation")
+def test_any_optimizer_objective_and_subclass_work_and_the_best_point_is_returned():
+    def objective(model):
+        return -((model.strength - 5) ** 2)
+
+    wild = optax.sgd(0.45)  # overshoots to an attraction, and then diverges
+    best = rsa.optimize(Hertz(2, 1, 1.6), horizon=10, objective=objective, optimizer=wild, iterations=7)
+    assert (best.model.strength, best.history.size) == (2, 7)
+    tame = optax.sgd(0.1)
+    best = rsa.optimize(Hertz(2, 1, 1.6), horizon=10, objective=objective, optimizer=tame, iterations=20)
+    assert jax.tree.leaves(best.model) == pytest.approx([5, 1, 1.6])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rsa.Exponential(3, 1, 1.4),
+        rsa.Nucleosome(),
+        rsa.Staircase([3, 1], [1.1], 1, 1.4),
+        rsa.PiecewiseLinear([1, 1.2, 1.2, 1.4], [4, 3, 2, 1]),
+        rsa.Mixture([1, 2, 3], [0.2, 0.3, 0.5]),
+        rsa.Histogram([1, 2, 4], [0.25, 0.75]),
+    ],
+    ids=str,
+)
+def test_an_ascent_starts_at_the_model_and_never_leaves_the_cap(model):
+    from rsajax.design.families import built, family_of
+
+    cap = np.asarray(30.0) if isinstance(model, rsa.Potential) else None
+    family, point = family_of(model, cap)
+    for found, given in zip(*map(jax.tree.leaves, (built(family, point), model)), strict=True):
+        np.testing.assert_allclose(found, given, rtol=1e-9)
+    for shift in np.random.default_rng(0).normal(0, 5, (20, point.size)):
+        moved = built(family, point + shift)
+        assert moved._ends() == model._ends()
+        assert cap is None or moved.energy(moved.core) <= 30 * (1 + 1e-12)
+
+
+def test_the_sensitivity_integrates_to_the_derivative_in_mu():
+    x, dx = composite([1, 1.05, 1.2, 1.32, 1.4])
+    response = rsa.sensitivity(rsa.PowerLaw(4, 1, 1.4), 1e6, x)
+    assert dx @ (response * -np.log((x - 1) / 0.4)) == pytest.approx(-0.007712699, rel=1e-3)
+
+
+def test_an_infinite_horizon_is_answered_with_the_limit():
+    best = rsa.optimize(**ENDS, horizon=np.inf)
+    assert (best.model, best.coverage) == (None, rsa.optimal_coverage(1, 1.4))
+    assert "No design attains" in best.note
+    assert "speed of filling" in rsa.optimize(core=1, reach=3, horizon=np.inf).note
+
+
+def test_ctrl_c_hands_over_the_best_design_so_far(monkeypatch):
+    record = Monitor.record
+
+    def interrupt(self, *arguments):
+        signal.raise_signal(signal.SIGINT)
+        record(self, *arguments)
+
+    monkeypatch.setattr(Monitor, "record", interrupt)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        rsa.optimize(**ENDS, horizon=1e6)
+    design = caught.value.design
+    assert not design.finished
+    assert design.coverage == pytest.approx(design.history[-1], abs=1e-7)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"core": 1, "horizon": 1}, "give either core and reach"),
+        ({"core": 2, "reach": 1, "horizon": 1}, "reach must be at least core"),
+        ({"core": 1, "reach": 1, "horizon": 1}, "reach must be greater than core"),
+        (ENDS, "either a horizon or a target"),
+        (ENDS | {"horizon": 0}, "horizon must be positive"),
+        (ENDS | {"horizon": np.nan}, "horizon must be positive"),
+        (ENDS | {"target": 0.92}, "below 0.91939778"),
+        (ENDS | {"horizon": 1, "steps": 0}, "steps must"),
+        (ENDS | {"horizon": 1, "max_energy": -1}, "max_energy must"),
+        (ENDS | {"horizon": 1, "optimizer": optax.adam(1)}, "optimizer needs a model"),
+        ({"model": rsa.Hard(1), "horizon": 1}, "nothing to optimise"),
+        ({"model": rsa.PowerLaw(1, 1, 2), "horizon": 1, "max_energy": 3}, "has no bound"),
+    ],
+)
+def test_a_bad_request_is_refused(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        rsa.optimize(**arguments)

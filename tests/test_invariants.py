@@ -1,0 +1,144 @@
+"""Facts that hold for every model, on seeded random ones."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import Hertz
+
+import rsajax as rsa
+from rsajax import theory
+from rsajax.theory.quadrature import composite
+
+
+def draw(seed, unit=1.0):
+    random = np.random.default_rng(seed)
+    core, *inner = unit * np.sort(random.uniform(0.15, 0.95, 3))
+    mu, energies = np.exp(random.uniform(-1, 3)), np.sort(random.uniform(0, 8, 4))[::-1]
+    models = [
+        rsa.PowerLaw(mu, core, unit),
+        rsa.Exponential(3 * mu / unit, core, unit),
+        rsa.Staircase(energies[:3], inner, core, unit),
+        rsa.PiecewiseLinear([core, *inner, unit], energies),
+        rsa.PowerLawSizes(mu, core, unit),
+        rsa.Mixture([unit, core], random.random(2)),
+    ]
+    return models[seed % len(models)], 10 ** random.uniform(-0.5, 6) / unit
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_length_is_conserved_and_the_density_is_not_negative(seed):
+    model, time = draw(seed)
+    solution, marks = rsa.solve(model, time), np.asarray(model._marks())
+    is_sizes = hasattr(model, "smallest") or hasattr(model, "sizes")
+    sums = np.add.outer(marks, [0] if is_sizes else marks).ravel()
+    kinks = np.r_[0, marks, sums, np.subtract.outer(sums, marks).ravel(), solution.effective_size]
+    near = np.outer([-1, 1], np.geomspace(1e-8, 0.03, 9)).ravel()
+    tail = sums.max() + np.linspace(0, 40, 9) / time
+    edges = np.r_[kinks, np.add.outer(np.r_[0, marks, sums], near).ravel(), tail]
+    x, dx = composite(np.union1d(edges[edges >= 0], np.linspace(0, 2, 41)))
+    (p,) = solution.density(x)
+
+    assert p.min() >= 0
+    assert dx @ p == pytest.approx(solution.number_density[0], rel=2e-6)
+    if is_sizes:
+        assert dx @ (x * p) + solution.coverage[0] == pytest.approx(1, abs=1e-6)
+    else:
+        assert dx @ (x * p) == pytest.approx(1, abs=1e-6)
+        uncovered = dx @ (np.maximum(x - solution.effective_size, 0) * p)
+        assert 1 - uncovered == pytest.approx(solution.coverage[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_coverage_does_not_depend_on_the_unit_of_length(seed):
+    values = [rsa.coverage(*draw(seed, unit)) for unit in (1.0, 3e-9, 167.0)]
+    np.testing.assert_allclose(values[1:], values[0], atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_coverage_rises_with_time_to_jamming_and_stays_under_the_optimum(seed):
+    model, _ = draw(seed)
+    values = np.asarray(rsa.coverage(model, [0, *np.geomspace(1e-3, 1e30, 12), 1e308, np.inf]))
+    start, end = model._ends()
+    core = (start + end) / 2 if seed % 6 >= 4 else start
+    assert values[0] == 0
+    assert np.all(np.diff(values) > -1e-7)
+    assert values[-1] == rsa.jamming(model) <= rsa.optimal_coverage(core, end)
+
+
+def test_vmap_equals_a_loop_and_a_bad_row_spoils_only_itself():
+    random = np.random.default_rng(1)
+    mu, core, time = np.exp(random.uniform([-2, -3, 0], [4, 0, 25], (40, 3))).T
+    mu[3], core[7], core[11], time[15], time[19] = -1, 2, np.nan, -1, np.inf
+    batch = jax.jit(jax.vmap(lambda m, c, t: rsa.coverage(rsa.PowerLaw(m, c, 1), t)))(mu, core, time)
+    assert np.flatnonzero(np.isnan(batch)).tolist() == [3, 7, 11, 15]
+    for row in np.flatnonzero(~np.isnan(batch)):
+        single = rsa.coverage(rsa.PowerLaw(mu[row], core[row], 1), time[row])
+        assert batch[row] == pytest.approx(single, abs=1e-11)
+
+
+def test_a_batch_of_over_16384_rows_equals_a_loop():
+    """jaxlib 0.10.2 miscomputes some vmapped reductions of this size."""
+    energies = np.linspace(0.1, 9, 17000)
+
+    def shoulder(energy):
+        return rsa.coverage(rsa.Staircase([energy], [], 1, 1.4), 1e4, resolution=0.25)
+
+    batch = jax.jit(jax.vmap(shoulder))(energies)
+    rows = [0, 1, 8191, 16383, 16384, 16385, 16999]
+    np.testing.assert_allclose(batch[jnp.array(rows)], [shoulder(e) for e in energies[rows]], 1e-11)
+
+
+def test_times_keep_their_order_and_shape():
+    model = rsa.PowerLaw(4, 1, 1.4)
+    times = np.array([[1e6, 0, 10], [np.inf, 10, 0.5]])
+    values = rsa.coverage(model, times)
+    assert values.tolist() == [[rsa.coverage(model, t) for t in row] for row in times]
+    np.testing.assert_allclose(rsa.solve(model, times.ravel()).coverage, values.ravel(), atol=1e-8)
+    assert rsa.coverage(model, 10**24) == rsa.coverage(model, 1e24)
+    assert rsa.coverage(model, []).shape == (0,)
+
+
+def test_a_new_value_compiles_nothing(compilations):
+    rsa.coverage(rsa.PowerLaw(4, 1, 1.4), 1e6)
+    compilations.clear()
+    rsa.coverage(rsa.PowerLaw(0.3, 0.2, 7.0), 5)
+    rsa.jamming(rsa.PowerLaw(np.float64(2), 1, 1.9))
+    assert compilations == []
+
+
+def test_a_footprint_replaces_the_effective_size():
+    model = rsa.PowerLaw(4, 1, 1.4)
+    solution = rsa.solve(model, 3.0)
+    assert rsa.coverage(model, 3, size=1.32) == pytest.approx(solution.coverage[0], abs=1e-8)
+    assert rsa.coverage(model, 3, size=0.7) == pytest.approx(0.7 * solution.number_density[0], 1e-8)
+    x, dx = composite(np.r_[np.linspace(2.1, 2.8, 15), np.linspace(3, 15, 25)])
+    uncovered = dx @ ((x - 2.1) * solution.density(x)[0])
+    assert rsa.coverage(model, 3, size=2.1) == pytest.approx(1 - uncovered, abs=1e-7)
+
+
+def test_with_no_core_the_line_fills_and_the_particles_never_end():
+    solution = rsa.solve(rsa.PowerLaw(1, 0, 1), [1e9, 1e12, np.inf])
+    assert solution.number_density[1] / solution.number_density[0] == pytest.approx(10, 1e-3)
+    assert (solution.coverage[2], solution.number_density[2]) == (1, np.inf)
+
+
+def test_time_to_coverage_inverts_coverage():
+    model, times = rsa.Nucleosome(), np.array([1e-9, 0.01, 30, 1e6])
+    np.testing.assert_allclose(rsa.time_to_coverage(model, rsa.coverage(model, times)), times, 1e-6)
+    assert rsa.time_to_coverage(model, [0, 1]).tolist() == [0, np.inf]
+    with pytest.raises(ValueError, match="too close to the jamming"):
+        rsa.time_to_coverage(model, 1 - 1e-9)
+    with pytest.raises(ValueError, match=r"0\.8 is above the jamming coverage, 0\.747597920"):
+        rsa.time_to_coverage(rsa.Hard(1), 0.8)
+
+
+def test_a_users_potential_matches_the_theory():
+    model = Hertz(300, 1, 1.6)
+    assert rsa.coverage(model, 1e5) == pytest.approx(theory.coverage(model, 1e5), abs=1e-8)
+
+
+def test_solve_warns_of_a_tolerance_that_it_cannot_reach():
+    with pytest.warns(RuntimeWarning, match="could not reach the tolerance"):
+        solution = rsa.solve(rsa.Staircase([2], [], 1, 1.4), 10, tolerance=1e-15)
+    assert 1e-15 < solution.error[0] < 1e-9

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint figures bench
+.PHONY: demo test lint figures design-figures bench
 
 demo: .venv/.base
 	$(BIN)/rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/ --force
@@ -17,6 +17,9 @@ lint: .venv/.lint
 
 figures: .venv/.base
 	$(BIN)/python experiments/run_all.py
+
+design-figures: .venv/.base
+	$(BIN)/python experiments/run_all.py design
 
 bench: .venv/.benchmark
 	$(BIN)/python benchmarks/run_all.py

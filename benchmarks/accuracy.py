@@ -22,7 +22,9 @@ def log_uniform(random: Random, low: float, high: float) -> float:
 
 def core(random: Random) -> float:
     """With a reach of 1: the paper's range half of the time, else down to 0."""
-    return random.choice([random.uniform(0.5, 0.97), random.uniform(0.02, 0.5), 0], p=[0.5, 0.4, 0.1])
+    return random.choice(
+        [random.uniform(0.5, 0.97), random.uniform(0.02, 0.5), 0], p=[0.5, 0.4, 0.1]
+    )
 
 
 def knots(random: Random, count: int, start: float) -> np.ndarray:

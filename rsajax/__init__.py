@@ -20,6 +20,7 @@ _HOMES = {
     "theory": ("RENYI", "optimal_coverage"),
     "simulation": ("simulate", "Simulation"),
     "design": ("optimize", "Design", "Interrupted", "sensitivity"),
+    "sweeps": ("sweep", "Sweep"),
     "files": ("load",),
 }
 _MODULES = ("plots", "theory")

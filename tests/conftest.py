@@ -1,5 +1,8 @@
 import os
+import signal
 from pathlib import Path
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # see rsajax.cli.runtime
 
 import jax
 import matplotlib
@@ -42,6 +45,23 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield seen
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture
+def ctrl_c(monkeypatch):
+    """Press Ctrl-C as soon as an ascent has made its first updates."""
+    from rsajax.design.monitor import Monitor
+
+    record = Monitor.record
+
+    def interrupt(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        record(*arguments)
+
+    monkeypatch.setattr(Monitor, "record", interrupt)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    yield
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
 @pytest.fixture

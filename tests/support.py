@@ -5,7 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import jax.numpy as jnp
+import pytest
 
 import rsajax as rsa
 from rsajax.cli import main
@@ -13,6 +15,12 @@ from rsajax.cli import main
 DATA = Path(__file__).parent / "data"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
 CASES = REFERENCE["cases"]
+
+
+def approx(expected, *arguments, **options):
+    """pytest's, which cannot take JAX's arrays itself."""
+    plain = jax.tree.map(lambda leaf: leaf.tolist() if hasattr(leaf, "tolist") else leaf, expected)
+    return pytest.approx(plain, *arguments, **options)
 
 
 def model_of(case):

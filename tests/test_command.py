@@ -1,17 +1,15 @@
 import dataclasses
 import json
 import os
-import signal
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from support import DATA, command, refusal, spawn
+from support import DATA, approx, command, refusal, spawn
 
 import rsajax as rsa
 from rsajax.cli.models import FIELDS, LISTS, model_class
-from rsajax.design.monitor import Monitor
 from rsajax.models import BUILT_IN
 
 POWER_LAW = ("power-law", "--mu", 4, "--core", 1, "--reach", 1.4)
@@ -25,14 +23,12 @@ def test_the_main_job_runs_outside_the_checkout(tmp_path):
     assert sorted(os.listdir(tmp_path / "best")) == ["plot.png", "potential.csv", "result.json"]
     record = json.loads((tmp_path / "best/result.json").read_text())
     assert (record["format"], record["seed"], record["finished"]) == (1, 0, True)
-    assert rsa.coverage(rsa.load(tmp_path / "best"), 1e6) == pytest.approx(record["coverage"], 1e-7)
+    assert rsa.coverage(rsa.load(tmp_path / "best"), 1e6) == approx(record["coverage"], 1e-7)
     x, _ = np.loadtxt(tmp_path / "best/potential.csv", delimiter=",", skiprows=1).T
     assert (x[0], *x[-2:]) == (1, 1.4, 1.4)
 
 
-def test_ctrl_c_stores_an_unfinished_design(tmp_path, capsys, monkeypatch):
-    record = Monitor.record
-    monkeypatch.setattr(Monitor, "record", lambda *a: (signal.raise_signal(signal.SIGINT), record(*a)))
+def test_ctrl_c_stores_an_unfinished_design(tmp_path, capsys, ctrl_c):
     status, out, _ = command(capsys, *DEMO, "--out", tmp_path)
     assert status == 130
     assert "Unfinished" in out
@@ -41,13 +37,15 @@ def test_ctrl_c_stores_an_unfinished_design(tmp_path, capsys, monkeypatch):
 
 
 def test_solve_prints_one_strict_json_object(capsys):
-    status, out, err = command(capsys, "solve", *POWER_LAW, "--time", "1e6", "--time", "inf", "--json")
+    status, out, err = command(
+        capsys, "solve", *POWER_LAW, "--time", "1e6", "--time", "inf", "--json"
+    )
     record = json.loads(out, parse_constant=pytest.fail)
     assert (status, err, record["times"]) == (0, "", [1e6, "inf"])
     assert (record["model"], record["args"]) == ("PowerLaw", {"mu": 4, "core": 1, "reach": 1.4})
-    assert record["coverage"] == pytest.approx([0.85208929881, record["jamming"]], abs=1e-9)
+    assert record["coverage"] == approx([0.85208929881, record["jamming"]], abs=1e-9)
     assert len(record["error"]) == len(record["number_density"]) == 2
-    assert record["effective_size"] == pytest.approx(1.32)
+    assert record["effective_size"] == approx(1.32)
 
 
 @pytest.mark.parametrize("words", [("solve",), ("simulate", "--length", 500)], ids=lambda w: w[0])
@@ -57,7 +55,9 @@ def test_results_are_stored_plotted_and_overwritten_only_by_force(words, tmp_pat
     assert rsa.load(tmp_path / "a") == rsa.PowerLaw(4, 1, 1.4)
     assert (tmp_path / "a/plot.png").read_bytes().startswith(b"\x89PNG")
     assert "<svg" in (tmp_path / "b.svg").read_text()
-    assert np.loadtxt(tmp_path / "a/coverage.csv", delimiter=",", skiprows=1)[1] == pytest.approx(0.73, 0.01)
+    assert np.loadtxt(tmp_path / "a/coverage.csv", delimiter=",", skiprows=1)[1] == approx(
+        0.73, 0.01
+    )
     assert "--force" in refusal(capsys, *line)
     assert command(capsys, *line, "--force")[0] == 0
 
@@ -66,7 +66,7 @@ def test_a_design_of_format_1_opens(capsys):
     folder = DATA / "format-1" / "design"
     assert rsa.load(folder) == rsa.load(folder / "result.json")
     record = json.loads(command(capsys, "solve", "--from", folder, "--json")[1])
-    assert record["coverage"] == pytest.approx([0.90852124], abs=1e-8)
+    assert record["coverage"] == approx([0.90852124], abs=1e-8)
 
 
 @pytest.mark.parametrize(

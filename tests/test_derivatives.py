@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
-from support import CASES, Hertz, case_id, model_of
+from support import CASES, Hertz, approx, case_id, model_of
 
 import rsajax as rsa
 
@@ -25,7 +25,7 @@ def differences(function, tree, step=1e-5):
 def test_gradients_match_the_reference(case):
     expected = dict(case["gradient"])
     slopes, _ = gradient(model_of(case), expected.pop("time"))
-    assert {name: getattr(slopes, name) for name in expected} == pytest.approx(expected, rel=1e-4)
+    assert {name: getattr(slopes, name) for name in expected} == approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_the_gradient_at_a_degenerate_staircase_is_the_one_sided_one(edges, side
     slopes, _ = gradient(stairs(0), 1e3)
     expected = (rsa.coverage(stairs(1e-7), 1e3) - rsa.coverage(stairs(0), 1e3)) / 1e-7
     assert np.isfinite(ravel_pytree(slopes)[0]).all()
-    assert slopes.edges @ np.array(side) == pytest.approx(expected, rel=1e-3, abs=1e-7)
+    assert slopes.edges @ np.array(side) == approx(expected, rel=1e-3, abs=1e-7)
 
 
 def test_a_size_that_is_never_tried_still_has_a_gradient():
@@ -69,12 +69,12 @@ def test_a_size_that_is_never_tried_still_has_a_gradient():
         return rsa.Mixture([1, 0.31, 0.57], [1, weight, 3])
 
     expected = (rsa.coverage(mixture(1e-6), 10) - rsa.coverage(mixture(0), 10)) / 1e-6
-    assert gradient(mixture(0), 10.0)[0].weights[1] == pytest.approx(expected, rel=1e-4)
+    assert gradient(mixture(0), 10.0)[0].weights[1] == approx(expected, rel=1e-4)
 
 
 def test_derivatives_hold_at_both_ends_of_time():
     model = rsa.PowerLaw(4, 1, 1.4)
-    assert gradient(model, 0.0)[1] == pytest.approx(1.32, rel=1e-8)
+    assert gradient(model, 0.0)[1] == approx(1.32, rel=1e-8)
     slopes, in_time = gradient(model, np.inf)
     expected, values = differences(rsa.jamming, model)
     np.testing.assert_allclose(ravel_pytree(slopes)[0] * values, expected, rtol=2e-5)

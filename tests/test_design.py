@@ -1,13 +1,10 @@
-import signal
-
 import jax
 import numpy as np
 import optax
 import pytest
-from support import Hertz
+from support import Hertz, approx
 
 import rsajax as rsa
-from rsajax.design.monitor import Monitor
 from rsajax.theory.quadrature import composite
 
 ENDS = {"core": 1, "reach": 1.4}
@@ -25,8 +22,8 @@ def test_a_cold_search_meets_the_records(horizon):
     best = rsa.optimize(**ENDS, horizon=horizon)
     assert RECORDS[horizon] - 1e-7 < best.coverage < best.limit
     assert best.error < 1e-8
-    assert best.coverage == pytest.approx(rsa.coverage(best.model, horizon), abs=1e-7)
-    assert best.history[-1] == pytest.approx(best.coverage, abs=2e-7)
+    assert best.coverage == approx(rsa.coverage(best.model, horizon), abs=1e-7)
+    assert best.history[-1] == approx(best.coverage, abs=2e-7)
     assert best.optimality.gain < 2e-6
     assert best.model.energies.size == (2 if horizon == 1e6 else 1)
     assert_repulsive(best.model)
@@ -47,21 +44,23 @@ def test_the_three_step_record_is_beaten_with_three_steps():
 
 def test_the_shortest_time_to_a_target_inverts_the_best_coverage():
     best = rsa.optimize(**ENDS, target=RECORDS[1e3])
-    assert best.horizon == pytest.approx(1e3, rel=1e-5)
-    assert best.coverage == pytest.approx(RECORDS[1e3], abs=1e-10)
+    assert best.horizon == approx(1e3, rel=1e-5)
+    assert best.coverage == approx(RECORDS[1e3], abs=1e-10)
 
 
 def test_a_cap_and_a_footprint_are_obeyed():
     best = rsa.optimize(**ENDS, horizon=1e6, max_energy=2, size=1.3, steps=1)
     assert_repulsive(best.model, cap=2)
-    scan = [rsa.coverage(rsa.Staircase([v], [], 1, 1.4), 1e6, size=1.3) for v in np.linspace(0, 2, 9)]
-    assert best.coverage == pytest.approx(max(scan), abs=1e-7)
+    scan = [
+        rsa.coverage(rsa.Staircase([v], [], 1, 1.4), 1e6, size=1.3) for v in np.linspace(0, 2, 9)
+    ]
+    assert best.coverage == approx(max(scan), abs=1e-7)
     assert best.optimality.gain < 2e-3
 
 
 def test_the_best_sizes_are_point_masses_that_beat_every_power_law():
     best = rsa.optimize(smallest=0.8, largest=1.4, horizon=1e3)
-    assert best.limit == pytest.approx(rsa.optimal_coverage(1.1, 1.4))
+    assert best.limit == approx(rsa.optimal_coverage(1.1, 1.4))
     assert best.model.sizes[np.array([0, -1])].tolist() == [0.8, 1.4]
     pairs = [rsa.Mixture([0.8, 1.4], [w, 1]) for w in np.geomspace(1e-3, 1, 60)]
     laws = [rsa.PowerLawSizes(mu, 0.8, 1.4) for mu in np.geomspace(0.1, 10, 20)]
@@ -72,8 +71,8 @@ def test_the_best_sizes_are_point_masses_that_beat_every_power_law():
 def test_the_best_power_law_is_found_and_shown_to_be_no_optimum():
     best = rsa.optimize(rsa.PowerLaw(8, 1, 1.4), horizon=1e6)
     assert (best.model.core, best.model.reach) == (1, 1.4)
-    assert best.model.mu == pytest.approx(2.22, abs=0.01)
-    assert best.coverage == pytest.approx(0.861567, abs=1e-6)
+    assert best.model.mu == approx(2.22, abs=0.01)
+    assert best.coverage == approx(0.861567, abs=1e-6)
     assert best.optimality.gain > 1e-3
 
 
@@ -83,11 +82,15 @@ def test_any_optimizer_objective_and_subclass_work_and_the_best_point_is_returne
         return -((model.strength - 5) ** 2)
 
     wild = optax.sgd(0.45)  # overshoots to an attraction, and then diverges
-    best = rsa.optimize(Hertz(2, 1, 1.6), horizon=10, objective=objective, optimizer=wild, iterations=7)
+    best = rsa.optimize(
+        Hertz(2, 1, 1.6), horizon=10, objective=objective, optimizer=wild, iterations=7
+    )
     assert (best.model.strength, best.history.size) == (2, 7)
     tame = optax.sgd(0.1)
-    best = rsa.optimize(Hertz(2, 1, 1.6), horizon=10, objective=objective, optimizer=tame, iterations=20)
-    assert jax.tree.leaves(best.model) == pytest.approx([5, 1, 1.6])
+    best = rsa.optimize(
+        Hertz(2, 1, 1.6), horizon=10, objective=objective, optimizer=tame, iterations=20
+    )
+    assert jax.tree.leaves(best.model) == approx([5, 1, 1.6])
 
 
 @pytest.mark.parametrize(
@@ -118,7 +121,7 @@ def test_an_ascent_starts_at_the_model_and_never_leaves_the_cap(model):
 def test_the_sensitivity_integrates_to_the_derivative_in_mu():
     x, dx = composite([1, 1.05, 1.2, 1.32, 1.4])
     response = rsa.sensitivity(rsa.PowerLaw(4, 1, 1.4), 1e6, x)
-    assert dx @ (response * -np.log((x - 1) / 0.4)) == pytest.approx(-0.007712699, rel=1e-3)
+    assert dx @ (response * -np.log((x - 1) / 0.4)) == approx(-0.007712699, rel=1e-3)
 
 
 def test_an_infinite_horizon_is_answered_with_the_limit():
@@ -128,20 +131,12 @@ def test_an_infinite_horizon_is_answered_with_the_limit():
     assert "speed of filling" in rsa.optimize(core=1, reach=3, horizon=np.inf).note
 
 
-def test_ctrl_c_hands_over_the_best_design_so_far(monkeypatch):
-    record = Monitor.record
-
-    def interrupt(self, *arguments):
-        signal.raise_signal(signal.SIGINT)
-        record(self, *arguments)
-
-    monkeypatch.setattr(Monitor, "record", interrupt)
+def test_ctrl_c_hands_over_the_best_design_so_far(ctrl_c):
     with pytest.raises(KeyboardInterrupt) as caught:
         rsa.optimize(**ENDS, horizon=1e6)
     design = caught.value.design
     assert not design.finished
-    assert design.coverage == pytest.approx(design.history[-1], abs=1e-7)
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert design.coverage == approx(design.history[-1], abs=1e-7)
 
 
 @pytest.mark.parametrize(

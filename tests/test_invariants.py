@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import Hertz
+from support import Hertz, approx
 
 import rsajax as rsa
 from rsajax import theory
@@ -40,13 +40,13 @@ def test_length_is_conserved_and_the_density_is_not_negative(seed):
     (p,) = solution.density(x)
 
     assert p.min() >= 0
-    assert dx @ p == pytest.approx(solution.number_density[0], rel=2e-6)
+    assert dx @ p == approx(solution.number_density[0], rel=2e-6)
     if is_sizes:
-        assert dx @ (x * p) + solution.coverage[0] == pytest.approx(1, abs=1e-6)
+        assert dx @ (x * p) + solution.coverage[0] == approx(1, abs=1e-6)
     else:
-        assert dx @ (x * p) == pytest.approx(1, abs=1e-6)
+        assert dx @ (x * p) == approx(1, abs=1e-6)
         uncovered = dx @ (np.maximum(x - solution.effective_size, 0) * p)
-        assert 1 - uncovered == pytest.approx(solution.coverage[0], abs=1e-6)
+        assert 1 - uncovered == approx(solution.coverage[0], abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(36))
@@ -70,11 +70,13 @@ def test_vmap_equals_a_loop_and_a_bad_row_spoils_only_itself():
     random = np.random.default_rng(1)
     mu, core, time = np.exp(random.uniform([-2, -3, 0], [4, 0, 25], (40, 3))).T
     mu[3], core[7], core[11], time[15], time[19] = -1, 2, np.nan, -1, np.inf
-    batch = jax.jit(jax.vmap(lambda m, c, t: rsa.coverage(rsa.PowerLaw(m, c, 1), t)))(mu, core, time)
+    batch = jax.jit(jax.vmap(lambda m, c, t: rsa.coverage(rsa.PowerLaw(m, c, 1), t)))(
+        mu, core, time
+    )
     assert np.flatnonzero(np.isnan(batch)).tolist() == [3, 7, 11, 15]
     for row in np.flatnonzero(~np.isnan(batch)):
         single = rsa.coverage(rsa.PowerLaw(mu[row], core[row], 1), time[row])
-        assert batch[row] == pytest.approx(single, abs=1e-11)
+        assert batch[row] == approx(single, abs=1e-11)
 
 
 def test_a_batch_of_over_16384_rows_equals_a_loop():
@@ -110,16 +112,16 @@ def test_a_new_value_compiles_nothing(compilations):
 def test_a_footprint_replaces_the_effective_size():
     model = rsa.PowerLaw(4, 1, 1.4)
     solution = rsa.solve(model, 3.0)
-    assert rsa.coverage(model, 3, size=1.32) == pytest.approx(solution.coverage[0], abs=1e-8)
-    assert rsa.coverage(model, 3, size=0.7) == pytest.approx(0.7 * solution.number_density[0], 1e-8)
+    assert rsa.coverage(model, 3, size=1.32) == approx(solution.coverage[0], abs=1e-8)
+    assert rsa.coverage(model, 3, size=0.7) == approx(0.7 * solution.number_density[0], 1e-8)
     x, dx = composite(np.r_[np.linspace(2.1, 2.8, 15), np.linspace(3, 15, 25)])
     uncovered = dx @ ((x - 2.1) * solution.density(x)[0])
-    assert rsa.coverage(model, 3, size=2.1) == pytest.approx(1 - uncovered, abs=1e-7)
+    assert rsa.coverage(model, 3, size=2.1) == approx(1 - uncovered, abs=1e-7)
 
 
 def test_with_no_core_the_line_fills_and_the_particles_never_end():
     solution = rsa.solve(rsa.PowerLaw(1, 0, 1), [1e9, 1e12, np.inf])
-    assert solution.number_density[1] / solution.number_density[0] == pytest.approx(10, 1e-3)
+    assert solution.number_density[1] / solution.number_density[0] == approx(10, 1e-3)
     assert (solution.coverage[2], solution.number_density[2]) == (1, np.inf)
 
 
@@ -135,7 +137,7 @@ def test_time_to_coverage_inverts_coverage():
 
 def test_a_users_potential_matches_the_theory():
     model = Hertz(300, 1, 1.6)
-    assert rsa.coverage(model, 1e5) == pytest.approx(theory.coverage(model, 1e5), abs=1e-8)
+    assert rsa.coverage(model, 1e5) == approx(theory.coverage(model, 1e5), abs=1e-8)
 
 
 def test_solve_warns_of_a_tolerance_that_it_cannot_reach():

@@ -66,7 +66,9 @@ def test_models_are_immutable_trees_of_float64(model):
 def test_weight_is_the_boltzmann_factor_or_the_cumulative_distribution():
     x = [0.5, 1.1, 1.3, 2.5]
     np.testing.assert_allclose(POWER_LAW.weight(x), [0, 0.25**4, 0.75**4, 1])
-    np.testing.assert_allclose(rsa.Staircase([2, 1], [1.2], 1, 2).weight(x), np.exp([-np.inf, -2, -1, 0]))
+    np.testing.assert_allclose(
+        rsa.Staircase([2, 1], [1.2], 1, 2).weight(x), np.exp([-np.inf, -2, -1, 0])
+    )
     np.testing.assert_allclose(rsa.Mixture([2, 1.2, 1], [2, 1, 1]).weight(x), [0, 0.25, 0.5, 1])
     np.testing.assert_allclose(rsa.Histogram([1, 1.2, 2], [1, 4]).weight(x), [0, 0.1, 0.3, 1])
 

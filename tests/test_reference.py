@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import CASES, REFERENCE, case_id, model_of
+from support import CASES, REFERENCE, approx, case_id, model_of
 
 import rsajax as rsa
 from rsajax import theory
@@ -10,6 +10,7 @@ from rsajax import theory
 # At these entries the reference is off by more than its stated uncertainty: its grid does not
 # resolve the front at ψt ≈ 1. The band solution, which shares nothing with the solver, stands in.
 MISSED_FRONTS = {
+    "PowerLaw-4.0-1.0-1.4": 1e12,
     "PowerLaw-16.0-1.0-1.4": 1e30,
     "PowerLaw-100.0-1.0-1.4": 1e12,
     "Exponential-10.0-1.0-1.4": 1e12,
@@ -27,14 +28,14 @@ def test_solver_matches_the_reference(case):
         assert slack < abs(expected[index] - case["coverage"][index]) < 2e-6
 
     np.testing.assert_allclose(rsa.coverage(model, times), expected, rtol=0, atol=1e-7)
-    assert rsa.jamming(model) == pytest.approx(case["jamming"], abs=1e-7)
+    assert rsa.jamming(model) == approx(case["jamming"], abs=1e-7)
 
     solution = rsa.solve(model, times)
     miss = abs(solution.coverage - expected)
     assert np.all(solution.error <= 1e-8)
     assert np.all(miss <= np.minimum(1e-8, 3 * solution.error) + slack)
-    assert solution.jamming == pytest.approx(case["jamming"], abs=1e-8 + slack)
-    assert solution.effective_size == pytest.approx(case["effective_size"], rel=1e-10)
+    assert solution.jamming == approx(case["jamming"], abs=1e-8 + slack)
+    assert solution.effective_size == approx(case["effective_size"], rel=1e-10)
     number = np.array(case["number_density"])
     np.testing.assert_allclose(solution.number_density[trusted], number[trusted], 1e-8 + 2 * slack)
     if density := case.get("density"):
@@ -43,10 +44,10 @@ def test_solver_matches_the_reference(case):
 
 
 def test_hard_rods_jam_at_renyis_constant():
-    assert pytest.approx(REFERENCE["renyi"], abs=1e-14) == rsa.RENYI
+    assert approx(REFERENCE["renyi"], abs=1e-14) == rsa.RENYI
     for size in (1, 3e-9, 147):
-        assert rsa.jamming(rsa.Hard(size)) == pytest.approx(REFERENCE["renyi"], abs=1e-10)
-    assert rsa.jamming(rsa.PowerLaw(2, 1, 1)) == pytest.approx(REFERENCE["renyi"], abs=1e-10)
+        assert rsa.jamming(rsa.Hard(size)) == approx(REFERENCE["renyi"], abs=1e-10)
+    assert rsa.jamming(rsa.PowerLaw(2, 1, 1)) == approx(REFERENCE["renyi"], abs=1e-10)
 
 
 def test_hard_rods_follow_renyis_curve():
@@ -57,7 +58,7 @@ def test_hard_rods_follow_renyis_curve():
 
 @pytest.mark.parametrize("row", REFERENCE["optimal_coverage"], ids=lambda row: str(row["reach"]))
 def test_optimal_coverage_matches_the_reference(row):
-    assert rsa.optimal_coverage(row["core"], row["reach"]) == pytest.approx(row["value"], abs=1e-11)
+    assert rsa.optimal_coverage(row["core"], row["reach"]) == approx(row["value"], abs=1e-11)
 
 
 def test_steeper_power_laws_jam_closer_to_the_optimum():
@@ -67,8 +68,8 @@ def test_steeper_power_laws_jam_closer_to_the_optimum():
 
 
 def test_a_vanishing_constant_weight_jams_short_of_the_optimum():
-    assert rsa.jamming(rsa.Staircase([40], [], 1, 1.4)) == pytest.approx(0.91230, abs=6e-6)
+    assert rsa.jamming(rsa.Staircase([40], [], 1, 1.4)) == approx(0.91230, abs=6e-6)
 
 
 def test_nucleosomes_begin_to_cram_at_the_known_time():
-    assert rsa.time_to_coverage(rsa.Nucleosome(), rsa.RENYI) == pytest.approx(0.14081230507, 1e-7)
+    assert rsa.time_to_coverage(rsa.Nucleosome(), rsa.RENYI) == approx(0.14081230507, 1e-7)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.stats
-from support import Hertz
+from support import Hertz, approx
 
 import rsajax as rsa
 
@@ -28,7 +28,7 @@ POWER_LAW = rsa.PowerLaw(4, 1, 1.4)
 def test_simulation_and_solver_agree_within_four_standard_errors(model):
     core, reach = map(float, model._ends())
     times = [0.5 / reach, 1e12, np.inf] if core else [0.5 / reach, 1e4]
-    result = rsa.simulate(model, times, length=2.2e5 * reach, replicas=64, seed=1)
+    result = rsa.simulate(model, times, length=3e5 * reach, replicas=64, seed=1)
     assert result.error.max() < 1e-4
     assert np.all(abs(result.coverage - rsa.coverage(model, times)) <= 4 * result.error + 1e-9)
 
@@ -36,7 +36,9 @@ def test_simulation_and_solver_agree_within_four_standard_errors(model):
 @pytest.mark.parametrize(("length", "replicas"), [(500, 32), (2e4, 1), (1e4, 4)])
 def test_standard_errors_match_the_scatter_across_seeds(length, replicas):
     model, times = rsa.Staircase([2], [], 1, 1.4), [0.3, np.inf]
-    runs = [rsa.simulate(model, times, length=length, replicas=replicas, seed=s) for s in range(150)]
+    runs = [
+        rsa.simulate(model, times, length=length, replicas=replicas, seed=s) for s in range(150)
+    ]
     scatter = np.std([run.coverage for run in runs], axis=0, ddof=1)
     np.testing.assert_allclose(np.mean([run.error for run in runs], axis=0), scatter, rtol=0.2)
 
@@ -50,7 +52,7 @@ def test_small_rings_hold_the_exact_mean_count():
 
 def test_the_count_of_hard_rods_has_the_known_variance():
     result = rsa.simulate(rsa.Hard(1), np.inf, length=200, replicas=20_000)
-    assert result.error[0] ** 2 * 20_000 * 200 == pytest.approx(0.038156, rel=0.04)
+    assert result.error[0] ** 2 * 20_000 * 200 == approx(0.038156, rel=0.04)
 
 
 @pytest.mark.parametrize("model", [POWER_LAW, rsa.PowerLawSizes(2, 0.3, 1)], ids=str)
@@ -60,16 +62,18 @@ def test_spacings_follow_the_density(model):
     cumulative = np.cumsum(solution.density(x[1:] - 2.5e-4)[0]) * 5e-4 / solution.number_density
     test = scipy.stats.kstest(result.spacings(10), lambda s: np.interp(s, x[1:], cumulative))
     assert test.pvalue > 1e-3
-    assert result.number_density[0] == pytest.approx(solution.number_density[0], rel=2e-3)
+    assert result.number_density[0] == approx(solution.number_density[0], rel=2e-3)
 
 
 def test_positions_give_the_coverage_and_respect_the_core():
     result = rsa.simulate(POWER_LAW, [np.inf, 0, 1], length=300, replicas=3)
     spacings = np.concatenate([np.diff(p, append=p[0] + 300) for p in result.positions])
     assert 1 <= spacings.min() < spacings.max() <= 2
-    assert 1 - np.maximum(spacings - 1.32, 0).sum() / 900 == pytest.approx(result.coverage[0], 1e-6)
+    assert 1 - np.maximum(spacings - 1.32, 0).sum() / 900 == approx(result.coverage[0], 1e-6)
     assert result.coverage[1] == 0
-    assert sum((times <= 1).sum() for times in result.arrivals) == round(900 * result.number_density[2])
+    assert sum((times <= 1).sum() for times in result.arrivals) == round(
+        900 * result.number_density[2]
+    )
 
 
 def test_a_seed_fixes_the_result():

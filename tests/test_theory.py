@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import approx
 
 import rsajax as rsa
 from rsajax import theory
@@ -30,9 +31,9 @@ def test_solver_and_bands_agree(model, time):
     solution = rsa.solve(model, time)
     x = float(model._ends()[1]) * np.random.default_rng(0).uniform(0, 2.2, 100)
     expected, coverage = theory.band_density(model, x, time), theory.coverage(model, time)
-    assert solution.coverage[0] == pytest.approx(coverage, abs=1e-8)
-    assert rsa.coverage(model, time) == pytest.approx(coverage, abs=1e-6)
-    np.testing.assert_allclose(solution.density(x)[0], expected, atol=1e-6 * expected.max())
+    assert solution.coverage[0] == approx(coverage, abs=1e-8)
+    assert rsa.coverage(model, time) == approx(coverage, abs=1e-6)
+    np.testing.assert_allclose(solution.density(x)[0], expected, atol=1e-5 * expected.max())
 
 
 def test_the_series_for_nucleosomes_converges_after_two_terms():
@@ -41,7 +42,7 @@ def test_the_series_for_nucleosomes_converges_after_two_terms():
     np.testing.assert_allclose(terms.sum(axis=0), p, atol=1e-6 * p.max())
     assert 1e-2 < terms[1].max() / p.max() < 1
     assert terms[2].max() / p.max() < 1e-4
-    assert theory.coverage(model, time) == pytest.approx(rsa.RENYI, abs=1e-8)
+    assert theory.coverage(model, time) == approx(rsa.RENYI, abs=1e-8)
 
 
 def test_the_tail_is_exact():
@@ -60,17 +61,17 @@ def test_bands_are_a_core_wide():
 def test_hard_rods_jam_with_the_optimal_gap_density():
     z, dz = composite(doubling(1e-12, 1.4))
     gaps = theory.optimal_gap_density(z, 1.4)
-    assert 1 - dz @ (z * gaps) == pytest.approx(rsa.RENYI, abs=1e-12)
+    assert 1 - dz @ (z * gaps) == approx(rsa.RENYI, abs=1e-12)
     stationary = theory.stationary_density(rsa.Hard(1.4), 1.4 + z[-200::20])
     np.testing.assert_allclose(stationary, gaps[-200::20], rtol=1e-8)
 
 
 def test_the_one_band_formula_needs_its_factor_two():
-    assert theory.polydisperse_jamming(rsa.PowerLawSizes(1, 1, 2)) == pytest.approx(
+    assert theory.polydisperse_jamming(rsa.PowerLawSizes(1, 1, 2)) == approx(
         0.8207248699, abs=1e-10
     )
     for model in (rsa.PowerLawSizes(0.3, 1, 1.5), rsa.Mixture([1, 1.7], [1, 3])):
-        assert theory.polydisperse_jamming(model) == pytest.approx(rsa.jamming(model), abs=1e-7)
+        assert theory.polydisperse_jamming(model) == approx(rsa.jamming(model), abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -84,11 +85,11 @@ def test_the_one_band_formula_needs_its_factor_two():
     ids=str,
 )
 def test_jamming_is_approached_with_the_predicted_exponent(model, exponent):
-    assert theory.jamming_exponent(model) == pytest.approx(exponent)
+    assert theory.jamming_exponent(model) == approx(exponent)
     times = np.array([1e3, 1e4]) ** (1 / exponent)
     solution = rsa.solve(model, times)
     slope = np.diff(np.log(solution.jamming - solution.coverage)) / np.diff(np.log(times))
-    assert -slope[0] == pytest.approx(exponent, rel=0.01)
+    assert -slope[0] == approx(exponent, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -43,8 +43,12 @@ LISTING = "models:\n" + "\n".join(
 
 def add_model(parser: argparse.ArgumentParser, *, without: tuple[str, ...] = ()) -> None:
     parser.add_argument("model", nargs="?", metavar="MODEL", help="one of the models below")
+    parser.add_argument("--from", dest="source", metavar="PATH", help="or: a stored result's")
+    add_fields(parser, without)
+
+
+def add_fields(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
     group = parser.add_argument_group("the model (a list is A,B,C or A B C)")
-    group.add_argument("--from", dest="source", metavar="PATH", help="a stored result, or its folder")
     for name, meaning in MEANINGS.items():
         if name in LISTS:
             group.add_argument(flag(name), nargs="*", action="extend", metavar="X", help=meaning)

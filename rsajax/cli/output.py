@@ -72,7 +72,9 @@ class Output:
                         (self.folder / name).unlink(missing_ok=True)
             finally:
                 # Whatever becomes of the files, the numbers are not lost.
-                print(to_json(record, None).decode().strip() if self.as_json else result, flush=True)
+                print(
+                    to_json(record, None).decode().strip() if self.as_json else result, flush=True
+                )
         targets = [path for path in (self.folder and self.folder / _PLOT, self.plot) if path]
         if targets and draw is not None:
             from rsajax.plots import style, summaries

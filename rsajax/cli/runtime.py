@@ -1,12 +1,15 @@
 """JAX's settings for the command. The library itself changes none."""
 
 import contextlib
+import os
 import tempfile
 import warnings
 
 
 def configure_jax() -> None:
     """Turn on float64, and keep compiled programs in the user's cache folder."""
+    # XLA logs a false alarm about processor features for every program that it finds cached.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     import jax
     import platformdirs
 

@@ -14,7 +14,9 @@ example:
 
 
 def register(commands: Any) -> None:
-    parser = add_command(commands, "simulate", "Monte Carlo of the particles, on rings", _EPILOG, run)
+    parser = add_command(
+        commands, "simulate", "Monte Carlo of the particles, on rings", _EPILOG, run
+    )
     add_times(parser, "attempts per unit length; may be repeated, and may be inf")
     parser.add_argument("--length", type=float, metavar="L", help="of a ring (20,000 reaches)")
     parser.add_argument("--replicas", type=int, metavar="N", help="independent rings (32)")

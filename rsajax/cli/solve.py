@@ -15,7 +15,9 @@ examples:
 
 
 def register(commands: Any) -> None:
-    parser = add_command(commands, "solve", "the coverage at given times, with its error", _EPILOG, run)
+    parser = add_command(
+        commands, "solve", "the coverage at given times, with its error", _EPILOG, run
+    )
     add_times(parser, "attempts per unit length; may be repeated, and may be inf")
     parser.add_argument("--tolerance", type=float, metavar="E", help="of the coverage (1e-8)")
     add_model(parser)
@@ -38,7 +40,9 @@ def run(options: argparse.Namespace) -> None:
 
     def tables() -> dict[str, bytes]:
         x = np.linspace(0, 4 * float(model._ends()[1]), 512)
-        rows = zip(np.repeat(times, x.size), np.tile(x, len(times)), solution.density(x).flat, strict=True)
+        rows = zip(
+            np.repeat(times, x.size), np.tile(x, len(times)), solution.density(x).flat, strict=True
+        )
         density = to_csv([("time", "x", "density"), *rows])
         return {"coverage.csv": series, "density.csv": density, **model_table(model)}
 

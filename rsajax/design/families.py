@@ -164,7 +164,9 @@ def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
     start, end = (np.asarray(value) for value in model._ends())
     widths = np.diff(np.asarray(model._marks()))
     if kind is models.Hard or start == end:
-        raise ValueError(f"model has nothing to optimise: the ends of this {kind.__name__} coincide")
+        raise ValueError(
+            f"model has nothing to optimise: the ends of this {kind.__name__} coincide"
+        )
     if kind is models.PiecewiseLinear:
         roots = roots_of_drops(_drops(model.energies), cap)  # type: ignore[attr-defined]
         return _Knots(start, end, cap), np.concatenate([roots, roots_of_widths(widths)])

@@ -40,7 +40,9 @@ def monitoring(progress: bool) -> Iterator[Monitor]:
     """
     layout = "{desc}: {n} updates in {elapsed}{postfix}"
     # With disable=None, tqdm draws on a terminal only.
-    with tqdm(desc="compiling", bar_format=layout, leave=False, disable=not progress or None) as bar:
+    with tqdm(
+        desc="compiling", bar_format=layout, leave=False, disable=not progress or None
+    ) as bar:
         monitor = Monitor(bar)
 
         def defer(*_: Any) -> None:

@@ -208,7 +208,9 @@ def _goal(horizon: Any, target: Any, limit: float, objective: Any) -> tuple[floa
         raise ValueError("objective goes with a horizon, not with a target")
     target = _checks.as_number("target", target)
     demand = f"be above 0 and below {limit:.8g}, which no design reaches in finite time"
-    _checks.enforce([_checks.Rule("target", demand, target, (target > 0) & (target < limit - 1e-7))])
+    _checks.enforce(
+        [_checks.Rule("target", demand, target, (target > 0) & (target < limit - 1e-7))]
+    )
     return math.nan, float(target)
 
 

@@ -58,7 +58,7 @@ class StaircaseSearch:
     def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
         """Improve the design for `horizon`, starting from the one held; return its score."""
         cold = self.score == -math.inf
-        if cold and _CARRY_ABOVE < self._e_folds(horizon) and horizon < math.inf:
+        if cold and self._e_folds(horizon) > _CARRY_ABOVE and horizon < math.inf:
             reach = float(self.family.end)
             self.climb(math.sqrt(horizon * reach) / reach, monitor, thorough=False)
         monitor.restart()
@@ -106,7 +106,9 @@ class StaircaseSearch:
         return float(self.family.start + place * (self.family.end - self.family.start))
 
     def _e_folds(self, horizon: float) -> float:
-        return math.log(3 + min(horizon, 1e300) * float(self.family.end)) if horizon < math.inf else 30
+        return (
+            math.log(3 + min(horizon, 1e300) * float(self.family.end)) if horizon < math.inf else 30
+        )
 
     def _height(self) -> float:
         """A wall that is crossed about once by the horizon: by one particle, or by a pair."""

@@ -96,9 +96,7 @@ def _responses(model: Model, time: Any, size: Any, places: np.ndarray) -> np.nda
     return require_numbers(model, np.reshape(values, places.shape))
 
 
-def sensitivity(
-    model: Model, t: float, x: ArrayLike, *, size: float | None = None
-) -> np.ndarray:
+def sensitivity(model: Model, t: float, x: ArrayLike, *, size: float | None = None) -> np.ndarray:
     """δφ(t)/δV(x), shaped like `x`: a small change δV adds ∫ δV(x) · sensitivity dx to φ.
 
     It is in coverage per kT and per unit length, for x from core to reach. For a size

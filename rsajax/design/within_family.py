@@ -19,7 +19,12 @@ class FamilyAscent:
     def __init__(
         self, problem: Problem, model: Model, cap: Any, optimizer: Any, iterations: int
     ) -> None:
-        self.problem, self.cap, self.optimizer, self.iterations = problem, cap, optimizer, iterations
+        self.problem, self.cap, self.optimizer, self.iterations = (
+            problem,
+            cap,
+            optimizer,
+            iterations,
+        )
         self.family, self.point = family_of(model, cap)
 
     @property

@@ -1,5 +1,5 @@
 """Plots. Importing this module loads matplotlib; importing rsajax does not."""
 
-from rsajax.plots.panels import coverage, density, history, potential, sensitivity, strip
+from rsajax.plots.panels import coverage, density, history, potential, sensitivity, strip, sweep
 
-__all__ = ["coverage", "density", "history", "potential", "sensitivity", "strip"]
+__all__ = ["coverage", "density", "history", "potential", "sensitivity", "strip", "sweep"]

@@ -39,7 +39,9 @@ def of_design(design: "Design", resolution: float) -> Figure:
     _level(middle, design.limit, r"$\phi_\mathrm{opt}$", "--")
     _level(middle, rsajax.RENYI, r"$\phi_\mathrm{R}$", ":")
     middle.set(xscale="log", xlabel=style.TIME_LABEL, ylabel=style.COVERAGE_LABEL)
-    middle.set_title(f"coverage {design.coverage:.7f}" + ("" if design.finished else ", unfinished"))
+    middle.set_title(
+        f"coverage {design.coverage:.7f}" + ("" if design.finished else ", unfinished")
+    )
     middle.legend(frameon=False, loc="lower right")
     panels.history(design, right).set_title("the ascent")
     return figure

@@ -17,6 +17,9 @@ from rsajax.solver.resolvent import resolve
 from rsajax.solver.splitting import Rates, children, rate_overlay, rates, to_nodes
 from rsajax.solver.system import System, build_system
 
+# A coverage above 1 by less than this is the solver's error, and by more it is a failure.
+_OVERSHOOT = 1e-3
+
 
 class State(NamedTuple):
     """The line at one time."""
@@ -31,25 +34,30 @@ class State(NamedTuple):
     tail_rate: Array  # ψ(X)
 
 
-def can_cascade(model: Model, size: Any) -> bool:
-    """False only if the geometry is known, and no child of an interval on the grid can split."""
-    ends = model._ends()
-    if is_traced(ends, size):
-        return True
-    core, reach = map(float, ends)
+def cascades(model: Model, size: Any) -> Any:
+    """False if no child of an interval on the grid can split: the paper's n = 1."""
+    core, reach = model._ends()
     if isinstance(model, Sizes):
         return reach > 2 * core
-    return 2 * max(reach, 0.0 if size is None else float(size)) > 3 * core
+    return (2 * reach > 3 * core) | (size is not None and 2 * size > 3 * core)
+
+
+def can_cascade(model: Model, size: Any) -> bool:
+    """`cascades` where the geometry is concrete, and True where it is traced."""
+    return is_traced(model._ends(), size) or bool(cascades(model, size))
 
 
 def weigh(time: Array, rate: Rates) -> tuple[Array, Array]:
     """1/t and exp(shift), scaled alike to sum to 1: finite from t = 0 to t = ∞."""
     jammed = jnp.isinf(time)
     time = jnp.where(jammed, 1.0, time)
-    log_scale = jax.nn.softplus(rate.shift + jnp.log(jax.lax.stop_gradient(time)))
+    log_time = jnp.log(jax.lax.stop_gradient(time))
+    log_scale = jax.nn.softplus(rate.shift + log_time)
+    # Half of a huge t goes to each factor, so that neither underflows.
+    half = jnp.maximum(log_time, 0) / 2
+    acting = time * jnp.exp(-half) * jnp.exp(rate.shift - log_scale + half)
     stuck = jnp.where(rate.split > 0, 0.0, 1.0)
-    waiting = jnp.where(jammed, stuck, jnp.exp(-log_scale))
-    return waiting, jnp.where(jammed, 1 - stuck, time * jnp.exp(rate.shift - log_scale))
+    return jnp.where(jammed, stuck, jnp.exp(-log_scale)), jnp.where(jammed, 1 - stuck, acting)
 
 
 def evolve(
@@ -58,12 +66,13 @@ def evolve(
     size: Array | None,
     counts: Counts,
     *,
-    cascade: bool = True,
+    cascade: bool | Array = True,
     every_scale: bool = False,
 ) -> State:
     """φ grows at the rate ∫ Λ p and n at the rate ∫ ψ p, so only intervals that split count.
 
-    `cascade=False` promises what `can_cascade` checks, and only shortens the compilation.
+    `cascade` changes no result. False promises that `cascades` is, and compiles less. An array
+    stands for that test over a whole batch, where a row's own test would run both branches.
     """
     system = build_system(model, time, size, counts.mesh_splits, every_scale=every_scale)
     edges = build_grid(system, time, counts.panels, every_scale=every_scale)
@@ -97,8 +106,8 @@ def evolve(
         matrix = acting[:, None] * children(system, edges, y, rate)
         return resolve(waiting, acting * rate.split, matrix, source)
 
-    children_split = end - system.model._marks()[0] > edges[0]
-    solved = jax.lax.cond(children_split, cascading, direct) if cascade else direct()
+    cascade = cascades(model, size) if cascade is True else cascade
+    solved = direct() if cascade is False else jax.lax.cond(cascade, cascading, direct)
     exposure = acting[:, None] * solved
     total = jnp.sum(exposure[:, : counts.poles], axis=1)
     coverage, number_density = coverage + total @ rate.gain, number_density + total @ rate.split
@@ -106,9 +115,9 @@ def evolve(
     # Where every interval longer than the footprint can split, all of them do in the end.
     exhausted = jnp.isinf(time) & jnp.all(rate.split > 0)
     full = exhausted & (system.footprint >= system.least_splittable)
-    coverage = jnp.where(full | (coverage > 1), 1.0, coverage)
     # Attraction can make σ negative, and then there is no such thing as coverage.
-    coverage = coverage * jnp.where(system.gain_slope > 0, 1.0, jnp.nan)
+    sound = (system.gain_slope > 0) & (full | (coverage < 1 + _OVERSHOOT))
+    coverage = jnp.where(full | (coverage > 1), 1.0, coverage) * jnp.where(sound, 1.0, jnp.nan)
     number_density = jnp.where(exhausted & (system.least_splittable == 0), jnp.inf, number_density)
     depositions = exposure * rate.split[:, None]
     return State(coverage, number_density, system, edges, rate, depositions, clock, tail_rate)

@@ -127,7 +127,7 @@ def dropped(
     h = (gauss(ORDER)[1] * path.levels)[:, None] + layer * path.entering[..., None] - lag
     own = value(system.left_weight(path.x, left.piece[path.left][:, None])) * path.width[:, None]
     by_time = stored(own * h.swapaxes(0, 1)).reshape(len(strength), -1)
-    return (strength.T @ by_time).reshape(-1, *own.shape)
+    return (strength.T @ by_time).reshape(-1, *path.x.shape)
 
 
 def at_points(

@@ -11,7 +11,9 @@ def composite(edges: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     edges = np.asarray(edges, float)
     half = np.diff(edges)[..., None] / 2
     shape = (*edges.shape[:-1], -1)
-    return (edges[..., :-1, None] + half * (_NODES + 1)).reshape(shape), (half * _WEIGHTS).reshape(shape)
+    return (edges[..., :-1, None] + half * (_NODES + 1)).reshape(shape), (half * _WEIGHTS).reshape(
+        shape
+    )
 
 
 def doubling(first: float, last: float) -> np.ndarray:

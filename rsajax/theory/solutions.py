@@ -94,7 +94,9 @@ def polydisperse_jamming(model: Model) -> float:
     along = 1 - doubling(1e-3, 1)
     ratio = np.zeros(z.size)
     for index, top in enumerate(z):
-        ends = np.union1d(kernel.edges[kernel.edges < top], kernel.core + (top - kernel.core) * along)
+        ends = np.union1d(
+            kernel.edges[kernel.edges < top], kernel.core + (top - kernel.core) * along
+        )
         u, du = composite(ends)
         logs = kernel.log_omega(u)
         if logs.max() > -np.inf:

@@ -1,0 +1,27 @@
+"""Run a group of experiments: `paper` (the default) or `design`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+GROUPS = {
+    "paper": (
+        *("best_by_horizon", "nucleosome_spacings", "optimal_limit"),
+        *("approach_to_jamming", "order_of_limits"),
+    ),
+    "design": (
+        *("approach_to_optimum", "endless_ascent", "atlas"),
+        *("potentials_and_sizes", "free_form", "nucleosome_front"),
+    ),
+}
+
+with tempfile.TemporaryDirectory() as cache:
+    environment = {"JAX_COMPILATION_CACHE_DIR": cache, **os.environ}
+    for name in GROUPS[sys.argv[1] if len(sys.argv) > 1 else "paper"]:
+        start = time.perf_counter()
+        script = Path(__file__).with_name(f"{name}.py")
+        subprocess.run([sys.executable, script], check=True, env=environment)
+        print(f"docs/figures/{name}.png in {time.perf_counter() - start:.0f} s", flush=True)

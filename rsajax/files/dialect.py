@@ -1,0 +1,132 @@
+"""How a table separates its cells and writes its numbers, judged from its first rows."""
+
+import csv
+import re
+from collections.abc import Callable
+
+_EXPONENT = r"(?:[eEdD][-+]?\d+)?"
+_POINT = re.compile(rf"[-+]?(?:\d+\.?\d*|\.\d+){_EXPONENT}|[-+]?(?:inf|infinity|nan)", re.I | re.A)
+_COMMA = re.compile(rf"[-+]?\d*,\d+{_EXPONENT}", re.A)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?", re.A)
+_GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.A)
+# Fortran drops the letter from an exponent of three digits.
+_BARE_EXPONENT = re.compile(r"(\d\.\d+)([-+]\d{3})$")
+_LIST = re.compile(r"\d+(?:,\d+)*,?", re.A)
+_QUOTED = re.compile(r'"[^"]*"')
+_WORDS = re.compile(r'"([^"]*)"|(\S+)')
+_TRAILING_COMMENT = re.compile(r"\s+#(?:\s.*|[a-z].*)?$")
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
+
+Splitter = Callable[[str], list[str]]
+
+
+class AmbiguousError(ValueError):
+    """The text can be read in two ways; the message names the flag that settles it."""
+
+
+def is_number(cell: str) -> bool:
+    cell = _tidy(cell)
+    return any(form.fullmatch(cell) for form in (_POINT, _COMMA, _GROUPED, _GROUPED_BY_POINTS))
+
+
+def is_list(cell: str) -> bool:
+    return "," in cell and _LIST.fullmatch(cell) is not None
+
+
+def _tidy(cell: str) -> str:
+    return _BARE_EXPONENT.sub(r"\1e\2", cell.translate(_TYPOGRAPHY).strip("'"))
+
+
+def to_number(cell: str, decimal: str | None) -> float:
+    """`decimal` is "point", "comma", or None if the first rows did not show which."""
+    text = _tidy(cell)
+    if decimal is None and _GROUPED.fullmatch(text) and _COMMA.fullmatch(text):
+        raise AmbiguousError(
+            f"{cell!r} has a decimal comma or a thousands separator; "
+            "say which with --decimal comma or --decimal point"
+        )
+    if decimal == "comma":
+        if "." in text and not ("," in text and _GROUPED_BY_POINTS.fullmatch(text)):
+            raise AmbiguousError(f"{cell!r} has a point, but the file has decimal commas")
+        text = text.replace(".", "").replace(",", ".")
+    elif _GROUPED.fullmatch(text):
+        text = text.replace(",", "")
+    elif decimal is None and _COMMA.fullmatch(text):
+        text = text.replace(",", ".")
+    if not _POINT.fullmatch(text):
+        raise ValueError(f"{cell[:40]!r} is not a number" if cell else "the cell is empty")
+    return float(text.lower().replace("d", "e"))
+
+
+def find_decimal(rows: list[list[str]], separator: str | None) -> str | None:
+    cells = [_tidy(cell) for row in rows for cell in row]
+    points = sum("." in cell and _POINT.fullmatch(cell) is not None for cell in cells)
+    commas = [cell for cell in cells if _COMMA.fullmatch(cell)]
+    certain = separator == ";" or not all(map(_GROUPED.fullmatch, commas))
+    if certain and len(commas) > points:
+        return "comma"
+    return "point" if points else None
+
+
+def splitter(separator: str | None) -> Splitter:
+    """Cuts a line into trimmed cells; a `separator` of None means any white space."""
+
+    def split(text: str) -> list[str]:
+        if "#" in text and '"' not in text:
+            text = _TRAILING_COMMENT.sub("", text)
+        if separator is None:
+            return [a or b for a, b in _WORDS.findall(text)] if '"' in text else text.split()
+        cells = text.split(separator)
+        if '"' in text:
+            try:
+                cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+            except csv.Error:
+                return [text]
+        return [cell.strip() for cell in cells]
+
+    return split
+
+
+def find_separator(texts: list[str], decimal: str | None, least_columns: int) -> str | None:
+    bare = [_QUOTED.sub("q", _TRAILING_COMMENT.sub("", text)) for text in texts]
+    # Titles come first, so the later rows with digits in them speak for the table.
+    with_digits = [b for b, text in zip(bare, texts, strict=True) if re.search(r"\d", text)] or bare
+    body = with_digits[len(with_digits) // 2 :]
+
+    def mostly(test: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(test(text)) for text in body) > len(body)
+
+    for separator in ";|":
+        if mostly(lambda text: separator in text):  # noqa: B023
+            return separator
+    if mostly(lambda text: "\t" in text and not re.search(r",\s*\t\s*[-+.\d]+(,|$)", text[:40])):
+        # Tabs that only align columns come in runs of varying length, or mixed with spaces.
+        by_tabs, by_space = ({len(text.split(s)) for text in with_digits[1:]} for s in ("\t", None))
+        mixed = any(
+            all(map(is_number, w)) and len(w) > 1 for w in map(str.split, body[-1].split("\t"))
+        )
+        return None if mixed or (len(by_tabs) > len(by_space) == 1) else "\t"
+    if not mostly(lambda text: "," in text):
+        return None
+    words = [text.split() for text in body]
+    if not all(is_list(w) or _COMMA.fullmatch(_tidy(w)) for row in words for w in row if "," in w):
+        return ","
+    if any(re.search(r"^\s*\d+,\s", text) for text in body):
+        return ","
+    header = next((text for text in reversed(bare) if re.match(r"\s*[^\W\d]", text)), None)
+    if min(map(len, words)) > 1:
+        names_commas = header is not None and re.search(r"[^\W\d][\])]?\s*,", header)
+        return "," if names_commas and header.count(",") == body[-1].count(",") else None  # type: ignore[union-attr]
+    # Rows like 1,5 are two whole numbers, or one number with a decimal comma.
+    if any(text.count(",") > 1 for text in body) or least_columns > 1 or decimal == "point":
+        return ","
+    if decimal == "comma" or any("," not in text for text in body):
+        return None
+    if header is not None:
+        return "," if "," in header else None
+    if any(re.search(r",0\d|,\d+[eEdD]", text) for text in with_digits):
+        return None
+    raise AmbiguousError(
+        f"{body[-1].strip()!r} is one number with a decimal comma, or two columns; "
+        "say which with --decimal comma or --decimal point"
+    )

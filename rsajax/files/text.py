@@ -1,0 +1,96 @@
+"""A user's file as numbered lines, whatever its compression, encoding and line ends."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, cast
+
+# A human genome holds some 15 million nucleosomes, or 2 GB in a wide BED file.
+MOST_LINES, MOST_BYTES = 60_000_000, 4 * 2**30
+_BLOCK = 2**22  # read at once; no line may be much longer
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_FOREIGN = {b"PK\x03\x04": "a zip archive or a workbook", b"\xd0\xcf\x11\xe0": "a workbook"}
+# A spreadsheet's error, such as #N/A, is a bad cell and no comment.
+_COMMENT = re.compile(
+    r"""\s*"?(\#(?!N/A|NV\b|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|WERT!|\#{3,}\s*[,;\t]\s*[-\d])
+    |[@%!]|//|(track|browser)\s+(\w+=|position|hide|full|pack|dense))""",
+    re.VERBOSE,
+)
+
+Line = tuple[int, str]
+
+
+def is_comment(text: str) -> bool:
+    return _COMMENT.match(text) is not None
+
+
+def lines(path: Path) -> Iterator[Line]:
+    """The lines that are not blank, numbered from 1."""
+    encoding = _survey(path)
+    with io.TextIOWrapper(_open(path), encoding, errors="replace") as file:
+        for number, text in enumerate(file, 1):
+            if text.strip(' \t\n,;"\x1a\xa0'):
+                yield number, text.rstrip("\n\x1a")
+
+
+def _open(path: Path) -> IO[bytes]:
+    with path.open("rb") as file:
+        is_gzip = file.read(2) == b"\x1f\x8b"
+    return cast(IO[bytes], gzip.open(path)) if is_gzip else path.open("rb")
+
+
+def _survey(path: Path) -> str:
+    """One quick pass that keeps nothing: enforce the limits, and find the encoding."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise ValueError(f"{path} is not a regular file; save the stream to one first")
+    too_large = ValueError(
+        f"{path} is over the limit of {MOST_LINES:,} lines or {MOST_BYTES:,} bytes"
+    )
+    if path.stat().st_size > MOST_BYTES:
+        raise too_large
+    size, feeds, returns = 0, 0, 0
+    decoder, encoding = codecs.getincrementaldecoder("utf-8")(), ""
+    try:
+        with _open(path) as file:
+            while block := file.read(_BLOCK):
+                encoding = encoding or _marked_encoding(path, block)
+                size += len(block)
+                feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+                if size > MOST_BYTES or max(feeds, returns) > MOST_LINES:
+                    raise too_large
+                if len(block) == _BLOCK and b"\n" not in block and b"\r" not in block:
+                    raise ValueError(f"{path} has a line of over {_BLOCK:,} bytes")
+                if encoding == "utf-8":
+                    try:
+                        decoder.decode(block, final=len(block) < _BLOCK)
+                    except UnicodeDecodeError:
+                        encoding = "cp1252"  # numbers are the same in every code page
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ValueError(f"{path} is a damaged gzip file ({error})") from None
+    return encoding or "utf-8"
+
+
+def _marked_encoding(path: Path, head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for mark, kind in _FOREIGN.items():
+        if head.startswith(mark):
+            raise ValueError(f"{path} is {kind}; save the table as CSV")
+    head = head[:4096]
+    if b"\0" not in head:
+        return "utf-8"
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if head[offset::2].count(0) > 0.4 * len(head) > 4 * head[1 - offset :: 2].count(0):
+            return encoding
+    raise ValueError(f"{path} is not a text file")

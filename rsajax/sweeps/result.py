@@ -1,0 +1,46 @@
+"""What `sweep` returns."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rsajax.sweeps.folder import Folder, Memory
+from rsajax.sweeps.jobs import CoverageJob, DesignJob
+from rsajax.sweeps.points import Points
+
+
+class Sweep:
+    """A table with a row for each point, in grid order; `table["coverage"]` is a column.
+
+    Attributes:
+        columns: the names, as in results.csv.
+        axes: the values of each parameter of the grid that has more than one.
+    """
+
+    def __init__(
+        self, points: Points, job: CoverageJob | DesignJob, store: Folder | Memory
+    ) -> None:
+        self._points, self._job, self._store = points, job, store
+        self.columns = tuple(job.columns)
+        self.axes = {name: axis for name, axis in points.axes.items() if axis.size > 1}
+
+    def __len__(self) -> int:
+        return self._points.count
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.columns:
+            raise KeyError(f"{name!r} is not one of {', '.join(self.columns)}")
+        index = self.columns.index(name)
+        return np.concatenate([[row[index] for row in rows] for rows in self._chunks()])
+
+    def __repr__(self) -> str:
+        return f"Sweep of {len(self):,} points, with the columns {', '.join(self.columns)}"
+
+    def _chunks(self) -> Iterator[list[list[Any]]]:
+        size = self._store.chunk_rows
+        for index, start in enumerate(range(0, len(self), size)):
+            result = self._store.get(index)
+            if result is None:
+                raise ValueError(f"chunk {index} of the sweep has gone; run the sweep again")
+            yield self._job.table(self._points.rows(start, start + size), result)

@@ -41,16 +41,14 @@ def textbook_coverage(
         inside = (x > core) & (x < reach)
         return jnp.where(inside, omega(np.where(inside, x, (core + reach) / 2)), x > core)
 
-    # Children are cell midpoints, so their sums, the parents, are cell edges.
     x = (np.arange(first, last) + 0.5) * h
-    parents = np.arange(2 * first, last + first + cells + 1) * h
+    y = (np.arange(2 * first, last + first + cells) + 0.5) * h
     on_x = weight(x)
     u, on_u = x[:cells], on_x[:cells]
     size = reach - h * on_u.sum()
-    kernel = h * on_x * weight(parents[:, None] - x)
-    # A cell's rates are the mean of those at its two edges.
-    kernel = (kernel[1:] + kernel[:-1]) / 2
-    y = parents[:-1] + h / 2
+    # The other child falls on a cell's edge, so at a jump it takes the mean of both sides.
+    other = y[:, None] - x
+    kernel = h * on_x * (weight(other - 1e-9 * h) + weight(other + 1e-9 * h)) / 2
     live = last - 2 * first
     split = kernel[:live].sum(axis=1)
     uncovered = jnp.maximum(x - size, 0)

@@ -1,4 +1,4 @@
-"""Run a group of experiments: `paper` (the default) or `design`."""
+"""Run a group of experiments: `paper` (the default), `design` or `fit`."""
 
 import os
 import subprocess
@@ -12,6 +12,7 @@ GROUPS = {
         *("best_by_horizon", "nucleosome_spacings", "optimal_limit"),
         *("approach_to_jamming", "order_of_limits"),
     ),
+    "fit": ("fit_intervals",),
     "design": (
         *("approach_to_optimum", "endless_ascent", "atlas"),
         *("potentials_and_sizes", "free_form", "nucleosome_front"),

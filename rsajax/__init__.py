@@ -21,7 +21,8 @@ _HOMES = {
     "simulation": ("simulate", "Simulation"),
     "design": ("optimize", "Design", "Interrupted", "sensitivity"),
     "sweeps": ("sweep", "Sweep"),
-    "files": ("load",),
+    "inference": ("fit", "Fit"),
+    "files": ("load", "read_potential", "read_sizes", "read_spacings", "read_positions"),
 }
 _MODULES = ("plots", "theory")
 

@@ -25,12 +25,14 @@ def compilation_cache(tmp_path_factory):
         os.environ[name.upper()] = str(value)
 
 
-@pytest.fixture(scope="module")
-def quick_compilation():
-    """Halves the compile time of programs that run only a few times."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
+@pytest.fixture(autouse=True)
+def compiler_effort(request):
+    """Without LLVM's optimisation, programs compile in half the time and run four times slower.
+
+    Tests marked `optimised`, and every command that a test spawns, compile as users' do.
+    """
+    is_quick = request.node.get_closest_marker("optimised") is None
+    jax.config.update("jax_disable_most_optimizations", is_quick)
 
 
 @pytest.fixture

@@ -133,7 +133,7 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_costs_only_time(tmp_path):
     def run(home):
         environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
         environment |= {"XDG_CACHE_HOME": str(home), "HOME": str(home)}
-        words = ("solve", "hard", "--size", 1, "--time", 2, "--json")
+        words = ("simulate", "power-law", "--mu", 2, "--core", 1, "--reach", 2, "--time", 2)
         return spawn(*words, env=environment).communicate()
 
     first = run(tmp_path)

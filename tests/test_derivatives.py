@@ -8,7 +8,6 @@ from support import CASES, Hertz, approx, case_id, model_of
 
 import rsajax as rsa
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 gradient = jax.jit(jax.grad(rsa.coverage, argnums=(0, 1)))
 
 

@@ -17,6 +17,7 @@ def assert_repulsive(model, cap=np.inf):
     assert energies[0] <= cap
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize("horizon", RECORDS)
 def test_a_cold_search_meets_the_records(horizon):
     best = rsa.optimize(**ENDS, horizon=horizon)
@@ -76,7 +77,6 @@ def test_the_best_power_law_is_found_and_shown_to_be_no_optimum():
     assert best.optimality.gain > 1e-3
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_any_optimizer_objective_and_subclass_work_and_the_best_point_is_returned():
     def objective(model):
         return -((model.strength - 5) ** 2)

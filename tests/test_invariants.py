@@ -79,6 +79,7 @@ def test_vmap_equals_a_loop_and_a_bad_row_spoils_only_itself():
         assert batch[row] == approx(single, abs=1e-11)
 
 
+@pytest.mark.optimised
 def test_a_batch_of_over_16384_rows_equals_a_loop():
     """jaxlib 0.10.2 miscomputes some vmapped reductions of this size."""
     energies = np.linspace(0.1, 9, 17000)

@@ -17,6 +17,7 @@ import rsajax as rsa
 from rsajax.sweeps import folder
 from rsajax.sweeps.jobs import CoverageJob
 
+pytestmark = pytest.mark.optimised
 GRID = {"energies": [np.linspace(0.5, 8, 700)], "core": 1, "reach": [1.2, 1.4, 1.9], "time": 1e4}
 # 20,480 rows, in 40 chunks.
 WORDS = (
@@ -173,7 +174,6 @@ def test_a_bad_point_says_why_and_harms_no_other(tmp_path):
     )
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_gradients_come_as_columns():
     table = rsa.sweep(rsa.PowerLaw, {"mu": 4, "core": 1, "reach": 1.4, "time": 1e6}, gradients=True)
     found = [table[f"d_{name}"][0] for name in ("mu", "core", "reach")]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rsajax._version import __version__
-from rsajax.cli import optimize, simulate, solve, sweep
+from rsajax.cli import fit, optimize, simulate, solve, sweep
 from rsajax.cli.parsing import Parser
 from rsajax.cli.runtime import configure_jax
 
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"rsajax {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (solve, optimize, simulate, sweep):
+    for command in (solve, optimize, simulate, sweep, fit):
         command.register(commands)
     options = parser.parse_args(arguments)
 

@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 from typing import Any
 
-from rsajax.cli.models import LISTING, MEANINGS, add_model, build_model, only
+from rsajax.cli.models import LISTING_WITH_FILES, MODEL_FLAGS, add_model, build_model, only
 from rsajax.cli.output import Output, add_output
 from rsajax.cli.parsing import add_command, given, number
 
@@ -13,7 +13,7 @@ _EPILOG = f"""With --core and --reach it searches all repulsive potentials, and 
 --largest all size distributions. With a MODEL it ascends within that family.
 Ctrl-C stores the best design so far, marked as unfinished.
 
-{LISTING}
+{LISTING_WITH_FILES}
 
 examples:
   rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/
@@ -39,7 +39,7 @@ def run(options: argparse.Namespace) -> None:
 
     request = given(options, "horizon", "target", "steps", "max_energy", "seed")
     if options.model is None and options.source is None:
-        texts = given(options, *MEANINGS)
+        texts = given(options, *MODEL_FLAGS)
         only(texts, ENDS, "a search without a MODEL")
         request |= {name: number(name, text) for name, text in texts.items()}
     else:

@@ -21,4 +21,4 @@ def configure_jax() -> None:
             folder = platformdirs.user_cache_path("rsajax", appauthor=False, ensure_exists=True)
             tempfile.TemporaryFile(dir=folder).close()
             jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)

@@ -3,11 +3,11 @@
 import argparse
 from typing import Any
 
-from rsajax.cli.models import LISTING, add_model, build_model, requested_times
+from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_model, requested_times
 from rsajax.cli.output import Output, add_output, time_series
 from rsajax.cli.parsing import add_command, add_times, given
 
-_EPILOG = f"""{LISTING}
+_EPILOG = f"""{LISTING_WITH_FILES}
 
 example:
   rsajax simulate nucleosome --time 0.14 --seed 1 --plot nucleosomes.png"""
@@ -29,7 +29,8 @@ def run(options: argparse.Namespace) -> None:
     from rsajax.files.results import model_table
     from rsajax.simulation import simulate
 
-    model, times, output = build_model(options), requested_times(options), Output(options)
+    times, output = requested_times(options), Output(options)
+    model = build_model(options)
     result = simulate(model, times, **given(options, "length", "replicas", "seed"))
     record, series = time_series(result)
     record |= {"length": result.length, "replicas": result.replicas, "seed": result.seed}

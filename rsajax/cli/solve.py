@@ -3,11 +3,11 @@
 import argparse
 from typing import Any
 
-from rsajax.cli.models import LISTING, add_model, build_model, requested_times
+from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_model, requested_times
 from rsajax.cli.output import Output, add_output, remark, time_series
 from rsajax.cli.parsing import add_command, add_times, given
 
-_EPILOG = f"""{LISTING}
+_EPILOG = f"""{LISTING_WITH_FILES}
 
 examples:
   rsajax solve power-law --mu 4 --core 1 --reach 1.4 --time 10 --time 1e6
@@ -19,7 +19,9 @@ def register(commands: Any) -> None:
         commands, "solve", "the coverage at given times, with its error", _EPILOG, run
     )
     add_times(parser, "attempts per unit length; may be repeated, and may be inf")
-    parser.add_argument("--tolerance", type=float, metavar="E", help="of the coverage (1e-8)")
+    parser.add_argument(
+        "--tolerance", type=float, metavar="E", help="of the coverage (1e-8; 1e-6 for a --file)"
+    )
     add_model(parser)
     add_output(parser)
 
@@ -31,10 +33,13 @@ def run(options: argparse.Namespace) -> None:
     from rsajax.files.writing import to_csv
     from rsajax.solver import solve
 
-    model, times, output = build_model(options), requested_times(options), Output(options)
+    times, output = requested_times(options), Output(options)
+    model = build_model(options)
     if options.source is not None and read_record(options.source)[1].get("size"):
         remark("this design was judged with a fixed footprint; solve uses its effective size")
-    solution = solve(model, times, **given(options, "tolerance"))
+    # Thousands of rows make as many kinks, and no measured file is good to eight digits.
+    default = {} if options.file is None else {"tolerance": 1e-6}
+    solution = solve(model, times, **default | given(options, "tolerance"))
     record, series = time_series(solution)
     record |= {"jamming": solution.jamming, "effective_size": solution.effective_size}
 

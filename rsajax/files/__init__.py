@@ -1,5 +1,8 @@
 """Users' files in, and our own files out."""
 
+from rsajax.files.potentials import read_potential
 from rsajax.files.results import load
+from rsajax.files.sizes import read_sizes
+from rsajax.files.spacings import read_positions, read_spacings
 
-__all__ = ["load"]
+__all__ = ["load", "read_positions", "read_potential", "read_sizes", "read_spacings"]

@@ -20,6 +20,10 @@ _UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\}|/.*|,.*|\sin\s.*)\s*$")
 _UNIT_WORD = re.compile(r"[(\[].*|[nµμumck]?m|å|a|bp|px|k_?b?t|k?j/mol|kcal/mol|ev|%|-|", re.I)
 # Cells that stand where a number should, and so cannot be a column's name.
 _BAD_NUMBER = re.compile(r"[-+.]?\d.*|#.*|n/?a|null|none|\?+|-+|\*+", re.I)
+_USUAL_NAME = re.compile(
+    r"[xrvu]|(dist|energ|potential|force|chr|pos|dyad|size|diam|spacing|weight|volume|lower).*"
+    r"|start|time|horizon|mu|core|reach|stiffness"
+)
 
 
 def key(name: str) -> str:
@@ -95,7 +99,7 @@ class Table:
 
     def column(self, wanted: str | int, flag: str) -> int:
         """The column that the user named, or numbered from 1."""
-        names, wanted = self.names or [], str(wanted)
+        names, wanted = self.names or self._commented or [], str(wanted)
         for same in (str.strip, key):
             found = [i for i, name in enumerate(names) if same(name) == same(wanted)]
             if len(found) > 1:
@@ -215,8 +219,11 @@ class Table:
         self, titles: list[str], above: list[str], separator: str | None
     ) -> list[str] | None:
         self._is_delimited = separator is not None
-        candidates = titles[::-1][:2] + [line.lstrip("#%!/ ") for line in above[::-1][:1]]
-        found = [names for line in candidates if (names := self._names(line, separator))]
+        found = [names for line in titles[::-1][:2] if (names := self._names(line, separator))]
+        # The last comment may be a header, as NumPy writes them, or only have as many words.
+        self._commented = self._names(above[-1].lstrip("#%!/ "), separator) if above else None
+        if self._commented and any(_USUAL_NAME.fullmatch(key(name)) for name in self._commented):
+            found.append(self._commented)
         if len(titles) > 1 and len(found) > 1 and all(map(_UNIT_WORD.fullmatch, found[0])):
             return [f"{name} ({unit.strip('()[]')})" for unit, name in zip(*found[:2], strict=True)]
         return found[0] if found else None

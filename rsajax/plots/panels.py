@@ -13,6 +13,7 @@ from rsajax.plots.style import BLUE, COVERAGE_LABEL, GREY, RED, SKY, TIME_LABEL,
 
 if TYPE_CHECKING:
     from rsajax.design import Design
+    from rsajax.inference import Fit
     from rsajax.simulation import Simulation
     from rsajax.solver import Solution
     from rsajax.sweeps import Sweep
@@ -146,6 +147,28 @@ def sensitivity(
     ax.plot(x, rsajax.sensitivity(model, t, x, size=size), **line)
     ax.set_xlabel("distance $x$ (length units)")
     ax.set_ylabel(r"$\delta\phi/\delta V(x)$ (per $kT$ and length)")
+    return ax
+
+
+def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Axes:
+    """The measured spacings under the fit and the null models, or their residuals by class."""
+    ax, edges = axes(ax), result.edges.copy()
+    # An open last class is drawn twice as wide as its neighbour.
+    if edges[-1] == np.inf:
+        edges[-1] = 3 * edges[-2] - 2 * edges[-3]
+    centres, scale = (edges[1:] + edges[:-1]) / 2, result.spacings * np.diff(edges)
+    if residuals:
+        ax.axhspan(-2, 2, color="0.9")
+        ax.set_yscale("symlog", linthresh=5)
+    else:
+        ax.stairs(result.counts / scale, edges, fill=True, color="0.82", label="data")
+    for (name, law), style in zip(result.quality.items(), ("-", "--", ":"), strict=True):
+        deviations = (result.counts - law.expected) / np.sqrt(np.maximum(law.expected, 1e-3))
+        ax.plot(centres, deviations if residuals else law.expected / scale, style, label=name)
+    label = "(data − law)/√law, by class" if residuals else "share of spacings (per unit length)"
+    ax.set(xlabel="spacing $x$ (length units)", ylabel=label)
+    if not residuals:
+        ax.legend(frameon=False)
     return ax
 
 

@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import rsajax
+from rsajax.models import PiecewiseLinear
 from rsajax.plots import panels, style
 
 if TYPE_CHECKING:
     from rsajax.design import Design
+    from rsajax.inference import Fit
     from rsajax.simulation import Simulation
     from rsajax.solver import Solution
 
@@ -67,4 +69,18 @@ def of_simulation(simulation: "Simulation") -> Figure:
     panels.coverage(simulation, ax=middle, label="simulation")
     middle.legend(frameon=False, loc="lower right")
     panels.density(rsajax.solve(simulation.model, simulation.times.max(), 1e-5), simulation, right)
+    return figure
+
+
+def of_fit(result: "Fit") -> Figure:
+    figure, (left, middle, right) = style.panels(3)
+    panels.fit(result, left).set_title(f"{result.spacings} spacings")
+    panels.fit(result, middle, residuals=True).set_title("residuals; grey is ±2")
+    model = result.model
+    panels.potential(model, right).set_title(f"the fitted potential, at $t$ = {result.time:.3g}")
+    if isinstance(model, PiecewiseLinear) and "energies" in result.standard_errors:
+        band = 2 * np.minimum(result.standard_errors["energies"], 1e3)
+        low, high = model.energies - band, model.energies + band
+        right.fill_between(model.x, low, high, alpha=0.3, label="±2 standard errors")
+        right.legend(frameon=False)
     return figure

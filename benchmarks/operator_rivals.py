@@ -1,0 +1,96 @@
+"""General stiff solvers on rsajax's own grid and operator, which isolates the time stepping.
+
+The rivals are spared the set-up, which is much of rsajax's own time: the grid, the rates and
+the matrix are built before their clock starts.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import lineax
+import numpy as np
+import scipy.integrate
+from jax import Array
+
+from rsajax.solver import tail
+from rsajax.solver.evolution import evolve
+from rsajax.solver.polynomials import ORDER, gauss
+from rsajax.solver.resolution import counts
+from rsajax.solver.splitting import children, rate_overlay, rates, to_nodes
+
+START = 1e-5  # over the tail's start; before it φ = σt to 1e-10
+PIECES, DEGREE = 48, 9  # of the polynomials in log time that hold the source
+
+
+@eqx.filter_jit
+def linear_system(model: Any, horizon: Array, resolution: float) -> dict[str, Array]:
+    """dq/d(log t) = t A q + b(log t), for the masses at the nodes and, last, the coverage."""
+    sizes = counts(model, resolution)
+    state = evolve(model, horizon, None, sizes, cascade=False)
+    system, edges, end = state.system, state.edges, state.system.tail_start
+    y = (edges[:-1, None] + jnp.diff(edges)[:, None] * gauss(ORDER)[0]).ravel()
+    scale = jnp.exp(state.rates.shift)
+    matrix = (children(system, edges, y, state.rates) - jnp.diag(state.rates.split)).T * scale
+    matrix = jnp.pad(jnp.vstack([matrix, scale * state.rates.gain]), ((0, 0), (0, 1)))
+
+    span = jax.lax.stop_gradient(jnp.log(jnp.array([START / end, horizon])))
+    nodes = gauss(DEGREE + 1)[0]
+    s = jnp.exp(span[0] + jnp.diff(span) * (np.arange(PIECES)[:, None] + nodes).ravel() / PIECES)
+    level = jnp.exp(tail.log_f(system, s) - state.tail_rate * s)
+    left, passed = system.left.insert(edges)
+    path = tail.sweep(system, left, s, sizes.poles)
+    masses = tail.dropped(system, left, path, jnp.diag(2 * s * level))
+    source = to_nodes(edges, passed[path.left, None] - 1, path.x.T[..., None], masses.T)
+    last = rates(system, rate_overlay(system), end[None])
+    covering = level * (system.gain_slope + jnp.exp(last.shift) * last.gain * s)
+    samples = (s[:, None] * jnp.column_stack([source, covering])).reshape(PIECES, DEGREE + 1, -1)
+    series = np.linalg.inv(np.vander(nodes - 0.5, increasing=True)) @ samples
+    start = jnp.zeros(len(matrix)).at[-1].set(system.gain_slope * jnp.exp(span[0]))
+    return {"matrix": matrix, "series": series, "start": start, "span": span}
+
+
+def _rate(xp: Any, parts: dict[str, Any], log_time: Any, q: Any) -> Any:
+    place = PIECES * (log_time - parts["span"][0]) / (parts["span"][1] - parts["span"][0])
+    piece = xp.clip(xp.floor(place), 0, PIECES - 1)
+    source = (place - piece - 0.5) ** np.arange(DEGREE + 1) @ parts["series"][piece.astype(int)]
+    return xp.exp(log_time) * (parts["matrix"] @ q) + source
+
+
+def with_diffrax(rtol: float) -> Callable[[dict[str, Array]], Any]:
+    """Value, and gradient in the whole operator, by Kvaerno5: diffrax's best here at 1e-7."""
+
+    def coverage(parts: dict[str, Array]) -> Array:
+        parts = parts | {"span": jax.lax.stop_gradient(parts["span"])}
+        finder = diffrax.with_stepsize_controller_tols(diffrax.VeryChord)(linear_solver=lineax.LU())
+        solution = diffrax.diffeqsolve(
+            diffrax.ODETerm(lambda t, q, parts: _rate(jnp, parts, t, q)),
+            diffrax.Kvaerno5(root_finder=finder),
+            *parts["span"],
+            0.1,
+            parts["start"],
+            args=parts,
+            stepsize_controller=diffrax.PIDController(rtol=rtol, atol=rtol / 100),
+            adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=512),  # so none is recomputed
+        )
+        return solution.ys[-1, -1]
+
+    return jax.jit(jax.value_and_grad(coverage))
+
+
+def with_scipy(parts: dict[str, Any], rtol: float) -> float:
+    """The value by LSODA, the faster of it and Radau here, given the exact Jacobian."""
+    solution = scipy.integrate.solve_ivp(
+        lambda t, q: _rate(np, parts, np.float64(t), q),
+        parts["span"],
+        parts["start"],
+        "LSODA",
+        jac=lambda t, q: math.exp(t) * parts["matrix"],
+        rtol=rtol,
+        atol=rtol / 100,
+    )
+    return float(solution.y[-1, -1])

@@ -1,0 +1,9 @@
+"""Run every benchmark, one after another. Keep the machine otherwise idle."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+for name in ("speed", "startup", "simulation", "search", "sweeps", "fitting"):
+    print(f"\n== {name}", flush=True)
+    subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)

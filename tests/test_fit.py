@@ -1,0 +1,119 @@
+import json
+
+import numpy as np
+import pytest
+from support import DATA, approx, command, refusal
+
+import rsajax as rsa
+
+START = rsa.Nucleosome(0.15 * 1.3, 167 * 0.7)
+
+
+@pytest.fixture(scope="module")
+def spacings():
+    return rsa.simulate(rsa.Nucleosome(), 0.14, length=4.1e6, replicas=1, seed=1).spacings()
+
+
+def assert_recovers(result, truth):
+    for name, value in truth.items():
+        found = result.time if name == "time" else getattr(result.model, name)
+        assert np.all(abs(found - value) < 3 * result.standard_errors[name]), (name, result)
+
+
+NUCLEOSOME = {"stiffness": 0.15, "reach": 167, "time": 0.14}
+
+
+def test_nucleosomes_are_recovered_from_a_start_far_off(spacings):
+    result = rsa.fit(START, spacings, time=0.18)
+    assert_recovers(result, NUCLEOSOME)
+    assert result.standard_errors == approx({"stiffness": 0.002, "reach": 0.4, "time": 0.007}, 0.5)
+    assert result.notes == ()
+    assert result.quality["fit"].aic < result.quality["hard-rod RSA"].aic
+    solution = rsa.solve(result.model, result.time)
+    exact = np.log(solution.density(spacings[:3000])[0] / solution.number_density).mean()
+    assert result.log_likelihood / spacings.size == approx(exact, abs=0.04)
+
+
+def test_whole_base_pairs_are_bins_and_truncation_is_allowed_for(spacings):
+    whole = np.round(spacings)
+    result = rsa.fit(START, whole, min_spacing=150, max_spacing=320)
+    assert_recovers(result, NUCLEOSOME)
+    solution, kept = rsa.solve(result.model, result.time), whole[(whole >= 150) & (whole <= 320)]
+    bins = solution.density(np.arange(150, 321)[:, None] + np.linspace(-0.45, 0.45, 10))[0].mean(
+        axis=1
+    )
+    assert result.spacings == kept.size
+    assert result.log_likelihood == approx(
+        np.log(bins / bins.sum())[kept.astype(int) - 150].sum(), abs=0.1
+    )
+
+
+def test_blur_is_allowed_for(spacings):
+    blurred = np.diff(spacings.cumsum() + np.random.default_rng(0).normal(0, 5, spacings.size))
+    assert_recovers(rsa.fit(START, blurred, blur=5), NUCLEOSOME)
+    ignored = rsa.fit(START, blurred)
+    assert ignored.model.stiffness < 0.15 - 5 * ignored.standard_errors["stiffness"]
+
+
+def test_a_power_law_is_recovered_with_a_fixed_core():
+    data = rsa.simulate(rsa.PowerLaw(2, 1, 1.4), 10, length=3.4e4, replicas=1).spacings()
+    result = rsa.fit(rsa.PowerLaw(2.6, 1, 1.82), data, time=7, fixed=["core"])
+    assert_recovers(result, {"mu": 2, "reach": 1.4, "time": 10})
+    assert result.model.core == 1
+    assert "core" not in result.standard_errors
+
+
+def test_the_band_of_a_free_form_fit_holds_the_potential(spacings):
+    x = np.linspace(100, 167, 6)
+    result = rsa.fit(rsa.PiecewiseLinear(x, np.linspace(4, 1, 6)), spacings[spacings > 100])
+    miss = abs(result.model.energies - rsa.Nucleosome().energy(x))
+    # Straight lines between six knots miss the curve by up to 0.3 kT themselves.
+    assert np.all(miss < 3 * result.standard_errors["energies"] + 0.3)
+    assert result.standard_errors["energies"][0] > 3 * result.standard_errors["energies"][3]
+
+
+def test_a_bad_fit_and_a_time_that_is_not_identified_are_named(spacings):
+    result = rsa.fit(START, 140 + np.random.default_rng(0).exponential(40, 3000))
+    assert result.quality["Tonks gas"].args == approx({"size": 140, "mean_gap": 40}, rel=0.05)
+    assert "fits badly" in str(result)
+    assert "a null model does better than this fit: Tonks gas" in str(result)
+    short = rsa.fit(START, spacings, max_spacing=150, fixed=["stiffness"])
+    assert any("time" in note and ("bound" in note or "identified" in note) for note in short.notes)
+
+
+def test_the_hard_rod_null_model_recovers_hard_rods():
+    from rsajax.inference import binning, quality
+
+    data = rsa.simulate(rsa.Hard(1.3), 2, length=4e4, replicas=1).spacings()
+    law = quality.null_models(binning.binned(data, 0, np.inf), None)["hard-rod RSA"]
+    assert law.args == approx({"size": 1.3, "time": 2}, rel=0.03)
+    assert law.p_value > 1e-3
+
+
+def test_the_command_stores_a_fit_that_loads(spacings, tmp_path, capsys):
+    np.savetxt(tmp_path / "dyads.txt", np.round(spacings.cumsum()), "%d")
+    words = ("fit", "nucleosome", "--positions", tmp_path / "dyads.txt")
+    record = json.loads(command(capsys, *words, "--json", "--out", tmp_path / "fit")[1])
+    assert (record["spacings"], set(record["standard_errors"])) == (
+        spacings.size - 1,
+        set(NUCLEOSOME),
+    )
+    assert rsa.load(tmp_path / "fit") == rsa.Nucleosome(**record["args"])
+    assert (tmp_path / "fit" / "plot.png").exists()
+    assert "max_spacing must" in refusal(capsys, *words, "--min-spacing", 9, "--max-spacing", 2)
+    assert "fixed names 'mu'" in refusal(capsys, *words, "--fix", "mu")
+
+
+def test_a_fit_of_format_1_opens(capsys):
+    folder = DATA / "format-1" / "fit"
+    assert rsa.load(folder).reach == approx(167, abs=2)
+    assert json.loads(command(capsys, "solve", "--from", folder, "--json")[1])[
+        "coverage"
+    ] == approx([0.7476], abs=0.005)
+
+
+def test_yeast_is_not_pure_deposition(real_file):
+    data = rsa.read_positions(real_file("brogaard2012_unique_chrI-IV.txt"))
+    result = rsa.fit(rsa.Nucleosome(), data, min_spacing=107, max_spacing=400)
+    assert 140 < result.model.reach < 180
+    assert "fits badly" in str(result)

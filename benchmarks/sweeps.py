@@ -37,7 +37,7 @@ else:
     for count in (1000, 10_000, 100_000):
         found = in_fresh_process(count)
         print(
-            f"{count:7,} points: {found['rate']:.0f} points/s, {found['rate'] / loop:.2f} times the "
-            f"loop, {found['cores']:.1f} cores busy, peak {found['megabytes']:.0f} MB",
+            f"{count:7,} points: {found['rate']:.0f} points/s, {found['rate'] / loop:.2f} "
+            f"times the loop, {found['cores']:.1f} cores busy, peak {found['megabytes']:.0f} MB",
             flush=True,
         )

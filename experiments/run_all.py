@@ -7,6 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from rsajax.cli.runtime import configure_compiler
+
 GROUPS = {
     "paper": (
         *("best_by_horizon", "nucleosome_spacings", "optimal_limit"),
@@ -19,6 +21,7 @@ GROUPS = {
     ),
 }
 
+configure_compiler()
 with tempfile.TemporaryDirectory() as cache:
     environment = {"JAX_COMPILATION_CACHE_DIR": cache, **os.environ}
     for name in GROUPS[sys.argv[1] if len(sys.argv) > 1 else "paper"]:

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 from rsajax._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from rsajax.models import Exponential as Exponential
+    from rsajax.design import *
+    from rsajax.files import *
+    from rsajax.inference import *
+    from rsajax.models import *
+    from rsajax.simulation import *
+    from rsajax.solver import *
+    from rsajax.sweeps import *
+    from rsajax.theory import RENYI as RENYI
+    from rsajax.theory import optimal_coverage as optimal_coverage
 
 _HOMES = {
     "models": (

@@ -42,7 +42,7 @@ def as_float(name: str, value: Any) -> Any:
         array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be numbers of one shape, got {value!r}") from None
-    if array.dtype == object and all(type(item) in (int, float) for item in array.flat):
+    if array.dtype == object and all(type(item) in (int, float) for item in array.ravel()):
         return array.astype(np.float64)  # an integer too large for int64, such as 10**24
     if jnp.issubdtype(array.dtype, jnp.floating):
         if array.dtype != np.float64:

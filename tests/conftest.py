@@ -2,7 +2,9 @@ import os
 import signal
 from pathlib import Path
 
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # see rsajax.cli.runtime
+from rsajax.cli.runtime import configure_compiler
+
+configure_compiler()
 
 import jax
 import matplotlib

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -105,3 +109,18 @@ def test_the_time_to_a_coverage_has_implicit_derivatives():
     value, found = jax.jit(jax.value_and_grad(time, argnums=(0, 1)))(4.0, 0.85)
     slopes, rate = gradient(rsa.PowerLaw(4, 1, 1.4), float(value))
     np.testing.assert_allclose(found, [-slopes.mu / rate, 1 / rate], rtol=1e-6)
+
+
+def test_the_compilers_default_settings_give_the_same_gradient():
+    """The other tests share the command's settings; a user's program has none."""
+    script = """
+import jax
+jax.config.update("jax_enable_x64", True)
+import rsajax as rsa
+value, slopes = jax.value_and_grad(rsa.coverage)(rsa.PowerLaw(2, 1, 1.9), 1e6)
+print(value, slopes.mu, slopes.core, slopes.reach)
+"""
+    plain = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    found = subprocess.check_output([sys.executable, "-c", script], env=plain).split()
+    assert float(found[0]) == approx(0.9461678944, abs=1e-8)
+    assert list(map(float, found[1:])) == approx([-0.0008139656, -0.2456194, 0.1311343], 1e-4)

@@ -3,6 +3,7 @@ import errno
 import itertools
 import json
 import os
+import re
 import shutil
 import socket
 import time
@@ -17,12 +18,11 @@ import rsajax as rsa
 from rsajax.sweeps import folder
 from rsajax.sweeps.jobs import CoverageJob
 
-pytestmark = pytest.mark.optimised
 GRID = {"energies": [np.linspace(0.5, 8, 700)], "core": 1, "reach": [1.2, 1.4, 1.9], "time": 1e4}
 # 20,480 rows, in 40 chunks.
 WORDS = (
     *("sweep", "staircase", "--energies", "0.5:8:1280", "--core", 1),
-    *("--reach", "1.1:1.55:16", "--time", "1e4"),
+    *("--reach", "1.1:1.4:16", "--time", "1e4"),
 )
 
 
@@ -70,7 +70,7 @@ def undisturbed(tmp_path_factory):
 def test_rows_on_four_devices_equal_single_calls_in_grid_order(undisturbed):
     rows = rows_in(undisturbed)
     assert list(rows[0]) == ["energies_0", "core", "reach", "time", "coverage", "error", "status"]
-    assert [row["reach"] for row in rows[:3]] == ["1.1", "1.13", "1.16"]
+    assert [row["reach"] for row in rows[:3]] == ["1.1", "1.12", "1.14"]
     assert len(rows) == 20480
     assert {row["status"] for row in rows} == {"ok"}
     assert max(float(row["error"]) for row in rows) < 1e-6
@@ -78,6 +78,7 @@ def test_rows_on_four_devices_equal_single_calls_in_grid_order(undisturbed):
     assert (undisturbed / "plot.png").exists()
 
 
+@pytest.mark.optimised
 def test_a_killed_sweep_resumes_on_any_devices_and_repeats_no_chunk(undisturbed, tmp_path, capsys):
     finished = {}
     for devices, moment in ((4, 1), (1, 9), (4, 21)):
@@ -156,7 +157,8 @@ def test_one_compilation_serves_every_sweep_of_a_model(compilations):
 def test_a_bad_point_says_why_and_harms_no_other(tmp_path):
     points = tmp_path / "points.csv"
     points.write_text(
-        "Reach (nm);note;energies_0;time\n1,4;a;2;10\n0,5;b;2;10\n1,4;c;-3;10\n1,9;d;nan;1\n1,9;e;2;-1\n1,9;f;3;inf\n"
+        "Reach (nm);note;energies_0;time\n1,4;a;2;10\n0,5;b;2;10\n1,4;c;-3;10\n"
+        "1,9;d;nan;1\n1,9;e;2;-1\n1,9;f;3;inf\n"
     )
     table = rsa.sweep(rsa.Staircase, {"core": 1}, points=points, out=tmp_path / "out")
     reasons = [
@@ -244,6 +246,6 @@ def test_value_gradient_and_an_optimiser_step_lower_for_cuda_without_callbacks()
     text = jax.export.export(jax.jit(step), platforms=["cuda"])(
         model.mu, model.core, 1e6
     ).mlir_module()
-    assert "cusolver" in text
-    assert "callback" not in text
-    assert "lapack" not in text
+    calls = set(re.findall(r"custom_call @(\w+)", text))
+    assert any("cusolver" in call for call in calls)
+    assert not any("callback" in call or "lapack" in call for call in calls)

@@ -26,7 +26,9 @@ def joined(options: argparse.Namespace) -> Iterator[None]:
     import jax
 
     settings = _settings(options)
-    chosen = jax.config.jax_num_cpu_devices > 0 or "device_count" in os.environ.get("XLA_FLAGS", "")
+    chosen = jax.config.values["jax_num_cpu_devices"] > 0 or "device_count" in os.environ.get(
+        "XLA_FLAGS", ""
+    )
     if not chosen and options.model != "optimize":
         # XLA spreads one small solve poorly over cores, and many solves well over devices.
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -59,13 +59,13 @@ def ascend(
 
 
 @eqx.filter_jit
-def _initial_state(optimizer: Any, starts: Array) -> Any:
+def _initial_state(optimizer: Any, starts: Any) -> Any:
     return jax.vmap(optimizer.init)(starts)
 
 
 @eqx.filter_jit
 def advance(
-    problem: Problem, family: Family, optimizer: Any, climbers: Climbers, count: Array
+    problem: Problem, family: Family, optimizer: Any, climbers: Climbers, count: Any
 ) -> tuple[Climbers, Float[Array, "update start"]]:
     """The first `count` updates of a chunk, and the best scores after each."""
     optimizer = optax.with_extra_args_support(optimizer)

@@ -94,7 +94,10 @@ class StaircaseSearch:
         """Adjust the steps that there are to a nearby horizon."""
         self.problem, self.e_folds = self.problem.at(horizon), self._e_folds(horizon)
         climbers = self._ascend([self.best], self.iterations)
-        self.best, self.score = self._stairs(climbers, 0, self.best.steps), climbers.best_score[0]
+        self.best, self.score = (
+            self._stairs(climbers, 0, self.best.steps),
+            float(climbers.best_score[0]),
+        )
         self._leader = self.score, self.best
         return float(self.score)
 
@@ -135,7 +138,7 @@ class StaircaseSearch:
             base = best
             for _ in range(2):
                 if base.steps > 1 and (random.random() < 0.5 or (base is best and not can_grow)):
-                    base = base.merge(random.integers(base.steps - 1))
+                    base = base.merge(int(random.integers(base.steps - 1)))
             for _ in range(max(1, best.steps + can_grow - base.steps)):
                 base = base.branch(random.random(), random)
             starts.append(base)
@@ -161,7 +164,10 @@ class StaircaseSearch:
         )
         worth = climbers.best_score - price * np.array([stairs.steps for stairs in starts])
         top = int(np.argmax(worth))
-        stairs, score = self._stairs(climbers, top, starts[top].steps), climbers.best_score[top]
+        stairs, score = (
+            self._stairs(climbers, top, starts[top].steps),
+            float(climbers.best_score[top]),
+        )
         gain = -math.inf
         if score > self.score - price * (stairs.steps < self.best.steps):
             stairs, score = self._prune(stairs, float(score), price)

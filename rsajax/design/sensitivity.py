@@ -81,7 +81,7 @@ class _RaisedSizes(_Raised, Sizes):
 
 
 @eqx.filter_jit
-def _response(model: Model, time: Array, size: Array | None, place: Array) -> Array:
+def _response(model: Model, time: Any, size: Any, place: Any) -> Array:
     """∫ δφ/δV dx from the core to `place`."""
 
     def raised_by(amount: Array) -> Array:

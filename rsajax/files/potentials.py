@@ -71,7 +71,7 @@ Rows = tuple[Table, np.ndarray, np.ndarray, np.ndarray]
 def _lammps(
     path: Path, lines: list[text.Line], section: str | None, decimal: str | None, say: Report
 ) -> Rows | None:
-    """A section is a keyword, a line `N count [R|RSQ low high]`, and rows `index r energy force`."""
+    """A section: a keyword, `N count [R|RSQ low high]`, and rows `index r energy force`."""
     lines = [line for line in lines if not text.is_comment(line[1])]
     starts = [i for i in range(1, len(lines)) if _LAMMPS_COUNT.match(lines[i][1])]
     if not starts:

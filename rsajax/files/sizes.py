@@ -18,7 +18,10 @@ _LOWER, _UPPER = (
     r"(bin|size)?(lower|low|from|min|left)(edge|size)?",
     r"(bin|size)?(upper|high|to|max|right)(edge|size)?",
 )
-_COUNT = r"weights?|counts?|freq(uency)?|number(percent|fraction|density)?|fraction|share|probability|percent"
+_COUNT = (
+    r"weights?|counts?|freq(uency)?|"
+    r"number(percent|fraction|density)?|fraction|share|probability|percent"
+)
 _NOT_BY_NUMBER = re.compile(r"vol|intensit|\bmass|\bwt\b|\bq[123]\b|surface|by area", re.IGNORECASE)
 _CUMULATIVE = re.compile(r"cum|undersize|oversize|passing|\bQ[0-3]\b|cdf")
 
@@ -97,13 +100,12 @@ def _weight_column(
     names = table.names or [""] * table.width
     others = [i for i in range(table.width) if table.numeric[i] and i not in places]
     # In a wide table of particles, "Volume" is one more measurement; beside sizes alone, a weight.
-    suspects = [
-        i for i in others
-        if _NOT_BY_NUMBER.search(names[i]) and (len(others) <= 3 or re.search("%|frac|percent", names[i]))
-    ]  # fmt: skip
+    suspects = [i for i in others if _NOT_BY_NUMBER.search(names[i])]
+    suspects = [i for i in suspects if len(others) <= 3 or re.search("%|frac|percent", names[i])]
     counts = table.find(_COUNT)
     if counts is not None and len(table.sample) > 5 and table.counts_rows(counts) and counts == 0:
         counts = None  # "Number" numbers the rows
+    found: int | None
     if weights is not None:
         found = table.column(weights, "--weights")
     elif weighting in (None, "number"):

@@ -9,7 +9,10 @@ from rsajax.files.potentials import Report
 from rsajax.files.table import Table
 
 _SPACING = r"spacings?|dist(ances?)?|x|nrl|repeatlength"
-_POSITION = r"pos(itions?)?|dyads?(pos(ition)?)?|(nucleosome)?cent(re|er)s?|mid(point)?|summit|x|coord(inate)?"
+_POSITION = (
+    r"pos(itions?)?|dyads?(pos(ition)?)?|(nucleosome)?cent(re|er)s?"
+    r"|mid(point)?|summit|x|coord(inate)?"
+)
 _GROUP = (
     r"chr(om(osome)?)?|contig|scaffold|seq(name|id)s?|molecule|read|fib(er|re)|ring|replica|group"
 )

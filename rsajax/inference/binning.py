@@ -25,7 +25,7 @@ class Window(NamedTuple):
 class Binned(NamedTuple):
     window: Window  # the bins that hold spacings, then padding
     counts: np.ndarray
-    index: np.ndarray  # each kept spacing's bin, in the data's order
+    bin_of: np.ndarray  # each kept spacing's bin, in the data's order
     kept: np.ndarray
     lattice: float  # the step of whole or half units, or 0 for continuous data
 

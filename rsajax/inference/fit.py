@@ -183,8 +183,9 @@ def _misfits(
         )
     if own.p_value < _BAD_FIT:
         notes.append(
-            f"The model fits badly: χ² is {own.chi_squared:.0f} for {own.degrees_of_freedom} degrees "
-            "of freedom. The estimate describes the data; it does not show that deposition made them."
+            f"The model fits badly: χ² is {own.chi_squared:.0f} for {own.degrees_of_freedom} "
+            "degrees of freedom. The estimate describes the data; it does not show that "
+            "deposition made them."
         )
     better = [name for name, law in laws.items() if law.aic < own.aic]
     if better:

@@ -21,7 +21,7 @@ _DIFFERENCE = 1e-5  # for the curvature, from exact gradients
 
 @eqx.filter_jit
 def _logs_and_slopes(
-    template: Potential, shapes: Any, values: Array, directions: Array, window: Window, blur: Any
+    template: Potential, shapes: Any, values: Any, directions: Any, window: Window, blur: Any
 ) -> tuple[Array, Array]:
     """Parameters are few and bins many, so forward mode gives every bin's score at once."""
 
@@ -91,7 +91,7 @@ class Likelihood:
         for a model that is wrong.
         """
         scores = self.bins(point)[1][:, movable]
-        index, size = self.data.index, self.data.index.size
+        index, size = self.data.bin_of, self.data.bin_of.size
         starts = np.arange(0, size, max(2, round(size ** (1 / 3))))
         centred = scores - self.data.counts @ scores / size
         blocks = np.transpose([np.add.reduceat(column[index], starts) for column in centred.T])
@@ -125,7 +125,7 @@ class Likelihood:
         return self.data.counts @ self.bins(point)[1] - rough @ bending
 
     def _residuals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        filled, total = self.data.counts > 0, self.data.index.size
+        filled, total = self.data.counts > 0, self.data.bin_of.size
         counts, (logs, scores) = (
             self.data.counts[filled],
             (part[filled] for part in self.bins(point)),

@@ -42,10 +42,11 @@ class Quality(NamedTuple):
 
 def classes(data: Binned) -> tuple[np.ndarray, np.ndarray]:
     """Edges that cover the whole window and never cut a bin, and the counts between them."""
-    count = int(np.clip(data.index.size // _LEAST_COUNT, 3, _CLASSES))
+    count = int(np.clip(data.bin_of.size // _LEAST_COUNT, 3, _CLASSES))
     # Half of them are even in x, so that the sparse flanks show too.
     by_count = np.quantile(data.kept, np.linspace(0, 1, count // 2 + 1)[1:-1])
-    by_length = np.linspace(*np.quantile(data.kept, [0.002, 0.99]), count // 2)
+    low, high = np.quantile(data.kept, [0.002, 0.99])
+    by_length = np.linspace(low, high, count // 2)
     upper, below = data.window.upper, data.counts.cumsum()
     cuts = [0]
     for index in np.unique(np.searchsorted(upper, np.append(by_count, by_length))):
@@ -61,7 +62,7 @@ def classes(data: Binned) -> tuple[np.ndarray, np.ndarray]:
 def judge(
     data: Binned, logs: np.ndarray, class_logs: np.ndarray, fitted: int, args: dict[str, float]
 ) -> Quality:
-    observed, total = classes(data)[1], data.index.size
+    observed, total = classes(data)[1], data.bin_of.size
     expected = total * np.exp(class_logs)
     chi_squared = float(np.sum((observed - expected) ** 2 / np.maximum(expected, 1e-3)))
     freedom = max(observed.size - 1 - fitted, 1)

@@ -56,5 +56,6 @@ class Fit:
             laws.append(
                 (name, f"{q.log_likelihood:.1f}", f"{q.aic:.1f}", *test, f"{q.distance:.3f}")
             )
-        head = f"{type(self.model).__name__}, from {self.spacings} spacings of median {self.median_spacing:g}"
+        head = f"{type(self.model).__name__}, from {self.spacings} spacings"
+        head += f" of median {self.median_spacing:g}"
         return "\n\n".join(filter(None, [head, table(rows), table(laws), "\n".join(self.notes)]))

@@ -31,8 +31,12 @@ class Potential(Model):
     """
 
     if TYPE_CHECKING:
-        core: Any
-        reach: Any
+
+        @property
+        def core(self) -> Any: ...
+        @property
+        def reach(self) -> Any: ...
+
     else:
         core: eqx.AbstractVar[Any]
         reach: eqx.AbstractVar[Any]

@@ -72,7 +72,8 @@ def coverage(
         style = {"fmt": "o", "markersize": 4, "color": RED, **line}
         ax.errorbar(t[shown], values[shown], errors[shown], **style)
     else:
-        ax.plot(t[shown], values[shown], **({"marker": "o"} if len(shown) < 8 else {}) | line)
+        line.setdefault("marker", "o" if len(shown) < 8 else None)
+        ax.plot(t[shown], values[shown], **line)
     ax.set(xscale="log", xlabel=TIME_LABEL, ylabel=COVERAGE_LABEL)
     return ax
 

@@ -128,7 +128,7 @@ class PotentialLanding(Landing):
         return self.core + (start + along * width) * (y / 2 - self.core)
 
     def _row_cells(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each y: the edges in v, the rise of the log density on each cell, and its log mass."""
+        """For each y: the edges in v, and on each cell the log density's rise and the log mass."""
         cells, y = self.cells, y[:, None]
         folded = np.clip(np.minimum(cells.edges, y - cells.edges), self.core, y / 2)
         edges = np.hstack([np.sort(folded), y / 2])

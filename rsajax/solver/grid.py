@@ -41,7 +41,7 @@ def build_grid(
         # An interval shorter than the footprint is covered already.
         start = jnp.where(system.footprint > start, system.footprint, start)
     kinks, errors = _kinks(system, start, every_scale)
-    judge = _judge(*frozen((system, time, start, kinks, errors)), every_scale)
+    judge = _judge(*frozen((system, time, start, kinks, errors)), every_scale=every_scale)
     lefts, labels = refine(frozen(jnp.stack([start, end])), panels - 1, judge)
     return _follow_kinks(lefts, labels.astype(int), kinks, start, end)
 
@@ -114,7 +114,7 @@ def _kinks(system: System, start: Array, every_scale: bool) -> tuple[Array, Arra
 
 
 def _judge(
-    system: System, time: Array, start: Array, kinks: Array, errors: Array, every_scale: bool
+    system: System, time: Array, start: Array, kinks: Array, errors: Array, *, every_scale: bool
 ) -> Any:
     layers, end = rate_overlay(system), system.tail_start
     second_split = start + system.model._marks()[0]

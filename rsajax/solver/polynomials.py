@@ -23,8 +23,9 @@ def lagrange(order: int, at: np.ndarray, derivative: int = 0) -> np.ndarray:
     """The Lagrange polynomials of the Gauss nodes, or a derivative, shaped (*at, order)."""
     legendre = np.polynomial.legendre
     coefficients = np.linalg.inv(legendre.legvander(2 * gauss(order)[0] - 1, order - 1))
-    coefficients = legendre.legder(coefficients, derivative, scl=2)
-    return legendre.legvander(2 * at - 1, order - 1 - derivative) @ coefficients
+    return legendre.legvander(2 * at - 1, order - 1 - derivative) @ legendre.legder(
+        coefficients, derivative, scl=2
+    )
 
 
 # Row m holds each Lagrange polynomial's coefficient of (2ξ − 1)^m.

@@ -72,4 +72,5 @@ def refine(
         return jnp.where(index == parent, rows[0], jnp.where(index == slot, rows[1], table))
 
     table = jax.lax.fori_loop(0, given + splits, step, table)
-    return jax.lax.sort((table[:, 0], table[:, 2]), num_keys=1)
+    lefts, labels = jax.lax.sort((table[:, 0], table[:, 2]), num_keys=1)
+    return lefts, labels

@@ -52,7 +52,7 @@ def _substitute(inverse: Array, matrix: Array, source: Array, *, reverse: bool) 
         return jax.lax.dynamic_update_slice_in_dim(v, _stored(solved), index * ORDER, 0), None
 
     by_panel = (part.reshape(panels, ORDER, -1) for part in (matrix, source))
-    steps = (np.arange(panels), inverse, *by_panel)
+    steps = (jnp.arange(panels), inverse, *by_panel)
     return jax.lax.scan(step, jnp.zeros_like(source), steps, reverse=reverse)[0]
 
 

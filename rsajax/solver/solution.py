@@ -6,7 +6,7 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax._text import table, with_error
@@ -145,8 +145,8 @@ def _warn_if_missed(times: np.ndarray, results: list[Any], tolerance: float) -> 
 
 
 @eqx.filter_jit
-def _evolve(model: Model, time: Array, size: Array | None, resolution: float) -> State:
+def _evolve(model: Model, time: Any, size: Any, resolution: float) -> State:
     return evolve(model, time, size, counts(model, resolution), every_scale=True)
 
 
-_density = eqx.filter_jit(density)
+_density: Any = eqx.filter_jit(density)

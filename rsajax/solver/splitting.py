@@ -63,7 +63,7 @@ def cells(layers: Overlay, y: Float[Array, " row"]) -> Cells:
     left, right, thresholds = layers
     method = "compare_all" if left.edges.size <= _FEW_EDGES else "scan"
     passed = jax.vmap(lambda row: jnp.searchsorted(row, y, "right", method=method))(thresholds)
-    ahead = right.edges.size - np.arange(len(thresholds))[:, None] + passed
+    ahead = passed + (right.edges.size - np.arange(len(thresholds))[:, None])
     ends = jnp.where(
         passed[1:] > passed[:-1],
         left.edges.at[passed[:-1]].get(mode="clip"),

@@ -125,7 +125,7 @@ def _mesh(model: Model, time: Array, splits: int, every_scale: bool) -> Mesh:
     # A place is a piece's number plus a fraction of it, so edges move with the marks.
     places = jnp.arange(pieces, dtype=float)
     if splits:
-        judge = _mesh_judge(*frozen((model, time)), every_scale)
+        judge = _mesh_judge(frozen(model), frozen(time), every_scale)
         places, _ = refine(jnp.arange(pieces + 1, dtype=float), splits, judge)
     piece = jnp.minimum(places.astype(int), pieces - 1)
     edges = marks[piece] + (places - piece) * (marks[piece + 1] - marks[piece])

@@ -111,7 +111,7 @@ def sweep(system: System, left: Mesh, s: Float[Array, " time"], count: int) -> S
     # The recurrence from cell to cell is a bidiagonal system: one call, in place of a scan.
     kept = jnp.pad(jnp.exp(-z[:-1]), ((1, 0), (0, 0))).T
     fresh = (jnp.pad(added[:-1], ((1, 0), (0, 0)), constant_values=1.0) - start[:, None]).T
-    ones = np.ones(kept.shape)
+    ones = jnp.ones_like(kept)
     entering = jax.lax.linalg.tridiagonal_solve(-kept, ones, 0 * ones, fresh[..., None])[..., 0].T
     return Sweep(where.start, x, where.width, where.left, where.right, levels, basis, entering)
 

@@ -20,7 +20,7 @@ class Kernel:
         self.log_omega = omega = Sampled(model)
         self.is_sizes, self.core, self.reach = omega.is_sizes, omega.core, omega.reach
         along = np.concatenate([np.linspace(0, 1, _EVEN_CELLS + 1)[1:-1], _CASCADE])
-        extra = [] if omega.is_stepped else self.core + (self.reach - self.core) * along
+        extra = omega.marks if omega.is_stepped else self.core + (self.reach - self.core) * along
         self.edges = np.union1d(omega.marks, extra)
         # 1/u in F, and exp(−us) in the source, vary where ω does not.
         graded = self.reach * np.concatenate([np.arange(1, 8) / 8, 0.5 ** np.arange(4, 30)])

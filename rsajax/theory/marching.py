@@ -7,6 +7,7 @@ core the same march carries the terms h, 𝓛h, 𝓛𝓛h, … of the series sid
 Each stretch is halved until a polynomial of degree 15 holds p on it.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class March:
         self.parents: list[Stretch] = []  # those in which anything splits, longest x first
         self._splitting = np.zeros((0, 0, 0))
         edges = self._known_edges()
-        pending = list(zip(edges[:-1], edges[1:], strict=True))
+        pending = list(itertools.pairwise(edges))
         while pending:
             start, end = pending.pop()
             stretch = self._solve(start, end)

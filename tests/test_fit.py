@@ -6,6 +6,7 @@ from support import DATA, approx, command, refusal
 
 import rsajax as rsa
 
+pytestmark = pytest.mark.optimised
 START = rsa.Nucleosome(0.15 * 1.3, 167 * 0.7)
 
 

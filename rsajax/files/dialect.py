@@ -33,6 +33,10 @@ def is_list(cell: str) -> bool:
     return "," in cell and _LIST.fullmatch(cell) is not None
 
 
+def is_grouped_by_points(cell: str) -> bool:
+    return _GROUPED_BY_POINTS.fullmatch(cell) is not None
+
+
 def _tidy(cell: str) -> str:
     return _BARE_EXPONENT.sub(r"\1e\2", cell.translate(_TYPOGRAPHY).strip("'"))
 
@@ -46,7 +50,7 @@ def to_number(cell: str, decimal: str | None) -> float:
             "say which with --decimal comma or --decimal point"
         )
     if decimal == "comma":
-        if "." in text and not ("," in text and _GROUPED_BY_POINTS.fullmatch(text)):
+        if "." in text and not is_grouped_by_points(text):
             raise AmbiguousError(f"{cell!r} has a point, but the file has decimal commas")
         text = text.replace(".", "").replace(",", ".")
     elif _GROUPED.fullmatch(text):

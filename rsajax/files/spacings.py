@@ -30,6 +30,7 @@ def read_spacings(
     """A list of spacings, in the file's order. Options as for `read_positions`."""
     table = Table(path, decimal=decimal)
     place = _value_column(table, column, _SPACING, "spacings", None)
+    table.refuse_grouping_points(place)
     lines, spacings = table.read(place)
     usable = (spacings >= 0) & (spacings < np.inf)
     table.require(usable, lines, spacings, "a spacing must be finite and not negative")
@@ -121,6 +122,7 @@ def _row_centres(
         centres, source = (starts + ends) / 2, "the middles of intervals"
     else:
         place = _value_column(table, column, _POSITION, "positions", chromosome)
+        table.refuse_grouping_points(place)
         (lines, centres, *codes), source = table.read(place, group=chromosome), table.title(place)
     table.require(np.isfinite(centres), lines, centres, "a position must be finite")
     return centres, codes[0] if codes else np.zeros(centres.size, np.int32), source

@@ -17,13 +17,14 @@ from rsajax.files.text import Line
 _SAMPLE = 400  # lines from which the layout is judged
 _BLOCK = 50_000  # rows converted at once
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\}|/.*|,.*|\sin\s.*)\s*$")
-_UNIT_WORD = re.compile(r"[(\[].*|[nµμumck]?m|å|a|bp|px|k_?b?t|k?j/mol|kcal/mol|ev|%|-|", re.I)
+_UNIT_WORD = re.compile(r"[(\[].*|[nµμumck]?m|å|a|bp|px|k_?b?t|k?j/mol|kcal/mol|ev|%|[-=]+|", re.I)
 # Cells that stand where a number should, and so cannot be a column's name.
 _BAD_NUMBER = re.compile(r"[-+.]?\d.*|#.*|n/?a|null|none|\?+|-+|\*+", re.I)
 _USUAL_NAME = re.compile(
     r"[xrvu]|(dist|energ|potential|force|chr|pos|dyad|size|diam|spacing|weight|volume|lower).*"
     r"|start|time|horizon|mu|core|reach|stiffness"
 )
+_SUMMARY, _SUMMARY_ROWS = re.compile(r"(total|sum|mean|average|median|sd|min|max):?", re.I), 8
 
 
 def key(name: str) -> str:
@@ -52,7 +53,7 @@ class Table:
     ) -> None:
         if decimal not in (None, "point", "comma"):
             raise ValueError(f"decimal must be 'point' or 'comma', got {decimal!r}")
-        self.path = Path(path)
+        self.path, self._is_told = Path(path), decimal is not None
         self._lines = text.lines(self.path) if lines is None else iter(lines)
         head: list[Line] = []
         content: list[Line] = []
@@ -124,6 +125,9 @@ class Table:
             if line[1][0].isdigit() or not text.is_comment(line[1])
         )  # fmt: skip
         while block := list(itertools.islice(lines, _BLOCK)):
+            for number, line in block[-_SUMMARY_ROWS:]:
+                if any(map(_SUMMARY.fullmatch, self._split(line)[:2])):
+                    raise self.error("it is a summary of the rows above; remove it", number)
             cells: list[list[str]] = [[] for _ in columns]
             for number, line in block:
                 row = self._split(line)
@@ -164,6 +168,18 @@ class Table:
             parts.append(part)
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
+    def refuse_grouping_points(self, column: int) -> None:
+        """Among whole numbers under 1000, a 1.290 may well be 1290."""
+        cells = [row[column] for row in self.sample if column < len(row)]
+        pointed = [cell for cell in cells if not re.fullmatch(r"\d{1,3}", cell)]
+        if self._is_told:
+            return
+        if 0 < len(pointed) < len(cells) and all(map(dialect.is_grouped_by_points, pointed)):
+            raise self.error(
+                f"{pointed[0]!r} has a decimal point or a thousands separator; "
+                "say which with --decimal point or --decimal comma"
+            )
+
     def require(self, holds: np.ndarray, lines: np.ndarray, values: Any, demand: str) -> None:
         if not holds.all():
             index = np.argmin(holds)
@@ -194,23 +210,13 @@ class Table:
             return fits and like > 0 and 2 * like >= len(cells)
 
         first = masks.index(self.numeric)
-        # Rows above a header are titles, even if they look like data.
-        headers = [
-            i for i, mask in enumerate(masks[:40]) if not any(mask) and len(mask) == self.width
-        ]
-        if (
-            self.width > 1
-            and headers
-            and first < headers[0]
-            and masks[: headers[0]].count(self.numeric) < 2
-        ):
-            words = [cell for cell in rows[headers[0]] if not _BAD_NUMBER.fullmatch(cell)]
-            if (
-                len(words) == self.width
-                and not all(masks[first])
-                and self.numeric in masks[headers[0] :]
-            ):
-                first = masks.index(self.numeric, headers[0])
+        # Under a header that we know, only a row of units may come before the data.
+        for index in reversed(range(first)):
+            if not any(masks[index]) and any(_USUAL_NAME.fullmatch(key(c)) for c in rows[index]):
+                words = [cell for cell in rows[index] if not _UNIT_WORD.fullmatch(cell)]
+                if len(words) <= self.width:
+                    has_units = all(map(_UNIT_WORD.fullmatch, rows[index + 1]))
+                    return index + 1 + has_units
         while first > 0 and is_data(first - 1):
             first -= 1
         return first

@@ -21,5 +21,5 @@ for term, label in zip(terms, ["$h$", r"$\mathcal{L}h$", r"$\mathcal{L}^2h$"], s
     inset.semilogy(x[x < 334], np.where(term > 0, term, np.nan)[x < 334], label=label)
 inset.set(ylim=(1e-13, 3e-4), xlim=(50, 334))
 inset.tick_params(labelsize=7)
-inset.legend(fontsize=7, loc="lower right")
+inset.legend(fontsize=7, loc=(0.27, 0.17))
 save(figure, ["x", "density", "h", "Lh", "LLh"], zip(x, *solution.density(x), *terms, strict=True))

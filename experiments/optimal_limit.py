@@ -8,15 +8,15 @@ import rsajax as rsa
 figure, (left, middle, right) = panels(3)
 rows = []
 
-x = np.linspace(0.9, 1.5, 301)
+x = np.linspace(0.95, 1.55, 301)
 for mu in (0.1, 0.4, 1, 4, 16):
     weight = rsa.PowerLaw(mu, 1, 1.4).weight(x)
     left.plot(x, weight, label=rf"$\mu$ = {mu}")
     rows += [(f"omega, mu={mu}", *point, 0) for point in zip(x[::10], weight[::10], strict=True)]
 for edge in (1, 1.4):
-    left.plot([0.9, edge, edge, 1.5], [0, 0, 1, 1], "k:", linewidth=1)
+    left.plot([0.95, edge, edge, 1.55], [0, 0, 1, 1], "k:", linewidth=1)
 left.set(xlabel=r"distance $x/\Delta$", ylabel=r"$\omega(x)$", title="(a)")
-left.legend(fontsize=8, loc="center left")
+left.legend(fontsize=8, loc="lower right")
 
 z = np.geomspace(1e-3, 1, 80)
 middle.plot(z, gaps := rsa.theory.optimal_gap_density(z))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.integrate
 from support import approx
 
 import rsajax as rsa
@@ -51,6 +52,11 @@ def test_the_tail_is_exact():
     np.testing.assert_allclose(tail, rsa.solve(model, 2).density(x)[0], rtol=1e-9)
     np.testing.assert_allclose(tail, 4 * theory.tail_factor(model, 2) * np.exp(-2 * (x - 2.64)))
     assert theory.tail_factor(model, 0) == 1
+
+
+def test_the_polydisperse_tail_averages_the_exponential():
+    exponent = scipy.integrate.quad(lambda s: (1 - (np.exp(-s) - np.exp(-2 * s)) / s) / s, 0, 10)[0]
+    assert theory.tail_factor(rsa.PowerLawSizes(1, 1, 2), 10) == approx(np.exp(-2 * exponent), 1e-9)
 
 
 def test_bands_are_a_core_wide():

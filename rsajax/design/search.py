@@ -29,6 +29,8 @@ _SLOTS = {4: 17.0, 9: 42.0, 17: math.inf}
 _CARRY_ABOVE = 20.0
 # One more line of descent competes above each of these, paying this much more for a step.
 _RIVAL_ABOVE, _RIVAL_MARKUP = (20.0, 40.0, 60.0, 80.0), 5
+# Rounds without gain after which the search ends; one more for each rival line.
+_PATIENCE = 2
 _PROBE_DROP = 1e-8
 # Gains per kT under this are the solver's noise, or a step too small to pay.
 _WORTH_TRYING = 1e-7
@@ -80,7 +82,7 @@ class StaircaseSearch:
         self.score, self.best = self._leader = max(self._rivals, key=lambda rival: rival[0])
         self._rivals = []
         if thorough:
-            self._grow(price, min(2 + self.best.steps, 5), monitor)
+            self._grow(price, _PATIENCE + lines - 1, monitor)
         return self.score
 
     def _grow(self, price: float, patience: int, monitor: Monitor) -> None:
@@ -134,6 +136,13 @@ class StaircaseSearch:
             peaks = (gains >= np.append(gains[1:], 0)) & (gains >= np.append(0, gains[:-1]))
             order = [i for i in np.argsort(-gains) if peaks[i] and gains[i] > _WORTH_TRYING]
             starts = [best.branch(places[i], random) for i in order[: _STARTS - 1]]
+            room = min(self.most_steps, self.slots - 1 if can_grow else 2 * best.steps) - best.steps
+            if min(len(order), room) > 1:
+                # Where the best shape is a slope, every step asks to be split: split them all.
+                finer = best
+                for index in order[:room]:
+                    finer = finer.branch(places[index], random)
+                starts = [*starts[: _STARTS - 2], finer]
         while len(starts) < _STARTS - 1:
             base = best
             for _ in range(2):
@@ -142,7 +151,8 @@ class StaircaseSearch:
             for _ in range(max(1, best.steps + can_grow - base.steps)):
                 base = base.branch(random.random(), random)
             starts.append(base)
-        return [*starts, self._fresh(best.steps + can_grow)]
+        # A fresh start needs only enough steps to find a basin, and more would slow the round.
+        return [*starts, self._fresh(min(best.steps + can_grow, _STARTS + 1))]
 
     def _round(self, starts: list[Stairs], price: float, monitor: Monitor) -> bool:
         """Ascend from `starts`, and keep the best result if it pays for its steps."""

@@ -9,7 +9,7 @@ import rsajax as rsa
 
 horizons = [1e1, 1e2, 1e3, 1e4, 1e6]
 potentials = rsa.sweep(rsa.optimize, {"core": 1, "reach": 1.4, "horizon": horizons})
-# The best sizes are partly continuous. Nine point masses come within about 1e-5 of that.
+# The best sizes are partly continuous. Nine point masses stand for that.
 sizes = rsa.sweep(rsa.optimize, {"smallest": 0.6, "largest": 1.4, "steps": 8, "horizon": horizons})
 
 figure, (left, middle, right) = panels(3)

@@ -1,4 +1,4 @@
-"""The manual's examples run. Those fenced as bash need a cluster or others' files, and only parse."""
+"""The manual's examples run. Those fenced as bash need a cluster or data, and only parse."""
 
 import inspect
 import re
@@ -20,14 +20,22 @@ def blocks(page, language):
 
 
 def commands(page, language):
-    lines = (line.removeprefix("srun ") for block in blocks(page, language) for line in block.splitlines())
+    lines = (
+        line.removeprefix("srun ")
+        for block in blocks(page, language)
+        for line in block.splitlines()
+    )
     return [shlex.split(line)[1:] for line in lines if line.startswith("rsajax ")]
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.optimised] * (page.stem in ("design", "fitting", "README")))
+        pytest.param(
+            page,
+            id=page.name,
+            marks=[pytest.mark.optimised] * (page.stem in ("design", "fitting", "README")),
+        )
         for page in PAGES
     ],
 )

@@ -62,7 +62,7 @@ def _rate(xp: Any, parts: dict[str, Any], log_time: Any, q: Any) -> Any:
 
 
 def with_diffrax(rtol: float) -> Callable[[dict[str, Array]], Any]:
-    """Value, and gradient in the whole operator, by Kvaerno5: diffrax's best here at 1e-7."""
+    """Value, and gradient in the whole operator, by Kvaerno5."""
 
     def coverage(parts: dict[str, Array]) -> Array:
         parts = parts | {"span": jax.lax.stop_gradient(parts["span"])}
@@ -83,7 +83,7 @@ def with_diffrax(rtol: float) -> Callable[[dict[str, Array]], Any]:
 
 
 def with_scipy(parts: dict[str, Any], rtol: float) -> float:
-    """The value by LSODA, the faster of it and Radau here, given the exact Jacobian."""
+    """The value by LSODA, given the exact Jacobian."""
     solution = scipy.integrate.solve_ivp(
         lambda t, q: _rate(np, parts, np.float64(t), q),
         parts["span"],

@@ -62,7 +62,8 @@ def test_the_gradient_at_a_degenerate_staircase_is_the_one_sided_one(edges, side
         return rsa.Staircase([5, 3, 2], np.add(edges, shift * np.array(side)), 1, 1.4)
 
     slopes, _ = gradient(stairs(0), 1e3)
-    expected = (rsa.coverage(stairs(1e-7), 1e3) - rsa.coverage(stairs(0), 1e3)) / 1e-7
+    # Opening the step changes the grid, and with it φ by 3e-11, so the shift cannot be tiny.
+    expected = (rsa.coverage(stairs(1e-5), 1e3) - rsa.coverage(stairs(0), 1e3)) / 1e-5
     assert np.isfinite(ravel_pytree(slopes)[0]).all()
     assert slopes.edges @ np.array(side) == approx(expected, rel=1e-3, abs=1e-7)
 

@@ -78,7 +78,7 @@ def test_a_bad_fit_and_a_time_that_is_not_identified_are_named(spacings):
     assert result.quality["Tonks gas"].args == approx({"size": 140, "mean_gap": 40}, rel=0.05)
     assert "fits badly" in str(result)
     assert "a null model does better than this fit: hard-rod RSA, Tonks gas" in str(result)
-    short = rsa.fit(START, spacings, max_spacing=150, fixed=["stiffness"])
+    short = rsa.fit(START, spacings, max_spacing=150)  # the left flank alone
     assert any("time" in note and ("bound" in note or "identified" in note) for note in short.notes)
 
 

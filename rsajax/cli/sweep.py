@@ -108,15 +108,10 @@ def run(options: argparse.Namespace) -> None:
         table = sweep(model, grid, **extra, out=folder, progress=True)
     if table is None:
         return
-    status = table.columns.index("status")
-    failed = sum(row[status] != "ok" for rows in table._chunks() for row in rows)
-    results = folder / "results.csv"
+    failed, results = table._failed, folder / "results.csv"
     if options.json:
-        print(
-            to_json({"points": len(table), "failed": failed, "results": str(results)}, None)
-            .decode()
-            .strip()
-        )
+        summary = {"points": len(table), "failed": failed, "results": str(results)}
+        print(to_json(summary, None).decode().strip())
     else:
         print(f"{len(table):,} points in {results}")
     if failed:

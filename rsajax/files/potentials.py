@@ -3,14 +3,13 @@
 import itertools
 import os
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from rsajax import _checks
 from rsajax.files import dialect, text
-from rsajax.files.table import Table
+from rsajax.files.table import Report, Table
 from rsajax.models import PiecewiseLinear
 
 MOST_ROWS = 20_000  # the solver's memory grows with the square of the rows
@@ -19,8 +18,6 @@ _ENERGY = r"[vue][xr]?|(pair|potential)?energ(y|ies)|(pair)?pot(ential)?|pmf"
 _FORCE = r"f[xr]?|(pair)?forces?|d[vue]d[xr]"
 _OTHER_UNIT = re.compile(r"(?<![a-z])(k?j|kcal|m?ev|hartree|ergs?)(?![a-z])", re.IGNORECASE)
 _LAMMPS_COUNT = re.compile(r'\s*"?N"?[\s,;]+"?(\d+)\b(.*)')
-
-Report = Callable[[str], None]
 
 
 def read_potential(

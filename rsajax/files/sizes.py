@@ -5,8 +5,7 @@ import re
 
 import numpy as np
 
-from rsajax.files.potentials import Report
-from rsajax.files.table import Table
+from rsajax.files.table import Report, Table
 from rsajax.models import Histogram, Mixture
 
 # A weight of each kind is the number of particles times this power of their size.

@@ -5,8 +5,7 @@ import os
 import numpy as np
 
 from rsajax.files import dialect
-from rsajax.files.potentials import Report
-from rsajax.files.table import Table
+from rsajax.files.table import Report, Table
 
 _SPACING = r"spacings?|dist(ances?)?|x|nrl|repeatlength"
 _POSITION = (

@@ -26,6 +26,9 @@ _USUAL_NAME = re.compile(
 )
 _SUMMARY, _SUMMARY_ROWS = re.compile(r"(total|sum|mean|average|median|sd|min|max):?", re.I), 8
 
+Report = Callable[[str], None]
+"""Is told each thing that a reader has assumed."""
+
 
 def key(name: str) -> str:
     """A column's name without its case, padding, punctuation and unit."""

@@ -104,22 +104,13 @@ def solve(model: Model, times: ArrayLike, tolerance: float = 1e-8) -> Solution:
     )
 
 
-def converged_coverage(
-    model: Model, time: float, size: Any = None, tolerance: float = 1e-8
-) -> tuple[float, float]:
-    """One coverage and its error, as `solve` would give them, with an optional footprint."""
-    state, error, _ = _converge(checked(model)[0], time, tolerance, False, size)
-    return float(state.coverage), error
-
-
 def _converge(
-    model: Model, time: float, tolerance: float, with_number: bool, size: Any = None
+    model: Model, time: float, tolerance: float, with_number: bool
 ) -> tuple[State, float, float]:
     """The state, the error of its coverage, and the relative error of its number density."""
-    size = None if size is None else np.asarray(size, float)
-    state = _evolve(model, np.asarray(time, float), size, _RESOLUTIONS[0])
+    state = _evolve(model, np.asarray(time, float), _RESOLUTIONS[0])
     for resolution in _RESOLUTIONS[1:]:
-        coarse, state = state, _evolve(model, np.asarray(time, float), size, resolution)
+        coarse, state = state, _evolve(model, np.asarray(time, float), resolution)
         change = require_numbers(model, abs(float(state.coverage) - float(coarse.coverage)))
         old, new = float(coarse.number_density), float(state.number_density)
         number_change = 0.0 if old == new else abs(old - new) / max(abs(old), abs(new))
@@ -145,8 +136,8 @@ def _warn_if_missed(times: np.ndarray, results: list[Any], tolerance: float) -> 
 
 
 @eqx.filter_jit
-def _evolve(model: Model, time: Any, size: Any, resolution: float) -> State:
-    return evolve(model, time, size, counts(model, resolution), every_scale=True)
+def _evolve(model: Model, time: Any, resolution: float) -> State:
+    return evolve(model, time, None, counts(model, resolution), every_scale=True)
 
 
 _density: Any = eqx.filter_jit(density)

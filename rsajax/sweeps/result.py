@@ -1,10 +1,11 @@
 """What `sweep` returns."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
+from rsajax.files.writing import to_csv
 from rsajax.sweeps.folder import Folder, Memory
 from rsajax.sweeps.jobs import CoverageJob, DesignJob
 from rsajax.sweeps.points import Points
@@ -36,6 +37,14 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"Sweep of {len(self):,} points, with the columns {', '.join(self.columns)}"
+
+    def _write(self, file: IO[bytes]) -> None:
+        """As CSV, a chunk at a time. The same pass counts the rows that have no coverage."""
+        status, self._failed = self.columns.index("status"), 0
+        file.write(to_csv([self.columns]))
+        for rows in self._chunks():
+            file.write(to_csv(rows))
+            self._failed += sum(row[status] != "ok" for row in rows)
 
     def _chunks(self) -> Iterator[list[list[Any]]]:
         size = self._store.chunk_rows

@@ -14,7 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 from rsajax import _checks, design
-from rsajax.files.writing import atomic, to_csv, to_json
+from rsajax.files.writing import atomic, to_json
 from rsajax.models import Model
 from rsajax.solver.resolution import FINEST, check_resolution
 from rsajax.sweeps import team
@@ -74,8 +74,7 @@ def sweep(
         table = Sweep(where, job, store)
         if out is not None:
             with atomic(Path(out) / RESULTS) as file:
-                file.write(to_csv([table.columns]))
-                file.writelines(map(to_csv, table._chunks()))
+                table._write(file)
     return table
 
 

@@ -5,7 +5,6 @@ the matrix are built before their clock starts.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import diffrax
@@ -14,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import lineax
 import numpy as np
+import optimistix
 import scipy.integrate
 from jax import Array
 
@@ -21,7 +21,7 @@ from rsajax.solver import tail
 from rsajax.solver.evolution import evolve
 from rsajax.solver.polynomials import ORDER, gauss
 from rsajax.solver.resolution import counts
-from rsajax.solver.splitting import children, rate_overlay, rates, to_nodes
+from rsajax.solver.splitting import children, rate_overlay, rates
 
 START = 1e-5  # over the tail's start; before it φ = σt to 1e-10
 PIECES, DEGREE = 48, 9  # of the polynomials in log time that hold the source
@@ -42,10 +42,8 @@ def linear_system(model: Any, horizon: Array, resolution: float) -> dict[str, Ar
     nodes = gauss(DEGREE + 1)[0]
     s = jnp.exp(span[0] + jnp.diff(span) * (np.arange(PIECES)[:, None] + nodes).ravel() / PIECES)
     level = jnp.exp(tail.log_f(system, s) - state.tail_rate * s)
-    left, passed = system.left.insert(edges)
-    path = tail.sweep(system, left, s, sizes.poles)
-    masses = tail.dropped(system, left, path, jnp.diag(2 * s * level))
-    source = to_nodes(edges, passed[path.left, None] - 1, path.x.T[..., None], masses.T)
+    path = tail.sweep(system, edges, s, sizes.poles)
+    source = tail.dropped(system, edges, path, jnp.diag(2 * s * level)).T
     last = rates(system, rate_overlay(system), end[None])
     covering = level * (system.gain_slope + jnp.exp(last.shift) * last.gain * s)
     samples = (s[:, None] * jnp.column_stack([source, covering])).reshape(PIECES, DEGREE + 1, -1)
@@ -61,29 +59,31 @@ def _rate(xp: Any, parts: dict[str, Any], log_time: Any, q: Any) -> Any:
     return xp.exp(log_time) * (parts["matrix"] @ q) + source
 
 
-def with_diffrax(rtol: float) -> Callable[[dict[str, Array]], Any]:
-    """Value, and gradient in the whole operator, by Kvaerno5."""
+@jax.value_and_grad
+def with_diffrax(parts: dict[str, Array], rtol: Array) -> Array:
+    """Value, and gradient in the whole operator, by Kvaerno5.
 
-    def coverage(parts: dict[str, Array]) -> Array:
-        parts = parts | {"span": jax.lax.stop_gradient(parts["span"])}
-        finder = diffrax.with_stepsize_controller_tols(diffrax.VeryChord)(linear_solver=lineax.LU())
-        solution = diffrax.diffeqsolve(
-            diffrax.ODETerm(lambda t, q, parts: _rate(jnp, parts, t, q)),
-            diffrax.Kvaerno5(root_finder=finder),
-            *parts["span"],
-            0.1,
-            parts["start"],
-            args=parts,
-            stepsize_controller=diffrax.PIDController(rtol=rtol, atol=rtol / 100),
-            adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=512),  # so none is recomputed
-        )
-        return solution.ys[-1, -1]
-
-    return jax.jit(jax.value_and_grad(coverage))
+    On the power law it beat Kvaerno3 and Kvaerno4. Diffrax's default root finder rejects half of
+    the steps of this linear problem; with the plain chord method and PI control it is three
+    times faster.
+    """
+    parts = parts | {"span": jax.lax.stop_gradient(parts["span"])}
+    finder = diffrax.with_stepsize_controller_tols(optimistix.Chord)(linear_solver=lineax.LU())
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(lambda t, q, parts: _rate(jnp, parts, t, q)),
+        diffrax.Kvaerno5(root_finder=finder),
+        *parts["span"],
+        0.1,
+        parts["start"],
+        args=parts,
+        stepsize_controller=diffrax.PIDController(rtol=rtol, atol=rtol, pcoeff=0.3, icoeff=0.3),
+        adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=512),  # so none is recomputed
+    )
+    return solution.ys[-1, -1]
 
 
 def with_scipy(parts: dict[str, Any], rtol: float) -> float:
-    """The value by LSODA, given the exact Jacobian."""
+    """The value by LSODA, given the exact Jacobian. At 1e-7 it beat Radau and BDF threefold."""
     solution = scipy.integrate.solve_ivp(
         lambda t, q: _rate(np, parts, np.float64(t), q),
         parts["span"],

@@ -13,7 +13,8 @@ from jaxtyping import Array
 
 from rsajax.inference.binning import Window
 from rsajax.models import Potential
-from rsajax.models.base import fraction, validity
+from rsajax.models.base import validity
+from rsajax.models.fractions import fraction
 from rsajax.solver import tail
 from rsajax.solver.density import density
 from rsajax.solver.evolution import evolve

@@ -157,15 +157,3 @@ def rising(name: str, values: Any) -> Rule:
     """Equal neighbours are allowed: they make an empty piece, or a jump."""
     previous = values[np.maximum(np.arange(values.size) - 1, 0)]
     return Rule(name, "be sorted in rising order", values, values >= previous)
-
-
-def fraction(x: Array, start: Array, end: Array) -> Array:
-    """(x − start)/(end − start), and ½ on an empty piece, with no NaN in any derivative."""
-    empty = end <= start
-    return jnp.where(empty, 0.5, (x - start) / jnp.where(empty, 1.0, end - start))
-
-
-def log_fraction(x: Array, start: Array, end: Array) -> Array:
-    """The logarithm of `fraction`, −inf at `start`, with no NaN in any derivative."""
-    ratio = fraction(x, start, end)
-    return jnp.where(ratio > 0, jnp.log(jnp.where(ratio > 0, ratio, 1.0)), -jnp.inf)

@@ -11,15 +11,8 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from rsajax import _checks
 from rsajax._checks import Rule, finite, non_negative, positive
-from rsajax.models.base import (
-    Model,
-    Weight,
-    fraction,
-    log_fraction,
-    piece_of,
-    require_length,
-    rising,
-)
+from rsajax.models.base import Model, Weight, piece_of, require_length, rising
+from rsajax.models.fractions import fraction, log_fraction
 
 
 class Potential(Model):

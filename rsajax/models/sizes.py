@@ -8,7 +8,8 @@ from jaxtyping import Array, Float, Int
 
 from rsajax import _checks
 from rsajax._checks import Rule, non_negative, positive
-from rsajax.models.base import Model, Weight, fraction, log_fraction, require_length, rising
+from rsajax.models.base import Model, Weight, require_length, rising
+from rsajax.models.fractions import fraction, log_fraction
 
 
 class Sizes(Model):

@@ -49,11 +49,12 @@ def times_poles(count: int) -> np.ndarray:
     return np.block([[real, imaginary], [-imaginary, real]])
 
 
-def fractions(count: int, rate: Float[Array, "..."]) -> Float[Array, "... 2*count"]:
+def fractions(count: int, rate: Float[Array, "... n"]) -> Float[Array, "... 2*count n"]:
     """The functions of a real λ that stored residues multiply, to give Re Σ cₖ/(zₖ + λ)."""
-    z = np.tile(poles(count), 2)
-    real = rate[..., None] + z.real
-    return jnp.where(np.arange(2 * count) < count, real, z.imag) / (real * real + z.imag**2)
+    z = np.tile(poles(count), 2)[:, None]
+    real = rate[..., None, :] + z.real
+    is_real = np.arange(2 * count)[:, None] < count
+    return jnp.where(is_real, real, z.imag) / (real * real + z.imag**2)
 
 
 def fit(count: int, functions: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

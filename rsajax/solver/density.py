@@ -8,7 +8,7 @@ so its jumps and peaks are as sharp as they are in truth.
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from rsajax.models.base import fraction
+from rsajax.models.fractions import fraction
 from rsajax.solver import contour, tail
 from rsajax.solver.evolution import State, weigh
 from rsajax.solver.polynomials import ORDER, POWERS_TO_LAGRANGE, gauss, powers
@@ -36,7 +36,7 @@ def _below_tail(state: State, time: Array, x: Array) -> Array:
     piece = system.left.piece[jnp.searchsorted(system.left.edges, x, "right")]
     own = system.left_weight(x, piece)
 
-    path = tail.sweep(system, system.left.insert(state.edges)[0], s, count)
+    path = tail.sweep(system, state.edges, s, count)
     strength = 2 * s * jnp.exp(tail.log_f(system, s) - state.tail_rate * s)
     from_tail = (tail.at_points(system, path, s, x) * strength) @ state.clock.residues
     made = value(own)[:, None] * from_tail + _from_grid(state, x, own)

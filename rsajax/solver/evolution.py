@@ -14,7 +14,7 @@ from rsajax.solver.grid import build_grid
 from rsajax.solver.polynomials import ORDER, gauss
 from rsajax.solver.resolution import Counts
 from rsajax.solver.resolvent import resolve
-from rsajax.solver.splitting import Rates, children, rate_overlay, rates, to_nodes
+from rsajax.solver.splitting import Rates, children, rate_overlay, rates
 from rsajax.solver.system import System, build_system
 
 # A coverage above 1 by less than this is the solver's error, and by more it is a failure.
@@ -91,11 +91,8 @@ def evolve(
     coverage = system.gain_slope * in_tail[0] + tail_gain * in_tail[1]
     number_density = in_tail[0] + tail_rate * in_tail[1]
 
-    left, passed = system.left.insert(edges)
-    path = tail.sweep(system, left, s, counts.poles)
-    masses = tail.dropped(system, left, path, (2 * s * level)[:, None] * clock.residues)
-    panel = passed[path.left, None] - 1
-    source = to_nodes(edges, panel, path.x.T[..., None], masses.T).T
+    path = tail.sweep(system, edges, s, counts.poles)
+    source = tail.dropped(system, edges, path, (2 * s * level)[:, None] * clock.residues)
 
     waiting, acting = weigh(time, rate)
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.models.base import fraction
+from rsajax.models.fractions import fraction
 from rsajax.solver.fusion import stored
 from rsajax.solver.refinement import PROBES, refine, roughness
 from rsajax.solver.splitting import rate_overlay, rates
@@ -39,7 +39,7 @@ def build_grid(
     start, end = system.least_splittable, system.tail_start
     if not every_scale:
         # An interval shorter than the footprint is covered already.
-        start = jnp.where(system.footprint > start, system.footprint, start)
+        start = jnp.where(system.corner > start, system.corner, start)
     kinks, errors = _kinks(system, start, every_scale)
     judge = _judge(*frozen((system, time, start, kinks, errors)), every_scale=every_scale)
     lefts, labels = refine(frozen(jnp.stack([start, end])), panels - 1, judge)
@@ -95,7 +95,7 @@ def _kinks(system: System, start: Array, every_scale: bool) -> tuple[Array, Arra
         return place[None], jnp.ones(1)
 
     if system.is_symmetric:
-        first = [sums(paired, paired), sums(one(system.footprint), paired)]
+        first = [sums(paired, paired), sums(one(system.corner), paired)]
         second = [sums(sums(tripled, tripled), tripled)]
         third = [sums(sums(one(start), tripled), tripled)]
     else:
@@ -105,7 +105,7 @@ def _kinks(system: System, start: Array, every_scale: bool) -> tuple[Array, Arra
     if every_scale:
         # The density also has the kinks of the tail's source, and those of its children.
         end = system.tail_start
-        first += [paired, one(system.footprint), (end - marks, strengths)]
+        first += [paired, one(system.corner), (end - marks, strengths)]
         second += [sums((end - tripled[0], tripled[1]), (-tripled[0], tripled[1]))]
         second += [sums(tripled, (-tripled[0], tripled[1]))]
     groups = zip((first, second, third), _KINK_ERROR, strict=True)

@@ -10,8 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.solver.fusion import stored
-
 # A panel is judged on Chebyshev–Lobatto points, which include its ends and so see a thin
 # layer there that Gauss nodes would step over. The inset keeps them off a singular end.
 _DEGREE = 8
@@ -59,18 +57,23 @@ def refine(
     # Columns: left end, right end, the left end's label, priority, cut, the cut's label.
     table = jnp.stack([edges[:-1], edges[1:]], axis=1)
     table = jnp.pad(table, ((0, splits), (0, 4)), constant_values=-1.0)
+    index = jnp.arange(len(table))[:, None]
 
-    def step(slot: Array, table: Array) -> Array:
-        # The first steps only judge the given panels, so the judge is compiled once.
-        splitting = slot >= given
-        parent = jnp.where(splitting, jnp.argmax(table[:, 3]), slot)
+    def step(slot: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        # Judge the two newest panels, then make the next two. The first steps only take up the
+        # given panels, so that the judge is compiled once.
+        table, parent, halves = state
+        rows = jnp.hstack([halves, judge(halves[:, 0], halves[:, 1])])
+        table = jnp.where(index == parent, rows[0], jnp.where(index == slot, rows[1], table))
+        splitting = slot + 1 >= given
+        parent = jnp.where(splitting, jnp.argmax(table[:, 3]), slot + 1)
         left, right, label, _, cut, cut_label = table[parent]
         halves = jnp.array([[left, cut, label], [cut, right, cut_label]])
-        halves = stored(jnp.where(splitting, halves, table[parent, :3]))
-        rows = jnp.hstack([halves, judge(halves[:, 0], halves[:, 1])])
-        index = jnp.arange(len(table))[:, None]
-        return jnp.where(index == parent, rows[0], jnp.where(index == slot, rows[1], table))
+        return table, parent, jnp.where(splitting, halves, table[parent, :3])
 
-    table = jax.lax.fori_loop(0, given + splits, step, table)
+    last = given + splits - 1
+    state = table, jnp.zeros((), int), jnp.tile(table[0, :3], (2, 1))
+    table, parent, halves = jax.lax.fori_loop(0, last, step, state)
+    table = jnp.where(index == parent, halves[0], jnp.where(index == last, halves[1], table[:, :3]))
     lefts, labels = jax.lax.sort((table[:, 0], table[:, 2]), num_keys=1)
     return lefts, labels

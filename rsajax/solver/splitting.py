@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from rsajax.models.base import fraction
+from rsajax.models.fractions import fraction
 from rsajax.solver.fusion import stored
 from rsajax.solver.polynomials import ORDER, POWERS_TO_LAGRANGE, gauss, powers
 from rsajax.solver.system import LOG_ZERO, Mesh, System
@@ -80,15 +80,23 @@ def _landings(
 ) -> tuple[Cells, Array, Array, Array]:
     """The cells, their nodes x, and the rate of landing at each node over exp(shift)."""
     where = cells(layers, y)
-    nodes, weights = (column[:, None, None] for column in gauss(order))
-    x = stored(where.start + nodes * where.width)
-    left = system.left_weight(x, layers.left.piece[where.left])
-    right = system.right_weight(y - x, layers.right.piece[where.right])
+    shape = (order, *where.start.shape)
+
+    def by_cell(values: Array) -> Array:
+        # Cells and rows share one axis, as XLA vectorises only a loop that is long.
+        return stored(jnp.broadcast_to(values, shape[1:]).ravel())
+
+    nodes, weights = (column[:, None] for column in gauss(order))
+    width = by_cell(where.width)
+    x = stored(where.start.ravel() + nodes * width)
+    left = system.left_weight(x, layers.left.piece[where.left].ravel())
+    right = system.right_weight(by_cell(y) - x, layers.right.piece[where.right].ravel())
     exponent = stored(jnp.broadcast_to(left[0] + right[0], x.shape))
     # ψ spans hundreds of decades, so each row carries its own scale.
-    shift = jax.lax.stop_gradient(jnp.max(exponent, axis=(0, 1)))
+    shift = jnp.max(jax.lax.stop_gradient(exponent).reshape(shape), axis=(0, 1))
     shift = jnp.maximum(shift, LOG_ZERO / 2)
-    return where, x, weights * where.width * left[1] * right[1] * jnp.exp(exponent - shift), shift
+    landing = stored(weights * width * left[1] * right[1] * jnp.exp(exponent - by_cell(shift)))
+    return where, x.reshape(shape), landing.reshape(shape), shift
 
 
 def _order(system: System, degree: int) -> int:

@@ -5,12 +5,14 @@ For hard particles of random size the intervals are empty gaps, A = 1 and B = ω
 else in the solver tells the two apart.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, Int
 
 from rsajax.models import Model, Sizes
@@ -47,6 +49,7 @@ class System(eqx.Module):
     right: Mesh  # of B
     effective_size: Array
     footprint: Array  # c: an interval x leaves (x − c)₊ of the line uncovered
+    corner: Array  # the footprint, as an edge of meshes
     gain_slope: Array  # the length that a particle covers far from its neighbours
 
     @property
@@ -110,12 +113,31 @@ def build_system(
     core = mesh.edges[0]
     if isinstance(model, Sizes):
         edges = (_GAP_EDGES[:1] if model._is_stepped else _GAP_EDGES) * (mesh.edges[-1] - core)
+        zero = jnp.zeros(())
         gaps = Mesh(edges, jnp.array([BELOW] + [BEYOND] * edges.size))
-        return System(model, gaps, mesh, effective_size, jnp.zeros(()), effective_size)
+        return System(model, gaps, mesh, effective_size, zero, zero, effective_size)
     footprint = effective_size if size is None else size
     # The uncovered length has its corner at the footprint.
-    mesh, _ = mesh.insert(jnp.where(footprint < core, core, footprint)[None])
-    return System(model, mesh, mesh, effective_size, footprint, footprint)
+    corner = _still(footprint, model._marks())
+    mesh, _ = mesh.insert(jnp.where(corner < core, core, corner)[None])
+    return System(model, mesh, mesh, effective_size, footprint, corner, footprint)
+
+
+@jax.custom_jvp
+def _still(corner: Array, marks: Array) -> Array:
+    """`corner`, with no first derivative unless the marks have one.
+
+    Nothing jumps at the footprint, so edges that stay behind it give the right slope, and then
+    no mesh needs a derivative at all. The slope does jump there, so its own derivatives, which
+    see the rule below as ordinary code, move the edges.
+    """
+    return corner
+
+
+@functools.partial(_still.defjvp, symbolic_zeros=True)
+def _still_jvp(primals: Any, tangents: Any) -> tuple[Array, Any]:
+    fixed = isinstance(tangents[1], SymbolicZero)
+    return primals[0], SymbolicZero(jax.typeof(primals[0])) if fixed else tangents[0]
 
 
 def _mesh(model: Model, time: Array, splits: int, every_scale: bool) -> Mesh:

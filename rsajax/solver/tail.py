@@ -17,11 +17,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from rsajax.models.fractions import fraction
 from rsajax.solver import contour
 from rsajax.solver.fusion import stored
-from rsajax.solver.polynomials import ORDER, gauss, lagrange
+from rsajax.solver.polynomials import ORDER, POWERS_TO_LAGRANGE, gauss, lagrange, powers
 from rsajax.solver.splitting import cells, overlay
-from rsajax.solver.system import Mesh, System, on_mesh, value
+from rsajax.solver.system import System, on_mesh, value
 
 # Beyond this, Ein(z) is γ + log z to 1e-14; below it, 20 Gauss nodes reach the same.
 _EIN_SWITCH, _EIN_NODES = 29.0, 20
@@ -70,10 +71,11 @@ class Sweep(NamedTuple):
     start: Float[Array, " cell"]
     x: Float[Array, "cell point"]
     width: Float[Array, " cell"]
-    left: Int[Array, " cell"]  # the cell's index in each mesh
-    right: Int[Array, " cell"]
+    panel: Int[Array, " cell"]  # of the grid; may lie outside it
+    piece: Int[Array, " cell"]  # of A
+    right: Int[Array, " cell"]  # the cell's index in B's mesh
     levels: Float[Array, "cell point"]  # B(X − x)
-    basis: Float[Array, "cell time residue"]  # `contour.fractions` of s times the width
+    basis: Float[Array, "cell residue time"]  # `contour.fractions` of s times the width
     entering: Float[Array, "cell time"]  # H − B at the cell's start
 
 
@@ -92,7 +94,7 @@ def _cross(
     basis = contour.fractions(count, z)
     start, end = _ENDS @ levels.T
     lagging = levels @ (_layer_tables(count)[0][:, ::-1] @ _SLOPES).T
-    return end[:, None] - jnp.sum(basis * lagging[:, None], axis=-1), start, basis
+    return end[:, None] - jnp.sum(basis * lagging[..., None], axis=1), start, basis
 
 
 def _levels(system: System, start: Array, width: Array, right: Array) -> tuple[Array, Array]:
@@ -102,8 +104,9 @@ def _levels(system: System, start: Array, width: Array, right: Array) -> tuple[A
     return x, jnp.broadcast_to(levels, x.shape)
 
 
-def sweep(system: System, left: Mesh, s: Float[Array, " time"], count: int) -> Sweep:
-    """Carry H up through the cells of `left` and B's mesh, from where B is 1 and so is H."""
+def sweep(system: System, edges: Array, s: Float[Array, " time"], count: int) -> Sweep:
+    """Carry H up through the grid's `edges` and both meshes, from where B is 1 and so is H."""
+    left, passed = system.left.insert(edges)
     where = jax.tree.map(jnp.ravel, cells(overlay(left, system.right), system.tail_start[None]))
     x, levels = _levels(system, where.start, where.width, where.right)
     z = stored(jnp.where(where.width < 0, 0.0, where.width)[:, None] * s)
@@ -113,21 +116,27 @@ def sweep(system: System, left: Mesh, s: Float[Array, " time"], count: int) -> S
     fresh = (jnp.pad(added[:-1], ((1, 0), (0, 0)), constant_values=1.0) - start[:, None]).T
     ones = jnp.ones_like(kept)
     entering = jax.lax.linalg.tridiagonal_solve(-kept, ones, 0 * ones, fresh[..., None])[..., 0].T
-    return Sweep(where.start, x, where.width, where.left, where.right, levels, basis, entering)
+    panel, piece = passed[where.left] - 1, left.piece[where.left]
+    return Sweep(where.start, x, where.width, panel, piece, where.right, levels, basis, entering)
 
 
 def dropped(
-    system: System, left: Mesh, path: Sweep, strength: Float[Array, "time residue"]
-) -> Float[Array, "residue cell point"]:
-    """Σₛ strength(s) A(x) H(x, s), as masses at the cells' Gauss nodes."""
-    inflow, within = _layer_tables(path.basis.shape[-1] // 2)
-    tables = jnp.einsum("rmn,cn->crm", within, path.levels)
-    both = path.basis @ jnp.concatenate([tables, jnp.broadcast_to(inflow, tables.shape)], axis=-1)
-    lag, layer = jnp.split(both, 2, axis=-1)
-    h = (gauss(ORDER)[1] * path.levels)[:, None] + layer * path.entering[..., None] - lag
-    own = value(system.left_weight(path.x, left.piece[path.left][:, None])) * path.width[:, None]
-    by_time = stored(own * h.swapaxes(0, 1)).reshape(len(strength), -1)
-    return (strength.T @ by_time).reshape(-1, *path.x.shape)
+    system: System, edges: Array, path: Sweep, strength: Float[Array, "time residue"]
+) -> Float[Array, "node residue"]:
+    """Σₛ strength(s) A(x) H(x, s), handed to the nodes of the grid that `path` was swept on."""
+    inflow, within = _layer_tables(path.basis.shape[1] // 2)
+    lag = (path.levels @ within.T.reshape(ORDER, -1)).reshape(len(path.x), ORDER, -1) @ path.basis
+    layer = jnp.broadcast_to(inflow.T, (len(path.x), *inflow.T.shape)) @ path.basis
+    h = (gauss(ORDER)[1] * path.levels)[..., None] + layer * path.entering[:, None] - lag
+    masses = (h.reshape(-1, len(strength)) @ strength).reshape(*path.x.shape, -1)
+
+    panels = edges.size - 1
+    panel = jnp.clip(path.panel, 0, panels - 1)
+    position = jnp.clip(fraction(path.x, edges[panel, None], edges[panel + 1, None]), -0.5, 1.5)
+    shares = jnp.einsum("dcm,dn->cnm", powers(position), POWERS_TO_LAGRANGE)
+    own = value(system.left_weight(path.x, path.piece[:, None])) * path.width[:, None]
+    handed = ((shares * own[:, None]) @ masses).reshape(len(path.x), -1)
+    return ((np.arange(panels)[:, None] == path.panel) @ handed).reshape(panels * ORDER, -1)
 
 
 def at_points(
@@ -137,6 +146,6 @@ def at_points(
     cell = jnp.maximum(jnp.searchsorted(path.start, x, "right") - 1, 0)
     width = jnp.maximum(x - path.start[cell], 0.0)
     _, levels = _levels(system, path.start[cell], width, path.right[cell])
-    added, start, _ = _cross(levels, width[:, None] * s, path.basis.shape[-1] // 2)
+    added, start, _ = _cross(levels, width[:, None] * s, path.basis.shape[1] // 2)
     entering = path.entering[cell] + (path.levels[cell] @ _ENDS[0] - start)[:, None]
     return jnp.exp(-width[:, None] * s) * entering + added

@@ -133,13 +133,18 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_costs_only_time(tmp_path):
     def run(home):
         environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
         environment |= {"XDG_CACHE_HOME": str(home), "HOME": str(home)}
-        words = ("simulate", "power-law", "--mu", 2, "--core", 1, "--reach", 2, "--time", 2)
-        return spawn(*words, env=environment).communicate()
+        words = ("solve", "hard", "--size", 1, "--time", 2)
+        quick = {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+        return spawn(*words, env=environment | quick).communicate()
 
     first = run(tmp_path)
     entries = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert entries
+    assert {path.name.startswith("trace") for path in entries} == {True, False}
+    assert "0.5934596" in first[0]
     assert first[1] == ""
+    written = [path.stat().st_mtime_ns for path in entries]
+    assert run(tmp_path) == first
+    assert [path.stat().st_mtime_ns for path in entries] == written
     for path in entries:
         path.write_bytes(path.read_bytes()[:100])
     assert run(tmp_path) == first

@@ -1,10 +1,13 @@
 """JAX's settings for the command. The library itself changes none."""
 
+import atexit
 import contextlib
+import gc
 import importlib.metadata
 import os
 import tempfile
 import warnings
+from pathlib import Path
 
 
 def configure_compiler() -> None:
@@ -21,8 +24,14 @@ def configure_compiler() -> None:
 def configure_jax() -> None:
     """Turn on float64, and keep compiled programs in the user's cache folder."""
     configure_compiler()
+    # Importing and tracing make millions of objects that stay. Searching them for cycles at the
+    # usual rate takes a quarter of the start-up time, and again at exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     import jax
     import platformdirs
+
+    from rsajax.solver import traces
 
     jax.config.update("jax_enable_x64", True)
     # A cache that is damaged or cannot be written costs time only, and is no news.
@@ -33,3 +42,5 @@ def configure_jax() -> None:
             tempfile.TemporaryFile(dir=folder).close()
             jax.config.update("jax_compilation_cache_dir", str(folder))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    if (cache := jax.config.values["jax_compilation_cache_dir"]) and "://" not in cache:
+        traces.folder = Path(cache) if jax.config.values["jax_enable_compilation_cache"] else None

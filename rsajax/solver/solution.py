@@ -11,10 +11,14 @@ from numpy.typing import ArrayLike
 from rsajax import _checks
 from rsajax._text import table, with_error
 from rsajax.models import Model, checked
+from rsajax.solver.contour import Clock
 from rsajax.solver.density import density
 from rsajax.solver.evolution import State, evolve
 from rsajax.solver.observables import require_numbers
 from rsajax.solver.resolution import counts
+from rsajax.solver.splitting import Rates
+from rsajax.solver.system import Mesh, System
+from rsajax.solver.traces import remembered
 
 # The first two agree to 1e-8 for nearly every model, so most calls compile just those.
 _RESOLUTIONS = (1.5, 3.0, 6.0, 12.0)
@@ -135,9 +139,16 @@ def _warn_if_missed(times: np.ndarray, results: list[Any], tolerance: float) -> 
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
-@eqx.filter_jit
 def _evolve(model: Model, time: Any, resolution: float) -> State:
-    return evolve(model, time, None, counts(model, resolution), every_scale=True)
+    state = _compiled(model, time, resolution)
+    return state._replace(system=state.system._replace(model=model))
 
 
+def _without_model(model: Model, time: Any, resolution: float) -> State:
+    """A stored trace can return only arrays in named tuples."""
+    state = evolve(model, time, None, counts(model, resolution), every_scale=True)
+    return state._replace(system=state.system._replace(model=None))  # type: ignore[arg-type]
+
+
+_compiled = remembered(_without_model, State, System, Mesh, Rates, Clock)
 _density: Any = eqx.filter_jit(density)

@@ -43,7 +43,7 @@ class Mesh(NamedTuple):
         return Mesh(edges[order], self.piece[jnp.arange(passed.size) - passed]), passed
 
 
-class System(eqx.Module):
+class System(NamedTuple):
     model: Model
     left: Mesh  # of A
     right: Mesh  # of B

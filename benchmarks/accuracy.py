@@ -1,11 +1,13 @@
 """The error of `coverage` at its default resolution, over seeded random models.
 
 The yardstick is the same solver at five times the resolution, which the tests hold to the
-reference values, the theory and the simulation.
+reference values, the theory and the simulation. "/sweep" is the worst ratio of that error to the
+estimate that a sweep would give.
 """
 
 import argparse
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
@@ -73,24 +75,36 @@ FAMILIES: dict[str, Callable] = {
 }
 
 
+def errors_of(model: Any, time: float) -> tuple[float, float]:
+    """The error, and the distance from the coarser run by which a sweep would estimate it."""
+    try:
+        value, truth, coarser = (rsa.coverage(model, time, resolution=r) for r in (1, 5, 0.7))
+    except ValueError:  # a draw that attracts so strongly that σ < 0
+        return np.nan, np.nan
+    return abs(float(value - truth)), max(abs(float(value - coarser)), 1e-8)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--draws", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("families", nargs="*", default=FAMILIES)
     options = parser.parse_args()
-    print(f"{'family':16} {'median':>8} {'99%':>8} {'worst':>8}  worst case")
+    print(f"{'family':16} {'median':>8} {'99%':>8} {'worst':>8} {'/sweep':>8}  worst case")
     for name in options.families:
         random = np.random.default_rng(options.seed)
         cases = [
             (FAMILIES[name](random), np.inf if draw % 8 == 0 else log_uniform(random, 0.1, 1e12))
             for draw in range(options.draws)
         ]
-        errors = [abs(float(rsa.coverage(*c) - rsa.coverage(*c, resolution=5))) for c in cases]
-        model, time = cases[np.argmax(errors)]
-        figures = " ".join(f"{error:8.0e}" for error in np.percentile(errors, [50, 99, 100]))
+        errors, estimates = np.transpose([errors_of(*case) for case in cases])
+        model, time = cases[np.nanargmax(errors)]
+        figures = " ".join(f"{error:8.0e}" for error in np.nanpercentile(errors, [50, 99, 100]))
         shown = jax.tree.map(lambda leaf: np.round(leaf, 4), model)
-        print(f"{name:16} {figures}  {str(shown)[:150]} at t = {time:.3g}", flush=True)
+        print(
+            f"{name:16} {figures} {np.nanmax(errors / estimates):8.2f}  {str(shown)[:150]} at t = {time:.3g}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

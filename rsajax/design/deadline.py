@@ -6,8 +6,7 @@ from collections.abc import Callable
 import scipy.optimize
 
 from rsajax.design.monitor import Monitor
-from rsajax.design.search import StaircaseSearch
-from rsajax.design.within_family import FamilyAscent
+from rsajax.design.problem import Searcher
 
 # The latest horizon × reach that is tried.
 _LATEST = 1e200
@@ -21,9 +20,7 @@ def first_guess(target: float, limit: float, reach: float) -> float:
     return math.exp(min(math.sqrt(3 / (limit - target)), 400) if late else 2) / reach
 
 
-def shortest_horizon(
-    searcher: StaircaseSearch | FamilyAscent, target: float, reach: float, monitor: Monitor
-) -> float:
+def shortest_horizon(searcher: Searcher, target: float, reach: float, monitor: Monitor) -> float:
     def sketch(horizon: float) -> float:
         return searcher.climb(horizon, monitor, thorough=False)
 
@@ -32,7 +29,8 @@ def shortest_horizon(
 
     horizon = time_of(sketch, target, 10 / reach, reach, 2.0, _SKETCH_TOLERANCE)
     searcher.climb(horizon, monitor, thorough=True)
-    return time_of(follow, target, horizon, reach, 0.1, _FOLLOW_TOLERANCE)
+    with monitor.aside():
+        return time_of(follow, target, horizon, reach, 0.1, _FOLLOW_TOLERANCE)
 
 
 def time_of(

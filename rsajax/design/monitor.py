@@ -18,6 +18,15 @@ class Monitor:
     def restart(self) -> None:
         self.history = []
 
+    @contextlib.contextmanager
+    def aside(self) -> Iterator[None]:
+        """For scores at other horizons, which do not belong in the history."""
+        kept, self.history = self.history, []
+        try:
+            yield
+        finally:
+            self.history = kept
+
     def record(self, scores: np.ndarray, note: str = "") -> None:
         """Take the scores of some updates, shaped (update, start), and obey Ctrl-C."""
         best = np.maximum.accumulate([*self.history[-1:], *scores.max(axis=1)])[-len(scores) :]

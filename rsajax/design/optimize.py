@@ -12,11 +12,12 @@ from jaxtyping import Array
 from rsajax import _checks
 from rsajax.design import deadline
 from rsajax.design.ascent import DEFAULT_OPTIMIZER
-from rsajax.design.families import Steps
+from rsajax.design.families import Steps, family_of
 from rsajax.design.monitor import Monitor, monitoring
-from rsajax.design.problem import Problem
+from rsajax.design.problem import Problem, Searcher
 from rsajax.design.result import REPORT_RESOLUTION, Design, Interrupted
 from rsajax.design.search import StaircaseSearch
+from rsajax.design.size_search import SizeSearch
 from rsajax.design.within_family import FamilyAscent
 from rsajax.models import Model, PowerLawSizes, Sizes, Staircase
 from rsajax.solver import coverage
@@ -74,7 +75,8 @@ def optimize(
     Args:
         horizon: the time T at which a design is judged; may be `inf`.
         target: in place of `horizon`, a coverage to reach in the shortest time.
-        steps: the most steps that the staircase may have. A mixture has one more size.
+        steps: the most steps that the staircase may have. For sizes, it asks for point
+            masses alone, and at most one more than this.
         max_energy: a cap on V, in kT.
         size: a fixed footprint to measure the coverage with, in place of σ.
         objective: a differentiable function of the model, of order 1, to maximise in place
@@ -114,12 +116,16 @@ def optimize(
         horizon = deadline.first_guess(target, limit, high)
     cascade = can_cascade(start, footprint)
     problem = Problem(np.asarray(horizon), footprint, objective, cascade, _SEARCH_RESOLUTION)
-    searcher: StaircaseSearch | FamilyAscent
+    searcher: Searcher
     if model is None:
         family = Steps(np.asarray(low), np.asarray(high), cap, isinstance(start, Sizes))
-        searcher = StaircaseSearch(problem, family, steps, iterations, seed)
+        if family.as_sizes and steps is None and objective is None:
+            searcher = SizeSearch(problem, family, iterations, seed)
+        else:
+            searcher = StaircaseSearch(problem, family, steps, iterations, seed)
     else:
-        searcher = FamilyAscent(problem, start, cap, optimizer or DEFAULT_OPTIMIZER, iterations)
+        optimizer = optimizer or DEFAULT_OPTIMIZER
+        searcher = FamilyAscent(problem, *family_of(start, cap), cap, optimizer, iterations)
     with monitoring(progress) as monitor:
         design = _run(searcher, request, high, monitor)
     if monitor.interrupted:
@@ -127,9 +133,7 @@ def optimize(
     return design
 
 
-def _run(
-    searcher: StaircaseSearch | FamilyAscent, request: Design, reach: float, monitor: Monitor
-) -> Design:
+def _run(searcher: Searcher, request: Design, reach: float, monitor: Monitor) -> Design:
     horizon, score, optimality = request.horizon, None, None
     try:
         if request.target is None:

@@ -1,12 +1,14 @@
-"""What a design is judged by."""
+"""What a design is judged by, and what searches for one."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import equinox as eqx
 import numpy as np
 from jaxtyping import Array
 
+from rsajax.design.monitor import Monitor
+from rsajax.design.sensitivity import Optimality
 from rsajax.models import Model
 from rsajax.solver.evolution import evolve
 from rsajax.solver.resolution import counts
@@ -32,3 +34,22 @@ class Problem(eqx.Module):
             return self.objective(model)
         sizes = counts(model, self.resolution)
         return evolve(model, self.horizon, self.size, sizes, cascade=self.cascade).coverage
+
+
+class Searcher(Protocol):
+    """What `optimize` asks of a search."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def model(self) -> Model:
+        """The best design seen, also in the middle of a search."""
+
+    def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
+        """Improve the design for `horizon`, starting from the one held; return its score."""
+
+    def follow(self, horizon: float, monitor: Monitor) -> float:
+        """Adjust the design, but not its kind, to a nearby horizon; return its score."""
+
+    def optimality(self) -> Optimality | None: ...

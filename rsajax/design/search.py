@@ -19,7 +19,7 @@ from rsajax.models import Model
 _STARTS = 4  # ascents under one vmap
 # A step must add this to the coverage. Gains fall like the cube of the count of steps, so
 # what all further steps could add is then some 3e-7.
-_PRICE = 1e-7
+PRICE = 1e-7
 # A sketch is a quick search whose result only starts another.
 _SKETCH_PRICE = 2e-5
 # Staircases are padded with empty steps to one of these lengths, so that few are compiled.
@@ -53,12 +53,10 @@ class StaircaseSearch:
 
     @property
     def model(self) -> Model:
-        """The best design seen, also in the middle of a round."""
         stairs = max([self._leader, *self._rivals], key=lambda rival: rival[0])[1]
         return built(self.family, self.family.point(*stairs))
 
     def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
-        """Improve the design for `horizon`, starting from the one held; return its score."""
         cold = self.score == -math.inf
         if cold and self._e_folds(horizon) > _CARRY_ABOVE and horizon < math.inf:
             reach = float(self.family.end)
@@ -67,7 +65,7 @@ class StaircaseSearch:
         before, self.e_folds = self.e_folds, self._e_folds(horizon)
         self.problem = self.problem.at(horizon)
         carried = self.best.scaled(self.e_folds / before)
-        price = _PRICE if thorough else _SKETCH_PRICE
+        price = PRICE if thorough else _SKETCH_PRICE
         # Long horizons have basins that no single move joins, so several lines of descent compete.
         lines = 1 + thorough * sum(self.e_folds > limit for limit in _RIVAL_ABOVE)
         for line in range(lines):
@@ -85,6 +83,11 @@ class StaircaseSearch:
             self._grow(price, _PATIENCE + lines - 1, monitor)
         return self.score
 
+    def polish(self, monitor: Monitor) -> float:
+        """Go on from a sketch, at the full price of a step."""
+        self._grow(PRICE, _PATIENCE, monitor)
+        return self.score
+
     def _grow(self, price: float, patience: int, monitor: Monitor) -> None:
         """Vary the best staircase until `patience` rounds in a row have gained nothing."""
         failures = 0
@@ -93,7 +96,6 @@ class StaircaseSearch:
             failures = 0 if gained else failures + 1
 
     def follow(self, horizon: float, monitor: Monitor) -> float:
-        """Adjust the steps that there are to a nearby horizon."""
         self.problem, self.e_folds = self.problem.at(horizon), self._e_folds(horizon)
         climbers = self._ascend([self.best], self.iterations)
         self.best, self.score = (

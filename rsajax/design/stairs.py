@@ -46,6 +46,17 @@ class Stairs(NamedTuple):
         widths[edge + 1] += widths[edge]
         return Stairs(np.delete(drops, edge), np.delete(widths, edge))
 
+    def halved(self, steps: int) -> "Stairs":
+        """With inner steps halved, the widest first, until there are `steps`; a slope stays one."""
+        stairs = self
+        while stairs.steps < steps:
+            inner = np.arange(1, max(stairs.steps - 1, 2))
+            step = inner[np.argmax(stairs.widths[inner])]
+            share = min(stairs.drops[step - 1 : step + 1]) / 4
+            stairs, _ = stairs.split(stairs.edges[step] + stairs.widths[step] / 2, 2 * share)
+            stairs.drops[[step - 1, step + 1]] -= share
+        return stairs
+
     def scaled(self, factor: float) -> "Stairs":
         return Stairs(self.drops * factor, self.widths)
 

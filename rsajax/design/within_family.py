@@ -1,4 +1,4 @@
-"""Ascent from the user's model, within its own family."""
+"""Ascent from one model, within its own family."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rsajax.design.ascent import Climbers, ascend
-from rsajax.design.families import built, family_of
+from rsajax.design.families import Family, built
 from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Problem
 from rsajax.design.sensitivity import Optimality, optimality
@@ -14,18 +14,17 @@ from rsajax.models import Model
 
 
 class FamilyAscent:
-    """Has the methods of `StaircaseSearch`, which `optimize` drives alike."""
-
     def __init__(
-        self, problem: Problem, model: Model, cap: Any, optimizer: Any, iterations: int
+        self,
+        problem: Problem,
+        family: Family,
+        point: np.ndarray,
+        cap: Any,
+        optimizer: Any,
+        iterations: int,
     ) -> None:
-        self.problem, self.cap, self.optimizer, self.iterations = (
-            problem,
-            cap,
-            optimizer,
-            iterations,
-        )
-        self.family, self.point = family_of(model, cap)
+        self.problem, self.family, self.point = problem, family, point
+        self.cap, self.optimizer, self.iterations = cap, optimizer, iterations
 
     @property
     def model(self) -> Model:
@@ -33,10 +32,7 @@ class FamilyAscent:
 
     def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
         monitor.restart()
-        return self._ascend(horizon, monitor)
-
-    def follow(self, horizon: float, monitor: Monitor) -> float:
-        return self._ascend(horizon, None)
+        return self.follow(horizon, monitor)
 
     def optimality(self) -> Optimality | None:
         """None for a user's objective, which may read fields that a changed shape lacks."""
@@ -44,13 +40,12 @@ class FamilyAscent:
             return None
         return optimality(self.model, self.problem.horizon, self.problem.size, self.cap)
 
-    def _ascend(self, horizon: float, monitor: Monitor | None) -> float:
+    def follow(self, horizon: float, monitor: Monitor) -> float:
         def watch(climbers: Climbers, scores: np.ndarray) -> None:
             self.point = np.asarray(climbers.best_point[0])
             if climbers.best_score[0] == -math.inf:
                 raise ValueError("model gives NaN for the objective, so the ascent cannot start")
-            if monitor is not None:
-                monitor.record(scores)
+            monitor.record(scores)
 
         self.problem = self.problem.at(horizon)
         arguments = self.family, self.point[None], self.iterations, self.optimizer

@@ -13,7 +13,8 @@ def stored(x: Array) -> Array:
     makes loops so long that XLA hands them to a second thread, which takes longer to wake
     than they take to run. It never copies a division, and cannot see that this one is by 1.
     """
-    return x / jax.lax.optimization_barrier(jnp.ones_like(x))
+    # Ones that vmap saw no need to batch would be broadcast, and XLA would multiply by them.
+    return x / jax.lax.optimization_barrier(jax.lax.select(x < 0, *[jnp.ones_like(x)] * 2))
 
 
 stored.defjvp(lambda primals, tangents: (stored(*primals), tangents[0]))

@@ -4,6 +4,7 @@ Its panels go where the solution at the requested time needs them: on the kinks 
 the model's marks make, and across the front at ψ(y) t ≈ 1, however thin that is.
 """
 
+import itertools
 from typing import Any
 
 import jax
@@ -91,17 +92,20 @@ def _kinks(system: System, start: Array, every_scale: bool) -> tuple[Array, Arra
     def sums(first: Any, second: Any) -> tuple[Array, Array]:
         return (first[0][:, None] + second[0]).ravel(), (first[1][:, None] * second[1]).ravel()
 
+    def among(group: Any, count: int) -> tuple[Array, Array]:
+        chosen = list(itertools.combinations_with_replacement(range(group[0].size), count))
+        places, weights = (part[np.array(chosen).T] for part in group)
+        return jnp.sum(places, axis=0), jnp.prod(weights, axis=0)
+
     def one(place: Array) -> tuple[Array, Array]:
         return place[None], jnp.ones(1)
 
     if system.is_symmetric:
-        first = [sums(paired, paired), sums(one(system.corner), paired)]
-        second = [sums(sums(tripled, tripled), tripled)]
-        third = [sums(sums(one(start), tripled), tripled)]
+        first = [among(paired, 2), sums(one(system.corner), paired)]
+        second = [among(tripled, 3)]
+        third = [sums(one(start), among(tripled, 2))]
     else:
-        first = [paired]
-        second = [sums(paired, paired)]
-        third = [sums(sums(tripled, tripled), tripled)]
+        first, second, third = [paired], [among(paired, 2)], [among(tripled, 3)]
     if every_scale:
         # The density also has the kinks of the tail's source, and those of its children.
         end = system.tail_start

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Complex, Float
 
 from rsajax.solver import contour
 from rsajax.solver.polynomials import ORDER
@@ -31,8 +31,7 @@ def resolve(
     panels = len(source) // ORDER
     diagonal, matrix = jax.lax.stop_gradient((diagonal, children))
     own = matrix.reshape(panels, ORDER, panels, ORDER)[np.arange(panels), :, np.arange(panels)]
-    blocks = diagonal.reshape(panels, ORDER, count).mT[..., None] * np.eye(ORDER) - own[:, None]
-    inverse = jnp.linalg.inv(blocks)
+    inverse = _invert(diagonal.reshape(panels, ORDER, count), own)
     # Derivatives take one more sweep with the same inverses, in either mode and to any order.
     return jax.lax.custom_linear_solve(
         apply,
@@ -40,6 +39,35 @@ def resolve(
         lambda _, b: _substitute(inverse.mT, matrix.T, b, reverse=True),
         lambda _, b: _substitute(inverse.conj(), matrix, b, reverse=False),
     )
+
+
+def _invert(
+    diagonal: Complex[Array, "panel node pole"], own: Float[Array, "panel node node"]
+) -> Complex[Array, "panel pole node node"]:
+    """The inverse of each panel's block, diag(`diagonal`) − `own`, by Gauss–Jordan elimination.
+
+    LAPACK is no option: jaxlib's batched calls wait for XLA's threads from inside one of them,
+    and two such calls at once can hang for ever. Children go to shorter nodes, so from the
+    longest node down the blocks are all but triangular, and need no pivoting.
+    """
+    panels, _, count = diagonal.shape
+    diagonal = diagonal.swapaxes(0, 1).reshape(ORDER, 1, -1)
+    own, eye = jnp.repeat(own.transpose(1, 2, 0), count, axis=-1), np.eye(ORDER)[..., None]
+
+    def eliminate(block: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], None]:
+        # Real and imaginary parts are kept apart, as XLA does not vectorise complex numbers.
+        is_k = (jnp.arange(ORDER) == k)[:, None]
+        p, q = (part[k, k] for part in block)
+        r, s = (jnp.where(is_k, one, part[k]) for part, one in zip(block, (1.0, 0.0), strict=True))
+        r, s = (r * p + s * q) / (p * p + q * q), (s * p - r * q) / (p * p + q * q)
+        c, d = (part[:, k, None] for part in block)
+        a, b = (jnp.where(is_k, 0.0, part) for part in block)
+        rest = a - c * r + d * s, b - c * s - d * r
+        return (jnp.where(is_k[:, None], r, rest[0]), jnp.where(is_k[:, None], s, rest[1])), None
+
+    start = diagonal.real * eye - own, diagonal.imag * eye
+    parts, _ = jax.lax.scan(eliminate, start, jnp.arange(ORDER), reverse=True)
+    return jax.lax.complex(*parts).transpose(2, 0, 1).reshape(panels, count, ORDER, ORDER)
 
 
 def _substitute(inverse: Array, matrix: Array, source: Array, *, reverse: bool) -> Array:

@@ -111,11 +111,13 @@ def sweep(system: System, edges: Array, s: Float[Array, " time"], count: int) ->
     x, levels = _levels(system, where.start, where.width, where.right)
     z = stored(jnp.where(where.width < 0, 0.0, where.width)[:, None] * s)
     added, start, basis = _cross(levels, z, count)
-    # The recurrence from cell to cell is a bidiagonal system: one call, in place of a scan.
-    kept = jnp.pad(jnp.exp(-z[:-1]), ((1, 0), (0, 0))).T
-    fresh = (jnp.pad(added[:-1], ((1, 0), (0, 0)), constant_values=1.0) - start[:, None]).T
-    ones = jnp.ones_like(kept)
-    entering = jax.lax.linalg.tridiagonal_solve(-kept, ones, 0 * ones, fresh[..., None])[..., 0].T
+    fresh = jnp.pad(added[:-1], ((1, 0), (0, 0)), constant_values=1.0) - start[:, None]
+
+    def across(carried: Array, cell: tuple[Array, Array]) -> tuple[Array, Array]:
+        entering = carried + cell[0]
+        return cell[1] * entering, entering
+
+    _, entering = jax.lax.scan(across, jnp.zeros_like(s), (fresh, jnp.exp(-z)))
     panel, piece = passed[where.left] - 1, left.piece[where.left]
     return Sweep(where.start, x, where.width, panel, piece, where.right, levels, basis, entering)
 
@@ -125,10 +127,16 @@ def dropped(
 ) -> Float[Array, "node residue"]:
     """Σₛ strength(s) A(x) H(x, s), handed to the nodes of the grid that `path` was swept on."""
     inflow, within = _layer_tables(path.basis.shape[1] // 2)
-    lag = (path.levels @ within.T.reshape(ORDER, -1)).reshape(len(path.x), ORDER, -1) @ path.basis
+
+    def over_time(by_time: Array) -> Array:
+        return (by_time.reshape(-1, len(strength)) @ strength).reshape(*by_time.shape[:-1], -1)
+
     layer = jnp.broadcast_to(inflow.T, (len(path.x), *inflow.T.shape)) @ path.basis
-    h = (gauss(ORDER)[1] * path.levels)[..., None] + layer * path.entering[:, None] - lag
-    masses = (h.reshape(-1, len(strength)) @ strength).reshape(*path.x.shape, -1)
+    masses = (gauss(ORDER)[1] * path.levels)[..., None] * jnp.sum(strength, axis=0)
+    masses += over_time(layer * path.entering[:, None])
+    if not system.model._is_stepped:  # or else B has no slope for H to lag behind
+        tables = (path.levels @ within.T.reshape(ORDER, -1)).reshape(len(path.x), ORDER, -1)
+        masses -= jnp.sum(tables[..., None] * over_time(path.basis)[:, None], axis=2)
 
     panels = edges.size - 1
     panel = jnp.clip(path.panel, 0, panels - 1)

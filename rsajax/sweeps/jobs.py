@@ -22,14 +22,16 @@ from rsajax.solver.resolution import counts
 from rsajax.solver.solution import ERROR_FLOOR
 from rsajax.sweeps.points import Points
 
-# A row's error is twice its distance from a run this much finer, whose own error is seldom
-# over a fifth as large.
-_CHECK_RESOLUTION = 1.4
+# A row's error is its distance from a run this much coarser. That errs on the safe side, and
+# costs a third of what a finer run would.
+_CHECK_RESOLUTION = 0.7
+# Two runs can agree by chance, so no error is put below this, over the resolution to the fourth.
+_LEAST_ERROR = 1e-8
 # Rows under one vmap: on a CPU what fits the cache, on an accelerator what fills it. Both are
 # for a model with no kinks, and shrink as its arrays grow.
-_BLOCK = {"cpu": 16}
+_BLOCK = {"cpu": 4}
 _ACCELERATOR_BLOCK = 512
-_BLOCKS_PER_CHUNK = 32
+_BLOCKS_PER_CHUNK = 128
 _DESIGN_BYTES = 4096
 
 Layout = tuple[tuple[str, int | tuple[int, ...]], ...]
@@ -120,8 +122,9 @@ def _program(
             value, slopes = jax.value_and_grad(coverage)(row, cascade, resolution)
         else:
             value, slopes = coverage(row, cascade, resolution), jnp.zeros(0)
-        finer = coverage(row, cascade, _CHECK_RESOLUTION * resolution)
-        return jnp.hstack([value, 2 * abs(value - finer) + 5 * ERROR_FLOOR, slopes])
+        coarser = coverage(row, cascade, _CHECK_RESOLUTION * resolution)
+        least = max(_LEAST_ERROR / resolution**4, 5 * ERROR_FLOOR)
+        return jnp.hstack([value, jnp.maximum(abs(value - coarser), least), slopes])
 
     def one_block(part: tuple[Array, Array]) -> Array:
         rows, kinds = part

@@ -16,7 +16,7 @@ from tqdm import tqdm
 from rsajax import _checks, design
 from rsajax.files.writing import atomic, to_json
 from rsajax.models import Model
-from rsajax.solver.resolution import FINEST, check_resolution
+from rsajax.solver.resolution import check_resolution
 from rsajax.sweeps import team
 from rsajax.sweeps.folder import RESULTS, Folder, Memory, claim
 from rsajax.sweeps.jobs import CoverageJob, DesignJob
@@ -94,9 +94,7 @@ def _plan(
         missing = set(points.fields) - optional - set(dict(points.layout()))
         if missing:
             raise ValueError(f"the sweep needs values of {' and '.join(sorted(missing))}")
-        if check_resolution(resolution) > FINEST / 2:
-            raise ValueError(f"resolution must be at most {FINEST / 2:g} in a sweep")
-        job = CoverageJob(model, points, bool(gradients), float(resolution))
+        job = CoverageJob(model, points, bool(gradients), check_resolution(resolution))
     else:
         raise ValueError(f"model must be a class such as PowerLaw, or optimize, got {model!r}")
     if points.count > job.most_points:

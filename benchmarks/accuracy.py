@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 import rsajax as rsa
+from rsajax.sweeps.jobs import CHECK_RESOLUTION, error_estimate
 
 jax.config.update("jax_enable_x64", True)
 Random = np.random.Generator
@@ -76,12 +77,13 @@ FAMILIES: dict[str, Callable] = {
 
 
 def errors_of(model: Any, time: float) -> tuple[float, float]:
-    """The error, and the distance from the coarser run by which a sweep would estimate it."""
+    """The error, and what a sweep would estimate it to be."""
+    levels = 1, 5, CHECK_RESOLUTION
     try:
-        value, truth, coarser = (rsa.coverage(model, time, resolution=r) for r in (1, 5, 0.7))
+        value, truth, coarser = (rsa.coverage(model, time, resolution=r) for r in levels)
     except ValueError:  # a draw that attracts so strongly that σ < 0
         return np.nan, np.nan
-    return abs(float(value - truth)), max(abs(float(value - coarser)), 1e-8)
+    return abs(float(value - truth)), float(error_estimate(model, value, coarser, 1))
 
 
 def main() -> None:
@@ -100,11 +102,8 @@ def main() -> None:
         errors, estimates = np.transpose([errors_of(*case) for case in cases])
         model, time = cases[np.nanargmax(errors)]
         figures = " ".join(f"{error:8.0e}" for error in np.nanpercentile(errors, [50, 99, 100]))
-        shown = jax.tree.map(lambda leaf: np.round(leaf, 4), model)
-        print(
-            f"{name:16} {figures} {np.nanmax(errors / estimates):8.2f}  {str(shown)[:150]} at t = {time:.3g}",
-            flush=True,
-        )
+        ratio, shown = np.nanmax(errors / estimates), model._describe(4)[:150]
+        print(f"{name:16} {figures} {ratio:8.2f}  {shown} at t = {time:.3g}", flush=True)
 
 
 if __name__ == "__main__":

@@ -35,28 +35,22 @@ class Constrained(eqx.Module):
 
 figure, (left, right) = panels(2)
 own, rows = rsa.coverage(nucleosome, times), []
-for least_size in (140, footprint, 163):
+for colour, least_size in zip(("C0", "C1", "C3"), (140, footprint, 163), strict=True):
     front = []
     for time, reference in zip(times, own, strict=True):
         goal = Constrained(np.asarray(least_size, float), np.asarray(time))
         found = rsa.optimize(core=0, reach=167, horizon=time, steps=2, objective=goal)
         best = goal.raised(found.model)
         front.append(rsa.coverage(best, time, size=footprint))
-        rows.append(
-            (
-                least_size,
-                time,
-                front[-1],
-                reference,
-                str(jax.tree.map(lambda v: np.round(v, 3), best)),
-            )
-        )
+        steps = (" ".join(f"{v:.6g}" for v in part) for part in (best.energies, best.edges))
+        rows.append((least_size, time, front[-1], reference, *steps))
         if time == 0.14:
-            rsa.plots.potential(best, right)
-    left.semilogx(times, front, "o-", label=rf"best with $\sigma \geq$ {least_size:.0f} bp")
+            rsa.plots.potential(best, right, color=colour)
+    label = rf"best with $\sigma \geq$ {least_size:.0f} bp"
+    left.semilogx(times, front, "o-", color=colour, label=label)
 rsa.plots.coverage(nucleosome, np.geomspace(0.03, 100, 50), left, color="k", label="nucleosome")
 rsa.plots.potential(nucleosome, right, color="k")
 left.set(xlabel="time $t$ (attempts per bp)", ylabel=f"{PHI}, footprint {footprint:.0f} bp")
 right.set(xlabel="distance $x$ (bp)", ylim=(-0.5, 12), title="the designs for $t$ = 0.14")
 left.legend(fontsize=8)
-save(figure, ["least_size", "time", "best", "nucleosome", "design"], rows)
+save(figure, ["least_size", "time", "best", "nucleosome", "energies", "edges"], rows)

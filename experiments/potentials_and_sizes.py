@@ -9,8 +9,7 @@ import rsajax as rsa
 
 horizons = [1e1, 1e2, 1e3, 1e4, 1e6]
 potentials = rsa.sweep(rsa.optimize, {"core": 1, "reach": 1.4, "horizon": horizons})
-# The best sizes are partly continuous. Nine point masses stand for that.
-sizes = rsa.sweep(rsa.optimize, {"smallest": 0.6, "largest": 1.4, "steps": 8, "horizon": horizons})
+sizes = rsa.sweep(rsa.optimize, {"smallest": 0.6, "largest": 1.4, "horizon": horizons})
 
 figure, (left, middle, right) = panels(3)
 for table, label in ((potentials, "best potential"), (sizes, "best sizes")):
@@ -19,7 +18,8 @@ left.set(xlabel=HORIZON, ylabel=r"$\phi_\mathrm{opt} - \phi^*(T)$")
 x = np.linspace(0.55, 1.45, 900)
 for index in (1, 3, 4):
     label = f"$T = 10^{np.log10(horizons[index]):.0f}$"
-    for ax, family, table in ((middle, rsa.Staircase, potentials), (right, rsa.Mixture, sizes)):
+    for ax, table in ((middle, potentials), (right, sizes)):
+        family = getattr(rsa, table["model"][index])
         weight = family(**json.loads(table["args"][index])).weight(x)
         ax.semilogy(x, np.maximum(weight, 1e-30), label=label)
 middle.set(xlabel=r"distance $x/\Delta$", ylabel=r"$\omega(x)$", ylim=(1e-6, 2))

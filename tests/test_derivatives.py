@@ -103,6 +103,16 @@ def test_forward_mode_agrees_and_the_hessian_follows_moving_kinks():
     np.testing.assert_allclose(hessian, expected / values[:, None], rtol=1e-3, atol=1e-5)
 
 
+def test_the_second_derivative_moves_the_footprint_that_the_first_leaves_still():
+    def covered(energy):
+        return rsa.coverage(rsa.Staircase([energy], [], 1, 1.4), 30.0)
+
+    found = jax.jit(jax.jacfwd(jax.value_and_grad(covered)))(0.7)
+    low, middle, high = (covered(0.7 + step) for step in (-5e-3, 0, 5e-3))
+    expected = (high - low) / 1e-2, (high - 2 * middle + low) / 25e-6
+    np.testing.assert_allclose(found, expected, rtol=2e-4)
+
+
 def test_the_time_to_a_coverage_has_implicit_derivatives():
     def time(mu, target):
         return rsa.time_to_coverage(rsa.PowerLaw(mu, 1, 1.4), target)

@@ -59,14 +59,35 @@ def test_a_cap_and_a_footprint_are_obeyed():
     assert best.optimality.gain < 2e-3
 
 
-def test_the_best_sizes_are_point_masses_that_beat_every_power_law():
-    best = rsa.optimize(smallest=0.8, largest=1.4, horizon=1e3)
-    assert best.limit == approx(rsa.optimal_coverage(1.1, 1.4))
-    assert best.model.sizes[np.array([0, -1])].tolist() == [0.8, 1.4]
-    pairs = [rsa.Mixture([0.8, 1.4], [w, 1]) for w in np.geomspace(1e-3, 1, 60)]
-    laws = [rsa.PowerLawSizes(mu, 0.8, 1.4) for mu in np.geomspace(0.1, 10, 20)]
-    assert max(rsa.coverage(model, 1e3) for model in pairs + laws) < best.coverage < best.limit
+@pytest.mark.optimised
+def test_the_best_sizes_are_point_masses_with_a_spread_between_them():
+    best = rsa.optimize(smallest=0.6, largest=1.4, horizon=1e4)
+    assert best.limit == approx(rsa.optimal_coverage(1, 1.4))
+    edges, weights = np.asarray(best.model.edges), np.asarray(best.model.weights)
+    assert edges[[0, 1, -2, -1]].tolist() == [0.6, 0.6, 1.4, 1.4]
+    assert weights[np.diff(edges) > 0].sum() > 0.02
+    # The best eleven point masses cover 0.86906685.
+    assert 0.8690671 < best.coverage < best.limit
+    assert best.error < 1e-8
     assert best.optimality.gain < 2e-6
+
+
+def test_a_limit_on_the_steps_asks_for_point_masses_alone():
+    best = rsa.optimize(smallest=0.8, largest=1.4, horizon=1e3, steps=1)
+    assert best.model.sizes.tolist() == [0.8, 1.4]
+    scan = [rsa.coverage(rsa.Mixture([0.8, 1.4], [w, 1]), 1e3) for w in np.geomspace(0.01, 1, 200)]
+    assert max(scan) - 1e-8 < best.coverage < max(scan) + 1e-5
+
+
+def test_a_histogram_follows_the_sloping_steps_that_it_stands_for():
+    from rsajax.design.ramps import Ramps
+
+    ramps = Ramps([1, 1.2, 1.5, 1.7, 2], [30, 30, 29, 12, 12 - 1e-5, 2, 1, 1])
+    histogram, x = ramps.histogram(), np.linspace(1, 2, 1001)[:-1] + 3e-4
+    assert np.sum(np.diff(histogram.edges) == 0) == 4
+    ratio = np.log(histogram.weight(x) / ramps.weight(x))
+    assert abs(ratio).max() < 0.025
+    assert abs(ratio.mean()) < 1e-3
 
 
 def test_the_best_power_law_is_found_and_shown_to_be_no_optimum():

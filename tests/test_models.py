@@ -73,6 +73,13 @@ def test_weight_is_the_boltzmann_factor_or_the_cumulative_distribution():
     np.testing.assert_allclose(rsa.Histogram([1, 1.2, 2], [1, 4]).weight(x), [0, 0.1, 0.3, 1])
 
 
+def test_the_power_laws_logarithm_is_right_to_rounding():
+    random = np.random.default_rng(0)
+    x = np.hstack([10 ** random.uniform(-300, 0, 999), 1 - 10 ** random.uniform(-15, 0, 999), 0, 1])
+    with np.errstate(divide="ignore"):
+        np.testing.assert_allclose(rsa.PowerLaw(1, 0, 1).energy(x), -np.log(x), rtol=6e-16)
+
+
 def test_import_has_no_side_effects_and_float32_fails_with_the_line_to_add():
     script = """
 import sys, jax, rsajax as rsa

@@ -97,10 +97,16 @@ def test_a_killed_sweep_resumes_on_any_devices_and_repeats_no_chunk(undisturbed,
 
 
 def test_when_one_of_two_processes_dies_the_other_says_so_and_both_resume(undisturbed, tmp_path):
-    def start():
+    def start(slurm=False):
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             port = probe.getsockname()[1]
+        if slurm:
+            job = {"SLURM_JOB_ID": "1", "SLURM_STEP_NODELIST": "127.0.0.1", "SLURM_NTASKS": "2"}
+            job |= {"JAX_COORDINATOR_PORT": str(port), **on_devices(1)["env"]}
+            job |= {"JAX_COORDINATOR_BIND_ADDRESS": f"127.0.0.1:{port}"}
+            tasks = (job | {"SLURM_PROCID": rank, "SLURM_LOCALID": rank} for rank in "01")
+            return [spawn(*WORDS, "--out", tmp_path, "--slurm", env=task) for task in tasks]
         team = ("--out", tmp_path, "--coordinator", f"127.0.0.1:{port}", "--processes", 2)
         return [spawn(*WORDS, *team, "--rank", rank, **on_devices(1)) for rank in (0, 1)]
 
@@ -114,7 +120,7 @@ def test_when_one_of_two_processes_dies_the_other_says_so_and_both_resume(undist
             _, message = processes[1 - victim].communicate(timeout=90)
             assert processes[1 - victim].returncode != 0
             assert "has died" in message or "Terminating process" in message
-        finished, processes = chunks_in(tmp_path), start()
+        finished, processes = chunks_in(tmp_path), start(slurm=True)
         outputs = [process.communicate(timeout=300) for process in processes]
         assert [process.returncode for process in processes] == [0, 0], outputs
     finally:
@@ -234,18 +240,16 @@ def test_a_bad_sweep_is_refused_before_it_makes_a_folder(words, message, tmp_pat
     assert not (tmp_path / "out").exists()
 
 
-def test_value_gradient_and_an_optimiser_step_lower_for_cuda_without_callbacks():
+def test_value_gradient_and_an_optimiser_step_lower_for_cuda_with_no_outside_call():
+    """That rules out host callbacks, and LAPACK, whose batched calls can hang XLA's threads."""
     optimizer, model = optax.adam(0.1), rsa.PowerLaw(4, 1, 1.4)
 
     def step(mu, core, time):
-        value, slope = jax.value_and_grad(lambda p: rsa.coverage(rsa.PowerLaw(*p, 1.4), time))(
-            (mu, core)
-        )
+        both = jax.value_and_grad(lambda p: rsa.coverage(rsa.PowerLaw(*p, 1.4), time))
+        value, slope = both((mu, core))
         return value, slope, optimizer.update(slope, optimizer.init((mu, core)))[0]
 
-    text = jax.export.export(jax.jit(step), platforms=["cuda"])(
-        model.mu, model.core, 1e6
-    ).mlir_module()
-    calls = set(re.findall(r"custom_call @(\w+)", text))
-    assert any("cusolver" in call for call in calls)
-    assert not any("callback" in call or "lapack" in call for call in calls)
+    exported = jax.export.export(jax.jit(step), platforms=["cuda", "cpu"])
+    text = exported(model.mu, model.core, 1e6).mlir_module()
+    assert "stablehlo.while" in text
+    assert re.findall(r"custom_call @(\w+)", text) == []

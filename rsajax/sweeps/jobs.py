@@ -24,9 +24,10 @@ from rsajax.sweeps.points import Points
 
 # A row's error is its distance from a run this much coarser. That errs on the safe side, and
 # costs a third of what a finer run would.
-_CHECK_RESOLUTION = 0.7
-# Two runs can agree by chance, so no error is put below this, over the resolution to the fourth.
-_LEAST_ERROR = 1e-8
+CHECK_RESOLUTION = 0.7
+# Two runs can share an error, above all in what the children of children do. So no estimate is
+# below these, without and with a cascade, over the resolution to the fourth power.
+_LEAST_ERROR = 1e-9, 1e-7
 # Rows under one vmap: on a CPU what fits the cache, on an accelerator what fills it. Both are
 # for a model with no kinks, and shrink as its arrays grow.
 _BLOCK = {"cpu": 4}
@@ -45,6 +46,11 @@ def _model_and_time(kind: type[Model], layout: Layout, row: Any) -> tuple[Model,
     arguments = _arguments(layout, row)
     time = arguments.pop("time")
     return kind(**arguments), time
+
+
+def error_estimate(model: Model, value: Array, coarser: Array, resolution: float) -> Array:
+    least = jnp.where(cascades(model, None), _LEAST_ERROR[1], _LEAST_ERROR[0]) / resolution**4
+    return jnp.maximum(abs(value - coarser), jnp.maximum(least, 5 * ERROR_FLOOR))
 
 
 class CoverageJob:
@@ -122,9 +128,9 @@ def _program(
             value, slopes = jax.value_and_grad(coverage)(row, cascade, resolution)
         else:
             value, slopes = coverage(row, cascade, resolution), jnp.zeros(0)
-        coarser = coverage(row, cascade, _CHECK_RESOLUTION * resolution)
-        least = max(_LEAST_ERROR / resolution**4, 5 * ERROR_FLOOR)
-        return jnp.hstack([value, jnp.maximum(abs(value - coarser), least), slopes])
+        coarser = coverage(row, cascade, CHECK_RESOLUTION * resolution)
+        error = error_estimate(_model_and_time(kind, layout, row)[0], value, coarser, resolution)
+        return jnp.hstack([value, error, slopes])
 
     def one_block(part: tuple[Array, Array]) -> Array:
         rows, kinds = part

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 from rsajax.cli.runtime import configure_compiler
 
 configure_compiler()
+gc.set_threshold(200_000)  # as the command does
 
 import jax
 import matplotlib

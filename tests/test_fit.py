@@ -82,6 +82,17 @@ def test_a_bad_fit_and_a_time_that_is_not_identified_are_named(spacings):
     assert any("time" in note and ("bound" in note or "identified" in note) for note in short.notes)
 
 
+def test_a_sparse_sample_converges_and_a_corner_gives_no_tiny_error():
+    gaps = np.random.default_rng(0).exponential(110, 110)
+    sparse = np.round(123 + gaps)
+    result = rsa.fit(START, sparse)
+    assert "did not converge" not in str(result)
+    assert result.log_likelihood > result.quality["hard-rod RSA"].log_likelihood - 1
+    # Holes in the data push the reach against the shortest spacing's bin.
+    holed = rsa.fit(START, np.append(sparse, np.linspace(2e3, 4e5, 10).round()))
+    assert holed.standard_errors["reach"] > 0.1
+
+
 def test_the_hard_rod_null_model_recovers_hard_rods():
     from rsajax.inference import binning, quality
 

@@ -17,6 +17,9 @@ from rsajax.models import Potential
 _RESOLUTION = 1.0
 _MOST_EVALUATIONS = 120
 _DIFFERENCE = 1e-5  # for the curvature, from exact gradients
+# A curvature this many times the expected one is a corner of the likelihood, which would make
+# the standard errors far too small. There the expected one stands in.
+_CORNER = 30
 
 
 @eqx.filter_jit
@@ -82,7 +85,20 @@ class Likelihood:
             ftol=1e-9,
             max_nfev=_MOST_EVALUATIONS,
         )
-        return result.x, result.status > 0
+        if result.status > 0:
+            return result.x, True
+        # With a spacing or two in each bin, Gauss–Newton overrates the curvature and crawls.
+        bounds = scipy.optimize.Bounds(self.parameters.lower, self.parameters.upper)
+        last = scipy.optimize.minimize(
+            lambda point: (-self.value(point), -self._gradient(point)),
+            result.x,
+            method="SLSQP",
+            jac=True,
+            bounds=bounds,
+            options={"maxiter": _MOST_EVALUATIONS, "ftol": 1e-6},
+        )
+        gained = -last.fun >= self.value(result.x)
+        return (last.x, last.success) if gained else (result.x, False)
 
     def covariance(self, point: np.ndarray, movable: np.ndarray) -> np.ndarray:
         """The sandwich estimate for the `movable` coordinates; inf along flat directions.
@@ -105,9 +121,11 @@ class Likelihood:
         )
         curvature = changes[:, movable] / (2 * _DIFFERENCE)
         curvature = (curvature + curvature.T) / 2
+        expected = (self.data.counts * scores.T) @ scores + bending.T @ bending
+        corner = ~(abs(np.diag(curvature)) < _CORNER * np.diag(expected))
+        curvature = np.where(corner | corner[:, None], expected, curvature)
         if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).min() <= 0:
-            # At a corner of the likelihood, its expected curvature stands in.
-            curvature = (self.data.counts * scores.T) @ scores + bending.T @ bending
+            curvature = expected
         strengths, axes = np.linalg.eigh(curvature)
         firm = strengths > 1e-11 * max(strengths.max(), 1.0)
         inverse = axes[:, firm] / strengths[firm] @ axes[:, firm].T

@@ -82,5 +82,11 @@ def of_fit(result: "Fit") -> Figure:
         band = 2 * np.minimum(result.standard_errors["energies"], 1e3)
         low, high = model.energies - band, model.energies + band
         right.fill_between(model.x, low, high, alpha=0.3, label="±2 standard errors")
+        # A knot that the data do not reach has a band that would flatten the rest.
+        bottom, top = right.get_ylim()
+        room = (top - bottom) / 2
+        right.set_ylim(
+            np.clip(low.min(), bottom - room, bottom), np.clip(high.max(), top, top + room)
+        )
         right.legend(frameon=False)
     return figure

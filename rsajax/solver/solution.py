@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax._text import table, with_error
-from rsajax.models import Model, checked
+from rsajax.models import Model, PiecewiseLinear, checked
 from rsajax.solver.contour import Clock
 from rsajax.solver.density import density
 from rsajax.solver.evolution import State, evolve
@@ -22,6 +22,9 @@ from rsajax.solver.traces import remembered
 
 # The first two agree to 1e-8 for nearly every model, so most calls compile just those.
 _RESOLUTIONS = (1.5, 3.0, 6.0, 12.0)
+# A table of over this many rows takes longer to solve than to compile, so at this tolerance or
+# a looser one it pays to try half the first resolution.
+_LONG, _LOOSE = 500, 1e-6
 # Rounding, and what the time integrals leave at their finest; no estimate goes below it.
 ERROR_FLOOR = 2e-11
 # The density is computed for this many x at once: one compilation, and bounded memory.
@@ -112,8 +115,10 @@ def _converge(
     model: Model, time: float, tolerance: float, with_number: bool
 ) -> tuple[State, float, float]:
     """The state, the error of its coverage, and the relative error of its number density."""
-    state = _evolve(model, np.asarray(time, float), _RESOLUTIONS[0])
-    for resolution in _RESOLUTIONS[1:]:
+    is_long = isinstance(model, PiecewiseLinear) and model.x.size > _LONG and tolerance >= _LOOSE
+    first, *finer = (_RESOLUTIONS[0] / 2,) * is_long + _RESOLUTIONS
+    state = _evolve(model, np.asarray(time, float), first)
+    for resolution in finer:
         coarse, state = state, _evolve(model, np.asarray(time, float), resolution)
         change = require_numbers(model, abs(float(state.coverage) - float(coarse.coverage)))
         old, new = float(coarse.number_density), float(state.number_density)

@@ -42,7 +42,7 @@ def linear_system(model: Any, horizon: Array, resolution: float) -> dict[str, Ar
     nodes = gauss(DEGREE + 1)[0]
     s = jnp.exp(span[0] + jnp.diff(span) * (np.arange(PIECES)[:, None] + nodes).ravel() / PIECES)
     level = jnp.exp(tail.log_f(system, s) - state.tail_rate * s)
-    path = tail.sweep(system, edges, s, sizes.poles)
+    path = tail.sweep(system, edges, s, counts(model, 1).poles)
     source = tail.dropped(system, edges, path, jnp.diag(2 * s * level)).T
     last = rates(system, rate_overlay(system), end[None])
     covering = level * (system.gain_slope + jnp.exp(last.shift) * last.gain * s)

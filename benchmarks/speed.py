@@ -26,8 +26,8 @@ CASES = {
     "power law": (rsa.PowerLaw(4, 1, 1.4), "mu", 1e6, (0.35, 0.5, 1, 2)),
     "3 steps": (STEPS, "energies", 1e12, (0.35, 0.5, 1)),
     "64 knots": (FREE_FORM, "energies", 1e6, (0.3, 0.45, 1)),
-    "nucleosome": (rsa.Nucleosome(), "stiffness", 0.14081230507, (0.25, 0.5, 1)),
-    "sizes": (rsa.PowerLawSizes(2, 0.3, 1), "mu", 1e6, (0.35, 0.55, 1)),
+    "nucleosome": (rsa.Nucleosome(), "stiffness", 0.14081230507, (0.35, 0.5, 1)),
+    "sizes": (rsa.PowerLawSizes(2, 0.3, 1), "mu", 1e6, (0.35, 0.65, 1)),
 }
 CONTENDERS = ("rsajax", "textbook", "diffrax", "SciPy", "Monte Carlo")
 
@@ -103,6 +103,8 @@ def power_law_variants() -> Iterator[Entry]:
     for name, variant, horizon in (
         ("T = 1e24", model, 1e24),
         ("core 0.1", rsa.PowerLaw(4, 0.1, 1.4), 1e6),
+        # By T = 1e6 that line is full, and any grid is right. This time is the harder test.
+        ("0.1, early", rsa.PowerLaw(4, 0.1, 1.4), 10.0),
     ):
         truth = float(rsa.coverage(variant, horizon, resolution=3))
         yield from until_goal(
@@ -127,6 +129,7 @@ def summarise(entries: list[Entry]) -> None:
         "the same, core and reach traced": textbook / time("power law", "all traced"),
         "T = 1e24 / T = 1e6": time("T = 1e24") / law,
         "a tenth of the core / the whole": time("core 0.1") / law,
+        "the same, at T = 10": time("0.1, early") / law,
     }
     for case in dict.fromkeys(e.case for e in entries if e.case in CASES):
         for rival in ("diffrax", "SciPy"):

@@ -145,3 +145,10 @@ def test_solve_warns_of_a_tolerance_that_it_cannot_reach():
     with pytest.warns(RuntimeWarning, match="could not reach the tolerance"):
         solution = rsa.solve(rsa.Staircase([2], [], 1, 1.4), 10, tolerance=1e-15)
     assert 1e-15 < solution.error[0] < 1e-9
+
+
+def test_an_empty_step_changes_nothing_under_a_wall_of_hundreds_of_kt():
+    padded = rsa.Staircase([220, 220, 0], [1.3, 1.9], 1, 1.9)
+    whole = rsa.Staircase([220, 220, 220], [1.3, 1.6], 1, 1.9)
+    times = [1e190, np.inf]
+    np.testing.assert_allclose(rsa.coverage(padded, times), rsa.coverage(whole, times), atol=1e-7)

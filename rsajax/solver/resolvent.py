@@ -59,7 +59,10 @@ def _invert(
         is_k = (jnp.arange(ORDER) == k)[:, None]
         p, q = (part[k, k] for part in block)
         r, s = (jnp.where(is_k, one, part[k]) for part, one in zip(block, (1.0, 0.0), strict=True))
-        r, s = (r * p + s * q) / (p * p + q * q), (s * p - r * q) / (p * p + q * q)
+        size = abs(p) + abs(q)  # the pivot's own square could underflow
+        p, q = p / size, q / size
+        norm = (p * p + q * q) * size
+        r, s = (r * p + s * q) / norm, (s * p - r * q) / norm
         c, d = (part[:, k, None] for part in block)
         a, b = (jnp.where(is_k, 0.0, part) for part in block)
         rest = a - c * r + d * s, b - c * s - d * r

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from rsajax._version import __version__
-from rsajax.cli import fit, optimize, simulate, solve, sweep
-from rsajax.cli.parsing import Parser
+from rsajax.cli import fit, inspect, optimize, simulate, solve, sweep
+from rsajax.cli.parsing import Parser, join_times, with_flags
 from rsajax.cli.runtime import configure_jax
 
 _EXAMPLE = """example:
@@ -26,9 +26,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"rsajax {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (solve, optimize, simulate, sweep, fit):
+    for command in (solve, optimize, simulate, sweep, fit, inspect):
         command.register(commands)
-    options = parser.parse_args(arguments)
+    options = parser.parse_args(join_times(sys.argv[1:] if arguments is None else arguments))
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             options.run(options)
             sys.stdout.flush()
     except ValueError as error:
-        return _fail(2, str(error))
+        return _fail(2, with_flags(str(error), options.parser))
     except BrokenPipeError:
         # The reader has gone. Keep Python from failing again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,11 +1,13 @@
 """rsajax fit"""
 
 import argparse
+import dataclasses
 from typing import Any
 
-from rsajax.cli.models import FIELDS, LISTING, MEANINGS, add_fields, model_class, only, parse_field
+from rsajax.cli import reading
+from rsajax.cli.models import FIELDS, LISTING, MEANINGS, add_fields, model_class, parse_field
 from rsajax.cli.output import Output, add_output, remark
-from rsajax.cli.parsing import add_command, flag, given, number
+from rsajax.cli.parsing import add_command, add_model_name, flag, given, number, only, with_flags
 
 _POTENTIALS = [name for name in FIELDS if "weights" not in FIELDS[name] and "sizes" not in name]
 _MODELS = "\n".join(line for line in LISTING.splitlines() if line.split()[0] in _POTENTIALS)
@@ -24,14 +26,12 @@ def register(commands: Any) -> None:
     parser = add_command(
         commands, "fit", "the potential that explains measured spacings", _EPILOG, run
     )
-    parser.add_argument("model", metavar="MODEL", help="one of the models below")
+    add_model_name(parser, [*_POTENTIALS, "free-form"])
     source = parser.add_mutually_exclusive_group(required=True).add_argument
     source("--positions", metavar="FILE", help="centres: a list, a table, BED, or block lists")
     source("--spacings", metavar="FILE", help="or: distances between neighbouring centres")
+    reading.add_flags(parser, "positions", "spacings")
     add = parser.add_argument
-    add("--column", metavar="C", help="the column to read, by name or by number from 1")
-    add("--group", metavar="C", help="the column of the chromosome or molecule, or none")
-    add("--decimal", choices=("point", "comma"), help="where the file does not show which")
     add("--min-spacing", type=float, metavar="X", help="fit no shorter spacing")
     add("--max-spacing", type=float, metavar="X", help="fit no longer spacing")
     add("--blur", type=float, metavar="X", help="the standard deviation of a position's error")
@@ -61,8 +61,6 @@ def _start(options: argparse.Namespace, spacings: Any) -> Any:
         return models.PiecewiseLinear(
             np.linspace(ends.core, ends.reach, knots), np.linspace(8, 0, knots)
         )
-    if options.model not in _POTENTIALS:
-        raise ValueError(f"MODEL must be one of {', '.join(_POTENTIALS)}, free-form")
     only(texts, FIELDS[options.model], options.model)
     values = {name: parse_field(name, text) for name, text in texts.items()}
     reach = values.get("reach", max(median, 1.2 * values.get("core", 0)))
@@ -77,26 +75,23 @@ def _start(options: argparse.Namespace, spacings: Any) -> Any:
 
 
 def run(options: argparse.Namespace) -> None:
-    from rsajax.files import read_positions, read_spacings
     from rsajax.files.results import describe, model_table
     from rsajax.files.writing import to_csv
     from rsajax.inference import fit
 
-    output, remarks = Output(options), list[str]()
-    reading = given(options, "column", "group", "decimal")
-    if options.spacings is not None:
-        only(reading, ("column", "decimal"), "--spacings")
-        spacings = read_spacings(options.spacings, **reading, report=remarks.append)
-    else:
-        spacings = read_positions(options.positions, **reading, report=remarks.append)
+    output, kind = Output(options), "positions" if options.spacings is None else "spacings"
+    offered = reading.flags_of("positions", "spacings")
+    found = reading.read(kind, getattr(options, kind), options, offered)
+    spacings = found.value
     fixed = [name for word in options.fix for name in word.split(",")]
     for name in set(fixed) & {*MEANINGS} if options.model != "nucleosome" else ():
         if getattr(options, name, None) is None:
             raise ValueError(f"--fix {name} needs a value, {flag(name)}")
     settings = given(options, "time", "min_spacing", "max_spacing", "blur", "smoothness")
     result = fit(_start(options, spacings), spacings, fixed=fixed, **settings)
-    for text in remarks:
-        remark(text)
+    notes = tuple(with_flags(note, options.parser) for note in result.notes)
+    result = dataclasses.replace(result, notes=notes)
+    found.reported(remark)  # only now, so that a refusal stays one line
 
     names = ("time", "standard_errors", "spacings", "median_spacing", "log_likelihood", "notes")
     record = describe(result.model) | {name: getattr(result, name) for name in names}

@@ -4,8 +4,10 @@ import argparse
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
+from rsajax.cli import reading
 from rsajax.cli.output import remark
-from rsajax.cli.parsing import flag, given, number, numbers
+from rsajax.cli.parsing import add_model_name, flag, given, number, numbers, values
+from rsajax.cli.parsing import only as only
 
 if TYPE_CHECKING:
     from rsajax.models import Model
@@ -22,6 +24,8 @@ FIELDS = {
     "mixture": ("sizes", "weights"),
     "histogram": ("edges", "weights"),
 }
+# Each time keeps its solved state, of some 200 kB.
+_MOST_TIMES = 10_000
 LISTS = ("energies", "edges", "x", "sizes", "weights")
 MEANINGS = {
     "core": "Δ: no two centres come closer",
@@ -40,28 +44,22 @@ MEANINGS = {
 LISTING = "models:\n" + "\n".join(
     f"  {name:18}{' '.join(map(flag, fields))}" for name, fields in FIELDS.items()
 )
-# The models that a file holds, and the flags of their readers.
-READERS = {
-    "table": ("file", "kT", "core", "reach", "section", "column", "decimal"),
-    "sizes": ("file", "column", "weights", "weighting", "decimal"),
-}
-LISTING_WITH_FILES = LISTING + "".join(
-    f"\n  {name:18}--file [{' '.join(map(flag, flags[1:]))}]" for name, flags in READERS.items()
-)
-MODEL_FLAGS = tuple(dict.fromkeys([*MEANINGS, *READERS["table"], *READERS["sizes"]]))
+# The models that a file holds, and their readers.
+FILE_MODELS = {"table": "potential", "sizes": "sizes"}
+LISTING_WITH_FILES = f"""{LISTING}
+  table             --file, a tabulated potential
+  sizes             --file, measured sizes"""
+_READER_FLAGS = reading.flags_of(*FILE_MODELS.values())
+MODEL_FLAGS = tuple(dict.fromkeys([*MEANINGS, "file", *_READER_FLAGS]))
 
 
 def add_model(parser: argparse.ArgumentParser, *, without: tuple[str, ...] = ()) -> None:
-    parser.add_argument("model", nargs="?", metavar="MODEL", help="one of the models below")
+    add_model_name(parser, [*FIELDS, *FILE_MODELS], nargs="?")
     parser.add_argument("--from", dest="source", metavar="PATH", help="or: a stored result's")
     add_fields(parser, without)
-    add = parser.add_argument_group("a model from a file").add_argument
-    add("--file", metavar="FILE", help="a tabulated potential, or measured sizes")
-    add("--column", metavar="C", help="the energies' or sizes' column, by name or number from 1")
-    add("--kT", type=float, metavar="E", help="the thermal energy, in the table's unit")
-    add("--section", metavar="NAME", help="of a LAMMPS file that holds several tables")
-    add("--weighting", metavar="KIND", help="what weights measure: number, volume, intensity, …")
-    add("--decimal", choices=("point", "comma"), help="where the file does not show which")
+    group = parser.add_argument_group("a model from a file (rsajax inspect shows how it is read)")
+    group.add_argument("--file", metavar="FILE", help="a tabulated potential, or measured sizes")
+    reading.add_flags(group, *FILE_MODELS.values(), without=tuple(MEANINGS))
 
 
 def add_fields(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
@@ -78,13 +76,6 @@ def model_class(name: str) -> Any:
     if name not in FIELDS:
         raise ValueError(f"MODEL must be one of {', '.join(FIELDS)}, got {name!r}")
     return BUILT_IN[name.title().replace("-", "")]
-
-
-def only(texts: dict[str, Any], allowed: tuple[str, ...], subject: str) -> None:
-    """Refuse a flag that would otherwise be ignored in silence."""
-    for name in texts:
-        if name not in allowed:
-            raise ValueError(f"{flag(name)} does not apply to {subject}")
 
 
 def field_texts(options: argparse.Namespace) -> dict[str, Any]:
@@ -112,36 +103,26 @@ def build_model(options: argparse.Namespace) -> "Model":
     if options.source is not None:
         only(given(options, *MODEL_FLAGS), (), "--from")
         return load(options.source)
-    if options.model in READERS:
+    if options.model in FILE_MODELS:
         return _read_model(options)
-    values = {name: parse_field(name, text) for name, text in field_texts(options).items()}
-    return model_class(options.model)(**values)
+    fields = {name: parse_field(name, text) for name, text in field_texts(options).items()}
+    return model_class(options.model)(**fields)
 
 
 def _read_model(options: argparse.Namespace) -> "Model":
-    from rsajax.files import read_potential, read_sizes
-
-    texts = given(options, *MODEL_FLAGS)
-    only(texts, READERS[options.model], options.model)
-    if "file" not in texts:
+    if options.file is None:
         raise ValueError(f"{options.model} needs --file")
-    texts |= {name: number(name, texts[name]) for name in ("core", "reach") if name in texts}
-    if "weights" in texts:
-        texts["weights"] = " ".join(texts["weights"])
-    # Remarks wait until the file has been read, so that a refusal stays one line.
-    remarks: list[str] = []
-    reader: Any = read_potential if options.model == "table" else read_sizes
-    model = reader(texts.pop("file"), **texts, report=remarks.append)
-    for text in remarks:
-        remark(text)
-    return model
+    offered = tuple(name for name in MODEL_FLAGS if name != "file")
+    return reading.read(FILE_MODELS[options.model], options.file, options, offered).reported(remark)
 
 
 def requested_times(options: argparse.Namespace) -> list[float]:
     """--time, or else the times of the stored result."""
     from rsajax.files.results import read_record
 
-    times = numbers("time", options.time)
+    times = [float(time) for text in options.time for time in values("time", text)]
+    if len(times) > _MOST_TIMES:
+        raise ValueError(f"--time has {len(times):,} values, over the limit of {_MOST_TIMES:,}")
     if not times and options.source is not None:
         _, record = read_record(options.source)
         stored = record.get("horizon") or record.get("time") or record.get("times") or []

@@ -18,10 +18,15 @@ _OURS = (
 _PLOT_KINDS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 
 
-def add_output(parser: argparse.ArgumentParser) -> None:
+def add_output(parser: argparse.ArgumentParser, *, folder: bool = True) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print one JSON object, and no table")
-    group.add_argument("--out", metavar="DIR", help="store result.json, tables and a plot there")
+    if folder:
+        group.add_argument(
+            "--out", metavar="DIR", help="store result.json, tables and a plot there"
+        )
+    else:
+        parser.set_defaults(out=None)
     group.add_argument("--plot", metavar="FILE", help="draw the plot to a .png, .pdf or .svg file")
     group.add_argument("--force", action="store_true", help="overwrite an earlier result")
 

@@ -17,7 +17,7 @@ def register(commands: Any) -> None:
     parser = add_command(
         commands, "simulate", "Monte Carlo of the particles, on rings", _EPILOG, run
     )
-    add_times(parser, "attempts per unit length; may be repeated, and may be inf")
+    add_times(parser, "attempts per unit length: 1 10 inf, or start:stop:count[:log]")
     parser.add_argument("--length", type=float, metavar="L", help="of a ring (20,000 reaches)")
     parser.add_argument("--replicas", type=int, metavar="N", help="independent rings (32)")
     parser.add_argument("--seed", type=int, metavar="N", help="of the random numbers (0)")
@@ -29,8 +29,7 @@ def run(options: argparse.Namespace) -> None:
     from rsajax.files.results import model_table
     from rsajax.simulation import simulate
 
-    times, output = requested_times(options), Output(options)
-    model = build_model(options)
+    output, model, times = Output(options), build_model(options), requested_times(options)
     result = simulate(model, times, **given(options, "length", "replicas", "seed"))
     record, series = time_series(result)
     record |= {"length": result.length, "replicas": result.replicas, "seed": result.seed}

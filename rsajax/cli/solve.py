@@ -10,7 +10,7 @@ from rsajax.cli.parsing import add_command, add_times, given
 _EPILOG = f"""{LISTING_WITH_FILES}
 
 examples:
-  rsajax solve power-law --mu 4 --core 1 --reach 1.4 --time 10 --time 1e6
+  rsajax solve power-law --mu 4 --core 1 --reach 1.4 --time 10 1e6
   rsajax solve --from best/result.json --time 1e9 --json"""
 
 
@@ -18,7 +18,7 @@ def register(commands: Any) -> None:
     parser = add_command(
         commands, "solve", "the coverage at given times, with its error", _EPILOG, run
     )
-    add_times(parser, "attempts per unit length; may be repeated, and may be inf")
+    add_times(parser, "attempts per unit length: 1 10 inf, or start:stop:count[:log]")
     parser.add_argument(
         "--tolerance", type=float, metavar="E", help="of the coverage (1e-8; 1e-6 for a --file)"
     )
@@ -33,8 +33,7 @@ def run(options: argparse.Namespace) -> None:
     from rsajax.files.writing import to_csv
     from rsajax.solver import solve
 
-    times, output = requested_times(options), Output(options)
-    model = build_model(options)
+    output, model, times = Output(options), build_model(options), requested_times(options)
     if options.source is not None and read_record(options.source)[1].get("size"):
         remark("this design was judged with a fixed footprint; solve uses its effective size")
     # Thousands of rows make as many kinks, and no measured file is good to eight digits.

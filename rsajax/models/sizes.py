@@ -95,8 +95,11 @@ class Histogram(Sizes):
         if edges.size < 2:
             raise ValueError(f"edges must hold at least two points, got {edges.size}")
         require_length("weights", weights, edges.size - 1, "one entry fewer than edges")
-        yield positive("edges", edges)
+        yield non_negative("edges", edges)
         yield rising("edges", edges)
+        # Particles of no size would land without end, and cover nothing.
+        has_size = (edges[1:] > 0) | (weights == 0)
+        yield Rule("weights", "be 0 in a bin that ends at size 0", weights, has_size)
         yield from _weight_rules(weights)
 
 

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 import rsajax
 from rsajax.models import PiecewiseLinear
-from rsajax.plots import panels, style
+from rsajax.plots import panels, readings, style
 
 if TYPE_CHECKING:
     from rsajax.design import Design
+    from rsajax.files.reading import Reading
     from rsajax.inference import Fit
     from rsajax.simulation import Simulation
     from rsajax.solver import Solution
@@ -89,4 +90,16 @@ def of_fit(result: "Fit") -> Figure:
             np.clip(low.min(), bottom - room, bottom), np.clip(high.max(), top, top + room)
         )
         right.legend(frameon=False)
+    return figure
+
+
+def of_reading(reading: "Reading") -> Figure:
+    figure, (ax,) = style.panels(1)
+    if isinstance(reading.value, PiecewiseLinear):
+        readings.potential(reading.value, ax)
+    elif isinstance(reading.value, np.ndarray):
+        readings.spacings(reading.value, ax)
+    else:
+        readings.sizes(reading.value, ax)
+    ax.set_title(f"read as {reading.format}")
     return figure

@@ -1,0 +1,60 @@
+"""A few numbers by which a person can tell that a file was read rightly. NumPy alone."""
+
+import numpy as np
+
+from rsajax.models import Histogram, Mixture, PiecewiseLinear
+
+
+def summarise(value: PiecewiseLinear | Mixture | Histogram | np.ndarray) -> dict[str, float]:
+    """`value` is what one of the readers returned."""
+    if isinstance(value, PiecewiseLinear):
+        return _of_potential(np.asarray(value.x), np.asarray(value.energies))
+    if isinstance(value, Mixture | Histogram):
+        return _of_sizes(*size_classes(value))
+    return {
+        "spacings": value.size,
+        "median": np.median(value),
+        "mean": value.mean(),
+        "shortest": value.min(),
+        "longest": value.max(),
+    }
+
+
+def size_classes(model: Mixture | Histogram) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each class's lower and upper edge, in rising order, and its share by number."""
+    shares = np.asarray(model.weights) / np.asarray(model.weights).sum()
+    if isinstance(model, Histogram):
+        edges = np.asarray(model.edges)
+        return edges[:-1], edges[1:], shares
+    sizes = np.asarray(model.sizes)
+    order = np.argsort(sizes)
+    return sizes[order], sizes[order], shares[order]
+
+
+def _of_potential(x: np.ndarray, energies: np.ndarray) -> dict[str, float]:
+    return {
+        "rows": x.size,
+        "core": x[0],
+        "reach": x[-1],
+        "energy_at_core": energies[0],
+        "energy_at_reach": energies[-1],
+        "lowest_energy": energies.min(),
+        "lowest_at": x[energies.argmin()],
+    }
+
+
+def _of_sizes(lower: np.ndarray, upper: np.ndarray, shares: np.ndarray) -> dict[str, float]:
+    middles, widths, filled = (lower + upper) / 2, upper - lower, shares > 0
+    mean = shares @ middles
+    # Sizes are uniform within a class, which adds its width²/12 to the variance.
+    variance = shares @ ((middles - mean) ** 2 + widths**2 / 12)
+    below = np.cumsum(shares)
+    half = np.searchsorted(below, 0.5)
+    return {
+        "classes": shares.size,
+        "mean": mean,
+        "median": upper[half] - widths[half] * (below[half] - 0.5) / shares[half],
+        "standard_deviation": np.sqrt(variance),
+        "smallest": lower[filled][0],
+        "largest": upper[filled][-1],
+    }

@@ -2,19 +2,22 @@
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 _EXPONENT = r"(?:[eEdD][-+]?\d+)?"
-_POINT = re.compile(rf"[-+]?(?:\d+\.?\d*|\.\d+){_EXPONENT}|[-+]?(?:inf|infinity|nan)", re.I | re.A)
+_POINT = re.compile(rf"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|inf|infinity|nan)", re.I | re.A)
 _COMMA = re.compile(rf"[-+]?\d*,\d+{_EXPONENT}", re.A)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?", re.A)
 _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.A)
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d+)?", re.A)
+# A space that does not break, as in 1 100, never separates cells.
+_THIN_SPACE = re.compile(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d))")
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(\d\.\d+)([-+]\d{3})$")
 _LIST = re.compile(r"\d+(?:,\d+)*,?", re.A)
 _QUOTED = re.compile(r'"[^"]*"')
 _WORDS = re.compile(r'"([^"]*)"|(\S+)')
-_TRAILING_COMMENT = re.compile(r"\s+#(?:\s.*|[a-z].*)?$")
+_TRAILING_COMMENT = re.compile(r"\s#(?:\s.*|[a-z].*)?$")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
 
 Splitter = Callable[[str], list[str]]
@@ -38,7 +41,10 @@ def is_grouped_by_points(cell: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    return _BARE_EXPONENT.sub(r"\1e\2", cell.translate(_TYPOGRAPHY).strip("'"))
+    cell = cell.translate(_TYPOGRAPHY).strip("'")
+    if _SPACED.fullmatch(cell):
+        return re.sub("[ '’]", "", cell)
+    return _BARE_EXPONENT.sub(r"\1e\2", cell)
 
 
 def to_number(cell: str, decimal: str | None) -> float:
@@ -46,12 +52,12 @@ def to_number(cell: str, decimal: str | None) -> float:
     text = _tidy(cell)
     if decimal is None and _GROUPED.fullmatch(text) and _COMMA.fullmatch(text):
         raise AmbiguousError(
-            f"{cell!r} has a decimal comma or a thousands separator; "
+            f"{cell[:40]!r} has a decimal comma or a thousands separator; "
             "say which with --decimal comma or --decimal point"
         )
     if decimal == "comma":
         if "." in text and not is_grouped_by_points(text):
-            raise AmbiguousError(f"{cell!r} has a point, but the file has decimal commas")
+            raise AmbiguousError(f"{cell[:40]!r} has a point, but the file has decimal commas")
         text = text.replace(".", "").replace(",", ".")
     elif _GROUPED.fullmatch(text):
         text = text.replace(",", "")
@@ -78,6 +84,8 @@ def splitter(separator: str | None) -> Splitter:
     def split(text: str) -> list[str]:
         if "#" in text and '"' not in text:
             text = _TRAILING_COMMENT.sub("", text)
+        if not text.isascii():
+            text = _THIN_SPACE.sub("", text)
         if separator is None:
             return [a or b for a, b in _WORDS.findall(text)] if '"' in text else text.split()
         cells = text.split(separator)
@@ -89,6 +97,11 @@ def splitter(separator: str | None) -> Splitter:
         return [cell.strip() for cell in cells]
 
     return split
+
+
+def join(cells: Iterable[str]) -> str:
+    """A line that splits into these cells again, whatever they hold."""
+    return "|".join('"' + cell.replace('"', "'") + '"' for cell in cells)
 
 
 def find_separator(texts: list[str], decimal: str | None, least_columns: int) -> str | None:
@@ -104,12 +117,7 @@ def find_separator(texts: list[str], decimal: str | None, least_columns: int) ->
         if mostly(lambda text: separator in text):  # noqa: B023
             return separator
     if mostly(lambda text: "\t" in text and not re.search(r",\s*\t\s*[-+.\d]+(,|$)", text[:40])):
-        # Tabs that only align columns come in runs of varying length, or mixed with spaces.
-        by_tabs, by_space = ({len(text.split(s)) for text in with_digits[1:]} for s in ("\t", None))
-        mixed = any(
-            all(map(is_number, w)) and len(w) > 1 for w in map(str.split, body[-1].split("\t"))
-        )
-        return None if mixed or (len(by_tabs) > len(by_space) == 1) else "\t"
+        return "\t" if _tabs_separate(bare, with_digits, decimal) else None
     if not mostly(lambda text: "," in text):
         return None
     words = [text.split() for text in body]
@@ -131,6 +139,29 @@ def find_separator(texts: list[str], decimal: str | None, least_columns: int) ->
     if any(re.search(r",0\d|,\d+[eEdD]", text) for text in with_digits):
         return None
     raise AmbiguousError(
-        f"{body[-1].strip()!r} is one number with a decimal comma, or two columns; "
+        f"{body[-1].strip()[:40]!r} is one number with a decimal comma, or two columns; "
         "say which with --decimal comma or --decimal point"
+    )
+
+
+def _tabs_separate(texts: list[str], rows: list[str], decimal: str | None) -> bool:
+    """Tabs that only align columns come in runs of varying length, or mixed with spaces."""
+    by_tabs, by_space = (
+        {len(row.split(mark)) for row in rows[1:] or rows} for mark in ("\t", None)
+    )
+    cells = [cell.strip() for cell in rows[-1].split("\t")]
+    crowded = [cell for cell in cells if " " in cell and all(map(is_number, cell.split()))]
+    if not crowded:
+        return not len(by_tabs) > len(by_space) == 1
+    if not all(map(_SPACED.fullmatch, crowded)):
+        return False
+    # A cell such as 1 100 is one number if the header, or a row with a smaller number, says so.
+    header = texts[0].split("\t") if not any(map(is_number, texts[0].split())) else []
+    if header and {len(" ".join(header).split())} == by_space:
+        return False
+    if decimal or len(header) == len(cells) or len({len(row.split()) for row in rows}) > 1:
+        return True
+    raise AmbiguousError(
+        f"{crowded[0][:40]!r} is one number or several; for one, say --decimal point or "
+        "--decimal comma, and otherwise put a tab between them"
     )

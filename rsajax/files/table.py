@@ -4,36 +4,32 @@ import collections
 import itertools
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rsajax.files import dialect, text
+from rsajax.files import dialect, header, text
 from rsajax.files.dialect import AmbiguousError, is_number
+from rsajax.files.header import key
+from rsajax.files.reading import Report as Report
 from rsajax.files.text import Line
 
 _SAMPLE = 400  # lines from which the layout is judged
 _BLOCK = 50_000  # rows converted at once
-_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\}|/.*|,.*|\sin\s.*)\s*$")
-_UNIT_WORD = re.compile(r"[(\[].*|[nµμumck]?m|å|a|bp|px|k_?b?t|k?j/mol|kcal/mol|ev|%|[-=]+|", re.I)
-# Cells that stand where a number should, and so cannot be a column's name.
-_BAD_NUMBER = re.compile(r"[-+.]?\d.*|#.*|n/?a|null|none|\?+|-+|\*+", re.I)
-_USUAL_NAME = re.compile(
-    r"[xrvu]|(dist|energ|potential|force|chr|pos|dyad|size|diam|spacing|weight|volume|lower).*"
-    r"|start|time|horizon|mu|core|reach|stiffness"
-)
 _SUMMARY, _SUMMARY_ROWS = re.compile(r"(total|sum|mean|average|median|sd|min|max):?", re.I), 8
+_MOST_COLUMNS = 20_000  # more than a spreadsheet holds
+# Of the comments, the first and the last this many are kept, each up to this length.
+_COMMENTS, _COMMENT_LENGTH = 2000, 4000
+_LONGEST_MESSAGE, _LISTED = 700, 12
 
-Report = Callable[[str], None]
-"""Is told each thing that a reader has assumed."""
 
-
-def key(name: str) -> str:
-    """A column's name without its case, padding, punctuation and unit."""
-    name = _UNIT.sub("", name.strip().lstrip("#")) or name
-    return re.sub(r"[\W_]", "", re.sub(r"[_ ](nm|[uµμ]m|mm|bp|kt|px)$", "", name.casefold()))
+def listing(items: Sequence[str]) -> str:
+    """Items for a message, which stays short however many and long they are."""
+    if len(items) > _LISTED:
+        items = [*items[: _LISTED - 3], "…", *items[-2:]]
+    return ", ".join(item if len(item) <= 40 else f"{item[:38]}…" for item in items)
 
 
 class Table:
@@ -52,37 +48,37 @@ class Table:
         *,
         decimal: str | None = None,
         least_columns: int = 1,
-        lines: Sequence[Line] | None = None,
+        lines: Iterable[Line] | None = None,
     ) -> None:
         if decimal not in (None, "point", "comma"):
             raise ValueError(f"decimal must be 'point' or 'comma', got {decimal!r}")
         self.path, self._is_told = Path(path), decimal is not None
-        self._lines = text.lines(self.path) if lines is None else iter(lines)
-        head: list[Line] = []
-        content: list[Line] = []
-        for line in self._lines:
-            if not text.is_comment(line[1]):
-                content.append(line)
-            if len(head) < 10 * _SAMPLE:
-                head.append(line)
-            if len(content) == _SAMPLE:
-                break
+        self._comments: list[Line] = []
+        self._lines = self._without_comments(text.lines(self.path) if lines is None else lines)
+        content = text.take(self._lines, _SAMPLE, 2**22)
         if not content:
             raise self.error("it holds no rows")
         try:
             separator = dialect.find_separator([t for _, t in content], decimal, least_columns)
         except AmbiguousError as error:
             raise self.error(str(error), content[-1][0]) from None
-        self._split = dialect.splitter(separator)
+        self._split, self._is_delimited = dialect.splitter(separator), separator is not None
         rows = [self._split(line) for _, line in content]
-        first = self._first_row(rows)
+        if max(map(len, rows)) > _MOST_COLUMNS:
+            raise self.error(f"it has over {_MOST_COLUMNS:,} columns")
+        masks = [tuple(map(is_number, row)) for row in rows]
+        if not any(map(any, masks)):
+            raise self.error("it holds no row of numbers")
+        self.numeric = collections.Counter(filter(any, reversed(masks))).most_common(1)[0][0]
+        first = header.first_row(rows, masks, self.numeric)
         self._pending, self.sample = content[first:], rows[first:]
-        above = [line for number, line in head if number < content[first][0]]
-        self.preamble = "\n".join(above)
-        self.names = self._header([line for _, line in content[:first]], above, separator)
+        above = sorted(line for line in self._comments + content if line[0] < content[first][0])
+        self.preamble = "\n".join(line for _, line in above)
+        self._name_columns([line for _, line in content[:first]], separator)
         self.decimal = decimal or dialect.find_decimal(self.sample, separator)
 
     def error(self, message: str, line: int | None = None) -> ValueError:
+        message = message if len(message) <= _LONGEST_MESSAGE else f"{message[:_LONGEST_MESSAGE]}…"
         return ValueError(f"{self.path}{'' if line is None else f', line {line}'}: {message}")
 
     @property
@@ -90,11 +86,13 @@ class Table:
         return len(self.numeric)
 
     def title(self, column: int) -> str:
-        named = self.names is not None and self.names[column]
-        return f"column {self.names[column]!r}" if self.names and named else f"column {column + 1}"
+        name = self.names[column] if self.names else ""
+        is_unique = name and self.names and self.names.count(name) == 1
+        return f"column {name[:60]!r}" if is_unique else f"column {column + 1}"
 
     def choices(self) -> str:
-        return ", ".join(map(repr, self.names)) if self.names else f"1 to {self.width}"
+        numbered = [f"{number} {name!r}" for number, name in enumerate(self.names or (), 1)]
+        return listing(numbered) or f"1 to {self.width}"
 
     def find(self, pattern: str) -> int | None:
         """The first column whose `key` matches the regular expression."""
@@ -116,24 +114,25 @@ class Table:
 
     def counts_rows(self, column: int) -> bool:
         """Whether a column only numbers the rows, rising or falling."""
-        cells = [row[column] if column < len(row) else "" for row in self.sample]
-        if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 12 for cell in cells):
-            return False
-        return set(np.diff(np.array(cells, int))) in ({1}, {-1})
+        return header.counts_rows(self.sample, column)
 
-    def blocks(self, columns: Sequence[int]) -> Iterator[tuple[np.ndarray, list[list[str]]]]:
-        """The rows' line numbers and the text of `columns`, a block of rows at a time."""
-        lines = (
-            line for line in itertools.chain(self._pending, self._lines)
-            if line[1][0].isdigit() or not text.is_comment(line[1])
-        )  # fmt: skip
-        while block := list(itertools.islice(lines, _BLOCK)):
+    def blocks(
+        self, columns: Sequence[int], *, pad: bool = False
+    ) -> Iterator[tuple[np.ndarray, list[list[str]]]]:
+        """The rows' line numbers and the text of `columns`, a block of rows at a time.
+
+        With `pad`, a row that ends early has empty cells, where that cannot shift the columns.
+        """
+        lines = itertools.chain(self._pending, self._lines)
+        while block := text.take(lines, _BLOCK):
             for number, line in block[-_SUMMARY_ROWS:]:
                 if any(map(_SUMMARY.fullmatch, self._split(line)[:2])):
                     raise self.error("it is a summary of the rows above; remove it", number)
             cells: list[list[str]] = [[] for _ in columns]
             for number, line in block:
                 row = self._split(line)
+                if len(row) < self.width and pad and (self._is_delimited or len(row) == 1):
+                    row += [""] * (self.width - len(row))
                 if len(row) != self.width:
                     self._check_ragged(row, number, max(columns))
                 for kept, column in zip(cells, columns, strict=True):
@@ -196,64 +195,26 @@ class Table:
             if not (spare_notes or lacks_last):
                 raise self.error(f"it has {len(row)} cells, but most rows have {self.width}", line)
 
-    def _first_row(self, rows: list[list[str]]) -> int:
-        """Where the data start. A spoilt first row counts as data, so that it is reported."""
-        masks = [tuple(map(is_number, row)) for row in rows]
-        counted = collections.Counter(mask for mask in reversed(masks) if any(mask))
-        if not counted:
-            raise self.error("it holds no row of numbers")
-        self.numeric = counted.most_common(1)[0][0]
+    def _without_comments(self, lines: Iterable[Line]) -> Iterator[Line]:
+        for number, line in lines:
+            if line[0].isdigit() or not text.is_comment(line):
+                yield number, line
+                continue
+            self._comments.append((number, line[:_COMMENT_LENGTH]))
+            if len(self._comments) > 3 * _COMMENTS:
+                del self._comments[_COMMENTS:-_COMMENTS]
 
-        def is_data(index: int) -> bool:
-            cells = [c for c, wanted in zip(rows[index], self.numeric, strict=False) if wanted]
-            if len(rows[index]) < self.width and not all(masks[index]):
-                return bool(cells) and len(cells) > 1 and all(map(is_number, cells))
-            like = sum(is_number(c) or bool(_BAD_NUMBER.fullmatch(c)) for c in cells)
-            fits = len(rows[index]) <= self.width + 1 or like == len(cells)
-            return fits and like > 0 and 2 * like >= len(cells)
+    def _name_columns(self, titles: list[str], separator: str | None) -> None:
+        def names_in(line: str) -> list[str] | None:
+            return header.names_in(line, separator, self.sample, self.width)
 
-        first = masks.index(self.numeric)
-        # Under a header that we know, only a row of units may come before the data.
-        for index in reversed(range(first)):
-            if not any(masks[index]) and any(_USUAL_NAME.fullmatch(key(c)) for c in rows[index]):
-                words = [cell for cell in rows[index] if not _UNIT_WORD.fullmatch(cell)]
-                if len(words) <= self.width:
-                    has_units = all(map(_UNIT_WORD.fullmatch, rows[index + 1]))
-                    return index + 1 + has_units
-        while first > 0 and is_data(first - 1):
-            first -= 1
-        return first
-
-    def _header(
-        self, titles: list[str], above: list[str], separator: str | None
-    ) -> list[str] | None:
-        self._is_delimited = separator is not None
-        found = [names for line in titles[::-1][:2] if (names := self._names(line, separator))]
+        found = list(filter(None, map(names_in, titles[::-1][:2])))
         # The last comment may be a header, as NumPy writes them, or only have as many words.
-        self._commented = self._names(above[-1].lstrip("#%!/ "), separator) if above else None
-        if self._commented and any(_USUAL_NAME.fullmatch(key(name)) for name in self._commented):
+        last = self.preamble.rpartition("\n")[2]
+        self._commented = names_in(last.lstrip("#%!/ ")) if last else None
+        if self._commented and header.has_usual_name(self._commented):
             found.append(self._commented)
-        if len(titles) > 1 and len(found) > 1 and all(map(_UNIT_WORD.fullmatch, found[0])):
-            return [f"{name} ({unit.strip('()[]')})" for unit, name in zip(*found[:2], strict=True)]
-        return found[0] if found else None
-
-    def _names(self, line: str, separator: str | None) -> list[str] | None:
-        ways: list[Callable[[str], list[str]]] = [self._split]
-        if separator is None:
-            ways = [
-                lambda line: re.findall(r'(?:"[^"]*"|[^\s"(\[]+)(?:\s*(?:\(.*?\)|\[.*?\]))?', line),
-                self._split,
-                lambda line: re.split(r"\s{2,}|\t", line.strip()),
-                lambda line: [line.strip()],
-            ]
-        for way in ways:
-            names = [name.strip('" ') for name in way(line)]
-            while len(names) > self.width and not names[-1]:
-                names.pop()
-            if len(names) == self.width - 1 and self.counts_rows(0):
-                names.insert(0, "")  # ImageJ and R leave the row numbers unnamed
-            if len(names) == self.width - 1 and all(not row[-1] for row in self.sample):
-                names.append("")
-            if len(names) == self.width:
-                return names
-        return None
+        self.names = found[0] if found else None
+        if len(titles) > 1 and len(found) > 1 and all(map(header.UNIT_WORD.fullmatch, found[0])):
+            pairs = zip(found[1], found[0], strict=True)
+            self.names = [f"{name} ({unit.strip('()[]')})" for name, unit in pairs]

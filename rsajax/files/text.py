@@ -5,9 +5,11 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, cast
+
+from rsajax.files import workbook
 
 # A human genome holds some 15 million nucleosomes, or 2 GB in a wide BED file.
 MOST_LINES, MOST_BYTES = 60_000_000, 4 * 2**30
@@ -19,7 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_FOREIGN = {b"PK\x03\x04": "a zip archive or a workbook", b"\xd0\xcf\x11\xe0": "a workbook"}
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 # A spreadsheet's error, such as #N/A, is a bad cell and no comment.
 _COMMENT = re.compile(
     r"""\s*"?(\#(?!N/A|NV\b|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|WERT!|\#{3,}\s*[,;\t]\s*[-\d])
@@ -36,11 +38,28 @@ def is_comment(text: str) -> bool:
 
 def lines(path: Path) -> Iterator[Line]:
     """The lines that are not blank, numbered from 1."""
+    if workbook.is_workbook(path):
+        sheets = list(workbook.sheets(path).values())
+        if len(sheets) != 1:
+            raise ValueError(f"{path} has {len(sheets)} filled sheets; save the one to read as CSV")
+        yield from sheets[0]
+        return
     encoding = _survey(path)
     with io.TextIOWrapper(_open(path), encoding, errors="replace") as file:
         for number, text in enumerate(file, 1):
             if text.strip(' \t\n,;"\x1a\xa0'):
                 yield number, text.rstrip("\n\x1a")
+
+
+def take(source: Iterable[Line], most_lines: int, most_characters: int = 2**24) -> list[Line]:
+    """The next lines, up to either limit, so that memory is bounded however long they are."""
+    taken, characters = [], 0
+    for line in source:
+        taken.append(line)
+        characters += len(line[1])
+        if len(taken) == most_lines or characters >= most_characters:
+            break
+    return taken
 
 
 def _open(path: Path) -> IO[bytes]:
@@ -84,9 +103,8 @@ def _marked_encoding(path: Path, head: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
-    for mark, kind in _FOREIGN.items():
-        if head.startswith(mark):
-            raise ValueError(f"{path} is {kind}; save the table as CSV")
+    if head.startswith(_OLD_WORKBOOK):
+        raise ValueError(f"{path} is an .xls workbook; save the table as .xlsx or CSV")
     head = head[:4096]
     if b"\0" not in head:
         return "utf-8"

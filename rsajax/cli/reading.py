@@ -41,19 +41,19 @@ _HELP = {
     "section": ("NAME", "which potential, of a file that holds several"),
     "c6": ("X", "the coefficient of a GROMACS table's dispersion"),
     "c12": ("X", "the coefficient of a GROMACS table's repulsion"),
-    "weights": ("C", "the weights' column"),
+    "weights": ("C", "the weights' column, or none"),
     "weighting": ("KIND", "what weights measure: number, volume, intensity, …"),
     "lower": ("C", "the column of the bins' lower edges"),
     "upper": ("C", "the column of the bins' upper edges"),
     "table": ("N", "which table or sheet, of a file that holds several"),
     "row": ("N", "which record, where bins run along a row"),
-    "cumulative": ("KIND", "the weights are a cumulative curve"),
-    "measure": ("KIND", "what the sizes' column holds: diameter, radius or area"),
-    "pan": ("X", "the size of what fell through the last sieve"),
+    "cumulative": ("KIND", "undersize, oversize or no: whether weights are a running sum"),
+    "measure": ("KIND", "what the sizes' column holds: diameter, radius, area or volume"),
+    "pan": ("X", "the least size of what fell through the last sieve, or drop"),
     "group": ("C", "the column of the chromosome or molecule, or none"),
     "track": ("NAME", "which track, of a file that holds several"),
 }
-_NUMBERS = ("kT", "core", "reach", "c6", "c12", "pan")
+_NUMBERS = ("kT", "core", "reach", "c6", "c12")
 
 
 def flags_of(*kinds: str) -> tuple[str, ...]:

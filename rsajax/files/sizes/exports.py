@@ -1,0 +1,236 @@
+"""Finds the table of sizes in an instrument's export, among its settings and other tables."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from rsajax.files import dialect, header, text, workbook
+from rsajax.files.sizes import imagej, names, records
+from rsajax.files.sizes.options import Options, Question
+from rsajax.files.sizes.records import Row
+from rsajax.files.table import Table, listing
+from rsajax.files.text import Line
+
+# An export has some thousand lines. A file past these limits is one plain table, and is streamed.
+_MOST_LINES, _MOST_CHARACTERS = 20_000, 2**22
+_HEADER_LINES = 4  # a Coulter counter writes "Channel", "Diameter", "(Lower)", "um" downwards
+_HEADER_WORD = re.compile(
+    r"\(?(lower|upper|cent(er|re)|diameter|number|volume|(surface )?area|diff\.?)\)?", re.I
+)
+
+
+class Found(NamedTuple):
+    """A table of sizes.
+
+    Attributes:
+        context: the text above it, which may say what its weights measure.
+        is_turned: whether its bins ran along a row.
+    """
+
+    table: Table
+    context: str
+    notes: list[str]
+    is_turned: bool = False
+
+
+class _Part(NamedTuple):
+    """A stretch of a file, from the top of one header to the top of the next."""
+
+    sheet: str
+    above: list[Line]
+    lines: list[Line]
+    rows: list[Row]  # the lines that are not comments
+    is_delimited: bool
+
+    @property
+    def has_sizes(self) -> bool:
+        return _names_sizes(self.rows[0].cells) and not self.rows[0].has_numbers
+
+    @property
+    def is_table(self) -> bool:
+        """Settings have a word in each row; a table has rows of numbers alone, or names sizes."""
+        return any(
+            row.has_numbers and (self.has_sizes or row.is_numbers) for row in self.rows
+        ) or records.run_along_rows(self.rows)
+
+    @property
+    def label(self) -> str:
+        return self.sheet or next(filter(None, self.rows[0].cells), "")
+
+
+def find_table(path: Path, options: Options) -> Found:
+    least_columns = 1 + (
+        options.weights not in (None, "none") or options.weighting not in (None, "number")
+    )
+
+    def table_of(lines: Iterable[Line]) -> Table:
+        return Table(path, decimal=options.decimal, least_columns=least_columns, lines=lines)
+
+    sheets, rest = _sheets(path)
+    is_long = any(len(lines) >= _MOST_LINES for lines in sheets.values()) and len(sheets) == 1
+    parts = []
+    if rest is None and not is_long:
+        for name, lines in sheets.items():
+            parts += _parts(name if len(sheets) > 1 else "", lines, options, least_columns)
+    tables = [part for part in parts if part.is_table]
+    if not tables and len(sheets) > 1:
+        tables = [part for part in parts if any(row.has_numbers for row in part.rows)]
+    if not tables:
+        _refuse_choices(path, options, "table", "row")
+        table = table_of(itertools.chain(*sheets.values(), rest or ()))
+        return Found(table, table.preamble, [])
+
+    part = _choose(path, tables, options.table)
+    context = "\n".join(line for _, line in part.above)
+    notes = []
+    if sum(any(row.has_numbers for row in other.rows) for other in parts) > 1:
+        where = f" of sheet {part.sheet!r}" if part.sheet else ""
+        notes.append(f"only lines {part.rows[0].line} to {part.rows[-1].line}{where} are read")
+    if records.run_along_rows(part.rows):
+        lines, note = records.turn(path, part.rows, options.row)
+        return Found(table_of(lines), context, [*notes, note], is_turned=True)
+    _refuse_choices(path, options, "row")
+    table = table_of(_under_one_header(_without_summary(part, notes)))
+    return Found(table, f"{context}\n{table.preamble}", notes)
+
+
+def _refuse_choices(path: Path, options: Options, *choices: str) -> None:
+    for name in choices:
+        if getattr(options, name) not in (None, 1, "1"):
+            raise ValueError(f"{path}: it holds one plain table, so --{name} does not apply")
+
+
+def _sheets(path: Path) -> tuple[dict[str, list[Line]], Iterator[Line] | None]:
+    """The lines of each sheet, and those of a long text file that are yet to be read."""
+    if workbook.is_workbook(path):
+        return workbook.sheets(path), None
+    lines = text.lines(path)
+    head = text.take(lines, _MOST_LINES, _MOST_CHARACTERS)
+    following = next(lines, None)
+    return {"": head}, None if following is None else itertools.chain([following], lines)
+
+
+def _names_sizes(cells: list[str]) -> bool:
+    return any(names.is_size(cell) or names.edge(cell) for cell in cells[:500] if cell)
+
+
+def _parts(sheet: str, lines: list[Line], options: Options, least_columns: int) -> list[_Part]:
+    content = [line for line in lines if not text.is_comment(line[1])]
+    if not content:
+        return []
+    try:
+        texts = [line for _, line in content]
+        separator = dialect.find_separator(texts, options.decimal, least_columns)
+    except dialect.AmbiguousError:
+        return []  # `Table` asks about it
+    split = dialect.splitter(separator)
+    rows = [Row.of(number, split(line)) for number, line in content]
+    filled = {number for number, _ in lines}
+    starts = sorted({0, *_starts(rows, filled, separator is not None), *_footers(rows, filled)})
+    parts: list[_Part] = []
+    place = {number: index for index, (number, _) in enumerate(lines)}
+    context = 0  # where the last table ended
+    for start, end in itertools.pairwise([*starts, len(rows)]):
+        first = place[rows[start - 1].line] + 1 if start else 0
+        last = place[rows[end - 1].line] + 1
+        above = lines[max(context, first - 200) : first]
+        parts.append(_Part(sheet, above, lines[first:last], rows[start:end], separator is not None))
+        context = last if parts[-1].is_table else context
+    return parts
+
+
+def _starts(rows: list[Row], filled: set[int], is_delimited: bool) -> Iterator[int]:
+    """Where a new part starts: at a header that names sizes, or at words after an empty line.
+
+    Words amid rows of one shape are a spoilt row. They stay in the table, to be reported.
+    """
+    numbered = [index for index, row in enumerate(rows) if row.has_numbers]
+    for before, after in itertools.pairwise([-1, *numbered, len(rows)]):
+        between = range(before + 1, after)
+        headers = [index for index in between if _names_sizes(rows[index].cells)]
+        # Without a separator, a title cannot be told from a header that holds its words.
+        headers = [i for i in headers if is_delimited or before >= 0]
+        if headers and after < len(rows):
+            top = headers[-1]
+            while top - 1 in between and top > after - _HEADER_LINES and _continues(rows[top]):
+                top -= 1
+            yield from [top] if top else []
+        elif before >= 0 and between:
+            is_apart = rows[before + 1].line - 1 not in filled
+            goes_on = after < len(rows) and rows[after].shape == rows[before].shape
+            if is_apart and not (goes_on and _is_spoilt(rows[before + 1 : after], rows[before])):
+                yield before + 1
+
+
+def _footers(rows: list[Row], filled: set[int]) -> Iterator[int]:
+    """Where settings or statistics, such as "D50, 12.3", follow a table after an empty line."""
+    for index, (above, row) in enumerate(itertools.pairwise(rows), 1):
+        is_labelled = row.has_numbers and row.cells[0] and not row.shape[0]
+        is_footer = is_labelled and above.is_numbers and not names.is_pan(row.cells[0])
+        if is_footer and row.line - 1 not in filled:
+            yield index
+
+
+def _is_spoilt(words: list[Row], neighbour: Row) -> bool:
+    """A header names every column of numbers, each differently; a spoilt row does not."""
+    cells = [cell for cell in words[-1].cells if cell]
+    return not neighbour.is_numbers or len(set(cells)) < max(2, sum(neighbour.shape))
+
+
+def _continues(row: Row) -> bool:
+    """Whether a row carries on the header above it, with units or the rest of the names."""
+    cells = [cell for cell in row.cells if cell]
+    is_unit = [len(cell) > 1 or cell == "%" for cell in cells if header.UNIT_WORD.fullmatch(cell)]
+    known = sum(is_unit) + sum(bool(_HEADER_WORD.fullmatch(cell)) for cell in cells)
+    is_partial = not row.cells[0] or any(is_unit) or not _names_sizes(cells)
+    return not row.has_numbers and known > 0 and is_partial
+
+
+def _without_summary(part: _Part, notes: list[str]) -> _Part:
+    """Less a closing total, or ImageJ's statistics. `Table` refuses any other summary."""
+    count = int(part.rows[-1].label.lower().rstrip(":") in ("total", "sum"))
+    if [row.label for row in part.rows[-len(imagej.SUMMARY_ROWS) :]] == imagej.SUMMARY_ROWS:
+        count = len(imagej.SUMMARY_ROWS)
+    if not 0 < count < len(part.rows):
+        return part
+    end = part.rows[-count].line
+    notes.append(f"the summary from line {end} on is left out")
+    return part._replace(rows=part.rows[:-count], lines=[x for x in part.lines if x[0] < end])
+
+
+def _under_one_header(part: _Part) -> list[Line]:
+    """The part's lines, with a header that takes several lines joined into one."""
+    depth = 1 + len(list(itertools.takewhile(_continues, part.rows[1:_HEADER_LINES])))
+    joined = _joined_names(part.rows[:depth])
+    if depth == 1 or not part.is_delimited or part.rows[0].has_numbers or not _names_sizes(joined):
+        return part.lines
+    rows = [part.rows[0]._replace(cells=joined), *part.rows[depth:]]
+    return [(row.line, dialect.join(row.cells)) for row in rows]
+
+
+def _joined_names(rows: list[Row]) -> list[str]:
+    def word(cell: str) -> str:
+        is_bare_unit = header.UNIT_WORD.fullmatch(cell) and cell[0] not in "(["
+        return f"({cell})" if is_bare_unit else cell
+
+    columns = itertools.zip_longest(*(row.cells for row in rows), fillvalue="")
+    return [" ".join([top, *map(word, filter(None, rest))]).strip() for top, *rest in columns]
+
+
+def _choose(path: Path, tables: list[_Part], wanted: str | int | None) -> _Part:
+    numbered = listing([f"{number} {part.label!r}" for number, part in enumerate(tables, 1)])
+    if wanted is not None:
+        named = [part for part in tables if part.label == wanted]
+        if len(named) == 1:
+            return named[0]
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(tables):
+            return tables[int(wanted) - 1]
+        raise ValueError(f"{path}: --table {wanted!r} is none of its tables, {numbered}")
+    # Percentiles only repeat the distribution that they follow.
+    proper = [part for part in tables if header.key(part.rows[0].cells[0]) != "percentile"]
+    if len(proper or tables) == 1:
+        return (proper or tables)[0]
+    example = next((number for number, part in enumerate(tables, 1) if part.has_sizes), 1)
+    raise Question(f"it holds the tables {numbered}; choose with --table", table=example)

@@ -1,0 +1,294 @@
+"""Which column plays which role. A role that is not certain is asked for, never guessed."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from rsajax.files import dialect
+from rsajax.files.sizes import imagej, names
+from rsajax.files.sizes.exports import Found
+from rsajax.files.sizes.options import WEIGHTINGS, Options, Question
+from rsajax.files.table import Table, listing
+
+_KIND = r"(volume|intensity|mass)"
+_STATED_WEIGHTING = re.compile(
+    rf"(?:by|weighted|weighting|distribution base|result type)\W{{0,6}}{_KIND}"
+    rf"|{_KIND}.(?:weighted|distribution)"
+)
+_RANGE = re.compile(r"[\d.,]{1,12} ?(-|–|to) ?[\d.,]{1,12}( ?[nµμum]m)?")
+# Bins come in order. So many sizes that go up and down at random are single particles.
+_LEAST_PARTICLES, _LEAST_TURNS = 10, 0.2
+_SAME_SHARES = 0.002  # counts, and their percentages rounded to one decimal, agree to this
+
+
+class Roles(NamedTuple):
+    """Columns count from 0. Sizes are in `size`, or else in `lower`, `upper` or both."""
+
+    format: str
+    size: int | None = None
+    lower: int | None = None
+    upper: int | None = None
+    weight: int | None = None
+    measure: str = "diameter"
+    weighting: str = "number"
+    cumulative: str | None = None
+
+    @property
+    def places(self) -> list[int]:
+        return [column for column in (self.size, self.lower, self.upper) if column is not None]
+
+
+def name_of(table: Table, column: int) -> str:
+    return table.names[column] if table.names else ""
+
+
+def assign(found: Found, options: Options, notes: list[str]) -> Roles:
+    table = found.table
+    is_imagej = options.format == "imagej" or (not options.format and imagej.recognises(table))
+    roles = _sizes(table, options, Roles("imagej" if is_imagej else "table"))
+    name = name_of(table, roles.places[0])
+    if names.is_scale(name) and options.measure is None:
+        raise table.error(
+            f"{table.title(roles.places[0])} is not a length; convert it, or say --measure"
+        )
+    roles = roles._replace(measure=options.measure or names.measure(name))
+
+    spare = [column for column in _numeric(table) if column not in roles.places]
+    if options.weights not in (None, "none"):
+        weight = table.column(options.weights or "", "--weights")
+    elif options.weights == "none" or (is_imagej and options.weighting in (None, "number")):
+        weight = None
+    else:
+        weight = _weight_column(table, roles, spare, options)
+    if weight in roles.places:
+        raise table.error(f"{table.title(weight or 0)} cannot hold both sizes and weights")
+    if left_out := [table.title(c).removeprefix("column ") for c in spare if c != weight]:
+        notes.append(f"columns left out: {listing(left_out)}")
+    if weight is None:
+        if options.cumulative not in (None, "no") or options.weighting not in (None, "number"):
+            raise table.error("--weighting and --cumulative need a column of weights")
+        return roles
+    return roles._replace(
+        weight=weight,
+        weighting=options.weighting or _weighting(found, weight, spare, notes),
+        cumulative=_cumulative(table, weight, options),
+    )
+
+
+def _numeric(table: Table) -> list[int]:
+    """The columns of numbers, less a first one that only numbers the rows."""
+    columns = [column for column in range(table.width) if table.numeric[column]]
+    is_index = len(columns) > 1 and table.names and table.counts_rows(0)
+    return columns[1:] if is_index and name_of(table, 0) in ("", "#") else columns
+
+
+def _sample(table: Table, column: int) -> np.ndarray:
+    """The column's first values, with NaN for a bad cell, which the reading proper reports."""
+
+    def value(row: list[str]) -> float:
+        try:
+            return dialect.to_number(row[column], table.decimal)
+        except (ValueError, IndexError):
+            return np.nan
+
+    values = np.array([value(row) for row in table.sample])
+    return np.where(np.abs(values) < 1e300, values, np.nan)
+
+
+def _sizes(table: Table, options: Options, roles: Roles) -> Roles:
+    if options.column is not None:
+        return roles._replace(size=table.column(options.column, "--column"))
+    if (options.lower, options.upper) != (None, None):
+        lower = None if options.lower is None else table.column(options.lower, "--lower")
+        upper = None if options.upper is None else table.column(options.upper, "--upper")
+        return roles._replace(lower=lower, upper=upper)
+    if roles.format == "imagej":
+        return roles._replace(size=imagej.size_column(table))
+
+    numeric = _numeric(table)
+    named = [c for c in range(table.width) if names.is_size(name_of(table, c))]
+    named = [column for column in named if column in numeric] or named
+    named = [c for c in named if names.measure(name_of(table, c)) == "diameter"] or named
+    if len(named) > 1:
+        raise Question(
+            f"several of the columns {table.choices()} hold sizes; choose with --column",
+            column=named[0] + 1,
+        )
+    if named:
+        return roles._replace(size=named[0])
+    edges = {names.edge(name_of(table, column)): column for column in reversed(numeric)}
+    lower, upper = edges.get("lower"), edges.get("upper")
+    # Beside an area, a bare Min and Max are more likely grey levels.
+    is_image = table.find("area") is not None and table.find("min|max") is not None
+    if len(numeric) > 1 and (lower, upper) != (None, None) and not is_image:
+        return roles._replace(lower=lower, upper=upper)
+    is_weighted = options.weights not in (None, "none") or options.weighting is not None
+    if is_weighted and len(numeric) == 2 and options.weights not in (None, "none"):
+        weight = table.column(options.weights or "", "--weights")
+        return roles._replace(size=next(column for column in numeric if column != weight))
+    if len(numeric) == 1 or (is_weighted and len(numeric) == 2):
+        _refuse_weights_for_sizes(table, numeric[0])
+        return roles._replace(size=numeric[0])
+    raise _which_sizes(table, numeric)
+
+
+def _refuse_weights_for_sizes(table: Table, column: int) -> None:
+    """Where bins are labelled in words, such as "10-20", the only numbers are their weights."""
+    name = name_of(table, column)
+    is_weight = names.weighting(name) in ("number", "mass", "intensity")
+    has_ranges = all(any(map(_RANGE.fullmatch, row)) for row in table.sample[1:-1] or table.sample)
+    if is_weight or has_ranges or names.looks_like_share(name) or names.is_plain_share(name):
+        raise table.error(
+            f"{table.title(column)} seems to hold weights; give each size, or each edge of a bin, "
+            f"as a number in a column of its own, or say --column {column + 1} if these are sizes"
+        )
+
+
+def _which_sizes(table: Table, numeric: list[int]) -> Question:
+    message = (
+        f"say with --column which of the columns {table.choices()} holds the sizes, "
+        "or with --lower and --upper which hold the edges of bins"
+    )
+    first, second = (_sample(table, column) for column in numeric[:2])
+    if len(numeric) > 2 and first.size > 1 and np.array_equal(first[1:], second[:-1]):
+        return Question(message, lower=numeric[0] + 1, upper=numeric[1] + 1)
+    likely = [column for column in numeric if names.unit(name_of(table, column))]
+    likely += [column for column in numeric if not table.counts_rows(column)]
+    return Question(message, column=[*likely, *numeric][0] + 1)
+
+
+def _weight_column(table: Table, roles: Roles, spare: list[int], options: Options) -> int | None:
+    def named(column: int) -> str:
+        return name_of(table, column)
+
+    is_binned = roles.size is None
+    open_columns = [column for column in spare if not _is_no_weight(table, column, is_binned)]
+    if options.weighting not in (None, "number"):
+        open_columns = open_columns or spare
+    # Each bin's own weight is preferred to its running sum.
+    wants_curve = options.cumulative not in (None, "no")
+    preferred = [c for c in open_columns if bool(names.cumulative(named(c))) == wants_curve]
+    candidates = preferred or open_columns
+
+    wanted = options.weighting or "number"
+    fitting = [c for c in candidates if names.weighting(named(c)) == wanted]
+    fitting = fitting or [c for c in candidates if names.is_plain_share(named(c))]
+    if options.weighting and not fitting:
+        powers = {c: WEIGHTINGS.get(names.weighting(named(c)) or wanted) for c in candidates}
+        fitting = [c for c in candidates if powers[c] == WEIGHTINGS[wanted]]
+        fitting = fitting if len(fitting) == 1 else []
+    averages = [c for c in candidates if re.search("average|mean", named(c), re.IGNORECASE)]
+    if len(fitting) > 1 and len(averages) == 1 and _is_average(table, averages[0], fitting):
+        return averages[0]
+    if fitting and all(_same_shares(table, fitting[0], other) for other in fitting[1:]):
+        return fitting[0]
+
+    if not candidates:
+        return None
+    if not fitting and not options.weighting and _lists_particles(table, roles, spare, options):
+        return None
+    likely = fitting + [c for c in candidates if names.weighting(named(c))] + candidates
+    name = named(likely[0])
+    is_weight = options.weighting or names.weighting(name) or names.looks_like_share(name)
+    if len(open_columns) == 1 and (is_weight or names.cumulative(name)):
+        return likely[0]  # only what it measures may be left to ask
+    raise Question(
+        f"say with --weights which of the columns {table.choices()} holds the weights, and with "
+        "--weighting what they measure; --weights none counts each row once",
+        weights=likely[0] + 1,
+    )
+
+
+def _is_no_weight(table: Table, column: int, is_binned: bool) -> bool:
+    name = name_of(table, column)
+    is_count = names.weighting(name) == "number" or names.is_plain_share(name)
+    if column == 0 and table.counts_rows(0) and (len(table.sample) > 5 or not is_count):
+        return True
+    if column == 0 and name.lower() == "number" and len(table.sample) > 2:
+        serial = _sample(table, 0)  # of particles, some of which may have been deleted
+        return bool(np.all(np.diff(serial) > 0) and np.median(np.diff(serial)) == 1)
+    if is_binned and name.lower() == "area":
+        return False
+    return bool(names.is_size(name) or names.edge(name) or names.is_descriptive(name))
+
+
+def _lists_particles(table: Table, roles: Roles, spare: list[int], options: Options) -> bool:
+    """Whether each row is surely one particle, so that its other columns cannot be weights."""
+    titles = [name_of(table, column) for column in spare]
+    if roles.size is None or any(names.looks_like_share(t) or names.cumulative(t) for t in titles):
+        return False
+    # In a wide table, "Volume" is one more measurement; beside the sizes alone, it is a weight.
+    if len(spare) <= 3 and any(map(names.weighting, titles)):
+        return False
+    steps = np.diff(_sample(table, roles.size))
+    turns = min(np.sum(steps > 0), np.sum(steps < 0))
+    is_enough = steps.size + 1 >= _LEAST_PARTICLES or options.column is not None
+    return bool(is_enough and turns > 0 and turns >= _LEAST_TURNS * steps.size)
+
+
+def _shares(table: Table, column: int) -> np.ndarray:
+    values = np.abs(np.nan_to_num(_sample(table, column)))
+    return values / (values.sum() or 1)
+
+
+def _same_shares(table: Table, one: int, other: int) -> bool:
+    is_whole = len(table.sample) < 300 or name_of(table, one) != name_of(table, other)
+    difference = np.abs(_shares(table, one) - _shares(table, other))
+    return bool(is_whole and difference.max() < _SAME_SHARES and difference.sum() < 0.02)
+
+
+def _is_average(table: Table, column: int, runs: list[int]) -> bool:
+    """Whether a column is the mean of repeated runs, to the rounding of whole numbers."""
+    mean = np.mean([_sample(table, run) for run in runs if run != column], axis=0)
+    return bool(np.allclose(_sample(table, column), mean, rtol=0.01, atol=1, equal_nan=True))
+
+
+def _weighting(found: Found, weight: int, spare: list[int], notes: list[str]) -> str:
+    """Weights count particles if their name says so, or is plain and nothing speaks against it."""
+    table = found.table
+    name = name_of(table, weight)
+    kinds = [names.weighting(name_of(table, column)) for column in spare]
+    kind = names.weighting(name)
+    if kind is None and re.search("average|mean", name, re.IGNORECASE):
+        stated = set(filter(None, kinds))  # by the runs that it averages
+        kind = stated.pop() if len(stated) == 1 else None
+    if kind == "number":
+        return kind
+    in_title = _STATED_WEIGHTING.search(found.context.lower())
+    kind = kind or (in_title[1] or in_title[2] if in_title else None)
+    # Sieves weigh, and most other sizers measure volume and write it in per cent.
+    every_name = " ".join(table.names or ()).lower()
+    is_sieve = re.search("retain|passing|sieve|opening|aperture", every_name)
+    is_sizer = found.is_turned or re.search("(under|over) ?size", every_name)
+    is_vague = names.looks_like_share(name) and not names.is_plain_share(name)
+    is_unclear = is_vague or "%" in name or names.cumulative(name)
+    if kind is None and not (is_sieve or is_sizer or is_unclear):
+        notes.append(f"{table.title(weight)} is taken to count particles; --weighting changes that")
+        return "number"
+    doubt = "does not seem to" if kind else "may not"
+    raise Question(
+        f"{table.title(weight)} {doubt} count particles; "
+        f"say what it measures with --weighting {'|'.join(WEIGHTINGS)}",
+        weighting=kind or ("mass" if is_sieve else "volume"),
+    )
+
+
+def _cumulative(table: Table, weight: int, options: Options) -> str | None:
+    if options.cumulative is not None:
+        return None if options.cumulative == "no" else options.cumulative
+    name = name_of(table, weight)
+    if kind := names.cumulative(name):
+        return kind
+    values = _sample(table, weight)
+    values = values[~np.isnan(values)]
+    steps = np.diff(values)
+    is_steady = np.count_nonzero(steps) >= 2 and (np.all(steps >= 0) or np.all(steps <= 0))
+    is_count = re.fullmatch(r"counts?|weights?|number", name, re.IGNORECASE)
+    if is_steady and not is_count and np.isclose(values.max(), [1, 100], rtol=0.005).any():
+        raise Question(
+            f"{table.title(weight)} runs steadily to {values.max():g}, as a cumulative curve "
+            "does; say which it is with --cumulative undersize|oversize|no",
+            cumulative="undersize",
+        )
+    return None

@@ -1,0 +1,34 @@
+"""The centres of particles, from the files of nucleosome callers or from a plain table.
+
+Each known format has a module with `recognises(source)`, which looks for positive signs, and
+`read(source)`. A file that none of them recognises is a table.
+"""
+
+from pathlib import Path
+
+from rsajax.files.messages import require_choice
+from rsajax.files.positions import bed, danpos, fibertools, gff, narrowpeak, sense, table
+from rsajax.files.positions.record import Options, Positions
+from rsajax.files.positions.source import Source
+
+# Most of these are special kinds of BED, so it comes last.
+_KNOWN = {
+    "fibertools": fibertools,
+    "danpos": danpos,
+    "gff": gff,
+    "narrowpeak": narrowpeak,
+    "bed": bed,
+}
+FORMATS = {**_KNOWN, "table": table}
+
+
+def positions_in(path: Path, options: Options) -> Positions:
+    """A file's positions, checked, and in order along each chromosome or molecule."""
+    require_choice("format", options.format, FORMATS)
+    require_choice("decimal", options.decimal, ("point", "comma"))
+    source = Source(path, options)
+    recognised = (name for name, reader in _KNOWN.items() if reader.recognises(source))
+    format = options.format or next(recognised, "table")
+    if options.track is not None and source.track is None and format != "gff":
+        raise source.error("it has no track lines, so --track does not apply")
+    return sense.checked(FORMATS[format].read(source), source)

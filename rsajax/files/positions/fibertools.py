@@ -1,0 +1,87 @@
+"""Nucleosomes on single molecules, from fibertools' `extract`, `center` and `fire --extract`."""
+
+from array import array
+
+import numpy as np
+
+from rsajax.files.positions import bed, blocks, intervals
+from rsajax.files.positions.record import Groups, Positions
+from rsajax.files.positions.source import Source
+
+# In its BED files, only the colour says what a row or its blocks are.
+_NUCLEOSOME = "169,169,169"
+_OTHER_BLOCKS = {
+    "128,0,128": "m6A marks",
+    "139,69,19": "CpG marks",
+    "147,112,219": "the accessible patches between nucleosomes",
+}
+_SITE = ("chrom", "centeringposition", "strand", "queryname")  # one molecule at one site
+
+
+def recognises(source: Source) -> bool:
+    if source.options.column is not None:
+        return False
+    if source.find(r"(centered)?nucstarts|centeredpositiontype") is not None:
+        return True
+    if source.width <= bed.COLOUR or any(len(row) != source.width for row in source.sample):
+        return False
+    colours = {row[bed.COLOUR] for row in source.sample}
+    lists = bed.block_columns(source)
+    if lists is None:
+        return _NUCLEOSOME in colours and bed.names_repeat(source)
+    is_padded = all(row[lists[0]].startswith("0,") for row in source.sample)
+    return is_padded and colours <= {_NUCLEOSOME, *_OTHER_BLOCKS}
+
+
+def read(source: Source) -> Positions:
+    if source.find(r"centerednucstarts|centeredpositiontype") is not None:
+        return _centred(source)
+    if source.find("nucstarts") is not None:
+        # These count along the molecule itself, so they need no alignment and have no gaps.
+        return blocks.read(source, "fibertools", *_named(source, "nuclengths", "nucstarts"))
+    lists = bed.block_columns(source)
+    colour = source.sample[0][bed.COLOUR] if len(source.sample[0]) > bed.COLOUR else None
+    if lists is not None and colour in _OTHER_BLOCKS:
+        raise source.error(
+            f"by their colour its blocks are {_OTHER_BLOCKS[colour]}; `ft extract --nuc` gives "
+            "nucleosomes, and --format bed reads these all the same"
+        )
+    if lists is not None:
+        return bed.read(source)._replace(format="fibertools")
+    if colour is None:
+        raise source.error("it has neither nuc_starts, nor blocks, nor fibertools' colours")
+    layout = intervals.Layout(bed.START, bed.END, molecule=bed.NAME)
+    return intervals.read(
+        source,
+        "fibertools",
+        layout,
+        keep=lambda row: _NUCLEOSOME in row[bed.COLOUR : bed.COLOUR + 1],
+    ).noting(f"the rows of colour {_NUCLEOSOME} are taken to be the nucleosomes")
+
+
+def _named(source: Source, *keys: str) -> list[int]:
+    places = [place for place in map(source.find, keys) if place is not None]
+    if len(places) < len(keys):
+        raise source.error(f"this table of fibertools needs the columns {', '.join(keys)}")
+    return places
+
+
+def _centred(source: Source) -> Positions:
+    """`ft center`: a row for each feature, or with `--wide` for each molecule at each site."""
+    site = _named(source, *_SITE)
+    kind = source.find("centeredpositiontype")
+    if kind is None:
+        starts_at, ends_at = _named(source, "centerednucstarts", "centerednucends")
+    else:
+        starts_at, ends_at = _named(source, "centeredstart", "centeredend")
+    centres, groups, known = array("d"), array("i"), Groups()
+    for line, row in source.rows(max(*site, kind or 0, starts_at, ends_at)):
+        if kind is None or row[kind] == "nuc":
+            starts, ends = blocks.pair(source, row, line, starts_at, ends_at)
+            centres.extend(starts / 2 + ends / 2)
+            groups.extend([known[" ".join(row[place] for place in site), ""]] * starts.size)
+    columns = {"start": source.title(starts_at), "end": source.title(ends_at)}
+    notes = ["a molecule that covers several sites counts once at each"]
+    return Positions(
+        np.asarray(centres), np.asarray(groups), known.chromosomes(), "fibertools", columns, notes
+    )

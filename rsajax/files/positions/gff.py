@@ -1,0 +1,47 @@
+"""GFF and GTF: sequence, source, type, start, end, score, strand, phase and attributes."""
+
+import shlex
+
+from rsajax.files.positions import intervals
+from rsajax.files.positions.record import Positions
+from rsajax.files.positions.source import Source, is_whole
+from rsajax.files.table import listing
+
+_TYPE, _START, _END, _STRAND, _PHASE = 2, 3, 4, 6, 7
+
+
+def recognises(source: Source) -> bool:
+    if source.suffixes & {".gff", ".gff2", ".gff3", ".gtf"} and source.width > _END:
+        return True
+    return all(
+        len(row) > _PHASE
+        and not is_whole(row[_TYPE])
+        and is_whole(row[_START])
+        and is_whole(row[_END])
+        and row[_STRAND] in ("+", "-", ".", "?")
+        and row[_PHASE] in ("0", "1", "2", ".")
+        for row in source.sample
+    )
+
+
+def read(source: Source) -> Positions:
+    """The features of one type. In a file without track lines, `--track` names that type."""
+    track = source.options.track
+    wanted = None if track is None or source.track is not None else str(track)
+    types: dict[str, None] = {}  # a set that keeps its order
+
+    def keep(row: list[str]) -> bool:
+        types[row[_TYPE]] = None
+        return wanted in (None, row[_TYPE])
+
+    positions = intervals.read(source, "gff", intervals.Layout(_START, _END), keep)
+    if wanted not in types and (wanted is not None or len(types) > 1):
+        example = next((name for name in types if "nuc" in name.lower()), next(iter(types)))
+        advice = f"choose one, as in --track {shlex.quote(example[:40])}"
+        raise source.error(
+            f"its features are of the types {listing(list(types))}; "
+            + ("keep the rows of one" if source.track_line else advice)
+        )
+    if positions.widths is None:
+        return positions
+    return positions._replace(widths=positions.widths + 1)  # GFF counts both ends in

@@ -1,0 +1,91 @@
+"""Checks that what was read can be the centres of particles, whatever the format."""
+
+import numpy as np
+
+from rsajax.files.positions import tracks
+from rsajax.files.positions.record import Positions
+from rsajax.files.positions.source import Source
+
+_FEWEST = 5  # neighbours; fewer can be regular by chance
+# The bins of a signal touch wherever it is not zero, and particles hardly ever do. A file that
+# calls itself a bedGraph needs less evidence.
+_TOUCHING, _TOUCHING_IN_BEDGRAPH = 0.5, 0.1
+# The share of spacings at the least one: for a full grid, and for single bases with gaps.
+_EVEN, _ADJACENT = 0.9, 0.25
+_COARSEST_GRID = 100  # a regular array of nucleosomes has a longer period than this
+_OVERLAPPING = 0.5  # calls of a fixed width overlap now and then, but not mostly
+
+
+def checked(positions: Positions, source: Source) -> Positions:
+    """The positions in order, each once.
+
+    A doubt is a refusal, or only a note if the user vouched for the file by naming its format.
+    """
+    positions = positions.in_order()
+    count = positions.centres.size
+    is_repeat = positions.have_next() & (np.diff(positions.centres) == 0)
+    if repeats := int(is_repeat.sum()):
+        positions = positions.take(np.append(True, ~is_repeat))
+        positions = positions.noting(
+            f"{repeats} of {count} positions repeat another; each counts once"
+        )
+    if not positions.have_next().any():
+        raise source.error(
+            "no chromosome or molecule holds two different positions; "
+            "--column and --group choose other columns"
+        )
+
+    doubts = [_case_clash(positions), _signal(positions, source), _grid(positions, source)]
+    if 2 * repeats > count:
+        doubts.append("most positions repeat, as scores or single reads do, and calls do not")
+    for doubt in filter(None, doubts):
+        if source.options.format is None:
+            raise source.error(
+                f"{doubt}; to read it all the same, give --format {positions.format}"
+            )
+        positions = positions.noting(doubt)
+    if positions.widths is not None and np.mean(_gaps(positions) < 0) > _OVERLAPPING:
+        return positions.noting("most intervals overlap the next: are they reads, and not calls?")
+    return positions
+
+
+def _case_clash(positions: Positions) -> str | None:
+    spellings: dict[str, str] = {}
+    for name in positions.chromosomes:
+        if (other := spellings.setdefault(name.casefold(), name)) != name:
+            return f"{other[:40]!r} and {name[:40]!r} differ only in case, and would be kept apart"
+    return None
+
+
+def _gaps(positions: Positions) -> np.ndarray:
+    """From the end of each interval to the start of the next."""
+    assert positions.widths is not None
+    reaches = (positions.widths[:-1] + positions.widths[1:]) / 2
+    return positions.spacings() - reaches[positions.have_next()]
+
+
+def _signal(positions: Positions, source: Source) -> str | None:
+    if positions.widths is None:
+        return None
+    gaps = _gaps(positions)
+    is_declared = bool(source.suffixes & {".bedgraph", ".bg", ".bdg"})
+    if is_declared or tracks.setting(source.track_line, "type") in ("bedGraph", "wiggle_0"):
+        is_signal = np.mean(gaps == 0) > _TOUCHING_IN_BEDGRAPH
+    else:  # bins that count both ends in are 1 apart
+        touching = max(np.mean(gaps == 0), np.mean(gaps == 1))
+        is_signal = gaps.size >= _FEWEST and touching > _TOUCHING
+    return "its intervals touch, so it is a signal track and not calls" if is_signal else None
+
+
+def _grid(positions: Positions, source: Source) -> str | None:
+    spacings = positions.spacings()
+    step = spacings.min()
+    if source.width == 1 or spacings.size < _FEWEST or step > _COARSEST_GRID:
+        return None
+    share = np.mean(np.isclose(spacings, step))
+    if share > _EVEN or (step == 1 and share > _ADJACENT):
+        return (
+            f"{share:.0%} of its rows are {step:g} apart, "
+            "so it is a signal for each base or bin, and not calls"
+        )
+    return None

@@ -1,0 +1,145 @@
+"""Tabulated potentials, from the files of molecular dynamics or from a plain table.
+
+Each known format has a module with `recognises(source)`, which looks for positive signs, and
+`read(source)`. A file that none of them recognises is a table.
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from rsajax import _checks
+from rsajax.files import text
+from rsajax.files.messages import fault, require_choice
+from rsajax.files.potentials import dl_poly, gromacs, lammps, shape, table, units, votca
+from rsajax.files.potentials.record import Curve, Source
+from rsajax.files.reading import Reading, Report
+from rsajax.models import PiecewiseLinear
+
+MOST_ROWS = 20_000  # the solver's memory grows with the square of the rows
+# A file is held in memory whole, and may have many sections.
+_MOST_LINES, _MOST_CHARACTERS = 20 * MOST_ROWS, 2**26
+_KNOWN = {"lammps": lammps, "dl_poly": dl_poly, "votca": votca, "gromacs": gromacs}
+FORMATS = {**_KNOWN, "table": table}
+_RULES = {
+    "kT": _checks.positive,
+    "core": _checks.non_negative,
+    "reach": _checks.positive,
+    "c6": _checks.finite,
+    "c12": _checks.finite,
+}
+
+
+def read_potential(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    kT: float | None = None,
+    core: float | None = None,
+    reach: float | None = None,
+    section: str | None = None,
+    column: str | int | None = None,
+    c6: float | None = None,
+    c12: float | None = None,
+    decimal: str | None = None,
+    report: Report | None = None,
+) -> PiecewiseLinear:
+    """A tabulated potential, with straight lines between its rows.
+
+    docs/formats.md says how each format is recognised and read.
+
+    Args:
+        format: "table", "lammps", "gromacs", "votca" or "dl_poly", in place of the one that is
+            recognised.
+        kT: the thermal energy in the file's unit. Without it, energies are taken to be in kT.
+        core, reach: in place of the table's first finite row, and its last.
+        section: the keyword of a LAMMPS table, or a DL_POLY pair such as "Si-O", where the file
+            holds several.
+        column: the energies' column, by name or by number from 1.
+        c6, c12: the coefficients of a GROMACS table's dispersion and repulsion, from the topology.
+        decimal: "point" or "comma", where the file does not show which.
+        report: is told each thing that was assumed; try `print`.
+    """
+    reading = potential_reading(
+        path,
+        format=format,
+        kT=kT,
+        core=core,
+        reach=reach,
+        section=section,
+        column=column,
+        c6=c6,
+        c12=c12,
+        decimal=decimal,
+    )
+    return reading.reported(report)
+
+
+def potential_reading(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    kT: float | None = None,
+    core: float | None = None,
+    reach: float | None = None,
+    section: str | None = None,
+    column: str | int | None = None,
+    c6: float | None = None,
+    c12: float | None = None,
+    decimal: str | None = None,
+) -> Reading:
+    """What `read_potential` makes of a file."""
+    require_choice("format", format, FORMATS)
+    given = {"kT": kT, "core": core, "reach": reach, "c6": c6, "c12": c12}
+    values = {name: _checks.as_number(name, v) for name, v in given.items() if v is not None}
+    _checks.enforce(_RULES[name](name, value) for name, value in values.items())
+    path = Path(path)
+    source = Source(
+        path, _lines(path), format, section, column, decimal, values.get("c6"), values.get("c12")
+    )
+    recognised = (name for name, reader in _KNOWN.items() if reader.recognises(source))
+    format = format or next(recognised, "table")
+    if section is not None and format not in ("lammps", "dl_poly"):
+        raise source.error("it is not a LAMMPS or DL_POLY table, so --section does not apply")
+    if (c6, c12) != (None, None) and format != "gromacs":
+        raise source.error("it is not a GROMACS table, so --c6 and --c12 do not apply")
+
+    curve: Curve = FORMATS[format].read(source)
+    if curve.x.size > MOST_ROWS:
+        raise source.error(f"it has {curve.x.size:,} rows, over the limit of {MOST_ROWS:,}")
+    curve = _in_thermal_units(source, curve, values.get("kT"))
+    model, notes = shape.potential(source, curve, values.get("core"), values.get("reach"))
+    stated = {"distance": curve.distance_unit, "energy": curve.energy_unit}
+    return Reading(model, format, curve.columns, {k: v for k, v in stated.items() if v}, notes)
+
+
+def _lines(path: Path) -> list[text.Line]:
+    stream = text.lines(path)
+    lines = text.take(stream, _MOST_LINES, _MOST_CHARACTERS)
+    if next(stream, None) is not None:
+        raise fault(
+            path,
+            f"it is over the limit of {_MOST_LINES:,} lines or {_MOST_CHARACTERS:,} characters "
+            "for a potential",
+        )
+    if not lines:
+        raise fault(path, "it holds no rows")
+    return lines
+
+
+def _in_thermal_units(source: Source, curve: Curve, kT: float | None) -> Curve:
+    unit = curve.energy_unit
+    if kT is not None:
+        with np.errstate(over="ignore"):  # an energy that overflows is a wall
+            curve = curve._replace(energies=curve.energies / kT)
+        if unit == units.THERMAL and kT != 1:
+            return curve.noting(f"the file's energies are in kT already, yet are divided by {kT:g}")
+        return curve.noting(f"kT = {kT:g} {unit or ''}".rstrip())
+    if unit == units.THERMAL:
+        return curve.noting("energies are in kT")
+    if unit is not None:
+        raise source.error(units.demand(unit))
+    if mentioned := units.energy_in_comments(source.comments()):
+        raise source.error(f"to judge by a comment, {units.demand(mentioned)}, or --kT 1 for kT")
+    return curve.noting("energies are taken to be in kT; --kT converts them")

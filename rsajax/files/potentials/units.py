@@ -1,0 +1,48 @@
+"""Units, as headers, labels and comments state them."""
+
+import re
+
+THERMAL = "kT"
+_THERMAL = re.compile(r"(?<![a-z])(k[_ ]?\{?b?\}?[ *·]?t|rt|k\\sb\\nt)(?![a-z])|β|beta", re.I)
+# A comment is prose, where "J" or "K" alone is more often an initial or a temperature.
+_IN_PROSE = r"k(?:j|cal)(?:/mole?)?|(?-i:m?eV)|hartrees?"
+_IN_LABELS = rf"{_IN_PROSE}|m?ev|[za]?j(?:/mole?)?|ergs?|ry|pn[ *·.]?nm|kelvin|(?<=[(\[])k(?=[)\]])"
+_LENGTH = re.compile(r"[(\[/_ ](nm|[µμu]m|mm|pm|å|angstroms?|bohr|bp)(?![a-z])", re.I)
+# Boltzmann's constant times 298.15 K, for the example in a message.
+_AT_ROOM_TEMPERATURE = {
+    "kj": 2.479,
+    "kcal": 0.5925,
+    "ev": 0.02569,
+    "mev": 25.69,
+    "hartree": 9.442e-4,
+    "j": 4.116e-21,
+    "erg": 4.116e-14,
+    "k": 298.15,
+}
+
+
+def energy_in_label(label: str) -> str | None:
+    return _find(_IN_LABELS, label) or (THERMAL if _THERMAL.search(label) else None)
+
+
+def energy_in_comments(comments: str) -> str | None:
+    return _find(_IN_PROSE, comments)
+
+
+def length_in_label(label: str) -> str | None:
+    found = _LENGTH.search(label)
+    return found[1] if found else None
+
+
+def demand(unit: str) -> str:
+    """What to tell a user whose energies are in `unit`."""
+    example = _AT_ROOM_TEMPERATURE.get(re.sub(r"(?<=[jl])/mole?$", "", unit.lower()))
+    if unit.lower().startswith("j/"):
+        example = 1000 * _AT_ROOM_TEMPERATURE["kj"]
+    flag = "with --kT" if example is None else f"as in --kT {example:g} for 25 °C"
+    return f"its energies are in {unit}; give the thermal energy in that unit, {flag}"
+
+
+def _find(pattern: str, words: str) -> str | None:
+    found = re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", words, re.I)
+    return found[0] if found else None

@@ -2,6 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# venv keeps the interpreter that it finds in a folder. So .venv is made afresh if it holds another
+# one, and either PYTHON was given or the last set-up failed.
+IDENTIFY := -c "import sys; print(sys.base_prefix, sys.version)" 2>/dev/null
+ifneq ($(origin PYTHON) $(wildcard .venv/.base),file .venv/.base)
+ifneq ($(shell $(PYTHON) $(IDENTIFY)),$(shell $(BIN)/python $(IDENTIFY)))
+AFRESH := --clear
+.PHONY: .venv/.base
+endif
+endif
+
 .PHONY: demo test lint figures design-figures bench
 
 demo: .venv/.base
@@ -25,7 +35,7 @@ bench: .venv/.benchmark
 	$(BIN)/python benchmarks/run_all.py
 
 .venv/.base: pyproject.toml
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(AFRESH) .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 

@@ -34,7 +34,7 @@ def register(commands: Any) -> None:
     add("--gradients", action="store_true", help="add the coverage's derivatives as columns")
     add("--resolution", type=float, metavar="R", help="scales the solver's grid (1)")
     add("--out", required=True, metavar="DIR", help="for results.csv, plot.png and the chunks")
-    add("--force", action="store_true", help="replace a different sweep in that folder")
+    add("--force", action="store_true", help="start afresh, whatever sweep that folder holds")
     add("--json", action="store_true", help="print the summary as one JSON object")
     add_fields(parser)
     group = parser.add_argument_group("for optimize (see rsajax optimize --help; --size too)")

@@ -15,11 +15,12 @@ from rsajax import _checks
 from rsajax.design import optimize
 from rsajax.files.results import describe
 from rsajax.files.writing import plain
-from rsajax.models import Model
+from rsajax.models import BUILT_IN, Model
 from rsajax.models.base import validity
 from rsajax.solver.evolution import cascades, evolve
 from rsajax.solver.resolution import counts
 from rsajax.solver.solution import ERROR_FLOOR
+from rsajax.sweeps import own_models
 from rsajax.sweeps.points import Points
 
 # A row's error is its distance from a run this much coarser. That errs on the safe side, and
@@ -69,12 +70,28 @@ class CoverageJob:
         self.width = 2 + len(slopes)
         # Tracing one row refuses, before any work, lists whose lengths do not fit together.
         row = jax.ShapeDtypeStruct((len(points.columns),), np.float64)
-        marks = jax.eval_shape(
-            lambda r: _model_and_time(kind, self.layout, r)[0]._marks(), row
-        ).size
+        marks = jax.eval_shape(lambda row: self._model(row)._marks(), row).size
         block = _BLOCK.get(jax.default_backend(), _ACCELERATOR_BLOCK)
         self.block = max(1, int(block / (marks / 2 * resolution**2)))
         self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
+        self.is_built_in = kind in BUILT_IN.values()
+        if not self.is_built_in:
+            self.kind = own_models.as_it_is_now(kind, self._model, len(points.columns), gradients)
+
+    def _model(self, row: Array) -> Model:
+        return _model_and_time(self.kind, self.layout, row)[0]
+
+    def fingerprint(self, points: Points) -> np.ndarray | None:
+        """What a user's class computes at the points. A built-in model is known by its name."""
+        if self.is_built_in:
+            return None
+        return own_models.fingerprint(self._model, points, self.gradients)
+
+    def reproduces(self, rows: np.ndarray, result: np.ndarray) -> bool:
+        """Whether a stored chunk holds the coverages of these rows, to within its errors."""
+        stored, error, *_ = result[: len(rows)].T
+        fresh, *_ = self.compute(rows, len(result))[: len(rows)].T
+        return bool(np.all((abs(fresh - stored) <= error) | np.isnan(fresh) & np.isnan(stored)))
 
     def blank(self, chunk_rows: int) -> np.ndarray:
         return np.zeros((chunk_rows, self.width))
@@ -180,6 +197,9 @@ class DesignJob:
             raise ValueError("give either a horizon or a target")
         self.settings = {"model": "optimize", "seed": seed}
         self.columns = [*points.columns, *self._results]
+
+    def fingerprint(self, points: Points) -> None:
+        """None: the search runs no code of the user's."""
 
     def blank(self, chunk_rows: int) -> np.ndarray:
         return np.full((chunk_rows, _DESIGN_BYTES), ord(" "), np.uint8)

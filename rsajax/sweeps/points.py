@@ -48,7 +48,10 @@ class Points:
 
     def rows(self, start: int, stop: int) -> np.ndarray:
         """In grid order: listed points vary slowest, and the last field fastest."""
-        first, *indices = np.unravel_index(np.arange(start, min(stop, self.count)), self.shape)
+        return self.at(np.arange(start, min(stop, self.count)))
+
+    def at(self, row_numbers: np.ndarray) -> np.ndarray:
+        first, *indices = np.unravel_index(row_numbers, self.shape)
         values = {name: column[first] for name, column in self.listed.items()}
         values |= {
             name: axis[i] for (name, axis), i in zip(self.axes.items(), indices, strict=True)

@@ -1,6 +1,6 @@
 """What `sweep` returns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class Sweep:
         self._points, self._job, self._store = points, job, store
         self.columns = tuple(job.columns)
         self.axes = {name: axis for name, axis in points.axes.items() if axis.size > 1}
+        self._failures: int | None = None  # not counted yet
 
     def __len__(self) -> int:
         return self._points.count
@@ -38,13 +39,26 @@ class Sweep:
     def __repr__(self) -> str:
         return f"Sweep of {len(self):,} points, with the columns {', '.join(self.columns)}"
 
-    def _write(self, file: IO[bytes]) -> None:
-        """As CSV, a chunk at a time. The same pass counts the rows that have no coverage."""
-        status, self._failed = self.columns.index("status"), 0
+    @property
+    def _failed(self) -> int:
+        """How many points have no coverage."""
+        if self._failures is None:
+            self._failures = sum(map(self._failures_in, self._chunks()))
+        return self._failures
+
+    def _failures_in(self, rows: list[list[Any]]) -> int:
+        status = self.columns.index("status")
+        return sum(row[status] != "ok" for row in rows)
+
+    def _write(self, file: IO[bytes], after_chunk: Callable[[], None]) -> None:
+        """As CSV. A pass over a long sweep takes minutes, so this one counts the failures too."""
+        failures = 0
         file.write(to_csv([self.columns]))
         for rows in self._chunks():
             file.write(to_csv(rows))
-            self._failed += sum(row[status] != "ok" for row in rows)
+            failures += self._failures_in(rows)
+            after_chunk()
+        self._failures = failures
 
     def _chunks(self) -> Iterator[list[list[Any]]]:
         size = self._store.chunk_rows

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import hashlib
 import math
 import os
@@ -14,14 +15,17 @@ import numpy as np
 from tqdm import tqdm
 
 from rsajax import _checks, design
-from rsajax.files.writing import atomic, to_json
+from rsajax.files.writing import atomic, plain, to_json
 from rsajax.models import Model
 from rsajax.solver.resolution import check_resolution
-from rsajax.sweeps import team
-from rsajax.sweeps.folder import RESULTS, Folder, Memory, claim
+from rsajax.sweeps import own_models, team
+from rsajax.sweeps.folder import RESULTS, Folder, Identity, Memory, claim
 from rsajax.sweeps.jobs import CoverageJob, DesignJob
 from rsajax.sweeps.points import Points
 from rsajax.sweeps.result import Sweep
+
+# Escaped for JSON, this many characters still fit a message between processes.
+_LONGEST_REFUSAL = 300
 
 
 def sweep(
@@ -48,7 +52,8 @@ def sweep(
         resolution: as for `coverage`.
         seed: as for `optimize`.
         out: a folder for results.csv. The same call carries on where an earlier one stopped.
-        force: replace a different sweep in that folder.
+            A different sweep is refused there, as is a class of yours whose ω has changed.
+        force: start afresh, whatever sweep that folder holds.
         progress: show a progress bar on standard error, if that is a terminal.
 
     Returns:
@@ -57,7 +62,7 @@ def sweep(
     """
     _checks.require_float64()
     where, job = _plan(model, grid or {}, points, gradients, resolution, seed)
-    identity = job.settings | where.description()
+    identity = _common_identity(where, job)
     leads = jax.process_index() == 0
     with contextlib.ExitStack() as stack:
         store: Folder | Memory = Memory(job.chunk_rows)
@@ -67,14 +72,10 @@ def sweep(
                 store = stack.enter_context(claim(Path(out), identity, store.chunk_rows, force))
         except (ValueError, OSError) as error:
             refusal = str(error)
-        chunk_rows = _agree(identity, store.chunk_rows, refusal)
+        chunk_rows = _follow_leader(store.chunk_rows, refusal)
         _compute(where, job, store, chunk_rows, progress and leads)
-        if not leads:
-            return None
-        table = Sweep(where, job, store)
-        if out is not None:
-            with atomic(Path(out) / RESULTS) as file:
-                table._write(file)
+        table = Sweep(where, job, store) if leads else None
+        _write_results(table, out, math.ceil(where.count / chunk_rows))
     return table
 
 
@@ -104,23 +105,54 @@ def _plan(
     return points, job
 
 
-def _agree(identity: dict[str, Any], chunk_rows: int, refusal: str | None) -> int:
-    """All processes go on with rank 0's chunk size, or all refuse."""
-    digest = hashlib.sha256(to_json(identity)).hexdigest()
-    messages = team.exchange([digest, chunk_rows, refusal and refusal[:300]])
-    if refusal or messages[0][2]:
-        raise ValueError(refusal or messages[0][2])
-    if len({message[0] for message in messages}) > 1:
-        raise ValueError("the processes were given different sweeps; run the same command on each")
-    return messages[0][1]
+def _common_identity(points: Points, job: CoverageJob | DesignJob) -> Identity:
+    """The sweep's identity, once all processes have shown that they share it."""
+    advice = "run the same command, with the same code, on each"
+    request = job.settings | points.description()
+    if len(set(team.exchange(hashlib.sha256(to_json(request)).hexdigest()))) > 1:
+        raise ValueError(f"the processes were given different sweeps; {advice}")
+    fingerprint = job.fingerprint(points)
+    first, *others = team.exchange(plain(fingerprint))
+    if not all(other == first or own_models.is_same(other, first) for other in others):
+        raise ValueError(f"the processes define {request['model']} differently; {advice}")
+    return Identity(request, fingerprint, functools.partial(_made, points, job))
+
+
+def _made(points: Points, job: CoverageJob | DesignJob, folder: Folder) -> bool:
+    """Whether the first, the middle and the last finished chunk come out the same again."""
+    assert isinstance(job, CoverageJob)  # no other job has a fingerprint
+    size = folder.chunk_rows
+    finished = np.flatnonzero(_finished(points, job, folder, size)).tolist()
+    for index in {*finished[:1], *finished[len(finished) // 2 :][:1], *finished[-1:]}:
+        stored = folder.get(index)
+        rows = points.rows(index * size, (index + 1) * size)
+        if stored is None or not job.reproduces(rows, stored):
+            return False
+    return True
+
+
+def _follow_leader(chunk_rows: int, refusal: str | None) -> int:
+    """All processes go on with rank 0's chunk size, or all refuse as it does."""
+    chunk_rows, shared = team.exchange([chunk_rows, refusal and refusal[:_LONGEST_REFUSAL]])[0]
+    if shared:
+        raise ValueError(refusal or shared)
+    return chunk_rows
+
+
+def _finished(
+    points: Points, job: CoverageJob | DesignJob, store: Folder | Memory, size: int
+) -> np.ndarray:
+    """For each chunk, whether the store holds it whole."""
+    shape = job.blank(size).shape
+    chunks = map(store.get, range(math.ceil(points.count / size)))
+    return np.array([chunk is not None and chunk.shape == shape for chunk in chunks])
 
 
 def _compute(
     points: Points, job: CoverageJob | DesignJob, store: Folder | Memory, size: int, progress: bool
 ) -> None:
-    chunks, blank = math.ceil(points.count / size), job.blank(size)
-    finished = [np.shape(store.get(index)) == blank.shape for index in range(chunks)]  # type: ignore[arg-type]
-    waiting = np.flatnonzero(~team.gather(np.array(finished))[0]).tolist()
+    blank = job.blank(size)
+    waiting = np.flatnonzero(~team.gather(_finished(points, job, store, size))[0]).tolist()
 
     def count(indices: list[int]) -> int:
         return sum(min(size, points.count - index * size) for index in indices)
@@ -139,3 +171,20 @@ def _compute(
                 if rank == 0:
                     store.put(index, part)
             bar.update(count(dealt))
+
+
+def _write_results(table: Sweep | None, out: str | os.PathLike[str] | None, chunks: int) -> None:
+    """Rank 0 writes its table, and the others, which have none, keep step with it.
+
+    If they left, they would wait at JAX's exit for 300 s and then abort the whole job, which a
+    long table can outlast. Meeting after each chunk keeps every single wait short.
+    """
+    if not team.exchange(out is not None)[0]:  # only rank 0's `out` counts
+        return
+    if table is None or out is None:
+        for _ in range(chunks):
+            team.meet()
+    else:
+        with atomic(Path(out) / RESULTS) as file:
+            table._write(file, after_chunk=team.meet)
+    team.meet()

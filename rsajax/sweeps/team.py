@@ -1,13 +1,14 @@
 """Several processes, joined by `jax.distributed`. Rank 0 alone touches the folder."""
 
+import functools
 import json
 from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-_MESSAGE_BYTES = 2048
+_MESSAGE_BYTES = 4096
 
 
 class PeerLostError(RuntimeError):
@@ -15,19 +16,41 @@ class PeerLostError(RuntimeError):
 
 
 def gather(array: np.ndarray) -> np.ndarray:
-    """Every process's array, stacked by rank."""
+    """Every process's array, stacked by rank.
+
+    JAX's `process_allgather` needs the same number of devices in every process, which machines
+    with different numbers of cores do not have. Here one device speaks for each process.
+    """
     if jax.process_count() == 1:
         return array[None]
+    ranks = range(jax.process_count())
+    mesh = Mesh([jax.local_devices(rank)[0] for rank in ranks], ("rank",))
+    stacked = jax.make_array_from_single_device_arrays(
+        (len(ranks), *array.shape),
+        NamedSharding(mesh, PartitionSpec("rank")),
+        [jax.device_put(array[None], jax.local_devices()[0])],
+    )
+    copy_to_all = _copier(mesh).lower(stacked).compile()
     try:
-        return np.asarray(multihost_utils.process_allgather(array))
-    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        return np.asarray(copy_to_all(stacked).addressable_data(0))
+    except (jax.errors.JaxRuntimeError, ValueError) as error:  # a broken link can raise either
         raise PeerLostError(
             "another process of this sweep has died or cannot be reached; finished chunks are "
-            "kept, so run the same command again to carry on"
+            "kept, so run the same command again, without --force, to carry on"
         ) from error
+
+
+@functools.cache
+def _copier(mesh: Mesh) -> Any:
+    return jax.jit(lambda array: array, out_shardings=NamedSharding(mesh, PartitionSpec()))
 
 
 def exchange(message: Any) -> list[Any]:
     """Every process's short JSON message, by rank."""
     encoded = json.dumps(message).encode().ljust(_MESSAGE_BYTES)
     return [json.loads(row.tobytes()) for row in gather(np.frombuffer(encoded, np.uint8))]
+
+
+def meet() -> None:
+    """Wait until every process has come this far."""
+    gather(np.zeros(1, np.uint8))

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 _EXPONENT = r"(?:[eEdD][-+]?\d+)?"
 _POINT = re.compile(rf"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|inf|infinity|nan)", re.I | re.A)
@@ -99,15 +99,18 @@ def splitter(separator: str | None) -> Splitter:
     return split
 
 
-def join(cells: Iterable[str]) -> str:
-    """A line that splits into these cells again, whatever they hold."""
-    return "|".join('"' + cell.replace('"', "'") + '"' for cell in cells)
+def join(cells: Sequence[str], width: int = 0) -> str:
+    """A line that splits into these cells again, whatever they hold, and into at least `width`."""
+    padded = [*cells, *[""] * (width - len(cells))]
+    return "|".join('"' + cell.replace('"', "'") + '"' for cell in padded)
 
 
 def find_separator(texts: list[str], decimal: str | None, least_columns: int) -> str | None:
     bare = [_QUOTED.sub("q", _TRAILING_COMMENT.sub("", text)) for text in texts]
     # Titles come first, so the later rows with digits in them speak for the table.
     with_digits = [b for b, text in zip(bare, texts, strict=True) if re.search(r"\d", text)] or bare
+    if len(with_digits) > 2 and is_number(with_digits[-1]) and re.search("[\t;]", with_digits[-2]):
+        with_digits.pop()  # the edge that closes the last bin stands alone
     body = with_digits[len(with_digits) // 2 :]
 
     def mostly(test: Callable[[str], object]) -> bool:

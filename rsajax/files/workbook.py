@@ -3,7 +3,6 @@
 import contextlib
 import warnings
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +32,7 @@ def sheets(path: Path) -> dict[str, list[tuple[int, str]]]:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             with contextlib.closing(book):
-                found = {sheet.title: list(_rows(sheet)) for sheet in book.worksheets}
+                found = {sheet.title: _lines(sheet) for sheet in book.worksheets}
     except Exception as error:
         raise ValueError(
             f"{path} cannot be read as an .xlsx workbook ({str(error)[:80]}); save the table as CSV"
@@ -41,15 +40,16 @@ def sheets(path: Path) -> dict[str, list[tuple[int, str]]]:
     return {name: rows for name, rows in found.items() if rows}
 
 
-def _rows(sheet: Any) -> Iterator[tuple[int, str]]:
+def _lines(sheet: Any) -> list[tuple[int, str]]:
     sheet.reset_dimensions()  # some programs state the sheet's extent wrongly
-    size = 0
+    rows, size, width = {}, 0, 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         cells = ["" if value is None else " ".join(str(value).split()) for value in values]
         size += len(cells) + sum(map(len, cells))
-        if size > MOST_BYTES or number > _MOST_ROWS:
-            raise ValueError("a sheet is too large")
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield number, dialect.join(cells)
+            rows[number], width = cells, max(width, len(cells))
+        if size + len(rows) * width > MOST_BYTES or number > _MOST_ROWS:
+            raise ValueError("a sheet is too large")
+    return [(number, dialect.join(cells, width)) for number, cells in rows.items()]

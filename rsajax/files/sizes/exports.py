@@ -15,6 +15,8 @@ from rsajax.files.text import Line
 
 # An export has some thousand lines. A file past these limits is one plain table, and is streamed.
 _MOST_LINES, _MOST_CHARACTERS = 20_000, 2**22
+_MOST_NAMES = 500  # of a longer header, the rest is not searched for sizes
+_CONTEXT_LINES = 200  # so far above a table, a setting may say what its weights measure
 _HEADER_LINES = 4  # a Coulter counter writes "Channel", "Diameter", "(Lower)", "um" downwards
 _HEADER_WORD = re.compile(
     r"\(?(lower|upper|cent(er|re)|diameter|number|volume|(surface )?area|diff\.?)\)?", re.I
@@ -46,14 +48,18 @@ class _Part(NamedTuple):
 
     @property
     def has_sizes(self) -> bool:
-        return _names_sizes(self.rows[0].cells) and not self.rows[0].has_numbers
+        """Whether its first line names sizes, and numbers stand under that name."""
+        top, *rows = self.rows
+        named = [i for i, cell in enumerate(top.cells[:_MOST_NAMES]) if _names_sizes([cell])]
+        values = sum(any(map(dialect.is_number, row.at(named))) for row in rows)
+        # Between spaces, the words of a title stand above those of the next line by chance.
+        return values >= (1 if self.is_delimited else 2) and not top.has_numbers
 
     @property
     def is_table(self) -> bool:
         """Settings have a word in each row; a table has rows of numbers alone, or names sizes."""
-        return any(
-            row.has_numbers and (self.has_sizes or row.is_numbers) for row in self.rows
-        ) or records.run_along_rows(self.rows)
+        has_bare_row = any(row.is_numbers for row in self.rows)
+        return has_bare_row or self.has_sizes or records.run_along_rows(self.rows)
 
     @property
     def label(self) -> str:
@@ -113,7 +119,11 @@ def _sheets(path: Path) -> tuple[dict[str, list[Line]], Iterator[Line] | None]:
 
 
 def _names_sizes(cells: list[str]) -> bool:
-    return any(names.is_size(cell) or names.edge(cell) for cell in cells[:500] if cell)
+    return any(names.is_size(cell) or names.edge(cell) for cell in cells[:_MOST_NAMES] if cell)
+
+
+def _is_header(row: Row) -> bool:
+    return _names_sizes(row.cells) or bool(records.indexed_groups(row))
 
 
 def _parts(sheet: str, lines: list[Line], options: Options, least_columns: int) -> list[_Part]:
@@ -135,7 +145,7 @@ def _parts(sheet: str, lines: list[Line], options: Options, least_columns: int) 
     for start, end in itertools.pairwise([*starts, len(rows)]):
         first = place[rows[start - 1].line] + 1 if start else 0
         last = place[rows[end - 1].line] + 1
-        above = lines[max(context, first - 200) : first]
+        above = lines[max(context, first - _CONTEXT_LINES) : first]
         parts.append(_Part(sheet, above, lines[first:last], rows[start:end], separator is not None))
         context = last if parts[-1].is_table else context
     return parts
@@ -149,10 +159,10 @@ def _starts(rows: list[Row], filled: set[int], is_delimited: bool) -> Iterator[i
     numbered = [index for index, row in enumerate(rows) if row.has_numbers]
     for before, after in itertools.pairwise([-1, *numbered, len(rows)]):
         between = range(before + 1, after)
-        headers = [index for index in between if _names_sizes(rows[index].cells)]
+        headers = [index for index in between if _is_header(rows[index])]
         # Without a separator, a title cannot be told from a header that holds its words.
-        headers = [i for i in headers if is_delimited or before >= 0]
-        if headers and after < len(rows):
+        is_sure = is_delimited or (before >= 0 and rows[before].is_numbers)
+        if headers and is_sure and after < len(rows):
             top = headers[-1]
             while top - 1 in between and top > after - _HEADER_LINES and _continues(rows[top]):
                 top -= 1
@@ -166,11 +176,11 @@ def _starts(rows: list[Row], filled: set[int], is_delimited: bool) -> Iterator[i
 
 def _footers(rows: list[Row], filled: set[int]) -> Iterator[int]:
     """Where settings or statistics, such as "D50, 12.3", follow a table after an empty line."""
-    for index, (above, row) in enumerate(itertools.pairwise(rows), 1):
-        is_labelled = row.has_numbers and row.cells[0] and not row.shape[0]
-        is_footer = is_labelled and above.is_numbers and not names.is_pan(row.cells[0])
-        if is_footer and row.line - 1 not in filled:
-            yield index
+    for index, row in enumerate(rows[2:], 2):
+        is_labelled = row.has_numbers and not row.shape[0] and not names.is_pan(row.cells[0])
+        if is_labelled and row.cells[0] and row.line - 1 not in filled:
+            follows_table = rows[index - 2].is_numbers and rows[index - 1].is_numbers
+            yield from [index] if follows_table else []
 
 
 def _is_spoilt(words: list[Row], neighbour: Row) -> bool:
@@ -207,7 +217,7 @@ def _under_one_header(part: _Part) -> list[Line]:
     if depth == 1 or not part.is_delimited or part.rows[0].has_numbers or not _names_sizes(joined):
         return part.lines
     rows = [part.rows[0]._replace(cells=joined), *part.rows[depth:]]
-    return [(row.line, dialect.join(row.cells)) for row in rows]
+    return [(row.line, dialect.join(row.cells, len(joined))) for row in rows]
 
 
 def _joined_names(rows: list[Row]) -> list[str]:
@@ -232,5 +242,5 @@ def _choose(path: Path, tables: list[_Part], wanted: str | int | None) -> _Part:
     proper = [part for part in tables if header.key(part.rows[0].cells[0]) != "percentile"]
     if len(proper or tables) == 1:
         return (proper or tables)[0]
-    example = next((number for number, part in enumerate(tables, 1) if part.has_sizes), 1)
+    example = 1 + tables.index(max(proper or tables, key=lambda p: (p.has_sizes, len(p.rows))))
     raise Question(f"it holds the tables {numbered}; choose with --table", table=example)

@@ -6,7 +6,7 @@ from rsajax.files.header import LONGEST_NAME, key
 
 _SIZE = re.compile(
     r"(particle|grain|bin|channel|class|sieve|equivalent|hydrodynamic)?"
-    r"(sizes?|diam(eters?)?|lengths?|radius|radii)(class(es)?)?(cent(re|er))?"
+    r"(sizes?|diam(eters?)?|lengths?|radius|radii)(class(es)?)?(cent(re|er)|midpoint)?"
     r"|d|sigma|(bin)?cent(re|er)|(sieve)?(opening|aperture)s?(size)?"
 )
 _EDGE_WORDS = {"lower": "lower|low|from|min|left", "upper": "upper|high|to|max|right"}

@@ -51,12 +51,12 @@ class Row(NamedTuple):
 
 
 def run_along_rows(rows: list[Row]) -> bool:
-    return bool(_indexed_groups(rows[0])) or _row_of_sizes(rows) is not None
+    return bool(indexed_groups(rows[0])) or _row_of_sizes(rows) is not None
 
 
 def turn(path: Path, rows: list[Row], wanted: str | int | None) -> tuple[list[Line], str]:
     """The wanted record as lines with one bin each, and a note that says so."""
-    if groups := _indexed_groups(rows[0]):
+    if groups := indexed_groups(rows[0]):
         record = _choose(path, [row for row in rows if row.has_numbers], wanted)
         columns = [[name, *record.at(places)] for name, places in groups.items()]
     else:
@@ -73,7 +73,7 @@ def turn(path: Path, rows: list[Row], wanted: str | int | None) -> tuple[list[Li
     return lines, f"bins run along the rows; the record on line {record.line} is read"
 
 
-def _indexed_groups(header: Row) -> dict[str, list[int]]:
+def indexed_groups(header: Row) -> dict[str, list[int]]:
     """The columns Sizes[1], Sizes[2], … under the one name Sizes, and so on, if sizes are there."""
     groups: dict[str, list[int]] = {}
     for column, cell in enumerate(header.cells):

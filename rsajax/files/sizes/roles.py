@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsajax.files import dialect
+from rsajax.files.header import UNIT_WORD
 from rsajax.files.sizes import imagej, names
 from rsajax.files.sizes.exports import Found
 from rsajax.files.sizes.options import WEIGHTINGS, Options, Question
@@ -17,9 +18,10 @@ _STATED_WEIGHTING = re.compile(
     rf"|{_KIND}.(?:weighted|distribution)"
 )
 _RANGE = re.compile(r"[\d.,]{1,12} ?(-|–|to) ?[\d.,]{1,12}( ?[nµμum]m)?")
+_AMOUNT = re.compile(r"[\d.,]{1,20}( ?%| [^\d ]{1,12}| ?[kmµμ]?g)")
 # Bins come in order. So many sizes that go up and down at random are single particles.
 _LEAST_PARTICLES, _LEAST_TURNS = 10, 0.2
-_SAME_SHARES = 0.002  # counts, and their percentages rounded to one decimal, agree to this
+_SAME_SHARES = 0.001  # counts, and their percentages rounded to one decimal, agree to this
 
 
 class Roles(NamedTuple):
@@ -54,7 +56,7 @@ def assign(found: Found, options: Options, notes: list[str]) -> Roles:
         )
     roles = roles._replace(measure=options.measure or names.measure(name))
 
-    spare = [column for column in _numeric(table) if column not in roles.places]
+    spare = sorted({*_numeric(table), *_spoilt(table)} - {*roles.places})
     if options.weights not in (None, "none"):
         weight = table.column(options.weights or "", "--weights")
     elif options.weights == "none" or (is_imagej and options.weighting in (None, "number")):
@@ -81,6 +83,19 @@ def _numeric(table: Table) -> list[int]:
     columns = [column for column in range(table.width) if table.numeric[column]]
     is_index = len(columns) > 1 and table.names and table.counts_rows(0)
     return columns[1:] if is_index and name_of(table, 0) in ("", "#") else columns
+
+
+def _spoilt(table: Table) -> list[int]:
+    """Columns that may be meant as numbers, but have units in their cells, or many gaps."""
+
+    def is_meant(column: int) -> bool:
+        name = name_of(table, column)
+        cells = [row[column] for row in table.sample if column < len(row) and row[column]]
+        amounts = sum(bool(dialect.is_number(cell) or _AMOUNT.fullmatch(cell)) for cell in cells)
+        is_named = names.weighting(name) == "number" or names.is_plain_share(name)
+        return is_named or 2 * amounts > len(cells)
+
+    return [c for c in range(table.width) if not table.numeric[c] and is_meant(c)]
 
 
 def _sample(table: Table, column: int) -> np.ndarray:
@@ -116,6 +131,11 @@ def _sizes(table: Table, options: Options, roles: Roles) -> Roles:
             column=named[0] + 1,
         )
     if named:
+        # One heading may span both edges, as in "Size class, [µm]".
+        following = named[0] + 1
+        is_unnamed = following in numeric and UNIT_WORD.fullmatch(name_of(table, following))
+        if is_unnamed and _are_edges(table, named[0], following):
+            return roles._replace(lower=named[0], upper=following)
         return roles._replace(size=named[0])
     edges = {names.edge(name_of(table, column)): column for column in reversed(numeric)}
     lower, upper = edges.get("lower"), edges.get("upper")
@@ -145,13 +165,18 @@ def _refuse_weights_for_sizes(table: Table, column: int) -> None:
         )
 
 
+def _are_edges(table: Table, lower: int, upper: int) -> bool:
+    """Whether each row's bin starts where its neighbour's ends."""
+    starts, ends = np.sort(_sample(table, lower)), np.sort(_sample(table, upper))
+    return starts.size > 1 and np.array_equal(starts[1:], ends[:-1])
+
+
 def _which_sizes(table: Table, numeric: list[int]) -> Question:
     message = (
         f"say with --column which of the columns {table.choices()} holds the sizes, "
         "or with --lower and --upper which hold the edges of bins"
     )
-    first, second = (_sample(table, column) for column in numeric[:2])
-    if len(numeric) > 2 and first.size > 1 and np.array_equal(first[1:], second[:-1]):
+    if len(numeric) > 2 and _are_edges(table, *numeric[:2]):
         return Question(message, lower=numeric[0] + 1, upper=numeric[1] + 1)
     likely = [column for column in numeric if names.unit(name_of(table, column))]
     likely += [column for column in numeric if not table.counts_rows(column)]
@@ -233,9 +258,11 @@ def _shares(table: Table, column: int) -> np.ndarray:
 
 
 def _same_shares(table: Table, one: int, other: int) -> bool:
-    is_whole = len(table.sample) < 300 or name_of(table, one) != name_of(table, other)
-    difference = np.abs(_shares(table, one) - _shares(table, other))
-    return bool(is_whole and difference.max() < _SAME_SHARES and difference.sum() < 0.02)
+    """Whether two columns give one distribution in two ways, as counts and as percentages."""
+    shares = _shares(table, one)
+    is_repeat = name_of(table, one) == name_of(table, other)
+    difference = np.abs(shares - _shares(table, other)).max()
+    return bool(shares.any() and not is_repeat and difference < _SAME_SHARES)
 
 
 def _is_average(table: Table, column: int, runs: list[int]) -> bool:

@@ -139,6 +139,7 @@ def test_what_could_be_read_in_two_ways_is_not_read(content, message, tmp_path):
         ("Grain size\nMean 2 um\n\nSize (um)  Count\n1  3\n5  1\n", 2, "by number"),
         ("Name,PdI\na,0.1\nSizes[1],Sizes[2],Numbers[1],Numbers[2]\n1,5,75,25\n", 2, "line 4"),
         ("Diameter (Lower)\tDiff.\num\tNumber\n\t%\n1\t50\n2\t50\n3\n", 2, "lower edge"),
+        ("Length,Width,Height,Angle,Count\n1,1,1,0,3\n5,1,1,0,1\n", 2, "in column 'Count'"),
         ("Size,1,2,5\nCount,3,0,1\n", 2, "along the rows"),
         (" ,Area,Angle,Length\n1,9,0,1\n2,9,0,3\n", 2, "left out: 'Area', 'Angle'"),
         (" ,area,mean,min,max,Count\n1,3.14159,9,9,9,4\n2,3.14159,9,9,9,1\n", 2, "a circle"),

@@ -13,13 +13,12 @@ import numpy as np
 from rsajax.files import dialect, header, text
 from rsajax.files.dialect import AmbiguousError, is_number
 from rsajax.files.header import key
-from rsajax.files.reading import Report as Report
 from rsajax.files.text import Line
 
 _SAMPLE = 400  # lines from which the layout is judged
 _BLOCK = 50_000  # rows converted at once
 _SUMMARY, _SUMMARY_ROWS = re.compile(r"(total|sum|mean|average|median|sd|min|max):?", re.I), 8
-_MOST_COLUMNS = 20_000  # more than a spreadsheet holds
+MOST_COLUMNS = 20_000  # more than a spreadsheet holds
 # Of the comments, the first and the last this many are kept, each up to this length.
 _COMMENTS, _COMMENT_LENGTH = 2000, 4000
 _LONGEST_MESSAGE, _LISTED = 700, 12
@@ -64,8 +63,8 @@ class Table:
             raise self.error(str(error), content[-1][0]) from None
         self._split, self._is_delimited = dialect.splitter(separator), separator is not None
         rows = [self._split(line) for _, line in content]
-        if max(map(len, rows)) > _MOST_COLUMNS:
-            raise self.error(f"it has over {_MOST_COLUMNS:,} columns")
+        if max(map(len, rows)) > MOST_COLUMNS:
+            raise self.error(f"it has over {MOST_COLUMNS:,} columns")
         masks = [tuple(map(is_number, row)) for row in rows]
         if not any(map(any, masks)):
             raise self.error("it holds no row of numbers")

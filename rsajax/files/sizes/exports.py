@@ -10,7 +10,7 @@ from rsajax.files import dialect, header, text, workbook
 from rsajax.files.sizes import imagej, names, records
 from rsajax.files.sizes.options import Options, Question
 from rsajax.files.sizes.records import Row
-from rsajax.files.table import Table, listing
+from rsajax.files.table import MOST_COLUMNS, Table, listing
 from rsajax.files.text import Line
 
 # An export has some thousand lines. A file past these limits is one plain table, and is streamed.
@@ -136,7 +136,10 @@ def _parts(sheet: str, lines: list[Line], options: Options, least_columns: int) 
     except dialect.AmbiguousError:
         return []  # `Table` asks about it
     split = dialect.splitter(separator)
-    rows = [Row.of(number, split(line)) for number, line in content]
+    cells = {number: split(line) for number, line in content}
+    if max(map(len, cells.values())) > MOST_COLUMNS:
+        return []  # `Table` refuses it
+    rows = [Row.of(*numbered) for numbered in cells.items()]
     filled = {number for number, _ in lines}
     starts = sorted({0, *_starts(rows, filled, separator is not None), *_footers(rows, filled)})
     parts: list[_Part] = []

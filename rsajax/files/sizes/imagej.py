@@ -31,14 +31,16 @@ def _headings(table: Table) -> list[str]:
 
 def recognises(table: Table) -> bool:
     """Whether most headings are ImageJ's, and the size is among those. Plugins add the others."""
-    headings = _headings(table)[1:] if table.counts_rows(0) else _headings(table)
-    foreign = [heading for heading in headings if heading not in _HEADINGS]
+    headings = _headings(table)
+    is_numbered = headings[:1] == [""] and table.counts_rows(0)
+    foreign = [heading for heading in headings if heading and heading not in _HEADINGS]
+    has_weights = any(names.weighting(name) or names.is_plain_share(name) for name in foreign)
     return (
         table.width > 1
         and bool({"Area", "Length", *_LENGTHS} & set(headings))
-        and 3 * len(foreign) < len(headings)
+        and 3 * len(foreign) < len(headings) - is_numbered
         and not any(map(names.is_size, foreign))
-        and not any(map(names.is_size, _headings(table)[:1] if table.counts_rows(0) else ()))
+        and (is_numbered or not has_weights)
     )
 
 

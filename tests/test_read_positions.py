@@ -184,6 +184,7 @@ DOUBTFUL = {
     "several molecules": [("c", s + d, s + d + 146, f"read{d}") for s in STARTS for d in (0, 33)],
     "separate experiments": [("chrom", "pos", "sample")]
     + [("c", s + d, f"s{d}") for d in (0, 33) for s in STARTS],
+    "whole molecules": [("c", s, s + 99, f"f{s}", "5,40,", "20,20,") for s in STARTS],
     "start afresh": [("c", s + d, 0.5, f"read{d}") for d in (0, 33) for s in STARTS],
     "the same stretch": [("c", s + d, s + d + 1, f"read{d}") for d in (0, 33) for s in STARTS],
     "holds the positions": [("chrom", "pos", "dyad")] + [("c", s, s + 70) for s in STARTS],
@@ -244,6 +245,10 @@ def test_a_doubt_stays_as_a_note_once_the_format_is_named():
         ("c 0 900 m 0 + 0 9 0 3 1,100,100 0,300,800\n", "padded_at_one_end.bed", [500]),
         ("c 0 100 . 0 . 1.5 2 2 -1\nc 200 300 . 0 . 1.5 2 2 10\n", "a.narrowPeak", [160]),
         ("c . n 1 9 . . . .\nc . n 201 209 . . . .\n##FASTA\n>c\nACGT\n", "a.gff", [200]),
+        ("Calls,,\nc,100,247\nc,300,447\n", "titled.bed", [200]),
+        ("chrom,pos,sample\nc,100,wild\nc,300,wild\n", "one_sample.csv", [200]),
+        ("sample,pos\n1,100\n2,300\n3,480\n", "numbered.csv", [200, 180]),
+        ("run: 3\n#ct\tnuc_starts\tnuc_lengths\n-\tbp\tbp\nc\t0,200,\t9,9,\n", "a.tsv", [200]),
         ("1 100 247\n1 300 447\nX 5 152\nX 180 327\n", "ensembl.txt", [200, 175]),
     ],
 )

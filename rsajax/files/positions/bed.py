@@ -55,7 +55,7 @@ def read(source: Source) -> Positions:
     if lists is not None:
         is_placed = min(lists) > END and has_intervals(source.sample)
         return blocks.read(source, "bed", *lists, origin_at=START if is_placed else None)
-    if source.options.group is None and source.options.format is None and _is_pile(source):
+    if source.options.group is None and _is_pile(source):
         raise source.error(
             "its names repeat and cover the same stretch, as if from several molecules; give "
             "--group 4 to take each name apart, or --group 1 if all lie on their chromosomes"

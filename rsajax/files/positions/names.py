@@ -10,3 +10,4 @@ MOLECULE = r"(molecule|read|fib(er|re))(name|id)?|queryname|qname|ring"
 # These may tell separate experiments apart, or only sort the particles of one into classes.
 SAMPLE = r"replica(te)?|rep|group|(sample|cell|run)(name|id)?|condition|strain|frame|snapshot"
 BLOCK_SIZES, BLOCK_STARTS = r"blocksizes|nuclengths", r"blockstarts|nucstarts"
+ANY = "|".join([POSITION, START, END, CHROMOSOME, MOLECULE, SAMPLE, BLOCK_SIZES, BLOCK_STARTS])

@@ -26,6 +26,8 @@ def restarts_with_label(
     rows: list[list[str]], chromosome: int | None, label: int, position: int
 ) -> bool:
     """Whether positions rise along a chromosome, and mostly fall back where the label changes."""
+    if len({row[label] for row in rows if label < len(row)}) in (1, len(rows)):
+        return False
     rises, falls = [], []
     for before, after in itertools.pairwise(rows):
         try:

@@ -1,8 +1,11 @@
 """Checks that what was read can be the centres of particles, whatever the format."""
 
+import itertools
+
 import numpy as np
 
-from rsajax.files.positions import tracks
+from rsajax.files import dialect
+from rsajax.files.positions import blocks, tracks
 from rsajax.files.positions.record import Positions
 from rsajax.files.positions.source import Source
 
@@ -35,7 +38,8 @@ def checked(positions: Positions, source: Source) -> Positions:
             "--column and --group choose other columns"
         )
 
-    doubts = [_case_clash(positions), _signal(positions, source), _grid(positions, source)]
+    doubts = [check(positions, source) for check in (_unread_lists, _signal, _grid)]
+    doubts.append(_case_clash(positions))
     if 2 * repeats > count:
         doubts.append("most positions repeat, as scores or single reads do, and calls do not")
     for doubt in filter(None, doubts):
@@ -54,6 +58,25 @@ def _case_clash(positions: Positions) -> str | None:
     for name in positions.chromosomes:
         if (other := spellings.setdefault(name.casefold(), name)) != name:
             return f"{other[:40]!r} and {name[:40]!r} differ only in case, and would be kept apart"
+    return None
+
+
+def _unread_lists(positions: Positions, source: Source) -> str | None:
+    """Lists of blocks that have lost their header would leave the middles of whole molecules."""
+    if positions.widths is None:
+        return None
+    for row in source.sample:
+        lengths = [
+            len(blocks.entries(cell))
+            if dialect.is_list(cell) and not dialect.is_number(cell)
+            else 0
+            for cell in row
+        ]
+        if any(first == second > 1 for first, second in itertools.pairwise(lengths)):
+            return (
+                "its rows seem to be whole molecules, but no header names their lists "
+                "blockSizes and blockStarts, or nuc_starts and nuc_lengths"
+            )
     return None
 
 

@@ -12,13 +12,15 @@ from pathlib import Path
 from rsajax.files import dialect, text
 from rsajax.files.header import key
 from rsajax.files.messages import fault
-from rsajax.files.positions import tracks
+from rsajax.files.positions import names, tracks
 from rsajax.files.positions.record import Options
 from rsajax.files.table import listing
 
 # The first rows: enough to show several molecules, and little memory even if rows are long.
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 400, 2**22
 _LONGEST_NAME, _MOST_COLUMNS = 80, 1000  # beyond these a line is no header
+_HEADER_LINES = 3  # a row of units, or a second header, may lie between the names and the rows
+_ROW_STARTS = frozenset("cC0123456789")  # begin most rows and no comment, which saves two tests
 _VALUE = re.compile(r"[-+]?\d|\.$")  # a number, a list of them, or the mark of an empty list
 
 
@@ -29,7 +31,7 @@ class Source:
         suffixes: those of the file's name, in lower case.
         track: the number from 0 of the track that the user chose, if the file has track lines.
         track_line: the track's own line, or "".
-        header: the cells of the line above the rows, if it has one for each column.
+        header: the cells of a line above the rows that has one for each column, or none.
         is_header_comment: whether that line is a comment, and so may be no header at all.
         sample: the first rows.
     """
@@ -47,14 +49,25 @@ class Source:
         first = _first_row(rows)
         self._pending, self.sample = head[first:], rows[first:]
         self.width = len(self.sample[len(self.sample) // 2])
-        self.header: list[str] = []
-        self.is_header_comment = not (first and len(rows[first - 1]) == self.width)
-        above = rows[first - 1]
-        if self.is_header_comment:
-            above = self._split(comments[first].replace("#", "", 1).lstrip("# "))
-        if len(above) == self.width <= _MOST_COLUMNS:
-            self.header = above
+        self.header, self.is_header_comment = self._header(rows[:first], comments[: first + 1])
         self._keys = [key(name[:_LONGEST_NAME]) for name in self.header]
+
+    def _header(self, titles: list[list[str]], comments: list[str]) -> tuple[list[str], bool]:
+        """Of the lines above the rows that fit them, the nearest with a known name, if any has."""
+        above = [(row, False) for row in titles[::-1][:_HEADER_LINES]] + [
+            (self._split(comment.replace("#", "", 1).lstrip("# ")), True)
+            for comment in comments[::-1][:_HEADER_LINES]
+        ]
+        # A spreadsheet pads a title with empty cells.
+        fitting = [
+            (row, is_comment)
+            for row, is_comment in above
+            if len(row) == self.width <= _MOST_COLUMNS and 2 * row.count("") < self.width
+        ]
+        for row, is_comment in fitting:
+            if any(re.fullmatch(names.ANY, key(name[:_LONGEST_NAME])) for name in row):
+                return row, is_comment
+        return fitting[0] if fitting else ([], True)
 
     def _head(self) -> tuple[list[text.Line], list[str]]:
         """The first lines that are no comments, and for each the comment just above it."""
@@ -67,7 +80,7 @@ class Source:
                 comment = line
             elif line.startswith(("fixedStep", "variableStep")):
                 raise self.error("a wiggle file is a signal; call positions from it first", number)
-            elif line.startswith(">") and head:  # GFF3 may end with sequences
+            elif line.startswith(">") and head:  # as in `rows`
                 self._lines = iter(())
                 break
             else:
@@ -109,9 +122,9 @@ class Source:
         """Each row's line number and cells, of which there are more than `last_wanted`."""
         numbers = sum(map(dialect.is_number, self.sample[len(self.sample) // 2]))
         for number, line in itertools.chain(self._pending, self._lines):
-            if line[0] == ">":
+            if line[0] == ">":  # GFF3 may end with sequences
                 return
-            if text.is_comment(line) or tracks.is_track_line(line):
+            if line[0] not in _ROW_STARTS and (text.is_comment(line) or tracks.is_track_line(line)):
                 continue
             row = self._split(line)
             # A stray space or comma shifts the columns; a tab cannot stray into a number.
@@ -128,7 +141,7 @@ class Source:
     def number(self, row: list[str], column: int, line: int) -> float:
         cell = row[column]
         if is_whole(cell):
-            return float(cell)
+            return int(cell)
         if self.options.decimal is None and dialect.is_grouped_by_points(cell):
             raise self.error(
                 f"{cell[:40]!r} has a decimal point or a thousands separator; "
@@ -163,7 +176,8 @@ def _separator(lines: list[str]) -> str | None:
 
 def _first_row(rows: list[list[str]]) -> int:
     """Where titles and header end. A spoilt first row counts as data, so that it is reported."""
-    places = [index for index, cell in enumerate(rows[-1]) if _VALUE.match(cell)]
+    typical = max(reversed(rows[len(rows) // 2 :]), key=len)
+    places = [index for index, cell in enumerate(typical) if _VALUE.match(cell)]
     for index, row in enumerate(rows):
         values = sum(place < len(row) and bool(_VALUE.match(row[place])) for place in places)
         if 2 * values >= len(places):

@@ -27,8 +27,11 @@ def read(source: Source) -> Positions:
     if not is_interval:
         table.refuse_grouping_points(wanted[0])
     if options.group is None and "molecule" not in grouping:
-        _require_one_sample(table, grouping.get("chromosome"), wanted)
+        _require_no_restarts(table, grouping.get("chromosome"), wanted)
     lines_read, values, groups, chromosomes = _read(table, wanted, list(grouping.values()))
+    is_divided = len(set(chromosomes)) < len(chromosomes)
+    if options.group is None and is_divided and grouping["molecule"] in _sample_columns(table):
+        raise _ask_about_sample(table, grouping["molecule"], grouping["chromosome"])
     for column in values:
         table.require(np.isfinite(column), lines_read, column, "a position must be finite")
 
@@ -52,7 +55,13 @@ def named(table: Table, pattern: str) -> list[int]:
 
 
 def ask_for_column(table: Table, what: str, candidates: list[int]) -> ValueError:
-    example = f", as in --column {candidates[0] + 1}" if candidates else ", with --column"
+    """The example is the candidate that varies most, and so no strand or class."""
+
+    def variety(place: int) -> int:
+        return len({row[place] for row in table.sample if place < len(row)})
+
+    values = [place for place in candidates if not table.counts_rows(place)] or candidates
+    example = f", as in --column {max(values, key=variety) + 1}" if values else ", with --column"
     return table.error(f"say which of the columns {table.choices()} holds the {what}{example}")
 
 
@@ -69,16 +78,13 @@ def _group_columns(table: Table, options: Options) -> dict[str, int]:
     if table.names is None and not table.numeric[0]:
         names_rows = len({row[0] for row in table.sample}) == len(table.sample)
         chromosomes = [] if names_rows and options.group is not None else [0]
-    molecules, samples = named(table, names.MOLECULE), named(table, names.SAMPLE)
     if options.group is not None:
-        molecules = [table.column(options.group, "--group")]
-    elif samples and len(chromosomes + molecules + samples) > 1:
-        whole = (molecules + chromosomes + samples[1:])[0]
-        raise table.error(
-            f"{table.title(samples[0])} may tell separate experiments apart; if it does, give "
-            f"--group {samples[0] + 1}, and if not, --group {whole + 1}"
-        )
-    places = list(dict.fromkeys(chromosomes + (molecules + samples)[:1]))
+        others = [table.column(options.group, "--group")]
+    else:
+        others = named(table, names.MOLECULE)[:1] + _sample_columns(table)
+    places = list(dict.fromkeys(chromosomes + others))
+    if len(places) > 2:
+        raise _ask_about_sample(table, places[2], places[1])
     if places or table.width == 1:
         return dict(zip(("chromosome", "molecule"), places, strict=False))
     # Unnamed row numbers are no group, but a column of whole numbers that repeat may be one.
@@ -93,7 +99,18 @@ def _group_columns(table: Table, options: Options) -> dict[str, int]:
     return {}
 
 
-def _require_one_sample(table: Table, chromosome: int | None, wanted: list[int]) -> None:
+def _sample_columns(table: Table) -> list[int]:
+    return [place for place in named(table, names.SAMPLE) if not table.counts_rows(place)]
+
+
+def _ask_about_sample(table: Table, sample: int, otherwise: int) -> ValueError:
+    return table.error(
+        f"{table.title(sample)} may tell separate experiments apart; if it does, give "
+        f"--group {sample + 1}, and if not, --group {otherwise + 1}"
+    )
+
+
+def _require_no_restarts(table: Table, chromosome: int | None, wanted: list[int]) -> None:
     for place in sorted(set(range(table.width)) - {chromosome, *wanted}):
         if piles.restarts_with_label(table.sample, chromosome, place, wanted[0]):
             raise table.error(

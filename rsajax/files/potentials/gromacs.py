@@ -45,7 +45,7 @@ def read(source: Source) -> Curve:
     else:
         distance, energy = plain.roles(source, table)
         label = " ".join([y_label, *legends[energy - 1 : energy]])
-        plain.require_potential(source, x_label, label)
+        plain.require_potential(source, x_label, label, energy)
         curve = plain.curve(table, distance, energy)
     unit = curve.energy_unit or units.energy_in_label(label)
     if unit is None:

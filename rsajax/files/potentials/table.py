@@ -11,9 +11,10 @@ from rsajax.files.potentials import units
 from rsajax.files.potentials.record import Curve, Source
 from rsajax.files.table import Table
 
-ENERGY = r"(beta|β)?[vuew][xr]?|(pair|potential|free)?energ(y|ies)|(pair)?pot(ential)?|pmf"
+ENERGY = r"(beta|β)?[vue][xr]?|(pair|potential|free)?energ(y|ies)|(pair)?pot(ential)?|pmf"
 _DISTANCE = r"[xrd]|dist(ance)?|sep(aration)?|spacing|position"
 _FORCE = r"f[xr]?|(pair)?forces?|d[vue]d[xr]"
+_FORCES_ALONE = "it holds forces alone, but rsajax needs energies"
 _NO_DISTANCE = re.compile(r"\b(time|angle|theta|degrees?|dihedral)\b", re.I)
 _NO_ENERGY = re.compile(r"\b(g ?\(r\)|(rdf|counts?|probability|density)\b)", re.I)
 # A force lies near the energy's slope on most steps; tables are coarse, and have kinks.
@@ -25,9 +26,7 @@ def read(source: Source) -> Curve:
     table = Table(source.path, decimal=source.decimal, least_columns=2, lines=source.lines)
     distance, energy = roles(source, table)
     labels = table.names or [""] * table.width
-    if table.find(_FORCE) == energy and source.column is None:
-        raise source.error("it holds forces alone, but rsajax needs energies")
-    require_potential(source, labels[distance], labels[energy])
+    require_potential(source, labels[distance], labels[energy], energy)
     return curve(table, distance, energy)
 
 
@@ -42,18 +41,18 @@ def curve(table: Table, distance: int, energy: int) -> Curve:
     return Curve(lines, x, energies, columns, [note], *stated)
 
 
-def require_potential(source: Source, x_label: str, y_label: str) -> None:
+def require_potential(source: Source, x_label: str, y_label: str, energy: int) -> None:
     """Refuse a curve whose labels or name show something else, unless its column was chosen."""
     if source.column is not None:
         return
     is_force = "force" in y_label.lower() and "mean force" not in y_label.lower()
     is_named = re.fullmatch(ENERGY, key(y_label[:80])) is not None
     if is_force or (source.suffixes() & {".force", ".frc"} and not is_named):
-        raise source.error("it holds forces alone, but rsajax needs energies")
+        raise source.error(_FORCES_ALONE)
     if _NO_DISTANCE.search(x_label) or (_NO_ENERGY.search(y_label) and not is_named):
         raise source.error(
             f"it holds {y_label[:40]!r} against {x_label[:40]!r}, and no energy against distance; "
-            "to read it all the same, give --column 2"
+            f"to read it all the same, give --column {energy + 1}"
         )
 
 
@@ -73,7 +72,10 @@ def roles(source: Source, table: Table) -> tuple[int, int]:
         return distance, table.column(source.column, "--column")
 
     others = [index for index in numeric if index != distance]
-    candidates = [index for index in energies if index != distance] or others
+    forces = [index for index, name in names.items() if re.fullmatch(_FORCE, key(name))]
+    if set(others) <= set(forces):
+        raise source.error(_FORCES_ALONE)
+    candidates = [i for i in energies if i != distance] or sorted(others, key=forces.__contains__)
     thermal = [i for i in energies if units.energy_in_label(names[i]) == units.THERMAL]
     if len(candidates) == 1 or (candidates[:1] == thermal and _have_units(names, energies)):
         return distance, candidates[0]

@@ -28,9 +28,10 @@ def read(source: Source) -> Curve:
     if source.suffixes() & _DISTRIBUTIONS and source.format is None:
         raise source.error("its name marks a distribution; for a potential give --format votca")
     table = Table(source.path, decimal=source.decimal, least_columns=2, lines=lines)
-    if source.column is None:
-        plain.require_potential(source, "", table.names[1] if table.names else "")
     energy = 1 if source.column is None else table.column(source.column, "--column")
+    if table.width < 2:
+        raise table.error("a potential needs a column of distances and one of energies")
+    plain.require_potential(source, "", table.names[energy] if table.names else "", energy)
     curve = plain.curve(table, 0, energy)
     flag_of = {number: _flag(line) or "i" for number, line in lines}
     flags = np.array([flag_of[number] for number in curve.lines])
@@ -39,7 +40,7 @@ def read(source: Source) -> Curve:
 
     inner = curve.before_first(flags == "i")
     is_undefined_tail = (flags == "u") & (curve.x > curve.x[flags != "u"].max())
-    if np.any(holes := (flags == "u") & ~inner & ~is_undefined_tail):
+    if np.any(holes := (flags == "u") & ~inner & ~is_undefined_tail & np.isfinite(curve.x)):
         raise source.error("a row between defined ones is flagged u", curve.lines[holes][0])
     if np.any(flags[inner] == "u") or not _is_extrapolated(curve, inner):
         curve = curve.walled(inner, "are flagged u or o")

@@ -148,6 +148,11 @@ def test_without_a_header_the_energy_is_the_column_whose_slope_is_given(columns,
     assert found == rsa.PiecewiseLinear(X, ENERGIES)
 
 
+def test_a_comment_that_says_kT_may_name_another_unit_too(tmp_path):
+    path = written(tmp_path, "# converted from kJ/mol to kT\n1 4\n2 0\n")
+    assert rsa.read_potential(path) == rsa.PiecewiseLinear([1, 2], [4, 0])
+
+
 SEVEN = rows(X, *[0 * X] * 4, ENERGIES, FORCES)
 DOUBTFUL = [
     ("in kJ/mol", "t.xvg", '@ yaxis label "V (kJ/mol)"\n' + SEVEN),

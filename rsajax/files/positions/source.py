@@ -49,6 +49,12 @@ class Source:
         first = _first_row(rows)
         self._pending, self.sample = head[first:], rows[first:]
         self.width = len(self.sample[len(self.sample) // 2])
+        # A 1.290 may well be 1290, unless another position shows a decimal point.
+        self._knows_points = options.decimal is not None or any(
+            re.fullmatch(r"\d+\.\d+", cell) and not dialect.is_grouped_by_points(cell)
+            for row in self.sample
+            for cell in row[1:3]
+        )
         self.header, self.is_header_comment = self._header(rows[:first], comments[: first + 1])
         self._keys = [key(name[:_LONGEST_NAME]) for name in self.header]
 
@@ -142,7 +148,7 @@ class Source:
         cell = row[column]
         if is_whole(cell):
             return int(cell)
-        if self.options.decimal is None and dialect.is_grouped_by_points(cell):
+        if dialect.is_grouped_by_points(cell) and not self._knows_points:
             raise self.error(
                 f"{cell[:40]!r} has a decimal point or a thousands separator; "
                 "say which with --decimal point or --decimal comma",

@@ -7,6 +7,7 @@ _THERMAL = re.compile(r"(?<![a-z])(k[_ ]?\{?b?\}?[ *·]?t|rt|k\\sb\\nt)(?![a-z])
 # A comment is prose, where "J" or "K" alone is more often an initial or a temperature.
 _IN_PROSE = r"k(?:j|cal)(?:/mole?)?|(?-i:m?eV)|hartrees?"
 _IN_LABELS = rf"{_IN_PROSE}|m?ev|[za]?j(?:/mole?)?|ergs?|ry|pn[ *·.]?nm|kelvin|(?<=[(\[])k(?=[)\]])"
+_SAYS_THERMAL = re.compile(r"(?<!not )\b(in|into|to|units of) k_?B? ?T\b(?! ?=)")
 _LENGTH = re.compile(r"[(\[/_ ](nm|[µμu]m|mm|pm|å|angstroms?|bohr|bp)(?![a-z])", re.I)
 # Boltzmann's constant times 298.15 K, for the example in a message.
 _AT_ROOM_TEMPERATURE = {
@@ -26,7 +27,8 @@ def energy_in_label(label: str) -> str | None:
 
 
 def energy_in_comments(comments: str) -> str | None:
-    return _find(_IN_PROSE, comments)
+    """A unit other than kT, unless the comments also say that energies are in kT."""
+    return None if _SAYS_THERMAL.search(comments) else _find(_IN_PROSE, comments)
 
 
 def length_in_label(label: str) -> str | None:

@@ -5,6 +5,7 @@ import pytest
 from support import DATA, approx, command, refusal
 
 import rsajax as rsa
+from rsajax.inference import binning, noise, quality
 
 pytestmark = pytest.mark.optimised
 START = rsa.Nucleosome(0.15 * 1.3, 167 * 0.7)
@@ -56,6 +57,62 @@ def test_blur_is_allowed_for(spacings):
     assert ignored.model.stiffness < 0.15 - 5 * ignored.standard_errors["stiffness"]
 
 
+def on_grid(spacings, step):
+    return np.diff(step * np.round(spacings.cumsum() / step))
+
+
+@pytest.mark.parametrize("start", [rsa.Nucleosome(reach=60), rsa.Nucleosome(0.45, 500)])
+def test_a_start_whose_law_misses_the_range_reaches_the_true_maximum(spacings, start):
+    blurred = np.diff(spacings.cumsum() + np.random.default_rng(0).normal(0, 3, spacings.size))
+    result = rsa.fit(start, blurred, blur=3, min_spacing=107, max_spacing=400)
+    assert_recovers(result, NUCLEOSOME)
+    assert result.quality["fit"].expected.sum() == approx(result.spacings, rel=1e-9)
+
+
+def test_calls_on_a_grid_of_ten_with_a_sharp_peak_give_a_reach_at_the_peak():
+    calls = rsa.read_positions(DATA / "ten_bp_grid_blocks.tsv")
+    result = rsa.fit(rsa.Nucleosome(), calls, min_spacing=100, max_spacing=400)
+    assert result.model.reach == approx(170, abs=8)
+    # No law gives the values better chances than their own frequencies.
+    _, counts = np.unique(calls, return_counts=True)
+    assert result.log_likelihood < counts @ np.log(counts / calls.size)
+
+
+def test_positions_rounded_to_ten_base_pairs_give_the_truth(spacings):
+    result = rsa.fit(START, on_grid(spacings, 10))
+    assert_recovers(result, NUCLEOSOME)
+    assert result.quality["fit"].p_value > 0.01
+    assert "grid of step 10." in str(result)
+
+
+def test_spacings_rounded_as_a_whole_give_the_truth_if_the_fit_is_told(spacings):
+    centres = 20 * np.floor(spacings / 20) + 10
+    result = rsa.fit(START, centres, rounded="spacings")
+    assert_recovers(result, NUCLEOSOME)
+    assert result.quality["fit"].p_value > 0.01
+    with pytest.raises(ValueError, match="rounded must be"):
+        rsa.fit(START, centres, rounded="ends")
+
+
+def test_a_few_intervals_of_odd_width_do_not_spoil_the_fit(spacings):
+    is_odd = np.random.default_rng(0).random(spacings.size) < 0.02
+    result = rsa.fit(START, np.diff(np.round(spacings.cumsum()) + is_odd / 2))
+    assert_recovers(result, NUCLEOSOME)
+    assert result.quality["fit"].p_value > 0.01
+    assert "grid of step 1, but for" in str(result)
+
+
+def test_too_few_spacings_get_no_test_of_fit(spacings, tmp_path, capsys):
+    np.savetxt(tmp_path / "few.txt", spacings[100:135])
+    words = ("fit", "nucleosome", "--spacings", tmp_path / "few.txt", "--out", tmp_path / "fit")
+    status, printed, _ = command(capsys, *words)
+    assert status == 0
+    assert "35 spacings are too few to judge" in printed
+    assert "χ²" not in printed
+    stored = json.loads((tmp_path / "fit" / "result.json").read_text())["quality"]["fit"]
+    assert [stored[key] for key in ("chi_squared", "p_value")] == [None, None]
+
+
 def test_a_power_law_is_recovered_with_a_fixed_core():
     data = rsa.simulate(rsa.PowerLaw(2, 1, 1.4), 10, length=3.4e4, replicas=1).spacings()
     result = rsa.fit(rsa.PowerLaw(2.6, 1, 1.82), data, time=7, fixed=["core"])
@@ -94,10 +151,9 @@ def test_a_sparse_sample_converges_and_a_corner_gives_no_tiny_error():
 
 
 def test_the_hard_rod_null_model_recovers_hard_rods():
-    from rsajax.inference import binning, quality
-
     data = rsa.simulate(rsa.Hard(1.3), 2, length=4e4, replicas=1).spacings()
-    law = quality.null_models(binning.binned(data, 0, np.inf), None)["hard-rod RSA"]
+    exact = noise.spacing_noise(blur=0, step=0)
+    law = quality.null_models(binning.binned(data, 0, np.inf), exact)["hard-rod RSA"]
     assert law.args == approx({"size": 1.3, "time": 2}, rel=0.03)
     assert law.p_value > 1e-3
 

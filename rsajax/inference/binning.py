@@ -4,13 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsajax.inference.grid import Grid, find_grid
+
 # Continuous spacings go into bins of this share of their median. That costs a standard error
 # under 0.1% of itself, unless the density has a jump.
 _RELATIVE_WIDTH = 1 / 256
+# A grid's points share a bin only if at least this many fit into that width.
+_FEWEST_SHARING = 4
 # Bins are padded to a multiple of this, so that similar data share a compilation.
 _PADDING = 512
-# Further out than this many medians, bins widen, so that there are never very many.
-_EVEN_MEDIANS = 8
+# Further out than this many medians, bins widen, so that there are never very many: each
+# doubling of the spacing doubles their width, which starts at this many narrow bins.
+_EVEN_MEDIANS, _FIRST_STRIDE = 8, 8
+# The first wide bin is a multiple of this, so that no wide bin straddles a doubling.
+_ALIGNMENT = 64
+# A point of the grid that misses the range by this share of a step is on its end.
+_SLACK = 1e-3
 
 
 class Window(NamedTuple):
@@ -21,59 +30,71 @@ class Window(NamedTuple):
     start: np.ndarray
     end: np.ndarray
 
+    def with_edges(self, edges: np.ndarray) -> "Window":
+        """The same range in other bins, padded to the same number."""
+        lower, upper = (_padded(ends, self.lower.size) for ends in (edges[:-1], edges[1:]))
+        return self._replace(lower=lower, upper=upper)
+
 
 class Binned(NamedTuple):
     window: Window  # the bins that hold spacings, then padding
     counts: np.ndarray
     bin_of: np.ndarray  # each kept spacing's bin, in the data's order
     kept: np.ndarray
-    lattice: float  # the step of whole or half units, or 0 for continuous data
+    grid: Grid | None  # None for continuous data
+
+    @property
+    def median(self) -> float:
+        return float(np.median(self.kept))
 
     @property
     def log_widths(self) -> float:
-        """What turns the likelihood of the bins into that of a density."""
-        return (
-            0.0
-            if self.lattice
-            else float(self.counts @ np.log(self.window.upper - self.window.lower))
-        )
+        """What turns the likelihood of the bins into that of a density.
 
-
-def padded(values: np.ndarray, size: int = 0) -> np.ndarray:
-    return np.pad(values, (0, max(size - values.size, -values.size % _PADDING)), "edge")
+        It is 0 for half units, whole ones and any coarse grid, whose values have chances.
+        """
+        if self.grid and self.grid.step >= min(0.5, self.median * _RELATIVE_WIDTH):
+            return 0.0
+        return float(self.counts @ np.log(self.window.upper - self.window.lower))
 
 
 def binned(spacings: np.ndarray, least: float, most: float) -> Binned:
+    """The spacings from `least` to `most`, in bins that never cut a step of their grid."""
     kept = spacings[(spacings >= least) & (spacings <= most)]
     if kept.size == 0:
         raise ValueError("no spacing lies between min_spacing and max_spacing")
     median = float(np.median(kept))
     if median == 0:
         raise ValueError("most spacings are 0; positions seem to be repeated")
-    # The middles of intervals fall on half units; a value is then as uncertain as its lattice.
-    lattice = next((step for step in (1.0, 0.5) if not np.any(kept % step)), 0.0)
-    if lattice and median / lattice < 4 / _RELATIVE_WIDTH:
-        origin, width = -lattice / 2, lattice
-    else:
-        width = (
-            lattice * round(median * _RELATIVE_WIDTH / lattice)
-            if lattice
-            else median * _RELATIVE_WIDTH
-        )
-        origin = -lattice / 2
-    if lattice:
-        least, most = (
-            np.ceil(least / lattice) * lattice + origin,
-            np.floor(most / lattice) * lattice - origin,
-        )
-    steps = np.floor((kept - origin) / width)
-    even = np.ceil(_EVEN_MEDIANS * median / width / 64) * 64
-    stride = np.where(steps < even, 1.0, 2 ** np.floor(np.log2(np.maximum(steps / even, 1)) + 3))
-    firsts, where, index = np.unique(
-        steps - (steps - even) % stride, return_index=True, return_inverse=True
-    )
-    lower = np.maximum(origin + firsts * width, least)
-    upper = np.minimum(origin + (firsts + stride[where]) * width, most)
+    grid, origin, width = find_grid(kept), 0.0, median * _RELATIVE_WIDTH
+    values, start, end = kept, least, most
+    if grid:
+        # Each point stands for the step around it, so the range grows to whole steps.
+        first, last = np.ceil(grid.in_steps(least) - _SLACK), np.floor(grid.in_steps(most) + _SLACK)
+        indices = grid.indices(spacings)
+        is_kept = (indices >= first) & (indices <= last)
+        kept, values = spacings[is_kept], grid.offset + grid.step * indices[is_kept]
+        origin = grid.offset - grid.step / 2
+        start, end = origin + grid.step * first, origin + grid.step * (last + 1)
+        sharing = width / grid.step
+        width = grid.step * (round(sharing) if sharing >= _FEWEST_SHARING else 1)
+
+    firsts, strides = _widened(np.floor((values - origin) / width), median / width)
+    firsts, example, bin_of = np.unique(firsts, return_index=True, return_inverse=True)
+    lower = np.maximum(origin + firsts * width, start)
+    upper = np.minimum(origin + (firsts + strides[example]) * width, end)
     lower = np.minimum(lower, upper - 1e-6 * width)  # a spacing exactly at max_spacing
-    window = Window(padded(lower), padded(upper), np.asarray(least, float), np.asarray(most, float))
-    return Binned(window, np.bincount(index, minlength=window.lower.size), index, kept, lattice)
+    window = Window(_padded(lower), _padded(upper), np.array(start, float), np.array(end, float))
+    return Binned(window, np.bincount(bin_of, minlength=window.lower.size), bin_of, kept, grid)
+
+
+def _widened(narrow: np.ndarray, median: float) -> tuple[np.ndarray, np.ndarray]:
+    """For each narrow bin: where its real bin starts, and how wide it is, all in narrow bins."""
+    even = np.ceil(_EVEN_MEDIANS * median / _ALIGNMENT) * _ALIGNMENT
+    doublings = np.floor(np.log2(np.maximum(narrow / even, 1)))
+    strides = np.where(narrow < even, 1.0, _FIRST_STRIDE * 2**doublings)
+    return narrow - narrow % strides, strides
+
+
+def _padded(values: np.ndarray, size: int = 0) -> np.ndarray:
+    return np.pad(values, (0, max(size - values.size, -values.size % _PADDING)), "edge")

@@ -1,4 +1,4 @@
-"""The chance of each bin under a law of spacings, with truncation and blur.
+"""The chance of each bin under a law of spacings, with truncation and noise.
 
 Every law here is arbitrary up to some spacing and exponential beyond it. The exponential is
 handled in logarithms, so that a stray long spacing is unlikely, and not impossible.
@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from rsajax.inference.binning import Window
+from rsajax.inference.noise import Noise
 from rsajax.models import Potential
 from rsajax.models.base import validity
 from rsajax.models.fractions import fraction
@@ -25,9 +26,9 @@ from rsajax.theory.quadrature import composite, doubling
 
 # No bin is less likely than this, so that a spacing inside the core costs much, but not all.
 LOG_FLOOR = -69.0
-# The Gaussian is summed on an even grid, which a corner in the distribution harms least.
-_OFFSETS = np.linspace(-5, 5, 41)
-_GAUSSIAN = np.exp(-(_OFFSETS**2) / 2) / np.exp(-(_OFFSETS**2) / 2).sum()
+# Chances are differences of shares that are good to 1e-16, so in a range that holds less than
+# this share of a law they are mostly rounding error.
+_LEAST_SHARE = 1e-9
 # Panels for the cumulative distribution, as shares of the way from the core to the reach, and
 # from there to the tail. The density is steep after both, and peaks at the reach.
 _INSIDE = np.array([0, 0.01, 0.06, 0.2, 0.35, 0.5, 0.6, 0.7, 0.8, 0.88, 0.95])
@@ -41,29 +42,40 @@ class Law(NamedTuple):
     decay: Any
 
 
-def log_chances(xp: Any, law: Law, window: Window, blur: Any) -> Any:
-    """`xp` is NumPy or jax.numpy. `blur` is the deviation of a spacing's error, or None."""
+def log_chances(xp: Any, law: Law, window: Window, noise: Noise) -> Any:
+    """The log chance of each bin, for a spacing that is known to be in the window's range.
+
+    `xp` is NumPy or jax.numpy. A chance is the bin's share of the law over the range's share.
+    Only that ratio is floored: were both shares floored, a law that misses the range would give
+    every bin a chance of 1. Such a law explains nothing, and gets NaN.
+    """
+    # The whole range goes along as one more bin, the last.
     lower, upper = xp.append(window.lower, window.start), xp.append(window.upper, window.end)
-    bounded = upper < np.inf
-    upper = xp.where(bounded, upper, lower)
+    is_bounded = upper < np.inf
+    upper = xp.where(is_bounded, upper, lower)
 
-    def under(x: Any) -> Any:
-        x = x if blur is None else x + blur * _OFFSETS[:, None]
-        beyond = -xp.exp(law.log_tail) * xp.expm1(-law.decay * xp.maximum(x - law.tail_start, 0))
-        share = law.below(xp.minimum(x, law.tail_start)) + beyond
-        return share if blur is None else _GAUSSIAN @ share
+    def share_under(measured: Any) -> Any:
+        x = measured + noise.offsets[:, None]
+        in_tail = -xp.exp(law.log_tail) * xp.expm1(-law.decay * xp.maximum(x - law.tail_start, 0))
+        return noise.weights @ (law.below(xp.minimum(x, law.tail_start)) + in_tail)
 
+    # Near bins: differences of the cumulative distribution.
     everything = law.below(law.tail_start + np.zeros(1)) + xp.exp(law.log_tail)
-    ends = under(xp.stack([lower, upper]).ravel()).reshape(2, -1)
-    near = xp.log(
-        xp.maximum(xp.where(bounded, ends[1], everything) - ends[0], 0) + np.exp(LOG_FLOOR)
-    )
-    spread = 0.0 if blur is None else blur * law.decay
-    depth = (lower - law.tail_start) * law.decay
-    share = -xp.expm1(-law.decay * xp.where(bounded, upper - lower, 1.0))
-    far = law.log_tail - depth + spread**2 / 2 + xp.where(bounded, xp.log(share), 0.0)
-    logs = xp.where(depth > spread * (5 + spread), far, near)
-    return logs[:-1] - logs[-1]
+    under_lower, under_upper = share_under(xp.append(lower, upper)).reshape(2, -1)
+    shares = xp.where(is_bounded, under_upper, everything) - under_lower
+    near = xp.log(xp.maximum(shares, 0) + _LEAST_SHARE * np.exp(LOG_FLOOR))
+
+    # Far bins, which no noise takes out of the tail: the exponential's integral, in logarithms.
+    depth = lower + noise.offsets[0] - law.tail_start
+    log_noise = xp.log(noise.weights @ xp.exp(-law.decay * (noise.offsets - noise.offsets[0])))
+    within = -xp.expm1(-law.decay * xp.where(is_bounded, upper - lower, 1.0))
+    far = law.log_tail - law.decay * depth + log_noise + xp.where(is_bounded, xp.log(within), 0.0)
+
+    is_far = depth > 0
+    logs = xp.where(is_far, far, near)
+    log_range = xp.where(is_far[-1] | (shares[-1] > _LEAST_SHARE), logs[-1], np.nan)
+    chances = logs[:-1] - log_range
+    return xp.where(is_far[:-1], chances, xp.maximum(chances, LOG_FLOOR))
 
 
 def deposition_law(model: Potential, time: Array, resolution: float) -> Law:

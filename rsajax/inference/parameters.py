@@ -1,8 +1,12 @@
-"""The numbers that a fit may move, as one vector of order 1."""
+"""The numbers that a fit may move, as one vector of order 1.
+
+*Values* are every number of the model and then the time, in their own units. A *point* holds the
+free ones in the search's coordinates: a logarithm, or the value over a unit that suits it.
+"""
 
 import dataclasses
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +14,26 @@ from rsajax import models
 from rsajax.models import Potential
 from rsajax.models.base import numbers
 
+Shapes = tuple[tuple[str, tuple[int, ...]], ...]
+
+_LENGTHS = ("core", "reach", "edges", "size")
 # These are positive and may span decades, so the fit moves their logarithms.
 _POSITIVE = ("time", "mu", "reach", "size")
 # time × median spacing: from a nearly empty line to one that no measurement tells from jammed.
 _TIMES = (1e-4, 1e14)
-_ENERGIES = (-10.0, 60.0)
+# A length over the median spacing, or an exponent: beyond these, the data cannot tell it.
+_RATIOS = (1e-3, 1e3)
+# In kT, from a deep well to what no attempt overcomes; and the unit in which energies move.
+_ENERGIES, _ENERGY_UNIT = (-10.0, 60.0), 10.0
+# A nucleosome's stiffness in kT per base pair, from no repulsion to a hard rod.
+_STIFFNESSES = (1e-5, 10.0)
+# A start keeps this far from the bounds, as the trust region cannot leave one that it is on.
+_MARGIN = 1e-3
+
+
+class Located(NamedTuple):
+    values: np.ndarray  # all of them
+    slopes: np.ndarray  # of each free value, in its own coordinate
 
 
 class Parameters:
@@ -30,28 +49,31 @@ class Parameters:
         for name in fixed:
             if name not in fields:
                 raise ValueError(f"fixed names {name!r}, which is not one of {', '.join(fields)}")
-        self.template, self.shapes = model, tuple((n, v.shape) for n, v in fields.items())
-        self.names = [name for name, value in fields.items() for _ in range(value.size)]
+        self.template = model
+        self.shapes: Shapes = tuple((name, value.shape) for name, value in fields.items())
+        self.names = np.array([name for name, value in fields.items() for _ in range(value.size)])
         self.values = np.concatenate([np.ravel(value) for value in fields.values()])
         self.free = np.array([name not in fixed for name in self.names])
-        positive = (*_POSITIVE, "stiffness") if isinstance(model, models.Nucleosome) else _POSITIVE
-        self.logarithmic = np.isin(self.names, positive) & (self.values > 0)
-        self.is_length = np.isin(self.names, ("core", "reach", "edges", "size"))
-        self.unit = np.where(
-            self.is_length, median, np.where(self.values == 0, 1, abs(self.values))
-        )
-        self.unit[np.isin(self.names, ("energies",))] = 10.0
+        self.is_length = np.isin(self.names, _LENGTHS)
 
+        positive: tuple[str, ...] = _POSITIVE
         bounds = {
             "time": np.divide(_TIMES, median),
             "core": (0, shortest),
-            "size": (1e-3 * median, shortest),
+            "size": (_RATIOS[0] * median, shortest),
+            "reach": np.multiply(_RATIOS, median),
+            "mu": _RATIOS,
+            "energies": _ENERGIES,
         }
-        bounds |= {"mu": (1e-3, 1e3), "reach": (1e-3 * median, 1e3 * median), "energies": _ENERGIES}
         if isinstance(model, models.Nucleosome):
-            bounds["stiffness"] = (1e-5, 10.0)
-        open_ended = np.where(self.logarithmic[:, None], [1e-300, np.inf], [-np.inf, np.inf])
-        ends = np.array([bounds.get(n, end) for n, end in zip(self.names, open_ended, strict=True)])
+            positive, bounds["stiffness"] = (*positive, "stiffness"), _STIFFNESSES
+        self.logarithmic = np.isin(self.names, positive) & (self.values > 0)
+        self.unit = np.select(
+            [self.is_length, self.names == "energies", self.values == 0],
+            [median, _ENERGY_UNIT, 1.0],
+            abs(self.values),
+        )
+        ends = np.array([bounds.get(name, (-np.inf, np.inf)) for name in self.names])
         self.lower, self.upper = self.point(ends[:, 0]), self.point(ends[:, 1])
 
     def point(self, values: np.ndarray) -> np.ndarray:
@@ -60,25 +82,20 @@ class Parameters:
 
     def inside(self, values: np.ndarray) -> np.ndarray:
         """The point of `values`, moved off and within the bounds."""
-        return np.clip(self.point(values), self.lower + 1e-3, self.upper - 1e-3)
+        return np.clip(self.point(values), self.lower + _MARGIN, self.upper - _MARGIN)
 
-    def at(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All the values, and the derivative of each free one in its coordinate."""
-        values, logarithmic, unit = (
-            self.values.copy(),
-            self.logarithmic[self.free],
-            self.unit[self.free],
-        )
-        values[self.free] = np.where(
-            logarithmic, np.exp(np.where(logarithmic, point, 0)), point * unit
-        )
-        return values, np.where(logarithmic, values[self.free], unit)
+    def at(self, point: np.ndarray) -> Located:
+        logarithmic, unit = self.logarithmic[self.free], self.unit[self.free]
+        moved = np.where(logarithmic, np.exp(np.where(logarithmic, point, 0)), point * unit)
+        values = self.values.copy()
+        values[self.free] = moved
+        return Located(values, slopes=np.where(logarithmic, moved, unit))
 
     def by_name(self, values: Any) -> dict[str, Any]:
         return unflatten(self.shapes, values)
 
 
-def unflatten(shapes: tuple[tuple[str, tuple[int, ...]], ...], values: Any) -> dict[str, Any]:
+def unflatten(shapes: Shapes, values: Any) -> dict[str, Any]:
     fields, start = {}, 0
     for name, shape in shapes:
         size = int(np.prod(shape))

@@ -20,7 +20,7 @@ class Fit:
         standard_errors: by name, `time` too, each shaped like its field. It is inf for a
             parameter that is not identified or sits on a bound; a fixed one is left out.
         spacings, median_spacing: the count and the median of those that were fitted.
-        log_likelihood: of a density, or of bins for whole numbers; without any penalty.
+        log_likelihood: of a density, or of bins for data on a grid; without any penalty.
         quality: of the fit, under "fit", and of the null models, under their names.
         edges, counts: the classes on which the quality is judged, and the spacings in each.
         notes: everything that a reader of these numbers should know. Do read them.
@@ -42,20 +42,31 @@ class Fit:
         for name, value in (numbers(self.model) | {"time": np.asarray(self.time)}).items():
             errors = np.ravel(self.standard_errors.get(name, np.full(value.size, np.nan)))
             for index, (entry, error) in enumerate(zip(np.ravel(value), errors, strict=True)):
-                shown = (
-                    "fixed"
-                    if np.isnan(error)
-                    else "see below"
-                    if np.isinf(error)
-                    else f"{error:.2g}"
-                )
-                rows.append((f"{name}[{index}]" if value.ndim else name, f"{entry:.6g}", shown))
-        laws = [("law", "log-likelihood", "AIC", "χ²/freedom", "p", "distance")]
-        for name, q in self.quality.items():
-            test = f"{q.chi_squared:.0f}/{q.degrees_of_freedom}", f"{q.p_value:.1g}"
-            laws.append(
-                (name, f"{q.log_likelihood:.1f}", f"{q.aic:.1f}", *test, f"{q.distance:.3f}")
-            )
+                label = f"{name}[{index}]" if value.ndim else name
+                rows.append((label, f"{entry:.6g}", _error_cell(error)))
         head = f"{type(self.model).__name__}, from {self.spacings} spacings"
         head += f" of median {self.median_spacing:g}"
-        return "\n\n".join(filter(None, [head, table(rows), table(laws), "\n".join(self.notes)]))
+        return "\n\n".join(filter(None, [head, table(rows), self._laws(), "\n".join(self.notes)]))
+
+    def _laws(self) -> str:
+        """The table of quality, with Pearson's test only if the fit has one."""
+        has_test = self.quality["fit"].degrees_of_freedom > 0
+        test_heads = ["χ²/freedom", "p"] if has_test else []
+        rows = [["law", "log-likelihood", "AIC", *test_heads, "distance"]]
+        for name, law in self.quality.items():
+            scores = f"{law.log_likelihood:.1f}", f"{law.aic:.1f}"
+            test = _test_cells(law) if has_test else []
+            rows.append([name, *scores, *test, f"{law.distance:.3f}"])
+        return table(rows)
+
+
+def _error_cell(error: float) -> str:
+    if np.isnan(error):
+        return "fixed"
+    return "see below" if np.isinf(error) else f"{error:.2g}"
+
+
+def _test_cells(law: Quality) -> list[str]:
+    if law.degrees_of_freedom == 0:
+        return ["too few classes", ""]
+    return [f"{law.chi_squared:.0f}/{law.degrees_of_freedom}", f"{law.p_value:.1g}"]

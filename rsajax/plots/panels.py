@@ -154,9 +154,10 @@ def sensitivity(
 def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Axes:
     """The measured spacings under the fit and the null models, or their residuals by class."""
     ax, edges = axes(ax), result.edges.copy()
-    # An open last class is drawn twice as wide as its neighbour.
+    # An open last class is drawn twice as wide as its neighbour, or as the median if it is alone.
     if edges[-1] == np.inf:
-        edges[-1] = 3 * edges[-2] - 2 * edges[-3]
+        width = edges[-2] - edges[-3] if edges.size > 2 else result.median_spacing
+        edges[-1] = edges[-2] + 2 * width
     centres, scale = (edges[1:] + edges[:-1]) / 2, result.spacings * np.diff(edges)
     if residuals:
         ax.axhspan(-2, 2, color="0.9")
@@ -165,7 +166,9 @@ def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Ax
         ax.stairs(result.counts / scale, edges, fill=True, color="0.82", label="data")
     for (name, law), style in zip(result.quality.items(), ("-", "--", ":"), strict=True):
         deviations = (result.counts - law.expected) / np.sqrt(np.maximum(law.expected, 1e-3))
-        ax.plot(centres, deviations if residuals else law.expected / scale, style, label=name)
+        heights = deviations if residuals else law.expected / scale
+        # A line through a few classes is hard to see, and through one there is none.
+        ax.plot(centres, heights, style, marker="o" if centres.size < 8 else "", label=name)
     label = "(data − law)/√law, by class" if residuals else "share of spacings (per unit length)"
     ax.set(xlabel="spacing $x$ (length units)", ylabel=label)
     if not residuals:

@@ -1,0 +1,44 @@
+"""What measuring adds to a true spacing, before it falls into a bin.
+
+Blur adds a Gaussian. Rounding adds less obviously. If a spacing is rounded, its bin says all. If
+both of its ends are, at a step h, the first end moves by an amount that is uniform within ±h/2,
+and the distance from there to the second end is then rounded. That is a uniform noise and then a
+bin: together a triangle of half-width h, with twice the variance of the bin alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+
+# The noise is summed on even nodes, which a corner in the law harms least. Their number is
+# fixed, so that one compiled program serves every noise, and none.
+_NODES = 41
+# The Gaussian is cut off at this many deviations, which leaves out 6e-7 of it.
+_DEVIATIONS = 5
+
+
+class Noise(NamedTuple):
+    """A symmetric distribution of errors: `offsets`, rising, and their `weights`, of sum 1."""
+
+    offsets: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def largest(self) -> float:
+        return float(self.offsets[-1])
+
+
+def spacing_noise(blur: float, step: float) -> Noise:
+    """For positions that have a Gaussian error of deviation `blur`, and are rounded to `step`."""
+    deviation = np.sqrt(2) * blur
+    extent = _DEVIATIONS * deviation + step / 2
+    offsets = extent * (2 * np.arange(_NODES) + 1 - _NODES) / _NODES
+    if blur == 0:
+        weights = np.ones(_NODES)
+    elif step == 0:
+        weights = np.exp(-((offsets / deviation) ** 2) / 2)
+    else:
+        near, far = ((end - abs(offsets)) / deviation for end in (step / 2, -step / 2))
+        weights = scipy.special.ndtr(near) - scipy.special.ndtr(far)
+    return Noise(offsets, weights / weights.sum())

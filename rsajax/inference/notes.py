@@ -1,0 +1,70 @@
+"""What a reader of a fit's numbers has to be told."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rsajax.inference.binning import Binned
+from rsajax.inference.laws import LOG_FLOOR
+from rsajax.inference.quality import FEWEST_TO_JUDGE, Quality
+
+_BAD_FIT = 1e-3  # a p-value
+# Rounding shifts a smooth law's lengths with the square of the step: by 0.03% at this share of
+# the median spacing. It shifts a sharp edge by up to half a step, which only matters where a
+# length is known this many times better than the step.
+_COARSE_STEP, _STEP_OVER_ERROR = 0.01, 10
+# A spacing is a stray if all the data together expect under exp(−this) of it in its bin, or if it
+# is longer than this many medians.
+_STRAY_LOG_COUNT, _STRAY_MEDIANS = 10, 10
+
+
+def on_grid(data: Binned, rounded: str, least_length_error: float) -> Iterator[str]:
+    """The grid, if it is coarse enough to matter or some values were moved onto it."""
+    if data.grid is None:
+        return
+    step, offset = data.grid
+    moved = np.count_nonzero(~data.grid.holds(data.kept))
+    if not moved and step < min(_COARSE_STEP * data.median, _STEP_OVER_ERROR * least_length_error):
+        return
+    shift = f", offset by {offset:.4g}" if abs(offset) > 0.01 * step else ""
+    strays = f", but for {moved} that were moved onto it" if moved else ""
+    what = "both ends of each spacing" if rounded == "positions" else "each spacing as a whole"
+    yield (
+        f"The spacings lie on a grid of step {step:.4g}{shift}{strays}. "
+        f"The fit allows for the rounding of {what}."
+    )
+
+
+def on_strays(data: Binned, logs: np.ndarray, reach: float) -> Iterator[str]:
+    """Spacings that the fitted law, with these log chances of the bins, all but rules out."""
+    is_long = data.window.lower > 2 * reach
+    if impossible := data.counts[~is_long & (logs < LOG_FLOOR / 2)].sum():
+        yield f"{impossible} spacings are too short for this potential; see min_spacing and blur."
+    is_stray = is_long & (logs + np.log(data.kept.size) < -_STRAY_LOG_COUNT)
+    if data.counts[is_stray].any() or data.kept.max() > _STRAY_MEDIANS * data.median:
+        yield (
+            f"The longest spacings, up to {data.kept.max():g}, weigh heavily on the time. "
+            "If they are gaps in the data, leave them out with max_spacing."
+        )
+
+
+def on_quality(data: Binned, laws: dict[str, Quality]) -> Iterator[str]:
+    own = laws["fit"]
+    if data.kept.size < FEWEST_TO_JUDGE:
+        yield (
+            f"{data.kept.size} spacings are too few to judge the fit; a test needs "
+            f"{FEWEST_TO_JUDGE}. The standard errors are rough too."
+        )
+    elif own.degrees_of_freedom == 0:
+        yield (
+            f"The spacings fill {own.expected.size} classes, too few to judge a fit of so many "
+            "parameters."
+        )
+    elif own.p_value < _BAD_FIT:
+        yield (
+            f"The model fits badly: χ² is {own.chi_squared:.0f} for {own.degrees_of_freedom} "
+            "degrees of freedom. The estimate describes the data; it does not show that "
+            "deposition made them."
+        )
+    if better := [name for name, law in laws.items() if law.aic < own.aic]:
+        yield f"By AIC, a null model does better than this fit: {', '.join(better)}."

@@ -1,0 +1,117 @@
+"""The search for the greatest likelihood: where it starts, and how it climbs."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.optimize
+
+from rsajax.inference.likelihood import Likelihood, Terms
+
+# Starts: time × median spacing, the reach over the median spacing, and the core over the
+# shortest spacing.
+_START_TIMES, _START_REACHES, _START_CORE = (1, 4, 16, 100, 1e4, 1e8), (0.85, 1.1), 0.8
+_MOST_EVALUATIONS = 120
+# The first steps of a climb change each coordinate by about this much.
+_FIRST_STEP = 0.1
+# Below this |log(expected/observed)|, a deviance residual's slope is 0/0 and its limit is used.
+_TINY_EXCESS = 1e-4
+
+
+class Found(NamedTuple):
+    point: np.ndarray
+    value: float
+    converged: bool = False
+
+
+def search(likelihood: Likelihood) -> Found:
+    """The best of the maxima that the starts lead to."""
+    starts = [start for start in _starts(likelihood) if start.value > -np.inf]
+    if not starts:
+        raise ValueError(
+            "model gives no likelihood at its start; are its core and reach near the spacings?"
+        )
+    return _best([_climb(likelihood, start.point) for start in starts])
+
+
+def _best(candidates: list[Found]) -> Found:
+    return max(candidates, key=lambda found: found.value)
+
+
+def _starts(likelihood: Likelihood) -> Iterator[Found]:
+    """The user's start, and the best of those whose lengths are moved to suit the data."""
+    parameters = likelihood.parameters
+    yield _at_best_time(likelihood, parameters.values)
+    if np.any(parameters.is_length & parameters.free):
+        yield _best([_at_best_time(likelihood, _moved(likelihood, s)) for s in _START_REACHES])
+
+
+def _moved(likelihood: Likelihood, share: float) -> np.ndarray:
+    """The starting values, with the reach at `share` of the median, and the core under the data."""
+    parameters, data = likelihood.parameters, likelihood.data
+    free = parameters.names[parameters.free]
+    core, reach = float(parameters.template.core), float(parameters.template.reach)
+    new_reach = reach if "reach" in parameters.names[~parameters.free] else share * data.median
+    new_core = _START_CORE * min(data.window.upper[0], new_reach) if "core" in free else core
+    lengths = np.interp(parameters.values, [core, reach], [new_core, new_reach])
+    lengths[parameters.names == "core"] = new_core
+    return np.where(parameters.is_length, lengths, parameters.values)
+
+
+def _at_best_time(likelihood: Likelihood, values: np.ndarray) -> Found:
+    parameters = likelihood.parameters
+    *others, time = values
+    scan = np.divide(_START_TIMES, likelihood.data.median) if parameters.free[-1] else []
+    points = [parameters.inside(np.append(others, time)) for time in (time, *scan)]
+    return _best([Found(point, likelihood.value(point)) for point in points])
+
+
+def _climb(likelihood: Likelihood, start: np.ndarray) -> Found:
+    bounds = scipy.optimize.Bounds(likelihood.parameters.lower, likelihood.parameters.upper)
+    first = scipy.optimize.least_squares(
+        lambda point: _residuals(likelihood, point).values,
+        start,
+        lambda point: _residuals(likelihood, point).slopes,
+        bounds,
+        x_scale=_FIRST_STEP,
+        ftol=1e-9,
+        max_nfev=_MOST_EVALUATIONS,
+    )
+    found = Found(first.x, likelihood.value(first.x), converged=first.status > 0)
+    if found.converged:
+        return found
+    # With a spacing or two in each bin, Gauss–Newton overrates the curvature and crawls.
+    second = scipy.optimize.minimize(
+        lambda point: (-likelihood.value(point), -likelihood.gradient(point)),
+        found.point,
+        method="SLSQP",
+        jac=True,
+        bounds=bounds,
+        options={"maxiter": _MOST_EVALUATIONS, "ftol": 1e-6},
+    )
+    return _best([Found(second.x, likelihood.value(second.x), bool(second.success)), found])
+
+
+def _residuals(likelihood: Likelihood, point: np.ndarray) -> Terms:
+    """Numbers whose sum of squares is −2 log-likelihood, up to a constant.
+
+    In that form Gauss–Newton applies, and with it SciPy's bounded trust region, which steps back
+    from a NaN. A bin that holds n spacings and expects n·exp(e) has the deviance residual
+    ±√(2n (exp(e) − 1 − e)). The empty bins, which expect m spacings in all, add 2m to the sum of
+    squares. Their one residual is √(2m + 2N) for N spacings, as √(2m) has no slope at m = 0.
+    """
+    data, bins, rough = likelihood.data, likelihood.bins(point), likelihood.roughness(point)
+    filled, total = data.counts > 0, data.kept.size
+    counts, scores = data.counts[filled], bins.slopes[filled]
+    excess = bins.values[filled] + np.log(total / counts)
+    deviance = np.sign(excess) * np.sqrt(2 * counts * np.maximum(np.expm1(excess) - excess, 0))
+    is_tiny = abs(excess) < _TINY_EXCESS
+    slope = np.where(
+        is_tiny, np.sqrt(counts), counts * np.expm1(excess) / np.where(is_tiny, 1, deviance)
+    )
+    expected = counts * np.exp(excess)
+    empty = np.sqrt(2 * (total - expected.sum()) + 2 * total)
+    return Terms(
+        np.concatenate([deviance, [empty], rough.values]),
+        np.vstack([slope[:, None] * scores, -expected @ scores / empty, rough.slopes]),
+    )

@@ -14,6 +14,8 @@ _START_TIMES, _START_REACHES, _START_CORE = (1, 4, 16, 100, 1e4, 1e8), (0.85, 1.
 _MOST_EVALUATIONS = 120
 # The first steps of a climb change each coordinate by about this much.
 _FIRST_STEP = 0.1
+# In log-likelihood. A slope that promises less than this has vanished.
+_NEGLIGIBLE_GAIN = 1e-3
 # Below this |log(expected/observed)|, a deviance residual's slope is 0/0 and its limit is used.
 _TINY_EXCESS = 1e-4
 
@@ -31,7 +33,7 @@ def search(likelihood: Likelihood) -> Found:
         raise ValueError(
             "model gives no likelihood at its start; are its core and reach near the spacings?"
         )
-    return _best([_climb(likelihood, start.point) for start in starts])
+    return _past_corners(likelihood, _best([_climb(likelihood, start.point) for start in starts]))
 
 
 def _best(candidates: list[Found]) -> Found:
@@ -66,18 +68,45 @@ def _at_best_time(likelihood: Likelihood, values: np.ndarray) -> Found:
     return _best([Found(point, likelihood.value(point)) for point in points])
 
 
-def _climb(likelihood: Likelihood, start: np.ndarray) -> Found:
-    bounds = scipy.optimize.Bounds(likelihood.parameters.lower, likelihood.parameters.upper)
-    first = scipy.optimize.least_squares(
-        lambda point: _residuals(likelihood, point).values,
-        start,
-        lambda point: _residuals(likelihood, point).slopes,
-        bounds,
+def _past_corners(likelihood: Likelihood, found: Found) -> Found:
+    """Finish a climb that has stalled on a ridge.
+
+    Where the density jumps, as at a hard core, the likelihood has a corner whenever the jump
+    crosses the edge of a bin. Every step across the corner fails, so the trust region shrinks
+    before the other coordinates have arrived. They climb on, while each length whose slope has not
+    vanished is held.
+    """
+    bins, rough = likelihood.bins(found.point), likelihood.roughness(found.point)
+    information = likelihood.data.counts @ bins.slopes**2 + np.sum(rough.slopes**2, axis=0)
+    is_steep = likelihood.gradient(found.point) ** 2 > 2 * _NEGLIGIBLE_GAIN * information
+    is_length = likelihood.parameters.is_length[likelihood.parameters.free]
+    is_smooth = ~(is_length & is_steep)
+    if is_smooth.all() or not is_smooth.any():
+        return found
+    finished = _gauss_newton(likelihood, found.point, is_smooth)
+    return _best([found, finished._replace(converged=found.converged)])
+
+
+def _gauss_newton(likelihood: Likelihood, start: np.ndarray, movable: np.ndarray) -> Found:
+    def whole(part: np.ndarray) -> np.ndarray:
+        point = start.copy()
+        point[movable] = part
+        return point
+
+    result = scipy.optimize.least_squares(
+        lambda part: _residuals(likelihood, whole(part)).values,
+        start[movable],
+        lambda part: _residuals(likelihood, whole(part)).slopes[:, movable],
+        (likelihood.parameters.lower[movable], likelihood.parameters.upper[movable]),
         x_scale=_FIRST_STEP,
         ftol=1e-9,
         max_nfev=_MOST_EVALUATIONS,
     )
-    found = Found(first.x, likelihood.value(first.x), converged=first.status > 0)
+    return Found(whole(result.x), likelihood.value(whole(result.x)), converged=result.status > 0)
+
+
+def _climb(likelihood: Likelihood, start: np.ndarray) -> Found:
+    found = _gauss_newton(likelihood, start, np.ones(start.size, bool))
     if found.converged:
         return found
     # With a spacing or two in each bin, Gauss–Newton overrates the curvature and crawls.
@@ -86,7 +115,7 @@ def _climb(likelihood: Likelihood, start: np.ndarray) -> Found:
         found.point,
         method="SLSQP",
         jac=True,
-        bounds=bounds,
+        bounds=scipy.optimize.Bounds(likelihood.parameters.lower, likelihood.parameters.upper),
         options={"maxiter": _MOST_EVALUATIONS, "ftol": 1e-6},
     )
     return _best([Found(second.x, likelihood.value(second.x), bool(second.success)), found])

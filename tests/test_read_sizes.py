@@ -272,3 +272,10 @@ def test_a_damaged_export_gives_a_model_or_our_own_short_error(tmp_path):
         else:
             assert 0 < mean(model) < np.inf, content
     assert 0 < refused < 600
+
+
+def test_the_format_option_overrides_what_is_recognised(tmp_path):
+    path = written(tmp_path, "Length,Count\n1,3\n5,1\n")
+    assert [mean(rsa.read_sizes(path, format=name)) for name in (None, "imagej")] == [2, 3]
+    with pytest.raises(ValueError, match="say with --column"):
+        rsa.read_sizes(MISREAD / "area_min_max.csv", format="table")

@@ -149,9 +149,8 @@ def find_separator(texts: list[str], decimal: str | None, least_columns: int) ->
 
 def _tabs_separate(texts: list[str], rows: list[str], decimal: str | None) -> bool:
     """Tabs that only align columns come in runs of varying length, or mixed with spaces."""
-    by_tabs, by_space = (
-        {len(row.split(mark)) for row in rows[1:] or rows} for mark in ("\t", None)
-    )
+    body = rows[1:] or rows
+    by_tabs, by_space = ({len(row.split(mark)) for row in body} for mark in ("\t", None))
     cells = [cell.strip() for cell in rows[-1].split("\t")]
     crowded = [cell for cell in cells if " " in cell and all(map(is_number, cell.split()))]
     if not crowded:

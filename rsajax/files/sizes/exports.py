@@ -169,7 +169,7 @@ def _starts(rows: list[Row], filled: set[int], is_delimited: bool) -> Iterator[i
             top = headers[-1]
             while top - 1 in between and top > after - _HEADER_LINES and _continues(rows[top]):
                 top -= 1
-            yield from [top] if top else []
+            yield top
         elif before >= 0 and between:
             is_apart = rows[before + 1].line - 1 not in filled
             goes_on = after < len(rows) and rows[after].shape == rows[before].shape
@@ -181,9 +181,9 @@ def _footers(rows: list[Row], filled: set[int]) -> Iterator[int]:
     """Where settings or statistics, such as "D50, 12.3", follow a table after an empty line."""
     for index, row in enumerate(rows[2:], 2):
         is_labelled = row.has_numbers and not row.shape[0] and not names.is_pan(row.cells[0])
-        if is_labelled and row.cells[0] and row.line - 1 not in filled:
-            follows_table = rows[index - 2].is_numbers and rows[index - 1].is_numbers
-            yield from [index] if follows_table else []
+        follows_table = rows[index - 2].is_numbers and rows[index - 1].is_numbers
+        if is_labelled and follows_table and row.cells[0] and row.line - 1 not in filled:
+            yield index
 
 
 def _is_spoilt(words: list[Row], neighbour: Row) -> bool:

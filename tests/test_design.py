@@ -5,6 +5,9 @@ import pytest
 from support import Hertz, approx
 
 import rsajax as rsa
+from rsajax.design.ascent import ascend
+from rsajax.design.families import built, family_of
+from rsajax.design.problem import Problem
 from rsajax.theory.quadrature import composite
 
 ENDS = {"core": 1, "reach": 1.4}
@@ -107,11 +110,42 @@ def test_any_optimizer_objective_and_subclass_work_and_the_best_point_is_returne
         Hertz(2, 1, 1.6), horizon=10, objective=objective, optimizer=wild, iterations=7
     )
     assert (best.model.strength, best.history.size) == (2, 7)
+    assert "never improved" in best.note
     tame = optax.sgd(0.1)
     best = rsa.optimize(
         Hertz(2, 1, 1.6), horizon=10, objective=objective, optimizer=tame, iterations=20
     )
     assert jax.tree.leaves(best.model) == approx([5, 1, 1.6])
+
+
+@pytest.mark.parametrize(
+    "optimizer",
+    [optax.noisy_sgd(0.5, eta=1e-4, key=0), optax.contrib.sam(optax.sgd(0.5), optax.sgd(0.01))],
+    ids=["with a random key", "without extra arguments"],
+)
+def test_an_unusual_optimizer_climbs(optimizer):
+    family, point = family_of(rsa.PowerLaw(2, 1, 1.4), None)
+    problem = Problem(np.ones(()), None, lambda model: -((model.mu - 3) ** 2) / 10, False)
+    best = ascend(problem, family, point[None], 60, optimizer).best
+    assert np.exp(best.point[0, 0]) == approx(3, abs=0.02)
+
+
+def test_polyaks_step_climbs_on_the_coverage(monkeypatch):
+    monkeypatch.setattr(Problem, "score", lambda _, model: 0.9 - (model.mu - 3) ** 2 / 10)
+    family, point = family_of(rsa.PowerLaw(2, 1, 1.4), None)
+    problem = Problem(np.ones(()), None, None, False)
+    best = ascend(problem, family, point[None], 60, optax.polyak_sgd(0.5)).best
+    assert (np.exp(best.point[0, 0]), best.score[0]) == approx((3, 0.9))
+
+
+@pytest.mark.parametrize(
+    "optimizer",
+    [optax.lookahead(optax.sgd(1), 3, 0.5), optax.contrib.dpsgd(1, 1, 1, 0), optax.MultiSteps],
+    ids=["lookahead", "dpsgd", "a class"],
+)
+def test_an_optimizer_that_cannot_work_is_refused(optimizer):
+    with pytest.raises(ValueError, match="optimizer must move one flat vector"):
+        rsa.optimize(rsa.PowerLaw(2, 1, 1.4), horizon=10, optimizer=optimizer)
 
 
 @pytest.mark.parametrize(
@@ -127,8 +161,6 @@ def test_any_optimizer_objective_and_subclass_work_and_the_best_point_is_returne
     ids=str,
 )
 def test_an_ascent_starts_at_the_model_and_never_leaves_the_cap(model):
-    from rsajax.design.families import built, family_of
-
     cap = np.asarray(30.0) if isinstance(model, rsa.Potential) else None
     family, point = family_of(model, cap)
     for found, given in zip(*map(jax.tree.leaves, (built(family, point), model)), strict=True):

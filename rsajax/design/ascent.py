@@ -10,6 +10,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
+from rsajax.design import optimizers
 from rsajax.design.families import Family
 from rsajax.design.problem import Problem
 from rsajax.design.quasi_newton import is_settled, quasi_newton
@@ -21,14 +22,20 @@ _LEAST_GAIN = 1e-10
 DEFAULT_OPTIMIZER = quasi_newton(_LEAST_GAIN)
 
 
+class Best(NamedTuple):
+    """The highest score that each start has met, where that was, and the score's gradient there."""
+
+    point: Float[Array, "start parameter"]
+    score: Float[Array, " start"]
+    gradient: Float[Array, "start parameter"]
+
+
 class Climbers(NamedTuple):
     """One row for each start."""
 
     point: Float[Array, "start parameter"]
-    state: Any
-    best_point: Float[Array, "start parameter"]
-    best_score: Float[Array, " start"]
-    best_gradient: Float[Array, "start parameter"]
+    state: Any  # the optimiser's
+    best: Best
 
 
 Watcher = Callable[[Climbers, np.ndarray], bool | None]
@@ -44,18 +51,27 @@ def ascend(
     watch: Watcher | None = None,
 ) -> Climbers:
     """Make up to `iterations` evaluations from each of `starts`, and keep the best of each."""
-    state = jax.tree.map(np.asarray, _initial_state(optimizer, starts))
-    worst = np.full(len(starts), -np.inf)
-    climbers = Climbers(starts, state, starts, worst, np.zeros_like(starts))  # type: ignore[arg-type]
+    unscored = np.full(len(starts), -np.inf)
+    best = Best(point=starts, score=unscored, gradient=np.zeros_like(starts))  # type: ignore[arg-type]
+    climbers = Climbers(starts, _on_host(_initial_state(optimizer, starts)), best)  # type: ignore[arg-type]
     for done in range(0, iterations, _CHUNK):
         count = min(_CHUNK, iterations - done)
-        climbers, scores = jax.tree.map(
-            np.asarray, advance(problem, family, optimizer, climbers, np.asarray(count))
+        climbers, scores = _on_host(
+            advance(problem, family, optimizer, climbers, np.asarray(count))
         )
         stop = watch is not None and watch(climbers, scores[:count])
         if stop or np.all(is_settled(climbers.state)):
             break
     return climbers
+
+
+def _on_host(tree: Any) -> Any:
+    """As NumPy's arrays, whose operations compile nothing. A random key has no such form."""
+
+    def convert(leaf: Array) -> Any:
+        return leaf if jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key) else np.asarray(leaf)
+
+    return jax.tree.map(convert, tree)
 
 
 @eqx.filter_jit
@@ -68,27 +84,28 @@ def advance(
     problem: Problem, family: Family, optimizer: Any, climbers: Climbers, count: Any
 ) -> tuple[Climbers, Float[Array, "update start"]]:
     """The first `count` updates of a chunk, and the best scores after each."""
-    optimizer = optax.with_extra_args_support(optimizer)
+    # Polyak's step and its kin take 0 for the least possible loss, and go backwards below it.
+    # So a user's optimiser gets the uncovered share as its loss. Ours needs no such offset.
+    is_offset = problem.objective is None and optimizer != DEFAULT_OPTIMIZER
+    ceiling = 1.0 if is_offset else 0.0
 
     def loss(point: Array) -> Array:
-        return -problem.score(family.build(point)) * jnp.where(family.admits(point), 1, jnp.nan)
+        score = problem.score(family.build(point))
+        return ceiling - score * jnp.where(family.admits(point), 1, jnp.nan)
 
     def update(climber: Climbers) -> Climbers:
-        value, gradient = jax.value_and_grad(loss)(climber.point)
-        move, state = optimizer.update(
-            gradient, climber.state, climber.point, value=value, grad=gradient, value_fn=loss
-        )
-        best = optax.tree.where(
-            -value > climber.best_score, (climber.point, -value, -gradient), tuple(climber[2:])
-        )
-        moved = climber.point + move, state
+        made = optimizers.update(optimizer, loss, climber.point, climber.state)
+        here = Best(point=climber.point, score=ceiling - made.loss, gradient=-made.gradient)
+        best = optax.tree.where(here.score > climber.best.score, here, climber.best)
+        moved = climber.point + made.move
         # An optimiser that has stepped out of the admissible set goes back to the best point.
-        lost = ~jnp.all(jnp.isfinite(moved[0]))
-        return Climbers(*optax.tree.where(lost, (best[0], climber.state), moved), *best)
+        is_lost = ~jnp.all(jnp.isfinite(moved))
+        point, state = optax.tree.where(is_lost, (best.point, climber.state), (moved, made.state))
+        return Climbers(point, state, best)
 
     def step(climbers: Climbers, index: Array) -> tuple[Climbers, Array]:
         wanted = (index < count) & ~jnp.all(is_settled(climbers.state))
         climbers = jax.lax.cond(wanted, jax.vmap(update), lambda same: same, climbers)
-        return climbers, climbers.best_score
+        return climbers, climbers.best.score
 
     return jax.lax.scan(step, climbers, jnp.arange(_CHUNK))

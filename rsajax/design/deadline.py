@@ -12,12 +12,23 @@ from rsajax.design.problem import Searcher
 _LATEST = 1e200
 # The best design changes slowly with the horizon, and the time is stationary in the design.
 _SKETCH_TOLERANCE, _FOLLOW_TOLERANCE = 0.05, 1e-4
+# The first strides in log time: long while nothing is known, and short from a sketch's horizon.
+_SKETCH_STRIDE, _FOLLOW_STRIDE = 2.0, 0.1
+# Sketches begin at this horizon × reach, about where designs begin to differ.
+_EARLIEST_SKETCH = 10
+# (φ_opt − φ*) (ln T)² for the best designs at long horizons; docs/design.md has the table.
+_APPROACH = 3
+# The log(horizon × reach) that is guessed where that law says nothing, and the most that is.
+_EARLY_GUESS, _LATEST_GUESS = 2, 400
+# A stride ends at this log time, safely before exp overflows at 709.
+_LATEST_LOG_TIME = 600.0
 
 
 def first_guess(target: float, limit: float, reach: float) -> float:
     """A horizon of the right order, from φ_opt − φ* ≈ 3/(ln T)². It only sizes the search."""
-    late = limit < 1 and target < limit
-    return math.exp(min(math.sqrt(3 / (limit - target)), 400) if late else 2) / reach
+    is_late = target < limit < 1
+    e_folds = math.sqrt(_APPROACH / (limit - target)) if is_late else _EARLY_GUESS
+    return math.exp(min(e_folds, _LATEST_GUESS)) / reach
 
 
 def shortest_horizon(searcher: Searcher, target: float, reach: float, monitor: Monitor) -> float:
@@ -27,10 +38,11 @@ def shortest_horizon(searcher: Searcher, target: float, reach: float, monitor: M
     def follow(horizon: float) -> float:
         return searcher.follow(horizon, monitor)
 
-    horizon = time_of(sketch, target, 10 / reach, reach, 2.0, _SKETCH_TOLERANCE)
+    guess = _EARLIEST_SKETCH / reach
+    horizon = time_of(sketch, target, guess, reach, _SKETCH_STRIDE, _SKETCH_TOLERANCE)
     searcher.climb(horizon, monitor, thorough=True)
     with monitor.aside():
-        return time_of(follow, target, horizon, reach, 0.1, _FOLLOW_TOLERANCE)
+        return time_of(follow, target, horizon, reach, _FOLLOW_STRIDE, _FOLLOW_TOLERANCE)
 
 
 def time_of(
@@ -57,7 +69,7 @@ def time_of(
                 f"target {target:.10g} is out of reach: the best design found covers "
                 f"{target + shortfall(far):.8f} at time {math.exp(far):.1e}"
             )
-        near, far, stride = far, min(far + direction * stride, 600.0), 2 * stride
+        near, far, stride = far, min(far + direction * stride, _LATEST_LOG_TIME), 2 * stride
     root = scipy.optimize.brentq(shortfall, near, far, xtol=tolerance) if near != far else far
     coverage(math.exp(root))
     return math.exp(root)

@@ -22,6 +22,19 @@ from rsajax.models.base import validity
 
 # A start on the boundary of its family is moved inside by this share, or it could not leave.
 _NUDGE = 1e-6
+# A user's potential is checked for repulsion and for the cap in these places on its range. They
+# stay off the ends, where V may be infinite or undefined.
+_SAMPLED_PLACES = np.clip(np.linspace(0, 1, 257), 1e-9, 1 - 1e-9)
+# Energies this close, in kT or as a share of the cap, differ by rounding only.
+_ROUNDING = 1e-12
+# A start's weight of 0 has no logarithm, so a point mass and a bin start with at least these.
+_LEAST_MASS, _LEAST_BIN = 1e-100, 1e-12
+# An attractive exponential starts as a repulsive one of this height, in kT.
+_GENTLE_HEIGHT = 0.1
+# A stiffness starts at no more than this share of its limit, where its logit still has a slope.
+_NEAREST_TO_LIMIT = 0.99
+# The iteration for that limit rises to it from below, so a stop after this many steps is safe.
+_MOST_LIMIT_STEPS = 200
 
 
 class Family(eqx.Module):
@@ -150,12 +163,12 @@ class _Leaves(Family):
 
 
 def _sampled_energies(model: Potential) -> Array:
-    along = np.clip(np.linspace(0, 1, 257), 1e-9, 1 - 1e-9)
-    return jnp.broadcast_to(model.energy(model.core + along * (model.reach - model.core)), 257)
+    x = model.core + _SAMPLED_PLACES * (model.reach - model.core)
+    return jnp.broadcast_to(model.energy(x), _SAMPLED_PLACES.shape)
 
 
 def _is_repulsive(energies: Array) -> Array:
-    return jnp.all(energies >= jnp.append(energies[1:], 0.0) - 1e-12)
+    return jnp.all(energies >= jnp.append(energies[1:], 0.0) - _ROUNDING)
 
 
 def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
@@ -174,10 +187,11 @@ def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
     if kind in (models.Staircase, models.Mixture):
         exponent, factor = model._weight(model._marks()[:-1], jnp.arange(widths.size))
         family = Steps(start, end, cap, kind is models.Mixture)
-        return family, family.point(_drops(-exponent - np.log(np.maximum(factor, 1e-100))), widths)
+        energies = -exponent - np.log(np.maximum(factor, _LEAST_MASS))
+        return family, family.point(_drops(energies), widths)
     if kind is models.Histogram:
         weights = np.asarray(model.weights)  # type: ignore[attr-defined]
-        logs = np.log(np.maximum(weights / weights.sum(), 1e-12))
+        logs = np.log(np.maximum(weights / weights.sum(), _LEAST_BIN))
         return _Bins(start, end), np.concatenate([logs, roots_of_widths(widths)])
     if kind in (models.PowerLaw, models.PowerLawSizes, models.Exponential, models.Nucleosome):
         return _one_field(model, cap, end - start)
@@ -194,12 +208,12 @@ def _one_field(model: Model, cap: Any, width: Any) -> tuple[Family, np.ndarray]:
     name = dataclasses.fields(model)[0].name
     value, limit = float(getattr(model, name)), None
     if name == "stiffness" and value <= 0:
-        value = 0.1 / width
+        value = _GENTLE_HEIGHT / width
     if cap is not None:
         if name == "mu":
             raise ValueError("max_energy cannot be met by a power law, whose energy has no bound")
         limit = np.asarray(_stiffness_limit(model, float(cap), float(width)))
-        share = min(value / limit, 0.99)
+        share = min(value / limit, _NEAREST_TO_LIMIT)
         value = share / (1 - share)
     return _OneField(model, name, limit), np.log([value])
 
@@ -207,10 +221,10 @@ def _one_field(model: Model, cap: Any, width: Any) -> tuple[Family, np.ndarray]:
 def _stiffness_limit(model: Model, cap: float, width: float) -> float:
     """The stiffness at which the energy at the core is `cap`."""
     stiffness = cap / width
-    for _ in range(200):
+    for _ in range(_MOST_LIMIT_STEPS):
         trial = dataclasses.replace(model, stiffness=stiffness)  # type: ignore[call-arg]
         excess = float(trial.energy(trial.core)) - cap  # type: ignore[attr-defined]
-        if excess > -1e-12 * cap:
+        if excess > -_ROUNDING * cap:
             break
         # The energy grows no faster than stiffness times width, so this never overshoots.
         stiffness -= excess / width

@@ -14,6 +14,7 @@ from rsajax.design import deadline
 from rsajax.design.ascent import DEFAULT_OPTIMIZER
 from rsajax.design.families import Steps, family_of
 from rsajax.design.monitor import Monitor, monitoring
+from rsajax.design.optimizers import check_optimizer
 from rsajax.design.problem import Problem, Searcher
 from rsajax.design.result import REPORT_RESOLUTION, Design, Interrupted
 from rsajax.design.search import StaircaseSearch
@@ -28,7 +29,12 @@ from rsajax.theory import optimal_coverage
 
 # The search's own grid errs by some 1e-9, which moves an optimum by far less than that.
 _SEARCH_RESOLUTION = 0.75
+# A result with a larger error is valued again, on a finer grid.
 _TOLERANCE = 1e-8
+# On that grid the time to a target moves little: the first stride, and the tolerance, in log time.
+_RETIMING_STRIDE, _RETIMING_TOLERANCE = 1e-3, 1e-12
+# Coverages closer than this cannot be told apart by the search.
+_TIE = 10 * _TOLERANCE
 # More steps than this take minutes a round, and gain under 1e-7.
 _MOST_STEPS = 32
 
@@ -46,6 +52,10 @@ _DRIFTS = (
     "stopped, not an optimum."
 )
 _FULL = "The line is full to within the error, so many designs tie. Give a target to rank them."
+_STUCK = (
+    "The optimizer never improved on its start. Either that is an optimum, or the optimizer's "
+    "steps are too long, or go the wrong way."
+)
 _UNFINISHED = "Unfinished: the search was interrupted, and this is the best design so far."
 
 
@@ -81,7 +91,8 @@ def optimize(
         size: a fixed footprint to measure the coverage with, in place of σ.
         objective: a differentiable function of the model, of order 1, to maximise in place
             of the coverage. The result still reports the coverage at `horizon`.
-        optimizer: any optax optimizer, for the ascent within a model's family.
+        optimizer: an optax optimizer, for the ascent within a model's family. It minimises
+            1 − φ, or the negative of `objective`.
         iterations: the most updates in one ascent. An `optimizer` of yours makes them all.
         seed: of the search's random starts.
         progress: show progress on standard error, if that is a terminal.
@@ -100,8 +111,14 @@ def optimize(
     seed, iterations = _checks.as_count("seed", seed, 0), _checks.as_count("iterations", iterations)
     _check_method(model, steps, optimizer, objective)
 
+    # The answer for an infinite horizon. A search fills in its own findings.
     request = Design(
-        *(None, horizon, limit, ERROR_FLOOR, limit, np.zeros(0)),
+        model=None,
+        horizon=horizon,
+        coverage=limit,
+        error=ERROR_FLOOR,
+        limit=limit,
+        history=np.zeros(0),
         seed=seed,
         size=None if size is None else float(footprint),
         max_energy=None if cap is None else float(cap),
@@ -124,12 +141,18 @@ def optimize(
         else:
             searcher = StaircaseSearch(problem, family, steps, iterations, seed)
     else:
-        optimizer = optimizer or DEFAULT_OPTIMIZER
-        searcher = FamilyAscent(problem, *family_of(start, cap), cap, optimizer, iterations)
+        own_family, point = family_of(start, cap)
+        if optimizer is not None:
+            check_optimizer(optimizer, point.size)
+        method = DEFAULT_OPTIMIZER if optimizer is None else optimizer
+        searcher = FamilyAscent(problem, own_family, point, cap, method, iterations)
     with monitoring(progress) as monitor:
         design = _run(searcher, request, high, monitor)
     if monitor.interrupted:
         raise Interrupted(design)
+    scores = design.history
+    if optimizer is not None and target is None and scores.size > 1 and scores[-1] == scores[0]:
+        return dataclasses.replace(design, note=f"{_STUCK} {design.note}".strip())
     return design
 
 
@@ -157,13 +180,15 @@ def _run(searcher: Searcher, request: Design, reach: float, monitor: Monitor) ->
         coarse, value = value, at(resolution, horizon)
         if request.target is not None and finished:
             fine = functools.partial(at, resolution)
-            horizon = deadline.time_of(fine, request.target, horizon, reach, 1e-3, 1e-12)
+            horizon = deadline.time_of(
+                fine, request.target, horizon, reach, _RETIMING_STRIDE, _RETIMING_TOLERANCE
+            )
             coarse, value = at(1.0, horizon), fine(horizon)
         error = max(abs(value - coarse), ERROR_FLOOR)
         if error <= _TOLERANCE:
             break
 
-    note = _FULL if value > 1 - 10 * _TOLERANCE else ""
+    note = _FULL if value > 1 - _TIE else ""
     if horizon == math.inf and request.max_energy is None:
         note = _DRIFTS
     return dataclasses.replace(
@@ -213,7 +238,7 @@ def _goal(horizon: Any, target: Any, limit: float, objective: Any) -> tuple[floa
     target = _checks.as_number("target", target)
     demand = f"be above 0 and below {limit:.8g}, which no design reaches in finite time"
     _checks.enforce(
-        [_checks.Rule("target", demand, target, (target > 0) & (target < limit - 1e-7))]
+        [_checks.Rule("target", demand, target, (target > 0) & (target < limit - _TIE))]
     )
     return math.nan, float(target)
 

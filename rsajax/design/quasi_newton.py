@@ -13,7 +13,7 @@ from jaxtyping import Array
 
 _MEMORY = 30  # above the parameter count of a typical staircase, so close to full BFGS
 _DECREASE, _FLATTENING = 1e-4, 0.9  # the usual Wolfe constants
-_GROWTH = 4.0
+_GROWTH = 4.0  # of a trial step that is too short; one that is too long shrinks by as much
 # No parameter moves further in one trial. All are roots or logarithms of order 1.
 _LONGEST_MOVE = 1.0
 # A line that yields nothing after this many trials is at the solver's noise.
@@ -33,14 +33,28 @@ class State(NamedTuple):
     settled: Array
 
 
+def _new_line(memory: Any, **line: Array) -> State:
+    """The state before a line's first trial, when no step is known to be too short or too long."""
+    zero = jnp.zeros(())
+    return State(memory=memory, short=zero, long=jnp.full((), jnp.inf), trials=zero, **line)
+
+
 def quasi_newton(tolerance: float) -> optax.GradientTransformationExtraArgs:
     """A minimiser of a flat vector. It settles when it expects to gain under `tolerance`."""
     lbfgs = optax.scale_by_lbfgs(_MEMORY)
 
     def init(point: Array) -> State:
-        zero, infinite = jnp.zeros(()), jnp.full((), jnp.inf)
-        line = (zero, jnp.zeros_like(point), zero, zero, infinite, zero)
-        return State(lbfgs.init(point), point, infinite, *line, jnp.array(False))
+        infinite, zero = jnp.full((), jnp.inf), jnp.zeros(())
+        # An infinite loss and no direction make the first update accept the start itself.
+        return _new_line(
+            lbfgs.init(point),
+            base=point,
+            loss=infinite,
+            slope=zero,
+            direction=jnp.zeros_like(point),
+            step=zero,
+            settled=jnp.array(False),
+        )
 
     def update(gradient: Array, state: State, point: Array, *, value: Array, **_: Any) -> Any:
         lower = value <= state.loss + _DECREASE * state.step * state.slope
@@ -59,8 +73,15 @@ def quasi_newton(tolerance: float) -> optax.GradientTransformationExtraArgs:
         # Until the memory holds some curvature, the slope says nothing of the gain.
         small = (-slope < tolerance) & (state.loss - value < tolerance)
         first_step = jnp.minimum(1.0, _LONGEST_MOVE / jnp.max(abs(scaled)))
-        line = (first_step, jnp.zeros(()), jnp.full((), jnp.inf), jnp.zeros(()))
-        accepted = State(memory, point, value, slope, -scaled, *line, small)
+        accepted = _new_line(
+            memory,
+            base=point,
+            loss=value,
+            slope=slope,
+            direction=-scaled,
+            step=first_step,
+            settled=small,
+        )
 
         short = jnp.where(lower, state.step, state.short)
         long = jnp.where(lower, state.long, state.step)

@@ -1,239 +1,229 @@
 """The search that needs no starting guess: staircases that gain steps while those pay.
 
-Each round ascends from several variations of the best staircase at once. New steps go where
-the sensitivity asks for them; random moves and fresh starts get it out of local optima.
+A step has a *price*, and a staircase is *worth* its score less the price of its steps. A *round*
+ascends from several starts at once, and keeps what is worth the most. A *line* is a chain of
+rounds, each of which starts from variations of the staircase that the line holds. New steps go
+where the sensitivity asks for them; random moves and fresh starts get out of local optima.
+
+Horizons are measured in *e-folds*, log(horizon × reach). A barrier of V kT is crossed after some
+exp(V) attempts, so the best energies grow in proportion to the e-folds.
 """
 
 import math
 
 import numpy as np
 
-from rsajax.design.ascent import Climbers, ascend
+from rsajax.design.ascent import Climbers
 from rsajax.design.families import Steps, built
 from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Problem
 from rsajax.design.sensitivity import Optimality
+from rsajax.design.stair_ascent import DEFAULT_MOST_STEPS, STARTS, Scored, StairAscent
 from rsajax.design.stairs import Stairs, random_stairs
 from rsajax.models import Model
 
-_STARTS = 4  # ascents under one vmap
 # A step must add this to the coverage. Gains fall like the cube of the count of steps, so
 # what all further steps could add is then some 3e-7.
 PRICE = 1e-7
 # A sketch is a quick search whose result only starts another.
 _SKETCH_PRICE = 2e-5
-# Staircases are padded with empty steps to one of these lengths, so that few are compiled.
-# One slot stays free for probing. Each length serves up to this log(horizon × reach).
-_SLOTS = {4: 17.0, 9: 42.0, 17: math.inf}
-# Later horizons start from the design for their square root.
-_CARRY_ABOVE = 20.0
-# One more line of descent competes above each of these, paying this much more for a step.
-_RIVAL_ABOVE, _RIVAL_MARKUP = (20.0, 40.0, 60.0, 80.0), 5
-# Rounds without gain after which the search ends; one more for each rival line.
+# A round has failed unless it adds this share of the price to the worth.
+_LEAST_PROGRESS = 1 / 2
+# Failed rounds in a row after which the search ends; one more for each rival line.
 _PATIENCE = 2
-_PROBE_DROP = 1e-8
+# A round ends once every start would need this many more chunks of updates, at its present pace,
+# to earn a step's price or to catch up with the best.
+_HOPELESS_CHUNKS = 100
 # Gains per kT under this are the solver's noise, or a step too small to pay.
 _WORTH_TRYING = 1e-7
+# A random variation merges up to this many pairs of steps, each with this chance.
+_MOST_MERGES, _MERGE_CHANCE = 2, 0.5
+# A fresh start needs only enough steps to find a basin, and more would slow the round.
+_MOST_FRESH_STEPS = 5
+
+# Above these e-folds, a first search starts from a sketch for half as many.
+_CARRY_ABOVE = 20.0
+# Long horizons have basins that no single move joins, so one more line competes above each of
+# these e-folds. Until one has won they pay this much more for a step, which keeps them short.
+_RIVAL_ABOVE, _RIVAL_MARKUP = (20.0, 40.0, 60.0, 80.0), 5
+# Added to horizon × reach, so that the shortest horizon still has about one e-fold.
+_LEAST_ATTEMPTS = 3
+# A longer horizon could overflow when multiplied by the reach.
+_LONGEST_HORIZON = 1e300
+# An infinite horizon has no best height. Its ascent starts as for a long, finite one.
+_E_FOLDS_OF_INFINITY = 30
+# A start's height, in kT per e-fold, is that of a wall which is crossed about once by the
+# horizon. A size meets its wall once, but a particle in a potential has two neighbours.
+_HEIGHT_FOR_SIZES, _HEIGHT_FOR_POTENTIALS = 0.7, 0.35
 
 
 class StaircaseSearch:
+    """A `Searcher` of all staircases with up to `steps` steps.
+
+    Attributes:
+        best: the result of the last `climb`, `polish` or `follow`. While a round runs, it
+            takes every higher score, whatever its price, so that Ctrl-C loses nothing.
+    """
+
     def __init__(
         self, problem: Problem, family: Steps, steps: int | None, iterations: int, seed: int
     ) -> None:
-        self.problem, self.family, self.iterations = problem, family, iterations
-        self.most_steps = steps or max(_SLOTS) - 1
+        self.family, self.iterations = family, iterations
+        self.most_steps = steps or DEFAULT_MOST_STEPS
         self.random = np.random.default_rng(seed)
-        self.e_folds = self._e_folds(float(problem.horizon))
-        self.slots = 0
-        self._make_room(next(n for n, limit in _SLOTS.items() if self.e_folds <= limit) - 1)
-        self.best = Stairs(np.array([self._height()]), np.ones(1))
-        self.score = -math.inf
-        self._leader: tuple[float, Stairs] = self.score, self.best
-        self._rivals: list[tuple[float, Stairs]] = []
+        e_folds = self._e_folds(float(problem.horizon))
+        self.ascent = StairAscent(problem, family, self.most_steps, e_folds)
+        self.best = _unscored(Stairs(drops=np.array([self._height()]), widths=np.ones(1)))
+
+    @property
+    def problem(self) -> Problem:
+        return self.ascent.problem
 
     @property
     def model(self) -> Model:
-        stairs = max([self._leader, *self._rivals], key=lambda rival: rival[0])[1]
-        return built(self.family, self.family.point(*stairs))
+        return built(self.family, self.family.point(*self.best.stairs))
 
     def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
-        cold = self.score == -math.inf
-        if cold and self._e_folds(horizon) > _CARRY_ABOVE and horizon < math.inf:
+        e_folds = self._e_folds(horizon)
+        is_first = self.best.score == -math.inf
+        if is_first and e_folds > _CARRY_ABOVE and horizon < math.inf:
             reach = float(self.family.end)
             self.climb(math.sqrt(horizon * reach) / reach, monitor, thorough=False)
         monitor.restart()
-        before, self.e_folds = self.e_folds, self._e_folds(horizon)
-        self.problem = self.problem.at(horizon)
-        carried = self.best.scaled(self.e_folds / before)
+        carried = self.best.stairs.scaled(e_folds / self._e_folds(float(self.problem.horizon)))
+        self.ascent.problem, self.best = self.problem.at(horizon), _unscored(carried)
+
         price = PRICE if thorough else _SKETCH_PRICE
-        # Long horizons have basins that no single move joins, so several lines of descent compete.
-        lines = 1 + thorough * sum(self.e_folds > limit for limit in _RIVAL_ABOVE)
-        for line in range(lines):
-            first = self._fresh(_STARTS) if line else carried
-            self.score, self._leader = -math.inf, (-math.inf, first)
-            others = [self._fresh(steps + line) for steps in range(1, _STARTS)]
-            self._round([first, *others], price, monitor)
-            if self.score == -math.inf:
+        rivals = sum(e_folds > limit for limit in _RIVAL_ABOVE) if thorough else 0
+        line_price = price * _RIVAL_MARKUP if rivals else price
+        ends = []
+        for line in range(1 + rivals):
+            # The first line inherits a design. Its rivals start afresh, each with more steps.
+            starts = [self._fresh(STARTS) if line else carried]
+            starts += [self._fresh(steps + line) for steps in range(1, STARTS)]
+            held = self._round(_unscored(starts[0]), starts, price, monitor)
+            if held.score == -math.inf:
                 raise ValueError("objective is NaN at every start")
-            self._grow(price * _RIVAL_MARKUP if lines > 1 else price, 1, monitor)
-            self._rivals.append((self.score, self.best))
-        self.score, self.best = self._leader = max(self._rivals, key=lambda rival: rival[0])
-        self._rivals = []
+            ends.append(self._grow(held, line_price, monitor, patience=1))
+        self.best = max(ends, key=lambda end: end.score)
         if thorough:
-            self._grow(price, _PATIENCE + lines - 1, monitor)
-        return self.score
+            self.best = self._grow(self.best, price, monitor, patience=_PATIENCE + rivals)
+        return self.best.score
 
     def polish(self, monitor: Monitor) -> float:
-        """Go on from a sketch, at the full price of a step."""
-        self._grow(PRICE, _PATIENCE, monitor)
-        return self.score
-
-    def _grow(self, price: float, patience: int, monitor: Monitor) -> None:
-        """Vary the best staircase until `patience` rounds in a row have gained nothing."""
-        failures = 0
-        while failures < patience and self.most_steps > 1:
-            gained = self._round(self._variations(failures), price, monitor)
-            failures = 0 if gained else failures + 1
+        """Go on from a sketch, at the price of a thorough search."""
+        self.best = self._grow(self.best, PRICE, monitor, patience=_PATIENCE)
+        return self.best.score
 
     def follow(self, horizon: float, monitor: Monitor) -> float:
-        self.problem, self.e_folds = self.problem.at(horizon), self._e_folds(horizon)
-        climbers = self._ascend([self.best], self.iterations)
-        self.best, self.score = (
-            self._stairs(climbers, 0, self.best.steps),
-            float(climbers.best_score[0]),
-        )
-        self._leader = self.score, self.best
-        return float(self.score)
+        self.ascent.problem = self.problem.at(horizon)
+        (self.best,) = self.ascent.ascend([self.best.stairs], self.iterations)
+        return self.best.score
 
     def optimality(self) -> Optimality:
-        places, gains = self._probe()
-        return Optimality(max(float(gains.max()), 0.0), self._length(places[gains.argmax()]))
+        gains = self.ascent.gains_of_any_change(self.best.stairs)
+        place, start, end = gains.places[gains.per_kt.argmax()], self.family.start, self.family.end
+        x = float(start + place * (end - start))
+        return Optimality(gain=max(float(gains.per_kt.max()), 0.0), x=x)
 
-    def _length(self, place: float) -> float:
-        return float(self.family.start + place * (self.family.end - self.family.start))
+    def _grow(self, held: Scored, price: float, monitor: Monitor, *, patience: int) -> Scored:
+        """Vary the staircase until `patience` rounds in a row have failed."""
+        failures = 0
+        while failures < patience and self.most_steps > 1:
+            # After a failure the sensitivity would only ask for the same steps again.
+            starts = [] if failures else self._asked_for(held.stairs)
+            while len(starts) < STARTS - 1:
+                starts.append(self._shaken(held.stairs))
+            starts.append(self._fresh(min(self._next_steps(held.stairs), _MOST_FRESH_STEPS)))
+            before, held = held, self._round(held, starts, price, monitor)
+            failures = 0 if _gain(before, held, price) > _LEAST_PROGRESS * price else failures + 1
+        return held
 
-    def _e_folds(self, horizon: float) -> float:
-        return (
-            math.log(3 + min(horizon, 1e300) * float(self.family.end)) if horizon < math.inf else 30
-        )
+    def _round(self, held: Scored, starts: list[Stairs], price: float, monitor: Monitor) -> Scored:
+        """Ascend from `starts`. Return what is then worth the most, which may still be `held`."""
+        self.ascent.make_room(max(stairs.steps for stairs in starts))
 
-    def _height(self) -> float:
-        """A wall that is crossed about once by the horizon: by one particle, or by a pair."""
-        return self.e_folds * (0.7 if self.family.as_sizes else 0.35)
+        def watch(climbers: Climbers, scores: np.ndarray) -> bool:
+            top = int(np.argmax(climbers.best.score))
+            if climbers.best.score[top] > self.best.score:
+                stairs = self.ascent.stairs_at(climbers.best.point[top], starts[top].steps)
+                self.best = Scored(float(climbers.best.score[top]), stairs)
+            monitor.record(scores, f", {held.stairs.steps} steps")
+            pace = scores[-1] - np.where(np.isfinite(scores[0]), scores[0], 0.0)
+            behind = max(held.score, scores.max()) - scores[-1]
+            return not np.any(pace > np.maximum(price, behind) / _HOPELESS_CHUNKS)
+
+        results = self.ascent.ascend(starts, self.iterations, watch)
+        found = max(results, key=lambda result: result.score - price * result.stairs.steps)
+        # Pruning takes evaluations, so it is spent only on a result that scores higher, or
+        # nearly as high with fewer steps.
+        allowance = price if found.stairs.steps < held.stairs.steps else 0.0
+        if not found.score > held.score - allowance:
+            return held
+        found = self._pruned(found, price)
+        return found if _gain(held, found, price) > 0 else held
+
+    def _pruned(self, held: Scored, price: float) -> Scored:
+        """With steps merged for as long as that costs less than their price."""
+        while held.stairs.steps > 1:
+            merged = [held.stairs.merge(edge) for edge in range(held.stairs.steps - 1)]
+            scores = self.ascent.evaluate(merged).scores
+            if not scores.max() > held.score - price:
+                break
+            held = Scored(float(scores.max()), merged[scores.argmax()])
+        return held
+
+    def _asked_for(self, stairs: Stairs) -> list[Stairs]:
+        """Starts with new steps at the sensitivity's highest peaks; they leave a start free."""
+        if stairs.steps >= self.most_steps:
+            return []
+        places, gains = self.ascent.gains_of_new_drops(stairs)
+        is_peak = (gains >= np.append(gains[1:], 0)) & (gains >= np.append(0, gains[:-1]))
+        peaks = [places[i] for i in np.argsort(-gains) if is_peak[i] and gains[i] > _WORTH_TRYING]
+        starts = [stairs.branch(place, self.random) for place in peaks[: STARTS - 1]]
+        # Where the best shape is a slope, every step asks to be split, and one split a round would
+        # be slow. So one start takes all that fit the slots or, if those are full, a doubling.
+        room = self.ascent.room if stairs.steps < self.ascent.room else 2 * stairs.steps
+        peaks = peaks[: min(self.most_steps, room) - stairs.steps]
+        if len(peaks) < 2:
+            return starts
+        for place in peaks:
+            stairs = stairs.branch(place, self.random)
+        return [*starts[: STARTS - 2], stairs]
+
+    def _shaken(self, stairs: Stairs) -> Stairs:
+        """With some edges removed at random, and new ones in random places."""
+        steps = self._next_steps(stairs)
+        for _ in range(_MOST_MERGES):
+            is_full = stairs.steps == steps  # then a new edge needs the place of an old one
+            if stairs.steps > 1 and (self.random.random() < _MERGE_CHANCE or is_full):
+                stairs = stairs.merge(int(self.random.integers(stairs.steps - 1)))
+        for _ in range(max(1, steps - stairs.steps)):
+            stairs = stairs.branch(self.random.random(), self.random)
+        return stairs
+
+    def _next_steps(self, stairs: Stairs) -> int:
+        """One more, if it fits: only the sensitivity can justify a new compilation."""
+        return stairs.steps + 1 if stairs.steps < self.ascent.room else stairs.steps
 
     def _fresh(self, steps: int) -> Stairs:
         return random_stairs(min(steps, self.most_steps), self._height(), self.random)
 
-    def _make_room(self, steps: int) -> None:
-        enough = min((n for n in _SLOTS if n > steps), default=steps + 1)
-        self.slots = max(self.slots, min(enough, self.most_steps + 1))
+    def _height(self) -> float:
+        per_e_fold = _HEIGHT_FOR_SIZES if self.family.as_sizes else _HEIGHT_FOR_POTENTIALS
+        return self._e_folds(float(self.problem.horizon)) * per_e_fold
 
-    def _variations(self, failures: int) -> list[Stairs]:
-        best, random = self.best, self.random
-        # A longer padding is a new compilation, which only the sensitivity can justify.
-        can_grow = best.steps < min(self.most_steps, self.slots - 1)
-        starts = []
-        if failures == 0 and best.steps < self.most_steps:
-            places, gains = self._probe(existing=False)
-            peaks = (gains >= np.append(gains[1:], 0)) & (gains >= np.append(0, gains[:-1]))
-            order = [i for i in np.argsort(-gains) if peaks[i] and gains[i] > _WORTH_TRYING]
-            starts = [best.branch(places[i], random) for i in order[: _STARTS - 1]]
-            room = min(self.most_steps, self.slots - 1 if can_grow else 2 * best.steps) - best.steps
-            if min(len(order), room) > 1:
-                # Where the best shape is a slope, every step asks to be split: split them all.
-                finer = best
-                for index in order[:room]:
-                    finer = finer.branch(places[index], random)
-                starts = [*starts[: _STARTS - 2], finer]
-        while len(starts) < _STARTS - 1:
-            base = best
-            for _ in range(2):
-                if base.steps > 1 and (random.random() < 0.5 or (base is best and not can_grow)):
-                    base = base.merge(int(random.integers(base.steps - 1)))
-            for _ in range(max(1, best.steps + can_grow - base.steps)):
-                base = base.branch(random.random(), random)
-            starts.append(base)
-        # A fresh start needs only enough steps to find a basin, and more would slow the round.
-        return [*starts, self._fresh(min(best.steps + can_grow, _STARTS + 1))]
+    def _e_folds(self, horizon: float) -> float:
+        if horizon == math.inf:
+            return _E_FOLDS_OF_INFINITY
+        return math.log(_LEAST_ATTEMPTS + min(horizon, _LONGEST_HORIZON) * float(self.family.end))
 
-    def _round(self, starts: list[Stairs], price: float, monitor: Monitor) -> bool:
-        """Ascend from `starts`, and keep the best result if it pays for its steps."""
-        self._make_room(max(stairs.steps for stairs in starts))
 
-        def watch(climbers: Climbers, scores: np.ndarray) -> bool:
-            top = int(np.argmax(climbers.best_score))
-            if climbers.best_score[top] > self._leader[0]:
-                stairs = self._stairs(climbers, top, starts[top].steps)
-                self._leader = float(climbers.best_score[top]), stairs
-            monitor.record(scores, f", {self.best.steps} steps")
-            # Stop once no start gains enough in a chunk to matter, or to catch up.
-            gained = scores[-1] - np.where(np.isfinite(scores[0]), scores[0], 0.0)
-            behind = max(self.score, scores.max()) - scores[-1]
-            return bool(np.all(~(gained > np.maximum(price / 100, behind / 100))))
+def _unscored(stairs: Stairs) -> Scored:
+    """A staircase that has no score at this horizon yet, and that any result beats."""
+    return Scored(-math.inf, stairs)
 
-        climbers = ascend(
-            self.problem, self.family, self._points(starts), self.iterations, watch=watch
-        )
-        worth = climbers.best_score - price * np.array([stairs.steps for stairs in starts])
-        top = int(np.argmax(worth))
-        stairs, score = (
-            self._stairs(climbers, top, starts[top].steps),
-            float(climbers.best_score[top]),
-        )
-        gain = -math.inf
-        if score > self.score - price * (stairs.steps < self.best.steps):
-            stairs, score = self._prune(stairs, float(score), price)
-            gain = score - self.score - price * (stairs.steps - self.best.steps)
-        if gain > 0:
-            self.best, self.score = stairs, float(score)
-        self._leader = self.score, self.best
-        return gain > price / 2
 
-    def _prune(self, stairs: Stairs, score: float, price: float) -> tuple[Stairs, float]:
-        """Merge steps for as long as that costs less than their price."""
-        while stairs.steps > 1:
-            merged = [stairs.merge(edge) for edge in range(stairs.steps - 1)]
-            scores = self._evaluate(merged)[0]
-            if not scores.max() > score - price:
-                break
-            stairs, score = merged[scores.argmax()], float(scores.max())
-        return stairs, score
-
-    def _probe(self, *, existing: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """Places, and the gain per kT of a new drop there or of changing an `existing` one."""
-        best = self.best
-        counts = 4 + np.ceil(24 * best.widths).astype(int)
-        along = [(1 - np.cos(np.pi * (np.arange(n) + 0.5) / n)) / 2 for n in counts]
-        places = np.concatenate([best.edges[i] + best.widths[i] * u for i, u in enumerate(along)])
-        probes, slots = zip(*(best.split(place, _PROBE_DROP) for place in places), strict=True)
-        _, slopes = self._evaluate([*probes, best])
-        gains = slopes[np.arange(places.size), slots]
-        if not existing:
-            return places, gains
-        own = slopes[-1, : best.steps]
-        own = np.where(best.drops > 1e-4, abs(own), own)
-        return np.append(places, best.edges[1:]), np.append(gains, own)
-
-    def _evaluate(self, many: list[Stairs]) -> tuple[np.ndarray, np.ndarray]:
-        """The scores, and their slopes in the drops: per kT moved there, under a cap."""
-        scores, slopes = [], []
-        for first in range(0, len(many), _STARTS):
-            climbers = self._ascend(many[first : first + _STARTS], 1)
-            roots = np.asarray(climbers.best_point)
-            scores.append(climbers.best_score)
-            slopes.append(climbers.best_gradient / np.where(roots == 0, np.inf, 2 * roots))
-        return np.concatenate(scores)[: len(many)], np.concatenate(slopes)[: len(many)]
-
-    def _ascend(self, starts: list[Stairs], iterations: int) -> Climbers:
-        return ascend(self.problem, self.family, self._points(starts), iterations)
-
-    def _points(self, starts: list[Stairs]) -> np.ndarray:
-        padded = ([np.pad(part, (0, self.slots - part.size)) for part in s] for s in starts)
-        points = [self.family.point(*parts) for parts in padded]
-        return np.array(points + points[-1:] * (_STARTS - len(points)))
-
-    def _stairs(self, climbers: Climbers, start: int, steps: int) -> Stairs:
-        drops, widths = np.split(np.asarray(climbers.best_point[start]) ** 2, [self.slots + 1])
-        if self.family.cap is not None:
-            drops = self.family.cap * drops / drops.sum()
-        return Stairs(drops[:steps], widths[:steps] / widths.sum())
+def _gain(before: Scored, after: Scored, price: float) -> float:
+    """How much more `after` is worth."""
+    return after.score - before.score - price * (after.stairs.steps - before.stairs.steps)

@@ -22,7 +22,13 @@ from rsajax.solver.resolution import counts
 # responses good to 1e-10, that leaves about 1e-5 of its peak, and blurs a jump no further.
 _STENCIL = 1e-4
 _RESOLUTION = 2.0
+# The check looks at this many evenly spaced places, and at each mark. Each costs a solve.
 _EVEN_PROBES = 48
+# V falls at a place if it drops by this many kT, well above rounding, between points that lie
+# this share of the range to either side.
+_LEAST_FALL, _BESIDE = 1e-9, 1e-7
+# V is at its cap if it has this share of it, read this share of the range beyond the core.
+_NEARLY_CAPPED, _BEYOND_CORE = 0.9999, 1e-9
 
 
 class Optimality(NamedTuple):
@@ -123,9 +129,10 @@ def optimality(model: Model, time: float, size: Any, cap: Any) -> Optimality:
     places = np.union1d(omega.marks[1:], omega.core + width * np.linspace(0, 1, _EVEN_PROBES)[1:-1])
     response = _responses(omega.model, float(time), size, places)
     # V can be lowered on all x below a place only if it falls there.
-    falls = omega(places + 1e-7 * width) - omega(places - 1e-7 * width) > 1e-9
+    falls = omega(places + _BESIDE * width) - omega(places - _BESIDE * width) > _LEAST_FALL
     lowering = np.max(np.where(falls, -response, -np.inf))
-    at_cap = cap is not None and -omega(np.array([omega.core + 1e-9 * width]))[0] > cap * 0.9999
+    near_core = np.array([omega.core + _BEYOND_CORE * width])
+    at_cap = cap is not None and -omega(near_core)[0] > cap * _NEARLY_CAPPED
     # At the cap, V can be raised below one place only by lowering it below another.
     gains = np.maximum(response + (lowering if at_cap else 0), np.where(falls, -response, 0))
     return Optimality(float(gains.max()), float(places[gains.argmax()]))

@@ -14,9 +14,15 @@ from rsajax.models import Model
 _MOST_STEPS = 8
 # A sketch with this many steps stands for a spread, and more point masses need not be tried.
 _SPREAD_STEPS = 5
+# One step is a point mass at each end, with nothing between them to spread.
+_FEWEST_STEPS_TO_TILT = 2
+# A spread is harder to make and to read than point masses, so it must earn the price of two steps.
+_SPREAD_PRICE = 2 * PRICE
 
 
 class SizeSearch:
+    """A `Searcher`. Its `leader` is whichever of its two searches holds the better design."""
+
     def __init__(self, problem: Problem, family: Steps, iterations: int, seed: int) -> None:
         self.masses = StaircaseSearch(problem, family, _MOST_STEPS, iterations, seed)
         self.family, self.iterations = RampFamily(family.start, family.end), iterations
@@ -34,16 +40,17 @@ class SizeSearch:
     def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
         masses = self.leader = self.masses
         score = masses.climb(horizon, monitor, thorough=False)
-        if thorough and masses.best.steps < _SPREAD_STEPS:
+        if thorough and masses.best.stairs.steps < _SPREAD_STEPS:
             score = masses.polish(monitor)
-        if masses.best.steps < (2 if thorough else _SPREAD_STEPS):
+        stairs = masses.best.stairs
+        if stairs.steps < (_FEWEST_STEPS_TO_TILT if thorough else _SPREAD_STEPS):
             return score
-        start = self.family.point(masses.best.halved(_MOST_STEPS))
+        start = self.family.point(stairs.halved(_MOST_STEPS))
         ramps = FamilyAscent(
             masses.problem, self.family, start, None, DEFAULT_OPTIMIZER, self.iterations
         )
         smooth = ramps.follow(horizon, monitor)
-        if smooth < score + 2 * PRICE:
+        if smooth < score + _SPREAD_PRICE:
             return score
         self.leader = ramps
         return smooth
@@ -54,4 +61,4 @@ class SizeSearch:
     def optimality(self) -> Optimality:
         if self.leader is self.masses:
             return self.masses.optimality()
-        return optimality(self.model, self.problem.horizon, None, None)
+        return optimality(self.model, self.problem.horizon, size=None, cap=None)

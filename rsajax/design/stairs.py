@@ -4,6 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+# A new step takes a random share, in this range, of its neighbour's drop, but at most this many
+# kT: enough for the ascent to feel, and too little to leave the basin.
+_BRANCH_SHARE, _LARGEST_BRANCH = (0.1, 0.4), 2.0
+# Neither drop is left under this, in kT, as an ascent cannot move a drop away from 0.
+_LEAST_DROP = 1e-3
+# Random drops and widths are Dirichlet's with this concentration. Above 1, it shuns tiny shares.
+_EVENNESS = 2.0
+# A random staircase's height is the suggested one times a factor in this range.
+_HEIGHT_FACTOR = 0.7, 1.2
+
 
 class Stairs(NamedTuple):
     """Step i has the width `widths[i]`, and lies `drops[i]` above the next (or above 0)."""
@@ -32,8 +42,9 @@ class Stairs(NamedTuple):
         """With an edge at `place` that takes its drop from a neighbour, so the rest stays."""
         stairs, step = self.split(place, 0.0)
         donor = step + 1 if step == 0 or random.random() < 0.5 else step - 1
-        stairs.drops[step] = min(random.uniform(0.1, 0.4) * stairs.drops[donor], 2.0) + 1e-3
-        stairs.drops[donor] = max(stairs.drops[donor] - stairs.drops[step], 1e-3)
+        share = random.uniform(*_BRANCH_SHARE) * stairs.drops[donor]
+        stairs.drops[step] = min(share, _LARGEST_BRANCH) + _LEAST_DROP
+        stairs.drops[donor] = max(stairs.drops[donor] - stairs.drops[step], _LEAST_DROP)
         return stairs
 
     def merge(self, edge: int) -> "Stairs":
@@ -52,10 +63,16 @@ class Stairs(NamedTuple):
         while stairs.steps < steps:
             inner = np.arange(1, max(stairs.steps - 1, 2))
             step = inner[np.argmax(stairs.widths[inner])]
+            # On an even slope, the new drop is half an old one, and comes from both neighbours.
             share = min(stairs.drops[step - 1 : step + 1]) / 4
             stairs, _ = stairs.split(stairs.edges[step] + stairs.widths[step] / 2, 2 * share)
             stairs.drops[[step - 1, step + 1]] -= share
         return stairs
+
+    def padded(self, steps: int) -> "Stairs":
+        """With empty steps at the end, to make `steps` in all."""
+        padding = 0, steps - self.steps
+        return Stairs(np.pad(self.drops, padding), np.pad(self.widths, padding))
 
     def scaled(self, factor: float) -> "Stairs":
         return Stairs(self.drops * factor, self.widths)
@@ -63,5 +80,5 @@ class Stairs(NamedTuple):
 
 def random_stairs(steps: int, height: float, random: np.random.Generator) -> Stairs:
     """About `height` high, with no step much thinner or lower than the others."""
-    drops, widths = random.dirichlet(np.full(steps, 2.0), 2)
-    return Stairs(drops * height * random.uniform(0.7, 1.2), widths)
+    drops, widths = random.dirichlet(np.full(steps, _EVENNESS), size=2)
+    return Stairs(drops * height * random.uniform(*_HEIGHT_FACTOR), widths)

@@ -42,11 +42,12 @@ class FamilyAscent:
 
     def follow(self, horizon: float, monitor: Monitor) -> float:
         def watch(climbers: Climbers, scores: np.ndarray) -> None:
-            self.point = np.asarray(climbers.best_point[0])
-            if climbers.best_score[0] == -math.inf:
+            self.point = np.asarray(climbers.best.point[0])
+            if climbers.best.score[0] == -math.inf:
                 raise ValueError("model gives NaN for the objective, so the ascent cannot start")
             monitor.record(scores)
 
         self.problem = self.problem.at(horizon)
-        arguments = self.family, self.point[None], self.iterations, self.optimizer
-        return float(ascend(self.problem, *arguments, watch=watch).best_score[0])
+        starts = self.point[None]
+        climbers = ascend(self.problem, self.family, starts, self.iterations, self.optimizer, watch)
+        return float(climbers.best.score[0])

@@ -80,7 +80,8 @@ CoverageJob.table = slowly(CoverageJob.table, 1)
     processes = [start(rank, impatient, CUDA_VISIBLE_DEVICES="4,5,6") for rank in (0, 1)]
     outputs = [process.communicate(timeout=120) for process in processes]
     assert [process.returncode for process in processes] == [0, 0], outputs
-    assert [out.splitlines()[-1] for out, _ in outputs] == ["GPUs 0,2", "GPUs 1"]
+    summary = f"1,500 points in {tmp_path / 'results.csv'}\n"
+    assert [out for out, _ in outputs] == [f"{summary}GPUs 0,2\n", "GPUs 1\n"]
     rows = (tmp_path / "results.csv").read_text().splitlines()[1:]
     solved_by = [float(row.split(",")[2]) for row in rows]
     assert solved_by == [0] * 512 + [1] * 512 + [0] * 476

@@ -133,10 +133,10 @@ def test_a_stored_fingerprint_still_holds():
 def test_a_class_is_compiled_again_only_when_what_it_reads_has_changed():
     table = np.linspace(0, 1, 5000)
     kind = mine(lambda s, d: s * jnp.interp(d, np.linspace(0, 1, 5000), table))
-    first = job_and_points(kind)[0].kind
-    assert job_and_points(kind, GRID | {"strength": [7, 8]})[0].kind is first
+    first = job_and_points(kind)[0].revision
+    assert job_and_points(kind, GRID | {"strength": [7, 8]})[0].revision == first
     table[1234] += 1e-3
-    assert job_and_points(kind)[0].kind is not first
+    assert job_and_points(kind)[0].revision != first
 
 
 def test_a_class_keeps_its_own_constructor_and_its_defaults_count():
@@ -155,6 +155,7 @@ def test_a_class_keeps_its_own_constructor_and_its_defaults_count():
         return Mine
 
     grid = {name: values for name, values in GRID.items() if name != "reach"}
+    assert own_models.at_revision(with_default(1.4), "any")(3, 1).strength == 6
     doubled = fingerprint(mine(lambda s, d: 2 * s * d))
     assert own_models.is_same(fingerprint(with_default(1.4), grid), doubled)
     assert not own_models.is_same(fingerprint(with_default(1.5), grid), doubled)

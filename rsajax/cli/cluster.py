@@ -19,6 +19,7 @@ _HEARTBEAT = 20
 _LOOPBACK = ("127.", "localhost:", "[::1]:")
 # A SLURM job's number picks one of these ports, as in JAX, so that jobs on a node rarely collide.
 _SLURM_PORTS = range(61440, 65536)
+_STDOUT = 1
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -45,11 +46,13 @@ def joined(options: argparse.Namespace) -> Iterator[None]:
     with _leaving_at_ctrl_c():
         jax.distributed.initialize(**settings, heartbeat_timeout_seconds=_HEARTBEAT)
         _share_gpus(settings["process_id"], settings["num_processes"])
-        from rsajax.sweeps.team import PeerLostError
+        from rsajax.sweeps import team
 
         try:
+            with _muted_stdout():  # the first exchange announces its links there, into our --json
+                team.meet()
             yield
-        except (PeerLostError, OSError) as error:
+        except (team.PeerLostError, OSError) as error:
             _leave(1, str(error))
         # Part now: at exit, the others would wait for rank 0's plot, and give up after 300 s.
         jax.distributed.shutdown()
@@ -92,6 +95,19 @@ def _leaving_at_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.set_wakeup_fd(before)
         os.close(writer)
+
+
+@contextlib.contextmanager
+def _muted_stdout() -> Iterator[None]:
+    """By its descriptor, as what is muted comes from C++."""
+    kept = os.dup(_STDOUT)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), _STDOUT)
+        yield
+    finally:
+        os.dup2(kept, _STDOUT)
+        os.close(kept)
 
 
 def _make_each_core_a_device() -> None:

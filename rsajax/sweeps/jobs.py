@@ -74,16 +74,16 @@ class CoverageJob:
         block = _BLOCK.get(jax.default_backend(), _ACCELERATOR_BLOCK)
         self.block = max(1, int(block / (marks / 2 * resolution**2)))
         self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
-        self.is_built_in = kind in BUILT_IN.values()
-        if not self.is_built_in:
-            self.kind = own_models.as_it_is_now(kind, self._model, len(points.columns), gradients)
+        self.revision = None  # of a user's class; a built-in model does not change
+        if kind not in BUILT_IN.values():
+            self.revision = own_models.revision(self._model, len(points.columns), gradients)
 
     def _model(self, row: Array) -> Model:
         return _model_and_time(self.kind, self.layout, row)[0]
 
     def fingerprint(self, points: Points) -> np.ndarray | None:
         """What a user's class computes at the points. A built-in model is known by its name."""
-        if self.is_built_in:
+        if self.revision is None:
             return None
         return own_models.fingerprint(self._model, points, self.gradients)
 
@@ -106,9 +106,8 @@ class CoverageJob:
         padded[slots] = rows
         wanted = np.zeros(len(padded), bool)
         wanted[slots] = True
-        program = _program(
-            self.kind, self.layout, self.gradients, self.resolution, self.block, mesh
-        )
+        kind = own_models.at_revision(self.kind, self.revision) if self.revision else self.kind
+        program = _program(kind, self.layout, self.gradients, self.resolution, self.block, mesh)
         sharded = jax.device_put((padded, wanted), NamedSharding(mesh, PartitionSpec("rows")))
         result = self.blank(chunk_rows)
         result[index] = np.asarray(program(*sharded))[slots]

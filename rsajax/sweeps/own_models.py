@@ -4,7 +4,7 @@ Its source would not tell: `energy` may read a global, a closure or a helper, an
 comment changes nothing. So the class is run, with the sweep's own parameters:
 
 - `fingerprint` condenses its values. It is stored, and holds on any machine and version of JAX.
-- `as_it_is_now` looks at its traced program, to keep JAX from reusing an outdated compilation.
+- `revision` names its traced program, to keep JAX from reusing an outdated compilation.
 
 Neither calls the solver, so a change to the solver does not orphan a stored sweep.
 """
@@ -12,6 +12,7 @@ Neither calls the solver, so a change to the solver does not orphan a stored swe
 import functools
 import hashlib
 import math
+import secrets
 import types
 from collections.abc import Callable
 from typing import Any
@@ -66,21 +67,22 @@ def is_same(one: Any, other: Any) -> bool:
     return bool(np.all(abs(one - other) <= _TOLERANCE))
 
 
-def as_it_is_now(kind: type[Model], build: Builder, columns: int, gradients: bool) -> type[Model]:
-    """A subclass of `kind` that stands for its present behaviour, and is new when that is.
+def revision(build: Builder, columns: int, gradients: bool) -> str:
+    """A name for what the class does now, whatever the points. It holds in this process only."""
+    shapes = (jax.ShapeDtypeStruct(shape, np.float64) for shape in ((1, columns), (1,)))
+    program = _probe(build, gradients).lower(*shapes).as_text()
+    if "callback" in program:  # Python code, of which the program's text shows nothing
+        return secrets.token_hex()
+    return hashlib.sha256(program.encode()).hexdigest()
+
+
+@functools.cache
+def at_revision(kind: type[Model], revision: str) -> type[Model]:
+    """A subclass of `kind` that adds nothing, but is a different class for each revision.
 
     JAX finds a compiled program by the model's class, and so would go on with the value that a
     global had at the first call. A new class is traced afresh, in every cache at once.
     """
-    shapes = (jax.ShapeDtypeStruct(shape, np.float64) for shape in ((1, columns), (1,)))
-    program = _probe(build, gradients).lower(*shapes).as_text()
-    if "callback" in program:  # Python code, of which the program's text shows nothing
-        return _subclass.__wrapped__(kind, b"")
-    return _subclass(kind, hashlib.sha256(program.encode()).digest())
-
-
-@functools.cache
-def _subclass(kind: type[Model], program_digest: bytes) -> type[Model]:
     return types.new_class(
         kind.__name__, (kind,), exec_body=lambda body: body.update(__module__=kind.__module__)
     )

@@ -120,8 +120,13 @@ def test_any_optimizer_objective_and_subclass_work_and_the_best_point_is_returne
 
 @pytest.mark.parametrize(
     "optimizer",
-    [optax.noisy_sgd(0.5, eta=1e-4, key=0), optax.contrib.sam(optax.sgd(0.5), optax.sgd(0.01))],
-    ids=["with a random key", "without extra arguments"],
+    [
+        optax.noisy_sgd(0.5, eta=1e-4, key=0),
+        optax.contrib.sam(optax.sgd(0.5), optax.sgd(0.01)),
+        optax.lbfgs(),
+        optax.contrib.sophia(0.05),
+    ],
+    ids=["with a random key", "without extra arguments", "with a line search", "with a Hessian"],
 )
 def test_an_unusual_optimizer_climbs(optimizer):
     family, point = family_of(rsa.PowerLaw(2, 1, 1.4), None)

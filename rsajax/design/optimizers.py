@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jaxtyping import Array
 
 # Of a foreign error's first line, this many characters are quoted.
@@ -24,19 +25,22 @@ class Update(NamedTuple):
 
 def update(optimizer: Any, loss: Callable[[Array], Array], point: Array, state: Any) -> Update:
     value, gradient = jax.value_and_grad(loss)(point)
-    # What line searches, Polyak's step, Sophia and SAM ask for, under optax's names for it.
-    extras = {
-        "value": value,
-        "grad": gradient,
-        "value_fn": loss,
-        "obj_fn": loss,
-        "grad_fn": lambda point, _: jax.grad(loss)(point),
-    }
+    # What line searches and Polyak's step ask for, under optax's names for it.
+    extras: dict[str, Any] = {"value": value, "grad": gradient, "value_fn": loss}
     accepted = inspect.signature(optimizer.update).parameters
+    # Line searches refuse any further argument, so these go only to those that need them.
+    if "grad_fn" in accepted:  # SAM
+        extras["grad_fn"] = lambda point, _: jax.grad(loss)(point)
+    if any(map(_estimates_hessian, jax.tree.leaves(state, is_leaf=_estimates_hessian))):  # Sophia
+        extras["obj_fn"] = loss
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
         extras = {name: extra for name, extra in extras.items() if name in accepted}
     move, state = optimizer.update(gradient, state, point, **extras)
     return Update(value, gradient, move, state)
+
+
+def _estimates_hessian(state: Any) -> bool:
+    return isinstance(state, optax.contrib.HutchinsonState)
 
 
 def check_optimizer(optimizer: Any, parameters: int) -> None:

@@ -121,6 +121,13 @@ def test_a_power_law_is_recovered_with_a_fixed_core():
     assert "core" not in result.standard_errors
 
 
+def test_the_edge_of_a_staircase_does_not_stay_in_a_maximum_made_by_chance():
+    steps = rsa.Staircase([4, 1.5], [1.0], 0.6, 1.5)
+    data = rsa.simulate(steps, 6, length=3.4e4, replicas=1).spacings()
+    result = rsa.fit(rsa.Staircase([4, 1.5], [1.0], 0.6, 4.5), data, time=6)
+    assert_recovers(result, {"energies": np.array([4, 1.5]), "edges": 1, "reach": 1.5, "time": 6})
+
+
 def test_the_band_of_a_free_form_fit_holds_the_potential(spacings):
     x = np.linspace(100, 167, 6)
     result = rsa.fit(rsa.PiecewiseLinear(x, np.linspace(4, 1, 6)), spacings[spacings > 100])

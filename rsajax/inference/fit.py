@@ -159,13 +159,17 @@ def _result(likelihood: Likelihood, best: Found, rounded: str) -> Fit:
 def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The error of every value, NaN for a fixed one, and notes on those that have none."""
     parameters = likelihood.parameters
-    bound = np.minimum(point - parameters.lower, parameters.upper - point) < _ON_BOUND
+    names = parameters.names[parameters.free]
+    at_end = np.minimum(point - parameters.lower, parameters.upper - point) < _ON_BOUND
+    # The time's bounds are only where the search gives up. A longer time makes up for a stiffer
+    # potential, so to hold it there would make the others look far better known than they are.
+    bound = at_end & (names != "time")
     spread = np.full(point.size, np.inf)
     if not bound.all():
         spread[~bound] = np.sqrt(np.diag(likelihood.covariance(point, ~bound)))
+    spread[at_end] = np.inf
     errors = np.full(parameters.values.size, np.nan)
     errors[parameters.free] = spread * parameters.at(point).slopes
-    names = parameters.names[parameters.free]
     remarks = [
         f"{', '.join(dict.fromkeys(names[which]))}: {verdict}"
         for which, verdict in (

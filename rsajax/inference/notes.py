@@ -53,7 +53,7 @@ def on_quality(data: Binned, laws: dict[str, Quality]) -> Iterator[str]:
     if data.kept.size < FEWEST_TO_JUDGE:
         yield (
             f"{data.kept.size} spacings are too few to judge the fit; a test needs "
-            f"{FEWEST_TO_JUDGE}. The standard errors are rough too."
+            f"{FEWEST_TO_JUDGE}. The standard errors may be far too small."
         )
     elif own.degrees_of_freedom == 0:
         yield (

@@ -7,15 +7,24 @@ import numpy as np
 import scipy.optimize
 
 from rsajax.inference.likelihood import Likelihood, Terms
+from rsajax.models import Staircase
+from rsajax.models.base import is_built_in
 
 # Starts: time × median spacing, the reach over the median spacing, and the core over the
 # shortest spacing.
 _START_TIMES, _START_REACHES, _START_CORE = (1, 4, 16, 100, 1e4, 1e8), (0.85, 1.1), 0.8
+_START_FACTOR = 3.0  # how far off a guess of an unknown field may well be
 _MOST_EVALUATIONS = 120
+# A jump is moved by these shares of the median spacing, from one bin up. The search leaps to the
+# best, if that gains this much log-likelihood, and climbs again, this often at most.
+_LEAPS, _WORTH_A_LEAP, _MOST_LEAPS = 2.0 ** np.arange(-8, 0), 0.1, 12
 # The first steps of a climb change each coordinate by about this much.
 _FIRST_STEP = 0.1
 # In log-likelihood. A slope that promises less than this has vanished.
 _NEGLIGIBLE_GAIN = 1e-3
+# A coordinate is on a corner if this share of a Newton step uphill loses. Each restart may meet
+# the corner of another length, of which a model has few.
+_PROBE, _MOST_RESTARTS = 0.1, 6
 # Below this |log(expected/observed)|, a deviance residual's slope is 0/0 and its limit is used.
 _TINY_EXCESS = 1e-4
 
@@ -33,7 +42,13 @@ def search(likelihood: Likelihood) -> Found:
         raise ValueError(
             "model gives no likelihood at its start; are its core and reach near the spacings?"
         )
-    return _past_corners(likelihood, _best([_climb(likelihood, start.point) for start in starts]))
+    best = _past_corners(likelihood, _best([_climb(likelihood, start.point) for start in starts]))
+    for _ in range(_MOST_LEAPS):
+        leap = _best([best, *_with_a_jump_moved(likelihood, best.point)])
+        if leap.value < best.value + _WORTH_A_LEAP:
+            break
+        best = _past_corners(likelihood, _climb(likelihood, leap.point))
+    return best
 
 
 def _best(candidates: list[Found]) -> Found:
@@ -46,6 +61,12 @@ def _starts(likelihood: Likelihood) -> Iterator[Found]:
     yield _at_best_time(likelihood, parameters.values)
     if np.any(parameters.is_length & parameters.free):
         yield _best([_at_best_time(likelihood, _moved(likelihood, s)) for s in _START_REACHES])
+    # Any field of a user's class may be a length, so each is tried larger and smaller.
+    unknown = np.flatnonzero((parameters.free & ~parameters.is_length)[:-1])
+    if unknown.size and not is_built_in(parameters.template):
+        changes = np.eye(parameters.values.size)[unknown]
+        factors = _START_FACTOR ** np.vstack([changes, -changes])
+        yield _best([_at_best_time(likelihood, parameters.values * each) for each in factors])
 
 
 def _moved(likelihood: Likelihood, share: float) -> np.ndarray:
@@ -68,23 +89,49 @@ def _at_best_time(likelihood: Likelihood, values: np.ndarray) -> Found:
     return _best([Found(point, likelihood.value(point)) for point in points])
 
 
+def _with_a_jump_moved(likelihood: Likelihood, point: np.ndarray) -> Iterator[Found]:
+    """The point with one place where V may jump moved to either side, by little and by much.
+
+    The slope in such a place depends on the count in the one bin that holds it. Chance thus makes
+    a small maximum in every other bin, and a climb can end in any of them.
+    """
+    parameters = likelihood.parameters
+    if is_built_in(parameters.template) and not isinstance(parameters.template, Staircase):
+        return
+    values = parameters.at(point).values
+    for index in np.flatnonzero(np.isin(parameters.names, ("edges", "reach")) & parameters.free):
+        for leap in likelihood.data.median * np.append(_LEAPS, -_LEAPS):
+            moved = values + leap * (np.arange(values.size) == index)
+            if moved[index] > 0:
+                trial = parameters.inside(moved)
+                yield Found(trial, likelihood.value(trial))
+
+
 def _past_corners(likelihood: Likelihood, found: Found) -> Found:
     """Finish a climb that has stalled on a ridge.
 
     Where the density jumps, as at a hard core, the likelihood has a corner whenever the jump
     crosses the edge of a bin. Every step across the corner fails, so the trust region shrinks
-    before the other coordinates have arrived. They climb on, while each length whose slope has not
-    vanished is held.
+    before the other coordinates have arrived. They climb on, while the cornered ones are held.
     """
-    bins, rough = likelihood.bins(found.point), likelihood.roughness(found.point)
-    information = likelihood.data.counts @ bins.slopes**2 + np.sum(rough.slopes**2, axis=0)
-    is_steep = likelihood.gradient(found.point) ** 2 > 2 * _NEGLIGIBLE_GAIN * information
-    is_length = likelihood.parameters.is_length[likelihood.parameters.free]
-    is_smooth = ~(is_length & is_steep)
-    if is_smooth.all() or not is_smooth.any():
-        return found
-    finished = _gauss_newton(likelihood, found.point, is_smooth)
-    return _best([found, finished._replace(converged=found.converged)])
+    for _ in range(_MOST_RESTARTS):
+        # The gain and the step of Newton's method, for each coordinate alone.
+        bins, rough = likelihood.bins(found.point), likelihood.roughness(found.point)
+        information = likelihood.data.counts @ bins.slopes**2 + np.sum(rough.slopes**2, axis=0)
+        gradient = likelihood.gradient(found.point)
+        steps = gradient / np.maximum(information, 1.0)
+        is_steep = gradient * steps / 2 > _NEGLIGIBLE_GAIN
+        is_cornered = np.zeros_like(is_steep)
+        for index in np.flatnonzero(is_steep):
+            probe = found.point + _PROBE * steps * (np.arange(steps.size) == index)
+            is_cornered[index] = likelihood.value(probe) <= found.value
+        if not is_cornered.any() or np.array_equal(is_cornered, is_steep):
+            break
+        further = _gauss_newton(likelihood, found.point, ~is_cornered)
+        if further.value < found.value + _NEGLIGIBLE_GAIN:
+            break
+        found = further._replace(converged=found.converged)
+    return found
 
 
 def _gauss_newton(likelihood: Likelihood, start: np.ndarray, movable: np.ndarray) -> Found:

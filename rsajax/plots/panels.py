@@ -161,7 +161,6 @@ def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Ax
     centres, scale = (edges[1:] + edges[:-1]) / 2, result.spacings * np.diff(edges)
     if residuals:
         ax.axhspan(-2, 2, color="0.9")
-        ax.set_yscale("symlog", linthresh=5)
     else:
         ax.stairs(result.counts / scale, edges, fill=True, color="0.82", label="data")
     for (name, law), style in zip(result.quality.items(), ("-", "--", ":"), strict=True):
@@ -173,6 +172,8 @@ def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Ax
     ax.set(xlabel="spacing $x$ (length units)", ylabel=label)
     if not residuals:
         ax.legend(frameon=False)
+    elif np.abs(ax.get_ylim()).max() > 10:  # a logarithmic axis has no ticks before that
+        ax.set_yscale("symlog", linthresh=5)
     return ax
 
 

@@ -176,7 +176,7 @@ def test_the_command_stores_a_fit_that_loads(spacings, tmp_path, capsys):
     assert rsa.load(tmp_path / "fit") == rsa.Nucleosome(**record["args"])
     assert (tmp_path / "fit" / "plot.png").exists()
     assert "--max-spacing must" in refusal(capsys, *words, "--min-spacing", 9, "--max-spacing", 2)
-    assert "fixed names 'mu'" in refusal(capsys, *words, "--fix", "mu")
+    assert "--fix names 'mu'" in refusal(capsys, *words, "--fix", "mu")
 
 
 def test_a_fit_of_format_1_opens(capsys):

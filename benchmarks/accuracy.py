@@ -13,7 +13,8 @@ import jax
 import numpy as np
 
 import rsajax as rsa
-from rsajax.sweeps.jobs import CHECK_RESOLUTION, error_estimate
+from rsajax.models.interface import described
+from rsajax.solver.interface import CHECK_RESOLUTION, error_estimate
 
 jax.config.update("jax_enable_x64", True)
 Random = np.random.Generator
@@ -83,7 +84,7 @@ def errors_of(model: Any, time: float) -> tuple[float, float]:
         value, truth, coarser = (rsa.coverage(model, time, resolution=r) for r in levels)
     except ValueError:  # a draw that attracts so strongly that σ < 0
         return np.nan, np.nan
-    return abs(float(value - truth)), float(error_estimate(model, value, coarser, 1))
+    return abs(float(value - truth)), float(error_estimate(rsa.Process(model), value, coarser, 1))
 
 
 def main() -> None:
@@ -102,7 +103,7 @@ def main() -> None:
         errors, estimates = np.transpose([errors_of(*case) for case in cases])
         model, time = cases[np.nanargmax(errors)]
         figures = " ".join(f"{error:8.0e}" for error in np.nanpercentile(errors, [50, 99, 100]))
-        ratio, shown = np.nanmax(errors / estimates), model._describe(4)[:150]
+        ratio, shown = np.nanmax(errors / estimates), described(model, 4)[:150]
         print(f"{name:16} {figures} {ratio:8.2f}  {shown} at t = {time:.3g}", flush=True)
 
 

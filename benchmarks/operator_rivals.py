@@ -17,11 +17,13 @@ import optimistix
 import scipy.integrate
 from jax import Array
 
-from rsajax.solver import tail
-from rsajax.solver.evolution import evolve
-from rsajax.solver.polynomials import ORDER, gauss
-from rsajax.solver.resolution import counts
-from rsajax.solver.splitting import children, rate_overlay, rates
+from rsajax import Process
+from rsajax.solver.contract import Effort
+from rsajax.solver.line import evolve, tail
+from rsajax.solver.line.source import follow_siblings, source_on_grid
+from rsajax.solver.line.splitting import children, rate_overlay, rates
+from rsajax.solver.numerics.contour import time_counts
+from rsajax.solver.numerics.polynomials import gauss, panel_nodes
 
 START = 1e-5  # over the tail's start; before it φ = σt to 1e-10
 PIECES, DEGREE = 48, 9  # of the polynomials in log time that hold the source
@@ -30,10 +32,9 @@ PIECES, DEGREE = 48, 9  # of the polynomials in log time that hold the source
 @eqx.filter_jit
 def linear_system(model: Any, horizon: Array, resolution: float) -> dict[str, Array]:
     """dq/d(log t) = t A q + b(log t), for the masses at the nodes and, last, the coverage."""
-    sizes = counts(model, resolution)
-    state = evolve(model, horizon, None, sizes, cascade=False)
-    system, edges, end = state.system, state.edges, state.system.tail_start
-    y = (edges[:-1, None] + jnp.diff(edges)[:, None] * gauss(ORDER)[0]).ravel()
+    state = evolve(Process(model), horizon, None, Effort(resolution, cascade=False))
+    system, edges = state.system._replace(model=model), state.edges
+    y, end = panel_nodes(edges).ravel(), system.tail_start
     scale = jnp.exp(state.rates.shift)
     matrix = (children(system, edges, y, state.rates) - jnp.diag(state.rates.split)).T * scale
     matrix = jnp.pad(jnp.vstack([matrix, scale * state.rates.gain]), ((0, 0), (0, 1)))
@@ -42,8 +43,8 @@ def linear_system(model: Any, horizon: Array, resolution: float) -> dict[str, Ar
     nodes = gauss(DEGREE + 1)[0]
     s = jnp.exp(span[0] + jnp.diff(span) * (np.arange(PIECES)[:, None] + nodes).ravel() / PIECES)
     level = jnp.exp(tail.log_f(system, s) - state.tail_rate * s)
-    path = tail.sweep(system, edges, s, counts(model, 1).poles)
-    source = tail.dropped(system, edges, path, jnp.diag(2 * s * level)).T
+    path = follow_siblings(system, edges, s, time_counts(1).poles)
+    source = source_on_grid(system, edges, path, jnp.diag(2 * s * level)).T
     last = rates(system, rate_overlay(system), end[None])
     covering = level * (system.gain_slope + jnp.exp(last.shift) * last.gain * s)
     samples = (s[:, None] * jnp.column_stack([source, covering])).reshape(PIECES, DEGREE + 1, -1)

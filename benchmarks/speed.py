@@ -16,6 +16,7 @@ from measure import FIGURES
 from textbook import textbook_coverage
 
 import rsajax as rsa
+from rsajax.models.interface import ends_of
 
 GOAL = 1e-7
 KNOTS = np.linspace(1, 1.4, 64)
@@ -61,7 +62,7 @@ def case_entries(name: str) -> Iterator[Entry]:
         alone = compiled(ours(model, field, horizon, enough), value)
         yield alone((name, "value alone", enough), truth)
     yield from rivals(name, enough, truth)
-    for length in np.array([2e3, 2e5]) * float(model._ends()[1]):
+    for length in np.array([2e3, 2e5]) * float(ends_of(model)[1]):
         run = functools.partial(rsa.simulate, model, horizon, length=length)
         yield eager((name, "Monte Carlo", f"{length:.0e}"), run, lambda result: result.error[0])
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rsajax.files import *
     from rsajax.inference import *
     from rsajax.models import *
+    from rsajax.saving import save as save
     from rsajax.simulation import *
     from rsajax.solver import *
     from rsajax.sweeps import *
@@ -22,14 +23,18 @@ if TYPE_CHECKING:
 _HOMES = {
     "models": (
         *("Potential", "Hard", "PowerLaw", "Exponential", "Nucleosome", "Staircase"),
-        *("PiecewiseLinear", "PowerLawSizes", "Mixture", "Histogram"),
+        *("Yukawa", "PiecewiseLinear", "PowerLawSizes", "Mixture", "Histogram", "Process"),
     ),
-    "solver": ("coverage", "jamming", "time_to_coverage", "solve", "Solution"),
+    "solver": (
+        *("coverage", "jamming", "time_to_coverage", "number_density", "density"),
+        *("solve", "Solution"),
+    ),
     "theory": ("RENYI", "optimal_coverage"),
     "simulation": ("simulate", "Simulation"),
     "design": ("optimize", "Design", "Interrupted", "sensitivity"),
     "sweeps": ("sweep", "Sweep"),
     "inference": ("fit", "Fit"),
+    "saving": ("save",),
     "files": ("load", "read_potential", "read_sizes", "read_spacings", "read_positions"),
 }
 _MODULES = ("plots", "theory")

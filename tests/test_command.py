@@ -11,6 +11,7 @@ from support import DATA, approx, command, refusal, spawn
 import rsajax as rsa
 from rsajax.cli.models import FIELDS, LISTS, model_class
 from rsajax.models import BUILT_IN
+from rsajax.models.interface import list_fields
 
 POWER_LAW = ("power-law", "--mu", 4, "--core", 1, "--reach", 1.4)
 DEMO = ("optimize", "--core", 1, "--reach", 1.4, "--horizon", "1e6")
@@ -126,7 +127,7 @@ def test_the_flags_follow_the_models_fields():
     assert {model_class(name) for name in FIELDS} == set(BUILT_IN.values())
     for name, flags in FIELDS.items():
         assert flags == tuple(field.name for field in dataclasses.fields(model_class(name)))
-        assert set(model_class(name)._lists) == set(flags) & set(LISTS)
+        assert set(list_fields(model_class(name))) == set(flags) & set(LISTS)
 
 
 def test_a_cache_that_is_damaged_or_cannot_be_written_costs_only_time(tmp_path):

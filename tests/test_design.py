@@ -8,6 +8,7 @@ import rsajax as rsa
 from rsajax.design.ascent import ascend
 from rsajax.design.families import built, family_of
 from rsajax.design.problem import Problem
+from rsajax.models.interface import ends_of
 from rsajax.theory.quadrature import composite
 
 ENDS = {"core": 1, "reach": 1.4}
@@ -130,7 +131,13 @@ def test_any_optimizer_objective_and_subclass_work_and_the_best_point_is_returne
 )
 def test_an_unusual_optimizer_climbs(optimizer):
     family, point = family_of(rsa.PowerLaw(2, 1, 1.4), None)
-    problem = Problem(np.ones(()), None, lambda model: -((model.mu - 3) ** 2) / 10, False)
+    problem = Problem(
+        rsa.Process(rsa.Hard(1)),
+        np.ones(()),
+        None,
+        lambda model: -((model.mu - 3) ** 2) / 10,
+        False,
+    )
     best = ascend(problem, family, point[None], 60, optimizer).best
     assert np.exp(best.point[0, 0]) == approx(3, abs=0.02)
 
@@ -138,7 +145,7 @@ def test_an_unusual_optimizer_climbs(optimizer):
 def test_polyaks_step_climbs_on_the_coverage(monkeypatch):
     monkeypatch.setattr(Problem, "score", lambda _, model: 0.9 - (model.mu - 3) ** 2 / 10)
     family, point = family_of(rsa.PowerLaw(2, 1, 1.4), None)
-    problem = Problem(np.ones(()), None, None, False)
+    problem = Problem(rsa.Process(rsa.Hard(1)), np.ones(()), None, None, False)
     best = ascend(problem, family, point[None], 60, optax.polyak_sgd(0.5)).best
     assert (np.exp(best.point[0, 0]), best.score[0]) == approx((3, 0.9))
 
@@ -172,7 +179,7 @@ def test_an_ascent_starts_at_the_model_and_never_leaves_the_cap(model):
         np.testing.assert_allclose(found, given, rtol=1e-9)
     for shift in np.random.default_rng(0).normal(0, 5, (20, point.size)):
         moved = built(family, point + shift)
-        assert moved._ends() == model._ends()
+        assert ends_of(moved) == ends_of(model)
         assert cap is None or moved.energy(moved.core) <= 30 * (1 + 1e-12)
 
 

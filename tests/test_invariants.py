@@ -8,6 +8,7 @@ from support import Hertz, approx
 
 import rsajax as rsa
 from rsajax import theory
+from rsajax.models.interface import ends_of, marks_of
 from rsajax.theory.quadrature import composite
 
 
@@ -29,7 +30,7 @@ def draw(seed, unit=1.0):
 @pytest.mark.parametrize("seed", range(12))
 def test_length_is_conserved_and_the_density_is_not_negative(seed):
     model, time = draw(seed)
-    solution, marks = rsa.solve(model, time), np.asarray(model._marks())
+    solution, marks = rsa.solve(model, time), np.asarray(marks_of(model))
     is_sizes = hasattr(model, "smallest") or hasattr(model, "sizes")
     sums = np.add.outer(marks, [0] if is_sizes else marks).ravel()
     kinks = np.r_[0, marks, sums, np.subtract.outer(sums, marks).ravel(), solution.effective_size]
@@ -59,7 +60,7 @@ def test_coverage_does_not_depend_on_the_unit_of_length(seed):
 def test_coverage_rises_with_time_to_jamming_and_stays_under_the_optimum(seed):
     model, _ = draw(seed)
     values = np.asarray(rsa.coverage(model, [0, *np.geomspace(1e-3, 1e30, 12), 1e308, np.inf]))
-    start, end = model._ends()
+    start, end = ends_of(model)
     core = (start + end) / 2 if seed % 6 >= 4 else start
     assert values[0] == 0
     assert np.all(np.diff(values) > -1e-7)

@@ -9,6 +9,7 @@ import rsajax as rsa
 from rsajax.files import text
 from rsajax.files.results import model_table
 from rsajax.files.writing import to_csv
+from rsajax.models.interface import ends_of
 
 READERS = (rsa.read_potential, rsa.read_sizes, rsa.read_spacings, rsa.read_positions)
 
@@ -208,7 +209,7 @@ def test_real_tables_have_their_known_counts(real_file):
     table = rsa.read_potential(real_file("lammps_MeOH_MeOH.table"))
     assert (table.x.size, table.core, table.reach) == (173, 0.28, 2)
     grains = rsa.read_sizes(real_file("imagej_grain_results.txt"), column="Feret")
-    assert grains._ends() == (4.301, 177.229)
+    assert ends_of(grains) == (4.301, 177.229)
     assert grains.sizes @ grains.weights == approx(44.8087, abs=1e-4)
 
 

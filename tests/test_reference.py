@@ -7,26 +7,11 @@ from support import CASES, REFERENCE, approx, case_id, model_of
 import rsajax as rsa
 from rsajax import theory
 
-# At these entries the reference is off by more than its stated uncertainty: its grid does not
-# resolve the front at ψt ≈ 1. The band solution, which shares nothing with the solver, stands in.
-MISSED_FRONTS = {
-    "PowerLaw-4.0-1.0-1.4": 1e12,
-    "PowerLaw-16.0-1.0-1.4": 1e30,
-    "PowerLaw-100.0-1.0-1.4": 1e12,
-    "Exponential-10.0-1.0-1.4": 1e12,
-    "Staircase-[4.3397]-[]-1.0-1.4": 1e12,
-    "PiecewiseLinear-[1.0,1.15,1.3,1.5]-[6.0,2.5,2.0,0.5]": 1e12,
-}
-
 
 @pytest.mark.parametrize("case", CASES, ids=case_id)
 def test_solver_matches_the_reference(case):
     model, times, slack = model_of(case), np.array(case["times"]), case["uncertainty"]
-    expected, trusted = np.array(case["coverage"]), times != MISSED_FRONTS.get(case_id(case))
-    for index in np.flatnonzero(~trusted):
-        expected[index] = theory.coverage(model, times[index])
-        assert slack < abs(expected[index] - case["coverage"][index]) < 2e-6
-
+    expected = np.array(case["coverage"])
     np.testing.assert_allclose(rsa.coverage(model, times), expected, rtol=0, atol=1e-7)
     assert rsa.jamming(model) == approx(case["jamming"], abs=1e-7)
 
@@ -37,7 +22,7 @@ def test_solver_matches_the_reference(case):
     assert solution.jamming == approx(case["jamming"], abs=1e-8 + slack)
     assert solution.effective_size == approx(case["effective_size"], rel=1e-10)
     number = np.array(case["number_density"])
-    np.testing.assert_allclose(solution.number_density[trusted], number[trusted], 1e-8 + 2 * slack)
+    np.testing.assert_allclose(solution.number_density, number, 1e-8 + 2 * slack)
     if density := case.get("density"):
         row = solution.density(density["x"])[case["times"].index(density["time"])]
         np.testing.assert_allclose(row, density["p"], density["relative_uncertainty"])

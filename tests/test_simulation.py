@@ -4,6 +4,7 @@ import scipy.stats
 from support import Hertz, approx
 
 import rsajax as rsa
+from rsajax.models.interface import ends_of
 
 POWER_LAW = rsa.PowerLaw(4, 1, 1.4)
 
@@ -26,7 +27,7 @@ POWER_LAW = rsa.PowerLaw(4, 1, 1.4)
     ids=str,
 )
 def test_simulation_and_solver_agree_within_four_standard_errors(model):
-    core, reach = map(float, model._ends())
+    core, reach = map(float, ends_of(model))
     times = [0.5 / reach, 1e12, np.inf] if core else [0.5 / reach, 1e4]
     result = rsa.simulate(model, times, length=3e5 * reach, replicas=64, seed=1)
     assert result.error.max() < 1e-4

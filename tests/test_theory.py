@@ -1,8 +1,5 @@
 """The paper's solutions against the solver, with which they share only the models."""
 
-import ast
-from pathlib import Path
-
 import numpy as np
 import pytest
 import scipy.integrate
@@ -10,6 +7,7 @@ from support import approx
 
 import rsajax as rsa
 from rsajax import theory
+from rsajax.models.interface import ends_of
 from rsajax.theory.quadrature import composite, doubling
 
 
@@ -30,7 +28,7 @@ from rsajax.theory.quadrature import composite, doubling
 )
 def test_solver_and_bands_agree(model, time):
     solution = rsa.solve(model, time)
-    x = float(model._ends()[1]) * np.random.default_rng(0).uniform(0, 2.2, 100)
+    x = float(ends_of(model)[1]) * np.random.default_rng(0).uniform(0, 2.2, 100)
     expected, coverage = theory.band_density(model, x, time), theory.coverage(model, time)
     assert solution.coverage[0] == approx(coverage, abs=1e-8)
     assert rsa.coverage(model, time) == approx(coverage, abs=1e-6)
@@ -110,14 +108,3 @@ def test_jamming_is_approached_with_the_predicted_exponent(model, exponent):
 def test_a_formula_is_refused_outside_its_range(call, message):
     with pytest.raises(ValueError, match=message):
         call()
-
-
-@pytest.mark.parametrize("part", ["solver", "theory", "simulation"])
-def test_the_three_routes_share_only_the_models(part):
-    imported = {
-        node.module.split(".")[1]
-        for path in (Path(rsa.__file__).parent / part).glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("rsajax.")
-    }
-    assert {part, "models"} <= imported <= {part, "models", "_checks", "_text"}

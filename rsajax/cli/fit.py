@@ -35,6 +35,7 @@ def register(commands: Any) -> None:
     add("--min-spacing", type=float, metavar="X", help="fit no shorter spacing")
     add("--max-spacing", type=float, metavar="X", help="fit no longer spacing")
     add("--blur", type=float, metavar="X", help="the standard deviation of a position's error")
+    add("--rounded", choices=("positions", "spacings"), help="which of them lie on a grid")
     add("--time", type=float, metavar="T", help="where the time starts")
     add("--fix", action="append", default=[], metavar="NAME", help="hold a given parameter")
     add("--knots", type=int, metavar="N", help="of a free-form potential (10)")
@@ -66,6 +67,7 @@ def _start(options: argparse.Namespace, spacings: Any) -> Any:
     reach = values.get("reach", max(median, 1.2 * values.get("core", 0)))
     core = 0.9 * min(float(np.min(spacings)), reach)
     guesses = {"core": core, "size": core, "reach": reach, "mu": 2, "stiffness": 10 / reach}
+    guesses |= {"strength": 5, "screening": (reach - core) / 3}
     guesses |= {"energies": [2.0], "edges": []} if options.model == "staircase" else {}
     if options.model != "nucleosome":
         values = {name: guesses[name] for name in FIELDS[options.model] if name in guesses} | values
@@ -75,8 +77,6 @@ def _start(options: argparse.Namespace, spacings: Any) -> Any:
 
 
 def run(options: argparse.Namespace) -> None:
-    from rsajax.files.results import describe, model_table
-    from rsajax.files.writing import to_csv
     from rsajax.inference import fit
 
     output, kind = Output(options), "positions" if options.spacings is None else "spacings"
@@ -87,24 +87,9 @@ def run(options: argparse.Namespace) -> None:
     for name in set(fixed) & {*MEANINGS} if options.model != "nucleosome" else ():
         if getattr(options, name, None) is None:
             raise ValueError(f"--fix {name} needs a value, {flag(name)}")
-    settings = given(options, "time", "min_spacing", "max_spacing", "blur", "smoothness")
+    settings = given(options, "time", "min_spacing", "max_spacing", "blur", "smoothness", "rounded")
     result = fit(_start(options, spacings), spacings, fixed=fixed, **settings)
     notes = tuple(with_flags(note, options.parser) for note in result.notes)
     result = dataclasses.replace(result, notes=notes)
     found.reported(remark)  # only now, so that a refusal stays one line
-
-    names = ("time", "standard_errors", "spacings", "median_spacing", "log_likelihood", "notes")
-    record = describe(result.model) | {name: getattr(result, name) for name in names}
-    settings.pop("time", None)
-    record |= {"spacings_read": spacings.size, "fixed": fixed, **settings}
-    record["quality"] = {name: law._asdict() for name, law in result.quality.items()}
-    record |= {"edges": result.edges, "counts": result.counts}
-
-    def tables() -> dict[str, bytes]:
-        files = model_table(result.model)
-        if "x" in record["args"] and "energies" in result.standard_errors:
-            rows = zip(*record["args"].values(), result.standard_errors["energies"], strict=True)
-            files["band.csv"] = to_csv([("x", "energy", "standard_error"), *rows])
-        return files
-
-    output.deliver(result, record, tables, lambda summaries: summaries.of_fit(result))
+    output.deliver(result)

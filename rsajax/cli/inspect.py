@@ -32,19 +32,20 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from rsajax.files.summary import summarise
+    from rsajax.saving import Contents, summary
 
     output = Output(options)
     found = reading.read(options.kind, options.file, options, reading.flags_of(*reading.READERS))
-    summary = summarise(found.value)
+    figures = summarise(found.value)
     record = {"file": options.file, "kind": options.kind, "format": found.format}
     record |= {"columns": found.columns, "units": found.units}
-    record |= {"summary": summary, "notes": found.notes}
+    record |= {"summary": figures, "notes": found.notes}
 
     def listed(entries: Any) -> str:
         return "; ".join(f"{role}: {name}" for role, name in entries.items())
 
     rows = [("file", options.file), ("format", found.format), ("columns", listed(found.columns))]
     rows += [("units", listed(found.units) or "the file states none")]
-    rows += [(name.replace("_", " "), f"{value:.8g}") for name, value in summary.items()]
+    rows += [(name.replace("_", " "), f"{value:.8g}") for name, value in figures.items()]
     rows += [("note", note) for note in found.notes]
-    output.deliver(table(rows), record, dict, lambda summaries: summaries.of_reading(found))
+    output.deliver(table(rows), Contents(record, dict, summary("of_reading", found)))

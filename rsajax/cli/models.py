@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from rsajax.cli import reading
 from rsajax.cli.output import remark
-from rsajax.cli.parsing import add_model_name, flag, given, number, numbers, values
-from rsajax.cli.parsing import only as only
+from rsajax.cli.parsing import add_model_name, flag, given, number, numbers, only, values
 
 if TYPE_CHECKING:
-    from rsajax.models import Model
+    from rsajax.models import Model, Process
 
 # Each model's fields. They are listed here so that --help needs no JAX; a test keeps them true.
 FIELDS = {
@@ -18,6 +17,7 @@ FIELDS = {
     "power-law": ("mu", "core", "reach"),
     "exponential": ("stiffness", "core", "reach"),
     "nucleosome": ("stiffness", "reach"),
+    "yukawa": ("strength", "screening", "core", "reach"),
     "staircase": ("energies", "edges", "core", "reach"),
     "piecewise-linear": ("x", "energies"),
     "power-law-sizes": ("mu", "smallest", "largest"),
@@ -32,6 +32,8 @@ MEANINGS = {
     "reach": "a: the potential ends here",
     "mu": "μ: the exponent of the power law",
     "stiffness": "κ, in kT per unit length",
+    "strength": "ε: the energy at contact, in kT",
+    "screening": "λ: the Debye length",
     "size": "the length of a hard rod",
     "smallest": "the smallest size",
     "largest": "the largest size",
@@ -95,7 +97,7 @@ def parse_field(name: str, text: Any) -> Any:
     return numbers(name, text) if name in LISTS else number(name, text)
 
 
-def build_model(options: argparse.Namespace) -> "Model":
+def build_model(options: argparse.Namespace) -> "Model | Process":
     from rsajax.files import load
 
     if (options.model is None) == (options.source is None):

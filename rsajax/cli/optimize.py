@@ -1,12 +1,11 @@
 """rsajax optimize"""
 
 import argparse
-import dataclasses
 from typing import Any
 
-from rsajax.cli.models import LISTING_WITH_FILES, MODEL_FLAGS, add_model, build_model, only
+from rsajax.cli.models import LISTING_WITH_FILES, MODEL_FLAGS, add_model, build_model
 from rsajax.cli.output import Output, add_output
-from rsajax.cli.parsing import add_command, given, number
+from rsajax.cli.parsing import add_command, given, number, only
 
 ENDS = ("core", "reach", "smallest", "largest")
 _EPILOG = f"""With --core and --reach it searches all repulsive potentials, and with --smallest and
@@ -46,26 +45,7 @@ def run(options: argparse.Namespace) -> None:
         request["model"] = build_model(options)
     output = Output(options)
     try:
-        _deliver(optimize(**request, size=options.footprint, progress=True), output)
+        output.deliver(optimize(**request, size=options.footprint, progress=True))
     except Interrupted as interruption:
-        _deliver(interruption.design, output)
+        output.deliver(interruption.design)
         raise
-
-
-def _deliver(design: Any, output: Output) -> None:
-    from rsajax.design.result import REPORT_RESOLUTION
-    from rsajax.files.results import describe, model_table
-
-    record = {field.name: getattr(design, field.name) for field in dataclasses.fields(design)}
-    record = describe(record.pop("model")) | record
-    record["optimality"] = design.optimality and design.optimality._asdict()
-    record["history"] = record.pop("history")  # the long one last, for those who read the file
-    if design.model is None:
-        output.deliver(design, record, dict, None)
-    else:
-        output.deliver(
-            design,
-            record,
-            lambda: model_table(design.model),
-            lambda summaries: summaries.of_design(design, REPORT_RESOLUTION),
-        )

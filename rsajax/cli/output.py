@@ -5,16 +5,13 @@ import contextlib
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-_PLOT = "plot.png"
-# Every file that a result may come with. All of them belong to that one result.
-_OURS = (
-    *("result.json", "potential.csv", "sizes.csv", "coverage.csv", "density.csv"),
-    *("spacings.csv", "band.csv", _PLOT),
-)
+if TYPE_CHECKING:
+    from rsajax.saving import Contents
+
 _PLOT_KINDS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 
 
@@ -47,46 +44,35 @@ class Output:
 
     def _check(self) -> None:
         from rsajax.files.writing import check_writable
+        from rsajax.saving import OURS
 
         if self.folder is not None:
-            for path in self.inputs & {(self.folder / name).resolve() for name in _OURS}:
+            for path in self.inputs & {(self.folder / name).resolve() for name in OURS}:
                 raise ValueError(f"--out would overwrite the input {path}; choose another folder")
-            check_writable(self.folder, _OURS, self.force)
+            check_writable(self.folder, OURS, self.force)
         if self.plot is not None:
             check_writable(self.plot.parent, [self.plot.name], self.force)
 
-    def deliver(
-        self,
-        result: object,
-        record: dict[str, Any],
-        tables: Callable[[], dict[str, bytes]],
-        draw: Callable[[Any], Any] | None,
-    ) -> None:
-        """Print `result` or `record`, and store the rest. `draw` is given `plots.summaries`."""
-        from rsajax.files.results import RESULT, stamped
-        from rsajax.files.writing import to_json, write_files
+    def deliver(self, result: object, contents: "Contents | None" = None) -> None:
+        """Print `result` or its record, and store its `contents`."""
+        from rsajax import saving
+        from rsajax.files.writing import to_json
 
+        contents = contents or saving.contents_of(result)
+        text = to_json(contents.record, None).decode().strip() if self.as_json else str(result)
         with _undisturbed():
             try:
                 self._check()  # another run may have finished in the meantime
                 if self.folder is not None:
-                    files = {RESULT: to_json(stamped(record)), **tables()}
-                    earlier = (self.folder / RESULT).exists()
-                    write_files(self.folder, files)
-                    for name in set(_OURS) - set(files) if earlier else ():
-                        (self.folder / name).unlink(missing_ok=True)
+                    saving.write_numbers(self.folder, contents)
             finally:
-                # Whatever becomes of the files, the numbers are not lost.
-                print(
-                    to_json(record, None).decode().strip() if self.as_json else result, flush=True
-                )
-        targets = [path for path in (self.folder and self.folder / _PLOT, self.plot) if path]
-        if targets and draw is not None:
-            from rsajax.plots import style, summaries
-
-            figure = draw(summaries)
-            for path in targets:
-                write_files(path.parent, {path.name: style.render(figure, path.suffix[1:].lower())})
+                # Whatever becomes of the files, the numbers are not lost. If their reader has
+                # gone, the plot is still drawn, and the last flush reports it.
+                with contextlib.suppress(BrokenPipeError):
+                    print(text, flush=True)
+        plots = [path for path in (self.folder and self.folder / saving.PLOT, self.plot) if path]
+        if plots and contents.figure is not None:
+            saving.write_plots(plots, contents.figure())
         if self.folder is not None and not self.as_json:
             print(f"stored in {self.folder}")
 
@@ -107,14 +93,3 @@ def _undisturbed() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, before)
-
-
-def time_series(result: Any) -> tuple[dict[str, Any], bytes]:
-    """The JSON keys and coverage.csv, which a solution and a simulation share."""
-    from rsajax.files.results import describe
-    from rsajax.files.writing import to_csv
-
-    names = ("times", "coverage", "number_density", "error")
-    columns = {name: getattr(result, name) for name in names}
-    rows = zip(*columns.values(), strict=True)
-    return describe(result.model) | columns, to_csv([("time", *names[1:]), *rows])

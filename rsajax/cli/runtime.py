@@ -49,7 +49,7 @@ def configure_jax() -> None:
     import jax
     import platformdirs
 
-    from rsajax.solver import traces
+    from rsajax import _traces
 
     jax.config.update("jax_enable_x64", True)
     # A cache that is damaged or cannot be written costs time only, and is no news.
@@ -61,7 +61,7 @@ def configure_jax() -> None:
             jax.config.update("jax_compilation_cache_dir", str(folder))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     if (cache := jax.config.values["jax_compilation_cache_dir"]) and "://" not in cache:
-        traces.folder = Path(cache) if jax.config.values["jax_enable_compilation_cache"] else None
+        _traces.folder = Path(cache) if jax.config.values["jax_enable_compilation_cache"] else None
         _replace_damaged_programs()
 
 

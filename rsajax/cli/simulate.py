@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_model, requested_times
-from rsajax.cli.output import Output, add_output, time_series
+from rsajax.cli.output import Output, add_output
 from rsajax.cli.parsing import add_command, add_times, given
 
 _EPILOG = f"""{LISTING_WITH_FILES}
@@ -26,16 +26,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from rsajax.files.results import model_table
     from rsajax.simulation import simulate
 
     output, model, times = Output(options), build_model(options), requested_times(options)
-    result = simulate(model, times, **given(options, "length", "replicas", "seed"))
-    record, series = time_series(result)
-    record |= {"length": result.length, "replicas": result.replicas, "seed": result.seed}
-
-    def tables() -> dict[str, bytes]:
-        spacings = "\n".join(["spacing", *map(repr, result.spacings().tolist()), ""]).encode()
-        return {"coverage.csv": series, "spacings.csv": spacings, **model_table(model)}
-
-    output.deliver(result, record, tables, lambda summaries: summaries.of_simulation(result))
+    output.deliver(simulate(model, times, **given(options, "length", "replicas", "seed")))

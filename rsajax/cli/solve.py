@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_model, requested_times
-from rsajax.cli.output import Output, add_output, remark, time_series
+from rsajax.cli.output import Output, add_output, remark
 from rsajax.cli.parsing import add_command, add_times, given
 
 _EPILOG = f"""{LISTING_WITH_FILES}
@@ -27,10 +27,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    import numpy as np
-
-    from rsajax.files.results import model_table, read_record
-    from rsajax.files.writing import to_csv
+    from rsajax.files.results import read_record
     from rsajax.solver import solve
 
     output, model, times = Output(options), build_model(options), requested_times(options)
@@ -38,16 +35,4 @@ def run(options: argparse.Namespace) -> None:
         remark("this design was judged with a fixed footprint; solve uses its effective size")
     # Thousands of rows make as many kinks, and no measured file is good to eight digits.
     default = {} if options.file is None else {"tolerance": 1e-6}
-    solution = solve(model, times, **default | given(options, "tolerance"))
-    record, series = time_series(solution)
-    record |= {"jamming": solution.jamming, "effective_size": solution.effective_size}
-
-    def tables() -> dict[str, bytes]:
-        x = np.linspace(0, 4 * float(model._ends()[1]), 512)
-        rows = zip(
-            np.repeat(times, x.size), np.tile(x, len(times)), solution.density(x).flat, strict=True
-        )
-        density = to_csv([("time", "x", "density"), *rows])
-        return {"coverage.csv": series, "density.csv": density, **model_table(model)}
-
-    output.deliver(solution, record, tables, lambda summaries: summaries.of_solution(solution))
+    output.deliver(solve(model, times, **default | given(options, "tolerance")))

@@ -1,17 +1,15 @@
 """rsajax sweep"""
 
 import argparse
-import math
 from pathlib import Path
 from typing import Any
 
 from rsajax.cli import cluster
-from rsajax.cli.models import FIELDS, LISTING, LISTS, MEANINGS, add_fields, model_class, only
+from rsajax.cli.models import FIELDS, LISTING, LISTS, MEANINGS, add_fields, model_class
 from rsajax.cli.optimize import ENDS
 from rsajax.cli.output import remark
-from rsajax.cli.parsing import add_command, add_times, flag, given, number
+from rsajax.cli.parsing import add_command, add_times, flag, given, only, values
 
-_LONGEST_RANGE = 20_000_000
 _GOALS = ("horizon", "target", "steps", "max_energy")
 _EPILOG = f"""A value is a number, a list A,B,C, or a range start:stop:count[:log], ends included.
 In a flag that takes a list, such as --energies, each entry is a number or a range.
@@ -44,37 +42,6 @@ def register(commands: Any) -> None:
     cluster.add_flags(parser)
 
 
-def values(name: str, text: str) -> Any:
-    """The numbers that a list of numbers and ranges stands for."""
-    import numpy as np
-
-    return np.concatenate([_range(name, part) for part in text.split(",")])
-
-
-def _range(name: str, text: str) -> Any:
-    import numpy as np
-
-    if ":" not in text:
-        return [number(name, text)]
-    parts = text.split(":")
-    if len(parts) < 3 or parts[3:] not in ([], ["log"]):
-        raise ValueError(f"{flag(name)} must be start:stop:count[:log], got {text!r}")
-    start, stop, count = (number(name, part) for part in parts[:3])
-    if not (math.isfinite(stop - start) and count >= 1 and count.is_integer()):
-        raise ValueError(f"{flag(name)} needs finite ends and a whole count from 1, got {text!r}")
-    if count > _LONGEST_RANGE:
-        raise ValueError(
-            f"{flag(name)} has {count:,.0f} points, over the limit of {_LONGEST_RANGE:,}"
-        )
-    if count == 1 and start != stop:
-        raise ValueError(f"{flag(name)} cannot include both ends with a count of 1")
-    if parts[3:] and min(start, stop) <= 0:
-        raise ValueError(f"{flag(name)} needs positive ends for a log range, got {text!r}")
-    spaced = (np.geomspace if parts[3:] else np.linspace)(start, stop, int(count))
-    # 1.2 is meant, not 1.2000000000000002, and the same on every machine.
-    return np.char.mod("%.15g", spaced).astype(float) if count <= 1e6 else spaced
-
-
 def _request(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     import rsajax
 
@@ -98,9 +65,10 @@ def _request(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
 
 def run(options: argparse.Namespace) -> None:
     from rsajax.files.writing import to_json
+    from rsajax.saving import PLOT, sweep_figure, write_plots
 
     with cluster.joined(options):
-        from rsajax.sweeps import sweep
+        from rsajax.sweeps.sweep import failures, sweep
 
         model, grid = _request(options)
         folder = Path(options.out).expanduser()
@@ -108,7 +76,7 @@ def run(options: argparse.Namespace) -> None:
         table = sweep(model, grid, **extra, out=folder, progress=True)
     if table is None:
         return
-    failed, results = table._failed, folder / "results.csv"
+    failed, results = failures(table), folder / "results.csv"
     if options.json:
         summary = {"points": len(table), "failed": failed, "results": str(results)}
         print(to_json(summary, None).decode().strip())
@@ -116,10 +84,5 @@ def run(options: argparse.Namespace) -> None:
         print(f"{len(table):,} points in {results}")
     if failed:
         remark(f"{failed:,} points have no coverage; their status says why")
-    if 1 <= len(table.axes) <= 2 and options.points is None:
-        from rsajax.files.writing import write_files
-        from rsajax.plots import panels, style
-
-        figure, (ax,) = style.panels(1)
-        panels.sweep(table, ax)
-        write_files(folder, {"plot.png": style.render(figure)})
+    if figure := sweep_figure(table):
+        write_plots([folder / PLOT], figure())

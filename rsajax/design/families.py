@@ -19,6 +19,7 @@ from jaxtyping import Array, Float
 from rsajax import models
 from rsajax.models import Model, Potential
 from rsajax.models.base import validity
+from rsajax.models.interface import ends_of, marks_of, weight_in_piece
 
 # A start on the boundary of its family is moved inside by this share, or it could not leave.
 _NUDGE = 1e-6
@@ -174,8 +175,8 @@ def _is_repulsive(energies: Array) -> Array:
 def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
     """The family of `model` with its ends fixed, and the admissible point nearest to it."""
     kind = type(model)
-    start, end = (np.asarray(value) for value in model._ends())
-    widths = np.diff(np.asarray(model._marks()))
+    start, end = (np.asarray(value) for value in ends_of(model))
+    widths = np.diff(np.asarray(marks_of(model)))
     if kind is models.Hard or start == end:
         raise ValueError(
             f"model has nothing to optimise: the ends of this {kind.__name__} coincide"
@@ -185,7 +186,7 @@ def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
         return _Knots(start, end, cap), np.concatenate([roots, roots_of_widths(widths)])
     widths = np.maximum(widths, _NUDGE * (end - start))
     if kind in (models.Staircase, models.Mixture):
-        exponent, factor = model._weight(model._marks()[:-1], jnp.arange(widths.size))
+        exponent, factor = weight_in_piece(model, marks_of(model)[:-1], jnp.arange(widths.size))
         family = Steps(start, end, cap, kind is models.Mixture)
         energies = -exponent - np.log(np.maximum(factor, _LEAST_MASS))
         return family, family.point(_drops(energies), widths)
@@ -234,7 +235,7 @@ def _stiffness_limit(model: Model, cap: float, width: float) -> float:
 def _leaves(model: Any, cap: Any) -> tuple[Family, np.ndarray]:
     numbers, rest = eqx.partition(model, eqx.is_inexact_array)
     flat, rebuild = ravel_pytree(numbers)
-    ends = jax.jacfwd(lambda flat: jnp.hstack(eqx.combine(rebuild(flat), rest)._ends()))(flat)
+    ends = jax.jacfwd(lambda flat: jnp.hstack(ends_of(eqx.combine(rebuild(flat), rest))))(flat)
     free = np.all(np.asarray(ends) == 0, axis=0)
     if not free.any():
         raise ValueError("model has nothing to optimise: all its numbers set its core or reach")

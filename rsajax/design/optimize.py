@@ -20,11 +20,11 @@ from rsajax.design.result import REPORT_RESOLUTION, Design, Interrupted
 from rsajax.design.search import StaircaseSearch
 from rsajax.design.size_search import SizeSearch
 from rsajax.design.within_family import FamilyAscent
-from rsajax.models import Model, PowerLawSizes, Sizes, Staircase
+from rsajax.models import Model, PowerLawSizes, Process, Staircase
+from rsajax.models.interface import ends_of, leaves_gaps
+from rsajax.models.process import with_model
 from rsajax.solver import coverage
-from rsajax.solver.evolution import can_cascade
-from rsajax.solver.observables import prepare
-from rsajax.solver.solution import ERROR_FLOOR
+from rsajax.solver.interface import ERROR_FLOOR, can_cascade, prepare
 from rsajax.theory import optimal_coverage
 
 # The search's own grid errs by some 1e-9, which moves an optimum by far less than that.
@@ -60,7 +60,7 @@ _UNFINISHED = "Unfinished: the search was interrupted, and this is the best desi
 
 
 def optimize(
-    model: Model | None = None,
+    model: Model | Process | None = None,
     *,
     core: float | None = None,
     reach: float | None = None,
@@ -80,7 +80,7 @@ def optimize(
     """Find the repulsive potential, or the size distribution, that covers the line best.
 
     Give `core` and `reach` to search all potentials, `smallest` and `largest` to search all
-    size distributions, or a `model` to ascend within its family with its ends fixed.
+    size distributions, or a `model` or a `Process` to ascend within its family with its ends fixed.
 
     Args:
         horizon: the time T at which a design is judged; may be `inf`.
@@ -100,12 +100,13 @@ def optimize(
     Raises:
         Interrupted: on Ctrl-C; a `KeyboardInterrupt` that holds the best design so far.
     """
-    start = _start(model, core, reach, smallest, largest)
-    if _checks.is_traced(start, horizon, target, max_energy, size):
+    subject = _start(model, core, reach, smallest, largest)
+    if _checks.is_traced(subject, horizon, target, max_energy, size):
         raise TypeError("optimize is eager: it cannot run under jit, vmap or grad")
-    start, footprint, _, _ = prepare(start, size, 1.0)
-    low, high = map(float, start._ends())
-    limit = float(optimal_coverage((low + high) / 2 if isinstance(start, Sizes) else low, high))
+    process, footprint, _ = prepare(subject, size)
+    start = process.model
+    low, high = map(float, ends_of(start))
+    limit = float(optimal_coverage((low + high) / 2 if leaves_gaps(start) else low, high))
     horizon, target = _goal(horizon, target, limit if size is None else 1.0, objective)
     cap = _cap(max_energy, start)
     seed, iterations = _checks.as_count("seed", seed, 0), _checks.as_count("iterations", iterations)
@@ -126,16 +127,22 @@ def optimize(
         target=target,
     )
     if horizon == math.inf and all(x is None for x in (model, steps, cap, size, objective)):
-        fills = high > 2 * low and not isinstance(start, Sizes)
+        fills = high > 2 * low and not leaves_gaps(start)
         return dataclasses.replace(request, note=_ALL_FILL if fills else _NO_BEST)
 
     if target is not None:
         horizon = deadline.first_guess(target, limit, high)
-    cascade = can_cascade(start, footprint)
-    problem = Problem(np.asarray(horizon), footprint, objective, cascade, _SEARCH_RESOLUTION)
+    problem = Problem(
+        setting=with_model(process, None),
+        horizon=np.asarray(horizon),
+        size=footprint,
+        objective=objective,
+        cascade=can_cascade(process, footprint),
+        resolution=_SEARCH_RESOLUTION,
+    )
     searcher: Searcher
     if model is None:
-        family = Steps(np.asarray(low), np.asarray(high), cap, isinstance(start, Sizes))
+        family = Steps(np.asarray(low), np.asarray(high), cap, leaves_gaps(start))
         if family.as_sizes and steps is None and objective is None:
             searcher = SizeSearch(problem, family, iterations, seed)
         else:
@@ -172,7 +179,7 @@ def _run(searcher: Searcher, request: Design, reach: float, monitor: Monitor) ->
 
     monitor.say("valuing")
     model = searcher.model
-    at = functools.partial(_coverage, model, request.size)
+    at = functools.partial(_coverage, searcher.problem.process(model), request.size)
     # The search's own score is the coarser of the two values that make the error bar.
     is_coverage = finished and searcher.problem.objective is None
     value = score if is_coverage and score is not None else at(1.0, horizon)
@@ -194,6 +201,7 @@ def _run(searcher: Searcher, request: Design, reach: float, monitor: Monitor) ->
     return dataclasses.replace(
         request,
         model=model,
+        process=searcher.problem.process(model),
         horizon=horizon,
         coverage=value,
         error=error,
@@ -204,11 +212,11 @@ def _run(searcher: Searcher, request: Design, reach: float, monitor: Monitor) ->
     )
 
 
-def _coverage(model: Model, size: float | None, resolution: float, time: float) -> float:
-    return float(coverage(model, time, size=size, resolution=resolution))
+def _coverage(process: Process, size: float | None, resolution: float, time: float) -> float:
+    return float(coverage(process, time, size=size, resolution=resolution))
 
 
-def _start(model: Any, core: Any, reach: Any, smallest: Any, largest: Any) -> Model:
+def _start(model: Any, core: Any, reach: Any, smallest: Any, largest: Any) -> Model | Process:
     """The given model, or one that stands for the given ends."""
     given = [value is not None for value in (model, core, reach, smallest, largest)]
     if given == [True, False, False, False, False]:
@@ -221,7 +229,7 @@ def _start(model: Any, core: Any, reach: Any, smallest: Any, largest: Any) -> Mo
         start, names = PowerLawSizes(1.0, smallest, largest), ("largest", "smallest")
     else:
         raise ValueError("give either core and reach, or smallest and largest, or a model")
-    if not _checks.is_traced(start) and start._ends()[0] == start._ends()[1]:
+    if not _checks.is_traced(start) and ends_of(start)[0] == ends_of(start)[1]:
         raise ValueError("{} must be greater than {}, or there is nothing to design".format(*names))
     return start
 
@@ -246,7 +254,7 @@ def _goal(horizon: Any, target: Any, limit: float, objective: Any) -> tuple[floa
 def _cap(max_energy: Any, start: Model) -> np.ndarray | None:
     if max_energy is None:
         return None
-    if isinstance(start, Sizes):
+    if leaves_gaps(start):
         raise ValueError("max_energy applies to potentials only")
     cap = _checks.as_number("max_energy", max_energy)
     _checks.enforce([_checks.positive("max_energy", cap)])

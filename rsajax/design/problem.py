@@ -9,9 +9,9 @@ from jaxtyping import Array
 
 from rsajax.design.monitor import Monitor
 from rsajax.design.sensitivity import Optimality
-from rsajax.models import Model
-from rsajax.solver.evolution import evolve
-from rsajax.solver.resolution import counts
+from rsajax.models import Model, Process
+from rsajax.models.process import with_model
+from rsajax.solver.interface import bare_coverage
 
 
 class Problem(eqx.Module):
@@ -20,10 +20,11 @@ class Problem(eqx.Module):
     The numbers are leaves, so one compilation serves every horizon and geometry.
     """
 
+    setting: Process  # where designs land; it holds no model
     horizon: Any
     size: Any
     objective: Callable[[Model], Array] | None
-    cascade: bool  # as `solver.evolution.can_cascade` finds it for the design's ends
+    cascade: bool  # as `solver.interface.can_cascade` finds it for the design's ends
     resolution: float = 1.0
 
     def at(self, horizon: float) -> "Problem":
@@ -32,8 +33,11 @@ class Problem(eqx.Module):
     def score(self, model: Model) -> Array:
         if self.objective is not None:
             return self.objective(model)
-        sizes = counts(model, self.resolution)
-        return evolve(model, self.horizon, self.size, sizes, cascade=self.cascade).coverage
+        process = self.process(model)
+        return bare_coverage(process, self.horizon, self.size, self.resolution, self.cascade)
+
+    def process(self, model: Model) -> Process:
+        return with_model(self.setting, model)
 
 
 class Searcher(Protocol):

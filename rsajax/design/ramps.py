@@ -16,7 +16,7 @@ from rsajax._checks import Rule
 from rsajax.design.families import Family, falling_energies, roots_of_drops, roots_of_widths, spread
 from rsajax.design.stairs import Stairs
 from rsajax.models import Histogram, Sizes
-from rsajax.models.base import Weight
+from rsajax.models.base import STEP_SHARPNESS, Weight
 from rsajax.models.fractions import fraction
 
 # The share of its smaller neighbouring drop by which an inner step, and an outer one, starts out
@@ -36,7 +36,7 @@ class Ramps(Sizes):
     _lists: ClassVar[tuple[str, ...]] = ("marks", "energies")
 
     def _sharpness(self) -> float:
-        return 0.3
+        return STEP_SHARPNESS  # every mark may hold a jump
 
     def _ends(self) -> tuple[Any, Any]:
         return self.marks[0], self.marks[-1]
@@ -46,7 +46,8 @@ class Ramps(Sizes):
 
     def _weight(self, x: Array, piece: Array) -> Weight:
         along = fraction(x, self.marks[piece], self.marks[piece + 1])
-        return (along - 1) * self.energies[2 * piece] - along * self.energies[2 * piece + 1], 1.0
+        start, end = self.energies[2 * piece], self.energies[2 * piece + 1]
+        return Weight((along - 1) * start - along * end)
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         return iter(())

@@ -4,9 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from rsajax._text import table, with_error
+from rsajax._text import Shown, Table, with_error
 from rsajax.design.sensitivity import Optimality
-from rsajax.models import Model
+from rsajax.models import Model, Process
+from rsajax.models.interface import described
 from rsajax.theory import RENYI
 
 # The coverage that a report quotes is computed at this resolution, or at twice it if need be.
@@ -14,7 +15,7 @@ REPORT_RESOLUTION = 3.0
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Design:
+class Design(Shown):
     """The best design found: a local optimum, not a proven global one.
 
     Attributes:
@@ -28,6 +29,7 @@ class Design:
         finished: False if the search was interrupted.
         note: what else the reader of these numbers should know, or "".
         seed, size, max_energy, steps, target: as they were given.
+        process: the design in the process for which it was made.
     """
 
     model: Model | None
@@ -44,10 +46,15 @@ class Design:
     max_energy: float | None = None
     steps: int | None = None
     target: float | None = None
+    process: Process | None = None
 
-    def __repr__(self) -> str:
+    def __post_init__(self) -> None:
+        if self.process is None and self.model is not None:
+            object.__setattr__(self, "process", Process(self.model))
+
+    def _parts(self) -> list[Table | str]:
         rows = [
-            ("design", "none" if self.model is None else self.model._describe(6)),
+            ("design", "none" if self.model is None else described(self.model, 6)),
             ("horizon", f"{self.horizon:.8g}"),
             ("coverage", " ± ".join(with_error(self.coverage, self.error))),
             ("Rényi's constant", f"{RENYI:.10f}"),
@@ -56,7 +63,7 @@ class Design:
         if self.optimality is not None:
             gain, x = self.optimality
             rows.append(("best small change", f"gains {gain:.1e} per kT, at x = {x:.6g}"))
-        return "\n".join(filter(None, [table(rows), self.note]))
+        return [Table(rows, has_header=False), self.note]
 
 
 class Interrupted(KeyboardInterrupt):

@@ -61,4 +61,6 @@ class SizeSearch:
     def optimality(self) -> Optimality:
         if self.leader is self.masses:
             return self.masses.optimality()
-        return optimality(self.model, self.problem.horizon, size=None, cap=None)
+        return optimality(
+            self.problem.process(self.model), self.problem.horizon, size=None, cap=None
+        )

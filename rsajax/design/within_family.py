@@ -38,7 +38,8 @@ class FamilyAscent:
         """None for a user's objective, which may read fields that a changed shape lacks."""
         if self.problem.objective is not None:
             return None
-        return optimality(self.model, self.problem.horizon, self.problem.size, self.cap)
+        problem = self.problem
+        return optimality(problem.process(self.model), problem.horizon, problem.size, self.cap)
 
     def follow(self, horizon: float, monitor: Monitor) -> float:
         def watch(climbers: Climbers, scores: np.ndarray) -> None:

@@ -13,8 +13,10 @@ import numpy as np
 from rsajax import models
 from rsajax._version import __version__
 from rsajax.files.writing import to_csv
-from rsajax.models import Model
+from rsajax.models import Model, Process
 from rsajax.models.base import numbers
+from rsajax.models.interface import leaves_gaps
+from rsajax.models.process import as_process, settings_of
 from rsajax.models.sampling import Sampled
 
 FORMAT = 1
@@ -24,11 +26,13 @@ RESULT = "result.json"
 _TABLE_ERROR, _NEAREST_TO_CORE = 5e-6, 1e-9
 
 
-def describe(model: Model | None) -> dict[str, Any]:
-    """The keys `model` and `args`."""
-    if model is None:
-        return {"model": None, "args": {}}
-    return {"model": type(model).__name__, "args": numbers(model)}
+def describe(subject: Model | Process | None) -> dict[str, Any]:
+    """The keys `model`, `args` and `process`."""
+    if subject is None:
+        return {"model": None, "args": {}, "process": {}}
+    process = as_process(subject)
+    name = type(process.model).__name__
+    return {"model": name, "args": numbers(process.model), "process": settings_of(process)}
 
 
 def stamped(record: dict[str, Any]) -> dict[str, Any]:
@@ -57,8 +61,11 @@ def read_record(path: str | os.PathLike[str], name: str = RESULT) -> tuple[Path,
     return file, record
 
 
-def load(path: str | os.PathLike[str]) -> Model:
-    """The model stored in a `result.json`, or in the folder that holds one."""
+def load(path: str | os.PathLike[str]) -> Model | Process:
+    """The model stored in a `result.json`, or in the folder that holds one.
+
+    It comes in a `Process` if that has any field away from its default.
+    """
     file, record = read_record(path)
     name, args = record.get("model", ""), record.get("args")
     if name is None:
@@ -68,8 +75,13 @@ def load(path: str | os.PathLike[str]) -> Model:
     fields = [field.name for field in dataclasses.fields(models.BUILT_IN[name])]
     if not isinstance(args, dict) or set(args) != set(fields):
         raise ValueError(f"{file}: args of {name} must be {', '.join(fields)}")
+    settings = record.get("process", {})
+    known = [field.name for field in dataclasses.fields(Process)][1:]
+    if not isinstance(settings, dict) or not set(settings) <= set(known):
+        raise ValueError(f"{file}: process may hold only {', '.join(known)}")
     try:
-        return models.BUILT_IN[name](**args)
+        model = models.BUILT_IN[name](**args)
+        return Process(model, **settings) if settings else model
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
 
@@ -79,7 +91,7 @@ def model_table(model: Model) -> dict[str, bytes]:
     if isinstance(model, models.Mixture):
         rows = zip(np.asarray(model.sizes), np.asarray(model.weights), strict=True)
         return {"sizes.csv": to_csv([("size", "weight"), *rows])}
-    if isinstance(model, models.Sizes):
+    if leaves_gaps(model):
         if isinstance(model, models.Histogram):
             edges, weights = np.asarray(model.edges), np.asarray(model.weights)
         else:
@@ -120,5 +132,5 @@ def _sampled_outline(omega: Sampled) -> tuple[np.ndarray, np.ndarray]:
             break
         x = np.union1d(x, middle[wrong])
     # At the core itself, V is what the points next to it point to.
-    diverges = omega(np.array([omega.core + 2 * inset]))[0] - logs[0] > 1e-3 or omega.is_sizes
+    diverges = omega(np.array([omega.core + 2 * inset]))[0] - logs[0] > 1e-3 or omega.leaves_gaps
     return np.append(omega.core, x), np.append(np.inf if diverges else -logs[0], -omega(x))

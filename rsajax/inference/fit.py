@@ -1,5 +1,6 @@
 """`fit`: checks the request, searches, and says what the result is worth."""
 
+import dataclasses
 from collections.abc import Collection
 from typing import Any, Literal
 
@@ -11,10 +12,11 @@ from rsajax.inference import notes, quality
 from rsajax.inference.binning import Binned, binned
 from rsajax.inference.likelihood import Likelihood
 from rsajax.inference.noise import Noise, spacing_noise
-from rsajax.inference.parameters import Parameters, model_and_time
+from rsajax.inference.parameters import Parameters, process_and_time
 from rsajax.inference.result import Fit
 from rsajax.inference.search import Found, search
-from rsajax.models import PiecewiseLinear, Potential, checked
+from rsajax.models import PiecewiseLinear, Potential, Process
+from rsajax.solver.interface import prepare
 
 _FEWEST_SPACINGS, _FEWEST_VALUES = 30, 4
 # The ∫V″² dx, on a range of length 1, that costs half a unit of log-likelihood is 1/smoothness.
@@ -24,7 +26,7 @@ _ON_BOUND = 2e-4
 
 
 def fit(
-    model: Potential,
+    model: Potential | Process,
     spacings: ArrayLike,
     *,
     time: float | None = None,
@@ -38,8 +40,8 @@ def fit(
     """Maximise the likelihood of `spacings` under p(x, t)/n(t), over a potential and the time.
 
     Args:
-        model: the potential to start from. A `PiecewiseLinear` is a free-form potential: its
-            `x` stays, and its energies move.
+        model: the potential to start from, or a `Process` of it. A `PiecewiseLinear` is a free-form
+            potential: its `x` stays, and its energies move.
         spacings: distances between neighbouring centres, in their order along the line, which
             the standard errors rely on. If they lie on a grid, it is found and allowed for.
         time: where the time starts; by default, at the best of a scan.
@@ -52,7 +54,9 @@ def fit(
     """
     if _checks.is_traced(model, spacings, time):
         raise TypeError("fit is eager: it cannot run under jit, vmap or grad")
-    if not isinstance(checked(model)[0], Potential):
+    process = prepare(model).process
+    model = process.model  # type: ignore[assignment]
+    if not isinstance(model, Potential):
         raise ValueError("model must be a potential: sizes predict empty gaps, not spacings")
     fixed = [fixed] if isinstance(fixed, str) else list(fixed)
     data = _data(spacings, min_spacing, max_spacing)
@@ -63,11 +67,18 @@ def fit(
         raise ValueError("time must be given to be fixed")
     start_time = 1 / data.median if time is None else float(time)
     shortest = float(data.window.upper[0]) + noise.largest
-    parameters = Parameters(model, start_time, fixed, data.median, shortest)
+    parameters = Parameters(process, start_time, fixed, data.median, shortest)
     if not parameters.free.any():
         raise ValueError("fixed leaves nothing to fit")
     likelihood = Likelihood(parameters, data, noise, _penalty(model, parameters, smoothness))
-    return _result(likelihood, search(likelihood), rounded)
+    result = _result(likelihood, search(likelihood), rounded)
+    options: dict[str, Any] = {"min_spacing": min_spacing, "max_spacing": max_spacing, "blur": blur}
+    options |= {"smoothness": smoothness, "rounded": rounded}
+    defaults = fit.__kwdefaults__ or {}
+    given = {name: value for name, value in options.items() if value != defaults[name]}
+    return dataclasses.replace(
+        result, spacings_read=np.size(spacings), fixed=tuple(fixed), options=given
+    )
 
 
 def _data(spacings: Any, least: Any, most: Any) -> Binned:
@@ -121,7 +132,8 @@ def _penalty(model: Potential, parameters: Parameters, smoothness: float | None)
 def _result(likelihood: Likelihood, best: Found, rounded: str) -> Fit:
     parameters, data, point = likelihood.parameters, likelihood.data, best.point
     values = parameters.by_name(parameters.at(point).values)
-    model, time = model_and_time(parameters.template, values)
+    process, time = process_and_time(parameters.template, values)
+    model: Any = process.model
 
     edges, counts = quality.classes(data)
     logs = likelihood.bins(point).values
@@ -140,6 +152,7 @@ def _result(likelihood: Likelihood, best: Found, rounded: str) -> Fit:
     remarks += notes.on_quality(data, laws)
     return Fit(
         model=model,
+        process=process,
         time=float(time),
         standard_errors={
             name: error if error.ndim else float(error)

@@ -4,8 +4,7 @@ Every law here is arbitrary up to some spacing and exponential beyond it. The ex
 handled in logarithms, so that a stray long spacing is unlikely, and not impossible.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,14 +12,10 @@ from jaxtyping import Array
 
 from rsajax.inference.binning import Window
 from rsajax.inference.noise import Noise
-from rsajax.models import Potential
+from rsajax.models import Process
 from rsajax.models.base import validity
-from rsajax.models.fractions import fraction
-from rsajax.solver import tail
-from rsajax.solver.density import density
-from rsajax.solver.evolution import evolve
-from rsajax.solver.polynomials import ORDER, POWERS_TO_LAGRANGE, gauss
-from rsajax.solver.resolution import counts
+from rsajax.solver.interface import Law as Law
+from rsajax.solver.interface import spacing_law
 from rsajax.theory.hard_rods import ein
 from rsajax.theory.quadrature import composite, doubling
 
@@ -29,17 +24,6 @@ LOG_FLOOR = -69.0
 # Chances are differences of shares that are good to 1e-16, so in a range that holds less than
 # this share of a law they are mostly rounding error.
 _LEAST_SHARE = 1e-9
-# Panels for the cumulative distribution, as shares of the way from the core to the reach, and
-# from there to the tail. The density is steep after both, and peaks at the reach.
-_INSIDE = np.array([0, 0.01, 0.06, 0.2, 0.35, 0.5, 0.6, 0.7, 0.8, 0.88, 0.95])
-_OUTSIDE = np.array([0.004, 0.02, 0.06, 0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.96, 1])
-
-
-class Law(NamedTuple):
-    below: Callable[[Any], Any]  # the share of spacings under x, for x up to `tail_start`
-    tail_start: Any
-    log_tail: Any  # the logarithm of the share beyond it
-    decay: Any
 
 
 def log_chances(xp: Any, law: Law, window: Window, noise: Noise) -> Any:
@@ -78,33 +62,10 @@ def log_chances(xp: Any, law: Law, window: Window, noise: Noise) -> Any:
     return xp.where(is_far[:-1], chances, xp.maximum(chances, LOG_FLOOR))
 
 
-def deposition_law(model: Potential, time: Array, resolution: float) -> Law:
+def deposition_law(process: Process, time: Array, resolution: float) -> Law:
     """p(x, t)/n(t), from the solver. It is NaN where the model is not valid."""
-    state = evolve(model, time, None, counts(model, resolution), every_scale=True)
-    marks, end = model._marks(), state.system.tail_start
-    core, reach = marks[0], marks[-1]
-    kinks = [marks[1:], jnp.stack([2 * core, reach + core, end - core])]
-    kinks += [end - marks[1:-1]] if model._is_stepped else []
-    inside, outside = core + _INSIDE * (reach - core), reach + _OUTSIDE * reach
-    edges = jnp.sort(jnp.minimum(jnp.hstack([inside, *kinks, outside]), end))
-    widths = jnp.diff(edges)
-    x = edges[:-1, None] + widths[:, None] * gauss(ORDER)[0]
-    total = state.number_density * jnp.where(validity(model), 1.0, jnp.nan)
-    p = density(state, time, x.ravel()).reshape(x.shape) * widths[:, None] / total
-    before = jnp.cumsum(jnp.append(0.0, p @ gauss(ORDER)[1]))
-    series = p @ POWERS_TO_LAGRANGE.T / (2 * np.arange(1, ORDER + 1))
-    at_start = series @ (-1.0) ** np.arange(1, ORDER + 1)
-
-    def below(x: Array) -> Array:
-        panel = jnp.searchsorted(edges[1:-1], x, method="compare_all")
-        centred = 2 * jnp.clip(fraction(x, edges[panel], edges[panel + 1]), 0, 1) - 1
-        partial = 0.0 * centred
-        for degree in reversed(range(ORDER)):
-            partial = (partial + series[panel, degree]) * centred
-        return jnp.where(x > core, before[panel] + partial - at_start[panel], 0.0)
-
-    log_level = tail.log_f(state.system, time[None])[0] - state.tail_rate * time
-    return Law(below, end, jnp.log(time / total) + log_level, time)
+    law = spacing_law(process, time, resolution)
+    return law._replace(log_tail=law.log_tail * jnp.where(validity(process.model), 1.0, jnp.nan))
 
 
 def hard_rod_law(size: float, time: float) -> Law:

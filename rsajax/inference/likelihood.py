@@ -10,9 +10,9 @@ from jaxtyping import Array
 from rsajax.inference.binning import Binned, Window
 from rsajax.inference.laws import deposition_law, log_chances
 from rsajax.inference.noise import Noise
-from rsajax.inference.parameters import Parameters, Shapes, model_and_time, unflatten
+from rsajax.inference.parameters import Parameters, Shapes, process_and_time, unflatten
 from rsajax.inference.quality import TOTAL_TOLERANCE
-from rsajax.models import Potential
+from rsajax.models import Process
 
 # Good to 1e-6 in the density, where a hundred million spacings would resolve 1e-4.
 _RESOLUTION = 1.0
@@ -34,12 +34,12 @@ class Terms(NamedTuple):
 
 @eqx.filter_jit
 def _logs_and_slopes(
-    template: Potential, shapes: Shapes, values: Any, directions: Any, window: Window, noise: Noise
+    template: Process, shapes: Shapes, values: Any, directions: Any, window: Window, noise: Noise
 ) -> tuple[Array, Array]:
     """Parameters are few and bins many, so forward mode gives every bin's score at once."""
 
     def logs(values: Array) -> Array:
-        law = deposition_law(*model_and_time(template, unflatten(shapes, values)), _RESOLUTION)
+        law = deposition_law(*process_and_time(template, unflatten(shapes, values)), _RESOLUTION)
         return log_chances(jax.numpy, law, window, noise)
 
     return jax.vmap(lambda d: jax.jvp(logs, (values,), (d,)), out_axes=(None, 1))(directions)

@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsajax import models
-from rsajax.models import Potential
+from rsajax.models import Process
 from rsajax.models.base import numbers
+from rsajax.models.process import with_model
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
-_LENGTHS = ("core", "reach", "edges", "size")
+_LENGTHS = ("core", "reach", "edges", "size", "screening")
 # These are positive and may span decades, so the fit moves their logarithms.
-_POSITIVE = ("time", "mu", "reach", "size")
+_POSITIVE = ("time", "mu", "reach", "size", "screening")
 # time × median spacing: from a nearly empty line to one that no measurement tells from jammed.
 _TIMES = (1e-4, 1e14)
 # A length over the median spacing, or an exponent: beyond these, the data cannot tell it.
@@ -37,19 +38,20 @@ class Located(NamedTuple):
 
 
 class Parameters:
-    """Every number of `model`, and then the time. `free` marks those that are not fixed."""
+    """Every number of the model, and then the time. `free` marks those that are not fixed."""
 
     def __init__(
-        self, model: Potential, time: float, fixed: Collection[str], median: float, shortest: float
+        self, process: Process, time: float, fixed: Collection[str], median: float, shortest: float
     ) -> None:
         """No spacing can be shorter than the core, so `shortest` bounds it."""
+        model = process.model
         fields = numbers(model) | {"time": np.asarray(time)}
         if isinstance(model, models.PiecewiseLinear):
             fixed = {*fixed, "x"}
         for name in fixed:
             if name not in fields:
                 raise ValueError(f"fixed names {name!r}, which is not one of {', '.join(fields)}")
-        self.template = model
+        self.template = process
         self.shapes: Shapes = tuple((name, value.shape) for name, value in fields.items())
         self.names = np.array([name for name, value in fields.items() for _ in range(value.size)])
         self.values = np.concatenate([np.ravel(value) for value in fields.values()])
@@ -103,7 +105,7 @@ def unflatten(shapes: Shapes, values: Any) -> dict[str, Any]:
     return fields
 
 
-def model_and_time(template: Potential, fields: dict[str, Any]) -> tuple[Potential, Any]:
+def process_and_time(template: Process, fields: dict[str, Any]) -> tuple[Process, Any]:
     fields = dict(fields)
     time = fields.pop("time")
-    return dataclasses.replace(template, **fields), time
+    return with_model(template, dataclasses.replace(template.model, **fields)), time

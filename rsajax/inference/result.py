@@ -1,18 +1,19 @@
 """What `fit` returns."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
-from rsajax._text import table
+from rsajax._text import Shown, Table
 from rsajax.inference.quality import Quality
-from rsajax.models import Potential
+from rsajax.models import Potential, Process
 from rsajax.models.base import numbers
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class Fit(Shown):
     """The potential and time under which the spacings are likeliest.
 
     Attributes:
@@ -24,6 +25,9 @@ class Fit:
         quality: of the fit, under "fit", and of the null models, under their names.
         edges, counts: the classes on which the quality is judged, and the spacings in each.
         notes: everything that a reader of these numbers should know. Do read them.
+        process: the estimate in the process that was fitted.
+        spacings_read, fixed, options: how many spacings were given, what was held, and the other
+            arguments that were not at their defaults.
     """
 
     model: Potential
@@ -36,8 +40,16 @@ class Fit:
     edges: np.ndarray
     counts: np.ndarray
     notes: tuple[str, ...]
+    process: Process = None  # type: ignore[assignment]
+    spacings_read: int | None = None
+    fixed: tuple[str, ...] = ()
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    _gap: ClassVar[str] = "\n\n"
 
-    def __repr__(self) -> str:
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "process", self.process or Process(self.model))
+
+    def _parts(self) -> list[Table | str]:
         rows = [("parameter", "estimate", "standard error")]
         for name, value in (numbers(self.model) | {"time": np.asarray(self.time)}).items():
             errors = np.ravel(self.standard_errors.get(name, np.full(value.size, np.nan)))
@@ -46,9 +58,9 @@ class Fit:
                 rows.append((label, f"{entry:.6g}", _error_cell(error)))
         head = f"{type(self.model).__name__}, from {self.spacings} spacings"
         head += f" of median {self.median_spacing:g}"
-        return "\n\n".join(filter(None, [head, table(rows), self._laws(), "\n".join(self.notes)]))
+        return [head, Table(rows), self._laws(), "\n".join(self.notes)]
 
-    def _laws(self) -> str:
+    def _laws(self) -> Table:
         """The table of quality, with Pearson's test only if the fit has one."""
         has_test = self.quality["fit"].degrees_of_freedom > 0
         test_heads = ["χ²/freedom", "p"] if has_test else []
@@ -57,7 +69,7 @@ class Fit:
             scores = f"{law.log_likelihood:.1f}", f"{law.aic:.1f}"
             test = _test_cells(law) if has_test else []
             rows.append([name, *scores, *test, f"{law.distance:.3f}"])
-        return table(rows)
+        return Table(rows)
 
 
 def _error_cell(error: float) -> str:

@@ -9,6 +9,7 @@ import scipy.optimize
 from rsajax.inference.likelihood import Likelihood, Terms
 from rsajax.models import Staircase
 from rsajax.models.base import is_built_in
+from rsajax.models.interface import ends_of
 
 # Starts: time × median spacing, the reach over the median spacing, and the core over the
 # shortest spacing.
@@ -63,7 +64,7 @@ def _starts(likelihood: Likelihood) -> Iterator[Found]:
         yield _best([_at_best_time(likelihood, _moved(likelihood, s)) for s in _START_REACHES])
     # Any field of a user's class may be a length, so each is tried larger and smaller.
     unknown = np.flatnonzero((parameters.free & ~parameters.is_length)[:-1])
-    if unknown.size and not is_built_in(parameters.template):
+    if unknown.size and not is_built_in(parameters.template.model):
         changes = np.eye(parameters.values.size)[unknown]
         factors = _START_FACTOR ** np.vstack([changes, -changes])
         yield _best([_at_best_time(likelihood, parameters.values * each) for each in factors])
@@ -73,7 +74,7 @@ def _moved(likelihood: Likelihood, share: float) -> np.ndarray:
     """The starting values, with the reach at `share` of the median, and the core under the data."""
     parameters, data = likelihood.parameters, likelihood.data
     free = parameters.names[parameters.free]
-    core, reach = float(parameters.template.core), float(parameters.template.reach)
+    core, reach = map(float, ends_of(parameters.template.model))
     new_reach = reach if "reach" in parameters.names[~parameters.free] else share * data.median
     new_core = _START_CORE * min(data.window.upper[0], new_reach) if "core" in free else core
     lengths = np.interp(parameters.values, [core, reach], [new_core, new_reach])
@@ -96,7 +97,7 @@ def _with_a_jump_moved(likelihood: Likelihood, point: np.ndarray) -> Iterator[Fo
     a small maximum in every other bin, and a climb can end in any of them.
     """
     parameters = likelihood.parameters
-    if is_built_in(parameters.template) and not isinstance(parameters.template, Staircase):
+    if is_built_in(parameters.template.model) and not isinstance(parameters.template, Staircase):
         return
     values = parameters.at(point).values
     for index in np.flatnonzero(np.isin(parameters.names, ("edges", "reach")) & parameters.free):

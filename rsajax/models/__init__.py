@@ -1,4 +1,4 @@
-"""Potentials and size distributions: their parameters and ω, and no numerics."""
+"""Potentials, size distributions and processes: their parameters and ω, and no numerics."""
 
 from rsajax.models.base import Model, checked
 from rsajax.models.potentials import (
@@ -9,13 +9,15 @@ from rsajax.models.potentials import (
     Potential,
     PowerLaw,
     Staircase,
+    Yukawa,
 )
+from rsajax.models.process import Process
 from rsajax.models.sizes import Histogram, Mixture, PowerLawSizes, Sizes
 
 BUILT_IN: dict[str, type[Model]] = {
     model.__name__: model
     for model in (
-        *(Hard, PowerLaw, Exponential, Nucleosome, Staircase, PiecewiseLinear),
+        *(Hard, PowerLaw, Exponential, Nucleosome, Yukawa, Staircase, PiecewiseLinear),
         *(PowerLawSizes, Mixture, Histogram),
     )
 }
@@ -32,7 +34,9 @@ __all__ = [
     "Potential",
     "PowerLaw",
     "PowerLawSizes",
+    "Process",
     "Sizes",
     "Staircase",
+    "Yukawa",
     "checked",
 ]

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,24 +14,43 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from rsajax import _checks
 from rsajax._checks import Rule
 
-Weight = tuple[Any, Any]
-"""ω as (exponent, factor), meaning factor · exp(exponent).
+# Stands for log 0 where −inf would turn a difference or a derivative into NaN.
+LOG_ZERO = -1e200
+# How sharp a change of parameters can make a mark that is smooth now, from 0 to 1: it can make a
+# step jump, but a smooth ω only bend. Both were tuned on the accuracy of gradients.
+STEP_SHARPNESS, BEND_SHARPNESS = 0.3, 0.01
 
-The exponent carries weights that span hundreds of decades; the factor carries those that
-may be exactly 0 and still have a derivative.
-"""
+
+class Weight(NamedTuple):
+    """ω as factor · exp(exponent).
+
+    The exponent carries weights that span hundreds of decades; the factor carries those that
+    may be exactly 0 and still have a derivative.
+    """
+
+    exponent: Any
+    factor: Any = 1.0
+
+    @property
+    def value(self) -> Array:
+        return self.factor * jnp.exp(self.exponent)
+
+    def times(self, other: "Weight") -> "Weight":
+        return Weight(self.exponent + other.exponent, self.factor * other.factor)
 
 
 class Model(eqx.Module):
     """A weight ω(x) that is 0 below its first mark, 1 beyond its last, and smooth between marks.
 
-    The underscored members are what the solver, the theory and the simulation ask of a model.
+    A class defines the underscored members. Other folders reach them through `interface`.
     """
 
     # Fields that hold a list. Every other field of a built-in model is one number.
     _lists: ClassVar[tuple[str, ...]] = ()
     # True where ω is constant between marks, which one quadrature panel a piece resolves.
     _is_stepped: ClassVar[bool] = False
+    # True where intervals are the empty gaps between hard particles.
+    _leaves_gaps: ClassVar[bool] = False
 
     def __check_init__(self) -> None:
         for name, value in numbers(self).items():
@@ -62,9 +81,9 @@ class Model(eqx.Module):
         marks = self._marks()
         inside = (x >= marks[0]) & (x < marks[-1])
         safe = jnp.where(inside, x, (marks[0] + marks[-1]) / 2)
-        exponent, factor = self._weight(safe, piece_of(marks, safe))
+        within = self._weight(safe, piece_of(marks, safe)).value
         outside = jnp.where(jnp.isnan(x), jnp.nan, jnp.where(x < marks[0], 0.0, 1.0))
-        return jnp.where(inside, factor * jnp.exp(exponent), outside)
+        return jnp.where(inside, within, outside)
 
     def _is_opaque(self) -> bool:
         """True for a user's own potential, of whose smoothness nothing is known."""
@@ -72,7 +91,7 @@ class Model(eqx.Module):
 
     def _sharpness(self) -> Any:
         """From 0 to 1, for all marks or each: how sharp a change of parameters can make it."""
-        return 0.3 if self._is_stepped else 0.01
+        return STEP_SHARPNESS if self._is_stepped else BEND_SHARPNESS
 
     @abc.abstractmethod
     def _ends(self) -> tuple[Any, Any]:

@@ -52,7 +52,7 @@ class Potential(Model):
         return jnp.hstack([core, jnp.sort(kinks), reach])
 
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
-        return -jnp.broadcast_to(self.energy(x), x.shape), 1.0
+        return Weight(-jnp.broadcast_to(self.energy(x), x.shape))
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         core, reach = self._ends()
@@ -132,6 +132,27 @@ class Nucleosome(Potential):
         yield positive("reach", values["reach"])
 
 
+class Yukawa(Potential):
+    """V(x) = ε exp(−(x − Δ)/λ) Δ/x, cut off at the reach: charged colloids in salt water.
+
+    ε = `strength` is the energy at contact, in kT, and λ = `screening` is the Debye length. V is
+    not shifted, so it jumps to 0 at the reach; a reach of Δ + λ log(1000 ε) leaves under 0.001 kT.
+    """
+
+    strength: Any
+    screening: Any
+    core: Any
+    reach: Any
+
+    def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        return self.strength * jnp.exp((self.core - x) / self.screening) * self.core / x
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        yield positive("screening", values["screening"])
+        yield positive("core", values["core"])
+        yield from super()._rules(values)
+
+
 class Staircase(Potential):
     """V is constant between edges. `edges` are the interior ones, one fewer than `energies`."""
 
@@ -143,7 +164,7 @@ class Staircase(Potential):
     _is_stepped: ClassVar[bool] = True
 
     def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
-        return -self._weight(x, piece_of(self._marks(), x))[0]
+        return -self._weight(x, piece_of(self._marks(), x)).exponent
 
     def kinks(self) -> ArrayLike:
         return self.edges
@@ -152,7 +173,7 @@ class Staircase(Potential):
         return jnp.hstack([self.core, self.edges, self.reach])
 
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
-        return -jnp.broadcast_to(jnp.asarray(self.energies)[piece], jnp.shape(x)), 1.0
+        return Weight(-jnp.broadcast_to(jnp.asarray(self.energies)[piece], jnp.shape(x)))
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         energies, edges = values["energies"], values["edges"]
@@ -184,7 +205,7 @@ class PiecewiseLinear(Potential):
         return _checks.as_float("x", self.x)[-1]
 
     def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
-        return -self._weight(x, piece_of(self._marks(), x))[0]
+        return -self._weight(x, piece_of(self._marks(), x)).exponent
 
     def kinks(self) -> ArrayLike:
         return self.x[1:-1]
@@ -195,7 +216,7 @@ class PiecewiseLinear(Potential):
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
         points, energies = jnp.asarray(self.x), jnp.asarray(self.energies)
         along = fraction(x, points[piece], points[piece + 1])
-        return -((1 - along) * energies[piece] + along * energies[piece + 1]), 1.0
+        return Weight(-((1 - along) * energies[piece] + along * energies[piece + 1]))
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         x, energies = values["x"], values["energies"]

@@ -7,7 +7,6 @@ from jaxtyping import Array
 
 from rsajax import _checks
 from rsajax.models.base import Model, checked, piece_of
-from rsajax.models.sizes import Sizes
 
 # ω is evaluated on this many points at once, so that arrays of any size share a compilation.
 _CHUNK = 8192
@@ -20,7 +19,7 @@ class Sampled:
         if _checks.is_traced(model):
             raise TypeError("this function is eager: it needs a model with concrete values")
         self.model = checked(model)[0]
-        self.is_sizes = isinstance(model, Sizes)
+        self.leaves_gaps = model._leaves_gaps
         self.is_stepped = model._is_stepped
         self.marks = np.unique(self.model._marks())
         self.core, self.reach = float(self.marks[0]), float(self.marks[-1])

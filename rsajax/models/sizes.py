@@ -13,7 +13,9 @@ from rsajax.models.fractions import fraction, log_fraction
 
 
 class Sizes(Model):
-    """Base class of size distributions, between a smallest size σ₁ > 0 and a largest σ₂."""
+    """Base class of size distributions, between a smallest size σ₁ and a largest σ₂."""
+
+    _leaves_gaps: ClassVar[bool] = True
 
 
 class PowerLawSizes(Sizes):
@@ -31,11 +33,13 @@ class PowerLawSizes(Sizes):
         return jnp.hstack(self._ends())
 
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
-        return self.mu * log_fraction(x, self.smallest, self.largest), 1.0
+        return Weight(self.mu * log_fraction(x, self.smallest, self.largest))
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
-        yield from (positive(name, value) for name, value in values.items())
         largest = values["largest"]
+        yield positive("mu", values["mu"])
+        yield non_negative("smallest", values["smallest"])
+        yield positive("largest", largest)
         yield Rule("largest", "be at least smallest", largest, largest >= values["smallest"])
 
 
@@ -57,7 +61,7 @@ class Mixture(Sizes):
 
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
         total = jnp.cumsum(jnp.asarray(self.weights)[jnp.argsort(self.sizes)])
-        return 0.0, jnp.broadcast_to((total / total[-1])[piece], jnp.shape(x))
+        return Weight(0.0, jnp.broadcast_to((total / total[-1])[piece], jnp.shape(x)))
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         sizes, weights = values["sizes"], values["weights"]
@@ -88,7 +92,8 @@ class Histogram(Sizes):
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
         edges, shares = jnp.asarray(self.edges), self.weights / jnp.sum(self.weights)
         below = jnp.cumsum(jnp.hstack([0.0, shares]))
-        return 0.0, below[piece] + shares[piece] * fraction(x, edges[piece], edges[piece + 1])
+        along = fraction(x, edges[piece], edges[piece + 1])
+        return Weight(0.0, below[piece] + shares[piece] * along)
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         edges, weights = values["edges"], values["weights"]

@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 import rsajax
-from rsajax.models import Model, Sizes
+from rsajax.models import Model, Process
+from rsajax.models.interface import ends_of, leaves_gaps
+from rsajax.models.process import as_process
 from rsajax.models.sampling import Sampled
 from rsajax.plots.style import BLUE, COVERAGE_LABEL, GREY, RED, SKY, TIME_LABEL, axes, literal
 
@@ -29,15 +31,15 @@ _PARAMETER_LABELS = {
 }
 
 
-def potential(model: Model, ax: Axes | None = None, **line: Any) -> Axes:
+def potential(model: Model | Process, ax: Axes | None = None, **line: Any) -> Axes:
     """V(x), with the core shaded; for sizes, their cumulative distribution."""
-    ax, omega = axes(ax), Sampled(model)
+    ax, omega = axes(ax), Sampled(as_process(model).model)
     margin = 0.12 * (omega.reach - omega.core or omega.reach)
     low, high = max(omega.core - margin, 0), omega.reach + margin
     beside_marks = np.outer(omega.marks, [1 - 1e-9, 1 + 1e-9]).ravel()
     x = np.union1d(np.linspace(low, high, 600), beside_marks)
     logs = omega(x)
-    if omega.is_sizes:
+    if omega.leaves_gaps:
         ax.plot(x, np.exp(logs), **line)
         ax.set(xlabel=r"size $\sigma$ (length units)", ylabel="share of attempts up to that size")
         return ax
@@ -54,15 +56,15 @@ def potential(model: Model, ax: Axes | None = None, **line: Any) -> Axes:
 
 
 def coverage(
-    source: "Model | Solution | Simulation",
+    source: "Model | Process | Solution | Simulation",
     times: ArrayLike | None = None,
     ax: Axes | None = None,
     **line: Any,
 ) -> Axes:
     """φ against log t: of a model at `times`, or as a solution or a simulation holds it."""
     ax = axes(ax)
-    if isinstance(source, Model):
-        reach = float(source._ends()[1])
+    if isinstance(source, Model | Process):
+        reach = float(ends_of(as_process(source).model)[1])
         t = np.geomspace(0.03, 1e6, 80) / reach if times is None else np.asarray(times, float)
         values, errors = np.asarray(rsajax.coverage(source, t)), np.zeros(t.shape)
     else:
@@ -89,9 +91,9 @@ def density(
     ax, time = axes(ax), solution.times.max() if time is None else time
     if time not in solution.times:
         raise ValueError(f"time must be one of the solution's times, got {time:g}")
-    core, reach = map(float, solution.model._ends())
-    is_sizes = isinstance(solution.model, Sizes)
-    low, high = (0.0, reach) if is_sizes else (0.9 * core, 2 * reach)
+    core, reach = map(float, ends_of(solution.model))
+    has_gaps = leaves_gaps(solution.model)
+    low, high = (0.0, reach) if has_gaps else (0.9 * core, 2 * reach)
     high += min(4 / time, 20 * reach) + 0.05 * reach if time else reach
     x = np.linspace(low, high, 512)
     p = solution.density(x)[list(solution.times).index(time)]
@@ -100,7 +102,7 @@ def density(
         scale = simulation.length * simulation.replicas * np.diff(edges)
         ax.stairs(counts / scale, edges, fill=True, color=SKY, alpha=0.6, label="simulation")
     ax.plot(x, p, color=BLUE, label=f"master equation, $t$ = {time:.4g}")
-    name = "empty gap $z$" if is_sizes else "spacing $x$"
+    name = "empty gap $z$" if has_gaps else "spacing $x$"
     ax.set(xlabel=f"{name} (length units)", ylabel="density $p$ (per length²)", xlim=(low, high))
     ax.set_ylim(0, 1.35 * np.quantile(p, 0.997) or 1)
     ax.legend(frameon=False)
@@ -110,7 +112,7 @@ def density(
 def strip(simulation: "Simulation", ax: Axes | None = None, *, span: float | None = None) -> Axes:
     """The particles on the first `span` of one ring, a row a time. Overlaps show darker."""
     ax = axes(ax)
-    span = span or min(simulation.length, 24 * float(simulation.model._ends()[1]))
+    span = span or min(simulation.length, 24 * float(ends_of(simulation.model)[1]))
     centres, arrivals, sizes = simulation.positions[0], simulation.arrivals[0], simulation.sizes[0]
     # The ring closes, so particles from its far end may reach into view.
     starts = np.where(centres > max(span, simulation.length / 2), -simulation.length, 0)
@@ -138,11 +140,16 @@ def history(design: "Design", ax: Axes | None = None) -> Axes:
 
 
 def sensitivity(
-    model: Model, t: float, ax: Axes | None = None, *, size: float | None = None, **line: Any
+    model: Model | Process,
+    t: float,
+    ax: Axes | None = None,
+    *,
+    size: float | None = None,
+    **line: Any,
 ) -> Axes:
     """δφ(t)/δV(x). Where it is positive, more repulsion would cover more."""
     ax = axes(ax)
-    core, reach = map(float, model._ends())
+    core, reach = map(float, ends_of(as_process(model).model))
     x = core + (reach - core) * (np.arange(160) + 0.5) / 160
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.plot(x, rsajax.sensitivity(model, t, x, size=size), **line)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import rsajax
 from rsajax.models import PiecewiseLinear
+from rsajax.models.interface import ends_of
 from rsajax.plots import panels, readings, style
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from rsajax.inference import Fit
     from rsajax.simulation import Simulation
     from rsajax.solver import Solution
+    from rsajax.sweeps import Sweep
 
 
 def _time_axis(times: np.ndarray, reach: float) -> np.ndarray:
@@ -29,13 +31,14 @@ def _level(ax: Axes, value: float, label: str, dashes: str) -> None:
     ax.axhline(value, color=style.GREY, linestyle=dashes, linewidth=1, label=label)
 
 
-def of_design(design: "Design", resolution: float) -> Figure:
-    """`resolution` is the one that valued the design, which is compiled already."""
-    assert design.model is not None
+def of_design(design: "Design") -> Figure:
+    from rsajax.design.result import REPORT_RESOLUTION  # its program is compiled already
+
+    assert design.model is not None and design.process is not None
     figure, (left, middle, right) = style.panels(3)
     panels.potential(design.model, left).set_title("the design")
-    t = _time_axis(np.array([design.horizon]), float(design.model._ends()[1]))
-    values = rsajax.coverage(design.model, t, size=design.size, resolution=resolution)
+    t = _time_axis(np.array([design.horizon]), float(ends_of(design.model)[1]))
+    values = rsajax.coverage(design.process, t, size=design.size, resolution=REPORT_RESOLUTION)
     style.axes(middle).plot(t, values)
     if design.horizon < np.inf:
         middle.plot(design.horizon, design.coverage, "o", color=style.RED, label="at the horizon")
@@ -53,8 +56,8 @@ def of_design(design: "Design", resolution: float) -> Figure:
 def of_solution(solution: "Solution") -> Figure:
     figure, (left, middle, right) = style.panels(3)
     panels.potential(solution.model, left)
-    t = _time_axis(solution.times, float(solution.model._ends()[1]))
-    panels.coverage(solution.model, t, middle)
+    t = _time_axis(solution.times, float(ends_of(solution.model)[1]))
+    panels.coverage(solution.process, t, middle)
     panels.coverage(solution, ax=middle, linestyle="none", marker="o")
     _level(middle, solution.jamming, r"$\phi_\mathrm{J}$", "--")
     middle.legend(frameon=False, loc="lower right")
@@ -65,11 +68,13 @@ def of_solution(solution: "Solution") -> Figure:
 def of_simulation(simulation: "Simulation") -> Figure:
     figure, (left, middle, right) = style.panels(3)
     panels.strip(simulation, left)
-    t = _time_axis(simulation.times, float(simulation.model._ends()[1]))
-    panels.coverage(simulation.model, t, middle, label="master equation")
+    t = _time_axis(simulation.times, float(ends_of(simulation.model)[1]))
+    panels.coverage(simulation.process, t, middle, label="master equation")
     panels.coverage(simulation, ax=middle, label="simulation")
     middle.legend(frameon=False, loc="lower right")
-    panels.density(rsajax.solve(simulation.model, simulation.times.max(), 1e-5), simulation, right)
+    panels.density(
+        rsajax.solve(simulation.process, simulation.times.max(), 1e-5), simulation, right
+    )
     return figure
 
 
@@ -90,6 +95,12 @@ def of_fit(result: "Fit") -> Figure:
             np.clip(low.min(), bottom - room, bottom), np.clip(high.max(), top, top + room)
         )
         right.legend(frameon=False)
+    return figure
+
+
+def of_sweep(table: "Sweep") -> Figure:
+    figure, (ax,) = style.panels(1)
+    panels.sweep(table, ax)
     return figure
 
 

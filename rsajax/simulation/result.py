@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rsajax import _checks
-from rsajax._text import table, with_error
-from rsajax.models import Model
+from rsajax._text import Shown, Table, with_error
+from rsajax.models import Model, Process
 from rsajax.simulation.deposition import RING_STRIDE
 
 
@@ -50,11 +50,11 @@ class Rings:
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Simulation:
+class Simulation(Shown):
     """The mean over the rings at each time, in the order given, and the particles themselves.
 
     Attributes:
-        model, times, length, replicas, seed: as simulated.
+        model, process, times, length, replicas, seed: as simulated.
         coverage: φ(t).
         error: the standard error of each coverage.
         number_density: particles per unit length.
@@ -69,6 +69,10 @@ class Simulation:
     replicas: int
     seed: int
     _rings: Rings
+    process: Process = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "process", self.process or Process(self.model))
 
     @property
     def positions(self) -> list[np.ndarray]:
@@ -96,12 +100,14 @@ class Simulation:
         _checks.enforce([_checks.Rule("time", f"be from 0 to {latest:g}", when, within)])
         return np.concatenate([self._rings.at(ring, when)[2] for ring in range(self.replicas)])
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Table | str]:
         rows = [
             (f"{time:.10g}", *with_error(coverage, error), f"{number:.6g}")
             for time, coverage, error, number in zip(
                 self.times, self.coverage, self.error, self.number_density, strict=True
             )
         ]
-        body = table([("time", "coverage", "standard error", "number density"), *rows])
-        return f"{body}\n{self.replicas} rings of length {self.length:g}, seed {self.seed}"
+        return [
+            Table([("time", "coverage", "standard error", "number density"), *rows]),
+            f"{self.replicas} rings of length {self.length:g}, seed {self.seed}",
+        ]

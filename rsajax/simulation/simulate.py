@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
-from rsajax.models import Model
+from rsajax.models import Model, Process
+from rsajax.models.process import as_process
 from rsajax.models.sampling import Sampled
 from rsajax.simulation.deposition import deposit
 from rsajax.simulation.landing import Landing, PotentialLanding, SizeLanding
@@ -19,7 +20,7 @@ _ENOUGH_SAMPLES, _BLOCK_SPACINGS = 32, 200
 
 
 def simulate(
-    model: Model,
+    model: Model | Process,
     times: ArrayLike,
     *,
     length: float | None = None,
@@ -31,14 +32,15 @@ def simulate(
     No attempt is rejected, so the cost is that of the particles that land, at any time.
 
     Args:
-        model: a potential or a size distribution, with concrete values.
+        model: a model or a `Process`, with concrete values.
         times: one time or a list, from 0 to `inf`, in any order.
         length: of each ring; 20,000 reaches by default. The standard error of φ is about
             0.2 √(σ / (length × replicas)).
         replicas: the number of independent rings. All may hold 1e8 particles together.
         seed: the same seed and arguments give the same result.
     """
-    omega = Sampled(model)
+    process = as_process(model)
+    omega = Sampled(process.model)
     times = _checks.as_times("times", times)
     replicas, seed = _checks.as_count("replicas", replicas), _checks.as_count("seed", seed, 0)
     ring = _checks.as_number("length", _DEFAULT_REACHES * omega.reach if length is None else length)
@@ -50,15 +52,15 @@ def simulate(
         raise ValueError(f"replicas × times must be at most {_MOST_TALLIES:,}")
     if omega.core == 0 and distinct[-1] == np.inf:
         raise ValueError("times must be finite when the core is 0: particles never stop landing")
-    landing = (SizeLanding if omega.is_sizes else PotentialLanding)(omega)
+    landing = (SizeLanding if omega.leaves_gaps else PotentialLanding)(omega)
     if landing.size <= 0:
         raise ValueError("model attracts so strongly that its effective size is negative")
     _require_few(length * replicas * _number_density_guess(landing, distinct[-1]))
 
-    rings = Rings(length, replicas, None if omega.is_sizes else landing.size)
+    rings = Rings(length, replicas, None if omega.leaves_gaps else landing.size)
     covered, counts = np.zeros(distinct.size * replicas), np.zeros(distinct.size)
     for batch in deposit(landing, distinct[-1], length, replicas, np.random.default_rng(seed)):
-        rings.batches.append(batch[: 3 if omega.is_sizes else 2])
+        rings.batches.append(batch[: 3 if omega.leaves_gaps else 2])
         epoch = np.searchsorted(distinct[:-1], batch.arrival)
         np.add.at(covered, epoch * replicas + rings.ring_of(batch.place), batch.gain)
         counts += np.bincount(epoch, minlength=distinct.size)
@@ -67,8 +69,18 @@ def simulate(
     number_density = counts.cumsum() / (length * replicas)
     columns = zip(by_ring, distinct, number_density, strict=True)
     error = np.array([_standard_error(rings, landing, *column) for column in columns])
-    means = by_ring.mean(axis=1)[index], error[index], number_density[index]
-    return Simulation(model, times, *means, length, replicas, seed, rings)
+    return Simulation(
+        model=process.model,
+        times=times,
+        coverage=by_ring.mean(axis=1)[index],
+        error=error[index],
+        number_density=number_density[index],
+        length=length,
+        replicas=replicas,
+        seed=seed,
+        _rings=rings,
+        process=process,
+    )
 
 
 def _number_density_guess(landing: Landing, time: float) -> float:

@@ -1,6 +1,14 @@
-"""The master equation on a grid of interval lengths. docs/method.md walks through it."""
+"""The verbs that solve the master equation, and the engines behind them; see docs/method.md."""
 
-from rsajax.solver.observables import coverage, jamming, time_to_coverage
+from rsajax.solver.observables import coverage, density, jamming, number_density, time_to_coverage
 from rsajax.solver.solution import Solution, solve
 
-__all__ = ["Solution", "coverage", "jamming", "solve", "time_to_coverage"]
+__all__ = [
+    "Solution",
+    "coverage",
+    "density",
+    "jamming",
+    "number_density",
+    "solve",
+    "time_to_coverage",
+]

@@ -1,6 +1,8 @@
-"""The coverage as a pure function: of fixed resolution, and open to every JAX transformation."""
+"""The pure functions: of fixed resolution, and open to every JAX transformation.
 
-import functools
+A concrete bad value raises `ValueError`. A traced one gives NaN, in its own row of a batch only.
+"""
+
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,24 +14,39 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from rsajax import _checks
-from rsajax.models import Model, Sizes, checked
-from rsajax.solver.evolution import can_cascade, evolve
-from rsajax.solver.resolution import check_resolution, counts
-from rsajax.solver.root import bracketed_root
+from rsajax.models import Model, Process
+from rsajax.models.interface import marks_of
+from rsajax.solver.contract import Effort
+from rsajax.solver.engines import engine_of
+from rsajax.solver.interface import (
+    Prepared,
+    can_cascade,
+    check_resolution,
+    prepare,
+    require_numbers,
+)
+from rsajax.solver.numerics.root import bracketed_root
 
 # time_to_coverage searches these values of time × reach, all that float64 comfortably holds.
 _LOG_TIME_LIMIT = math.log(1e290)
 # Closer to jamming than this, the solver's own error would decide the time.
 _JAMMING_MARGIN = 1e-7
+# A target this close to the jamming coverage is that coverage, but for rounding.
+_SAME_COVERAGE = 1e-12
+# For a target of 0, this one gives the slope with which the time starts.
+_FIRST_COVERAGE = 1e-30
+# The coverage ignores short intervals, and is an average. These factors on the resolution bring
+# the other two observables to their stated errors, over the models of benchmarks/accuracy.py.
+_NUMBER_RESOLUTION, _DENSITY_RESOLUTION = 2.0, 1.5
 
 
 def coverage(
-    model: Model, t: ArrayLike, *, size: ArrayLike | None = None, resolution: float = 1.0
+    model: Model | Process, t: ArrayLike, *, size: ArrayLike | None = None, resolution: float = 1.0
 ) -> Float[Array, "..."]:
     """The covered fraction of the line at time t, φ = 1 − ∫ (x − σ)₊ p(x, t) dx.
 
     Args:
-        model: a potential or a size distribution.
+        model: a model, or a `Process`.
         t: attempts per unit length, from 0 to `inf`, of any shape and in any order.
         size: a footprint to use in place of the effective size σ. For potentials only.
         resolution: scales the number of panels. The default is good to 1e-6 or better.
@@ -37,33 +54,63 @@ def coverage(
     Returns:
         φ, shaped like `t`. A bad value raises `ValueError`, or gives NaN if it is traced.
     """
-    model, size, resolution, valid = prepare(model, size, resolution)
-    t = _checks.as_float("t", t)
-    _checks.enforce([_checks.time_rule("t", t)])
-    result = _each(_coverage, model, t, size, valid, resolution)
-    return require_numbers(model, result)
+    request = prepare(model, size)
+    result = _each(_coverage, request, _times(t), Effort(check_resolution(resolution)))
+    return require_numbers(request.process.model, result)
 
 
 def jamming(
-    model: Model, *, size: ArrayLike | None = None, resolution: float = 1.0
+    model: Model | Process, *, size: ArrayLike | None = None, resolution: float = 1.0
 ) -> Float[Array, ""]:
     """The coverage at infinite time, φ_J. It is 1 when σ ≥ 2Δ. Options as for `coverage`."""
     return coverage(model, np.inf, size=size, resolution=resolution)
 
 
+def number_density(
+    model: Model | Process, t: ArrayLike, *, resolution: float = 1.0
+) -> Float[Array, "..."]:
+    """The particles per unit length, n = ∫ p(x, t) dx, shaped like `t`.
+
+    The default resolution is good to 1e-6 of n. With no core, n is `inf` at jamming. Arguments
+    are as for `coverage`.
+    """
+    request = prepare(model)
+    effort = Effort(_NUMBER_RESOLUTION * check_resolution(resolution), every_scale=True)
+    return _counted(model, t, _each(_number_density, request, _times(t), effort))
+
+
+def density(
+    model: Model | Process, t: ArrayLike, x: ArrayLike, *, resolution: float = 1.0
+) -> Float[Array, "..."]:
+    """p(x, t), the intervals of length x per unit length, shaped (*t.shape, *x.shape).
+
+    An interval is the distance between neighbouring centres, or for sizes the empty gap, and p/n
+    is their distribution. The default resolution is good to 1e-5 of the peak. Where p jumps, the
+    value is the one to the right. Other arguments are as for `coverage`.
+    """
+    request, t, x = prepare(model), _times(t), _checks.as_float("x", x)
+    _checks.enforce([_checks.finite("x", x)])
+    effort = Effort(_DENSITY_RESOLUTION * check_resolution(resolution), every_scale=True)
+    result = _each(_density, request, t, effort, x.ravel())
+    return _counted(model, t, result.reshape(t.shape + x.shape))
+
+
 def time_to_coverage(
-    model: Model, target: ArrayLike, *, size: ArrayLike | None = None, resolution: float = 1.0
+    model: Model | Process,
+    target: ArrayLike,
+    *,
+    size: ArrayLike | None = None,
+    resolution: float = 1.0,
 ) -> Float[Array, "..."]:
     """The time at which φ first reaches `target`, shaped like it. Options as for `coverage`.
 
     The jamming coverage itself takes `inf`. A target above it, within 1e-7 below it, or
     beyond the times that float64 holds raises `ValueError`, or gives NaN if it is traced.
     """
-    model, size, resolution, valid = prepare(model, size, resolution)
-    target = _checks.as_float("target", target)
+    request, target = prepare(model, size), _checks.as_float("target", target)
     in_range = (target >= 0) & (target <= 1)
     _checks.enforce([_checks.Rule("target", "be a coverage from 0 to 1", target, in_range)])
-    result = _each(_time_to_coverage, model, target, size, valid, resolution)
+    result = _each(_time_to_coverage, request, target, Effort(check_resolution(resolution)))
     if _checks.is_traced(result) or not np.isnan(result).any():
         return result
     missed = np.asarray(target)[np.isnan(result)].flat[0]
@@ -76,46 +123,44 @@ def time_to_coverage(
     )
 
 
-def require_numbers(model: Model, result: Any) -> Any:
-    """Refuse a concrete result that holds NaN, which only a model's energy can cause."""
-    if not _checks.is_traced(result) and np.isnan(result).any():
-        raise ValueError(
-            f"the energy of {type(model).__name__} must be a number between core and reach, and "
-            "not attract so strongly that the effective size is negative (or give a footprint, "
-            "size=...)"
-        )
-    return result
+def _times(t: Any) -> Any:
+    t = _checks.as_float("t", t)
+    _checks.enforce([_checks.time_rule("t", t)])
+    return t
 
 
-def prepare(model: Any, size: Any, resolution: Any) -> tuple[Model, Any, float, Any]:
-    model, valid = checked(model)
-    if size is not None:
-        if isinstance(model, Sizes):
-            raise ValueError("size applies to potentials only: a hard particle covers its own size")
-        size = _checks.as_number("size", size)
-        valid = valid & _checks.enforce([_checks.positive("size", size)])
-    return model, size, check_resolution(resolution), valid
+def _counted(model: Model | Process, t: Any, result: Array) -> Array:
+    """Refuse a concrete `result` on every scale that holds NaN, and say why it does."""
+    if _checks.is_traced(result) or not np.isnan(result).any():
+        return result
+    coverage(model, t)  # raises if the model is at fault
+    raise ValueError(
+        f"t = {np.max(t):g} is too late for this resolution: with no core, the intervals have "
+        "become shorter than its grid. Raise resolution, or call solve"
+    )
 
 
 def _each(
-    compiled: Callable[..., Array], model: Model, values: Any, size: Any, valid: Any, level: float
+    compiled: Callable[..., Array], request: Prepared, values: Any, effort: Effort, *more: Any
 ) -> Array:
-    """Apply `compiled` to each of `values`, which has a grid of its own."""
-    traced = _checks.is_traced(model, values, size)
+    """`compiled(request, value, effort, *more)` for each of `values`, on a grid of its own."""
+    traced = _checks.is_traced(request, values, more)
     # A plain call keeps both of the solver's branches, so that no value compiles anew.
-    cascade = not traced or can_cascade(model, size)
-    valid = valid if _checks.is_traced(valid) else np.asarray(True)
+    effort = effort._replace(cascade=not traced or can_cascade(request.process, request.size))
+    if not _checks.is_traced(request.valid):
+        request = request._replace(valid=np.asarray(True))
 
     def one(value: Any) -> Array:
-        return compiled(model, value, size, valid, level, cascade)
+        return compiled(request, value, effort, *more)
 
     if values.ndim == 0:
         return one(values)
     if traced:
-        return jax.lax.map(one, values.ravel()).reshape(values.shape)
-    results = [one(np.asarray(value)) for value in values.ravel()]
-    stack = jnp.stack if _checks.is_traced(results) else np.array
-    return jnp.asarray(stack(results).reshape(values.shape))
+        results = jax.lax.map(one, values.ravel())
+    else:
+        rows = [one(np.asarray(value)) for value in values.ravel()]
+        results = jnp.stack(rows) if _checks.is_traced(rows) else jnp.asarray(np.array(rows))
+    return results.reshape(values.shape + results.shape[1:])
 
 
 def _spoil(valid: Array, result: Array) -> Array:
@@ -123,36 +168,46 @@ def _spoil(valid: Array, result: Array) -> Array:
     return result * jnp.where(valid, 1.0, jnp.nan)
 
 
-@eqx.filter_jit
-def _coverage(
-    model: Model, time: Array, size: Array | None, valid: Array, resolution: float, cascade: bool
-) -> Array:
-    state = evolve(model, time, size, counts(model, resolution), cascade=cascade)
-    return _spoil(valid & (time >= 0), state.coverage)
+def _evolve(request: Prepared, time: Array, effort: Effort) -> Any:
+    return engine_of(request.process).evolve(request.process, time, request.size, effort)
 
 
 @eqx.filter_jit
-def _time_to_coverage(
-    model: Model, target: Array, size: Array | None, valid: Array, resolution: float, cascade: bool
-) -> Array:
-    reach = jax.lax.stop_gradient(model._marks()[-1])
-    at = functools.partial(
-        _coverage, model, size=size, valid=valid, resolution=resolution, cascade=cascade
+def _coverage(request: Prepared, time: Array, effort: Effort) -> Array:
+    return _spoil(request.valid & (time >= 0), _evolve(request, time, effort).coverage)
+
+
+@eqx.filter_jit
+def _number_density(request: Prepared, time: Array, effort: Effort) -> Array:
+    return _spoil(request.valid & (time >= 0), _evolve(request, time, effort).number_density)
+
+
+@eqx.filter_jit
+def _density(request: Prepared, time: Array, effort: Effort, x: Array) -> Array:
+    process, is_finite = request.process, jnp.isfinite(x)
+    state = _evolve(request, time, effort)
+    p = engine_of(process).density(
+        process, state, time, jnp.where(is_finite, x, 0.0), effort.cascade
     )
-    limit = jax.lax.stop_gradient(at(jnp.array(jnp.inf)))
+    return _spoil(request.valid & (time >= 0) & is_finite & ~jnp.isnan(state.number_density), p)
+
+
+@eqx.filter_jit
+def _time_to_coverage(request: Prepared, target: Array, effort: Effort) -> Array:
+    reach = jax.lax.stop_gradient(marks_of(request.process.model)[-1])
+    limit = jax.lax.stop_gradient(_coverage(request, jnp.array(jnp.inf), effort))
     reachable = (target > 0) & (target < limit - _JAMMING_MARGIN)
-    # For a target of 0, a tiny one gives the slope with which the time starts.
-    goal = jnp.where(reachable, target, 1e-30)
+    goal = jnp.where(reachable, target, _FIRST_COVERAGE)
 
     def time_at(stretched: Array) -> Array:
         # φ changes over a few e-folds of time at first, and over hundreds later.
         return jnp.exp(jnp.sinh(stretched)) / reach
 
     def shortfall(stretched: Array) -> Array:
-        return jnp.log(at(time_at(stretched)) / goal)
+        return jnp.log(_coverage(request, time_at(stretched), effort) / goal)
 
     bound = math.asinh(_LOG_TIME_LIMIT)
     time = time_at(bracketed_root(shortfall, -bound, bound))
-    otherwise = jnp.where(target == 0, target * (time / 1e-30), jnp.inf)
-    valid = valid & (reachable | (target == 0) | (abs(target - limit) < 1e-12))
-    return _spoil(valid, jnp.where(reachable, time, otherwise))
+    otherwise = jnp.where(target == 0, target * (time / _FIRST_COVERAGE), jnp.inf)
+    answered = reachable | (target == 0) | (abs(target - limit) < _SAME_COVERAGE)
+    return _spoil(request.valid & answered, jnp.where(reachable, time, otherwise))

@@ -15,20 +15,18 @@ from rsajax import _checks
 from rsajax.design import optimize
 from rsajax.files.results import describe
 from rsajax.files.writing import plain
-from rsajax.models import BUILT_IN, Model
-from rsajax.models.base import validity
-from rsajax.solver.evolution import cascades, evolve
-from rsajax.solver.resolution import counts
-from rsajax.solver.solution import ERROR_FLOOR
+from rsajax.models import BUILT_IN, Model, Process
+from rsajax.models.interface import marks_of
+from rsajax.solver.interface import (
+    CHECK_RESOLUTION,
+    bare_coverage,
+    cascades,
+    error_estimate,
+    prepare,
+)
 from rsajax.sweeps import own_models
 from rsajax.sweeps.points import Points
 
-# A row's error is its distance from a run this much coarser. That errs on the safe side, and
-# costs a third of what a finer run would.
-CHECK_RESOLUTION = 0.7
-# Two runs can share an error, above all in what the children of children do. So no estimate is
-# below these, without and with a cascade, over the resolution to the fourth power.
-_LEAST_ERROR = 1e-9, 1e-7
 # Rows under one vmap: on a CPU what fits the cache, on an accelerator what fills it. Both are
 # for a model with no kinks, and shrink as its arrays grow.
 _BLOCK = {"cpu": 4}
@@ -49,11 +47,6 @@ def _model_and_time(kind: type[Model], layout: Layout, row: Any) -> tuple[Model,
     return kind(**arguments), time
 
 
-def error_estimate(model: Model, value: Array, coarser: Array, resolution: float) -> Array:
-    least = jnp.where(cascades(model, None), _LEAST_ERROR[1], _LEAST_ERROR[0]) / resolution**4
-    return jnp.maximum(abs(value - coarser), jnp.maximum(least, 5 * ERROR_FLOOR))
-
-
 class CoverageJob:
     """The coverage, its error and, on request, its gradient."""
 
@@ -70,7 +63,7 @@ class CoverageJob:
         self.width = 2 + len(slopes)
         # Tracing one row refuses, before any work, lists whose lengths do not fit together.
         row = jax.ShapeDtypeStruct((len(points.columns),), np.float64)
-        marks = jax.eval_shape(lambda row: self._model(row)._marks(), row).size
+        marks = jax.eval_shape(lambda row: marks_of(self._model(row)), row).size
         block = _BLOCK.get(jax.default_backend(), _ACCELERATOR_BLOCK)
         self.block = max(1, int(block / (marks / 2 * resolution**2)))
         self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
@@ -134,10 +127,14 @@ class CoverageJob:
 def _program(
     kind: type[Model], layout: Layout, gradients: bool, resolution: float, block: int, mesh: Mesh
 ) -> Any:
+    def process_at(row: Array) -> Process:
+        return Process(_model_and_time(kind, layout, row)[0])
+
     def coverage(row: Array, cascade: Array, resolution: float) -> Array:
-        model, time = _model_and_time(kind, layout, row)
-        value = evolve(model, time, None, counts(model, resolution), cascade=cascade).coverage
-        return value * jnp.where(validity(model) & (time >= 0), 1.0, jnp.nan)
+        process, _, valid = prepare(process_at(row))
+        time = _arguments(layout, row)["time"]
+        value = bare_coverage(process, time, None, resolution, cascade)
+        return value * jnp.where(valid & (time >= 0), 1.0, jnp.nan)
 
     def one_row(row: Array, cascade: Array) -> Array:
         if gradients:
@@ -145,7 +142,7 @@ def _program(
         else:
             value, slopes = coverage(row, cascade, resolution), jnp.zeros(0)
         coarser = coverage(row, cascade, CHECK_RESOLUTION * resolution)
-        error = error_estimate(_model_and_time(kind, layout, row)[0], value, coarser, resolution)
+        error = error_estimate(process_at(row), value, coarser, resolution)
         return jnp.hstack([value, error, slopes])
 
     def one_block(part: tuple[Array, Array]) -> Array:
@@ -156,9 +153,7 @@ def _program(
 
     def one_device(rows: Float[Array, "row column"], wanted: Array) -> Array:
         # Sort into padding, cheap rows and cascading rows: a block costs what its dearest row does.
-        cascading = jax.vmap(lambda row: cascades(_model_and_time(kind, layout, row)[0], None))(
-            rows
-        )
+        cascading = jax.vmap(lambda row: cascades(process_at(row)))(rows)
         kinds = wanted * (1 + cascading)
         order = jnp.argsort(kinds)
         parts = rows[order].reshape(-1, block, rows.shape[1]), kinds[order].reshape(-1, block)
@@ -223,7 +218,7 @@ class DesignJob:
         return (
             found
             | {"status": "ok", "limit": design.limit, "optimality_gain": gain}
-            | describe(design.model)
+            | describe(design.process)
         )
 
     def table(self, rows: np.ndarray, result: np.ndarray) -> list[list[Any]]:

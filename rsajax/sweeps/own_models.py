@@ -23,6 +23,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models import Model
+from rsajax.models.interface import marks_of, weight_in_piece
 from rsajax.sweeps.points import Points
 
 # A probe looks at one row's ω, in this many places between each two marks. Every row gets a
@@ -93,10 +94,10 @@ def _probe(build: Builder, gradients: bool) -> Any:
 
     def value(row: Array, offset: Array) -> Array:
         model = build(row)
-        marks = model._marks()
+        marks = marks_of(model)
         along = (jnp.arange(_PLACES) + offset) / _PLACES
         x = marks[:-1, None] + jnp.diff(marks)[:, None] * along
-        exponent, factor = model._weight(x, jnp.arange(marks.size - 1)[:, None])
+        exponent, factor = weight_in_piece(model, x, jnp.arange(marks.size - 1)[:, None])
         # The logarithm makes lengths count alike in any unit. A core of 0 has none.
         lengths = jnp.log(jnp.where(marks > 0, marks, 1.0))
         return _summary(exponent + jnp.log(factor) + jnp.zeros_like(x)) + _summary(lengths)

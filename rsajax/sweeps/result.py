@@ -1,14 +1,19 @@
 """What `sweep` returns."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
 
+from rsajax._text import Table, to_html
 from rsajax.files.writing import to_csv
-from rsajax.sweeps.folder import Folder, Memory
+from rsajax.sweeps.folder import Folder, Identity, Memory
 from rsajax.sweeps.jobs import CoverageJob, DesignJob
 from rsajax.sweeps.points import Points
+
+_ROWS_SHOWN = 20  # in a notebook
 
 
 class Sweep:
@@ -20,9 +25,13 @@ class Sweep:
     """
 
     def __init__(
-        self, points: Points, job: CoverageJob | DesignJob, store: Folder | Memory
+        self,
+        points: Points,
+        job: CoverageJob | DesignJob,
+        store: Folder | Memory,
+        identity: Identity | None = None,
     ) -> None:
-        self._points, self._job, self._store = points, job, store
+        self._points, self._job, self._store, self._identity = points, job, store, identity
         self.columns = tuple(job.columns)
         self.axes = {name: axis for name, axis in points.axes.items() if axis.size > 1}
         self._failures: int | None = None  # not counted yet
@@ -38,6 +47,12 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"Sweep of {len(self):,} points, with the columns {', '.join(self.columns)}"
+
+    def _repr_html_(self) -> str:
+        rows = itertools.islice(itertools.chain.from_iterable(self._chunks()), _ROWS_SHOWN)
+        cells = [[c if isinstance(c, str) else f"{c:.8g}" for c in row] for row in rows]
+        footer = f"{len(cells)} of {len(self):,} points"
+        return to_html(Table([self.columns, *cells])) + to_html(footer)
 
     @property
     def _failed(self) -> int:
@@ -60,10 +75,14 @@ class Sweep:
             after_chunk()
         self._failures = failures
 
-    def _chunks(self) -> Iterator[list[list[Any]]]:
-        size = self._store.chunk_rows
-        for index, start in enumerate(range(0, len(self), size)):
+    def _results(self) -> Iterator[np.ndarray]:
+        for index in range(math.ceil(len(self) / self._store.chunk_rows)):
             result = self._store.get(index)
             if result is None:
                 raise ValueError(f"chunk {index} of the sweep has gone; run the sweep again")
-            yield self._job.table(self._points.rows(start, start + size), result)
+            yield result
+
+    def _chunks(self) -> Iterator[list[list[Any]]]:
+        size = self._store.chunk_rows
+        for index, result in enumerate(self._results()):
+            yield self._job.table(self._points.rows(index * size, (index + 1) * size), result)

@@ -6,6 +6,7 @@ import functools
 import hashlib
 import math
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,14 @@ import numpy as np
 from tqdm import tqdm
 
 from rsajax import _checks, design
-from rsajax.files.writing import atomic, plain, to_json
-from rsajax.models import Model
-from rsajax.solver.resolution import check_resolution
+from rsajax.files.writing import atomic, check_writable, plain, to_json
+from rsajax.models import Model, Process
+from rsajax.models.base import numbers
+from rsajax.models.interface import list_fields
+from rsajax.models.process import as_process
+from rsajax.solver.interface import check_resolution
 from rsajax.sweeps import own_models, team
-from rsajax.sweeps.folder import RESULTS, Folder, Identity, Memory, claim
+from rsajax.sweeps.folder import MANIFEST, RESULTS, Folder, Identity, Memory, claim
 from rsajax.sweeps.jobs import CoverageJob, DesignJob
 from rsajax.sweeps.points import Points
 from rsajax.sweeps.result import Sweep
@@ -43,7 +47,8 @@ def sweep(
     """The coverage, or the best design, at every point of a grid, on all of JAX's devices.
 
     Args:
-        model: a model's class, such as `PowerLaw`; or the function `optimize`.
+        model: a model's class, such as `PowerLaw`; a model or a `Process`, whose values stand for
+            the fields that are not swept; or the function `optimize`.
         grid: for each field and for "time", one value or a list of them. A field that is a
             list, such as `energies`, takes that for each of its entries. For `optimize`, the
             names are those of its numeric arguments.
@@ -74,7 +79,7 @@ def sweep(
             refusal = str(error)
         chunk_rows = _follow_leader(store.chunk_rows, refusal)
         _compute(where, job, store, chunk_rows, progress and leads)
-        table = Sweep(where, job, store) if leads else None
+        table = Sweep(where, job, store, identity) if leads else None
         _write_results(table, out, math.ceil(where.count / chunk_rows))
     return table
 
@@ -88,21 +93,36 @@ def _plan(
             raise ValueError("gradients and resolution apply to a sweep of a model only")
         points = Points(DesignJob.fields, (), grid, table)
         job = DesignJob(points, _checks.as_count("seed", seed, 0))
+    elif isinstance(model, Model | Process):
+        template = as_process(model).model
+        swept = _points(type(template), grid, table).columns
+        kept = {
+            name: value.tolist()
+            for name, value in numbers(template).items()
+            if not any(re.fullmatch(rf"{name}(_\d+)?", column) for column in swept)
+        }
+        return _plan(type(template), {**kept, **grid}, table, gradients, resolution, seed)
     elif isinstance(model, type) and issubclass(model, Model):
-        fields = dataclasses.fields(model)
-        points = Points([*(field.name for field in fields), "time"], model._lists, grid, table)
+        fields, points = dataclasses.fields(model), _points(model, grid, table)
         optional = {f.name for f in fields if f.default is not dataclasses.MISSING}
         missing = set(points.fields) - optional - set(dict(points.layout()))
         if missing:
             raise ValueError(f"the sweep needs values of {' and '.join(sorted(missing))}")
         job = CoverageJob(model, points, bool(gradients), check_resolution(resolution))
     else:
-        raise ValueError(f"model must be a class such as PowerLaw, or optimize, got {model!r}")
+        raise ValueError(
+            f"model must be a class such as PowerLaw, a model, or optimize, got {model!r}"
+        )
     if points.count > job.most_points:
         raise ValueError(
             f"the grid has {points.count:,} points, over the limit of {job.most_points:,}"
         )
     return points, job
+
+
+def _points(kind: type[Model], grid: Mapping[str, Any], table: Any) -> Points:
+    names = [field.name for field in dataclasses.fields(kind)]
+    return Points([*names, "time"], list_fields(kind), grid, table)
 
 
 def _common_identity(points: Points, job: CoverageJob | DesignJob) -> Identity:
@@ -188,3 +208,20 @@ def _write_results(table: Sweep | None, out: str | os.PathLike[str] | None, chun
         with atomic(Path(out) / RESULTS) as file:
             table._write(file, after_chunk=team.meet)
     team.meet()
+
+
+def store(table: Sweep, folder: Path, force: bool) -> None:
+    """A finished sweep, as the folder that `out=` would have left, so that it can be resumed."""
+    chunks = list(table._results())  # the folder may be the one that holds them
+    check_writable(folder, (MANIFEST, RESULTS), force)
+    assert table._identity is not None
+    with claim(folder, table._identity, table._store.chunk_rows, force) as stored:
+        for index, chunk in enumerate(chunks):
+            stored.put(index, chunk)
+        with atomic(folder / RESULTS) as file:
+            table._write(file, after_chunk=lambda: None)
+
+
+def failures(table: Sweep) -> int:
+    """How many points have no coverage."""
+    return table._failed

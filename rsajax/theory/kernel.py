@@ -18,7 +18,7 @@ class Kernel:
 
     def __init__(self, model: Model) -> None:
         self.log_omega = omega = Sampled(model)
-        self.is_sizes, self.core, self.reach = omega.is_sizes, omega.core, omega.reach
+        self.leaves_gaps, self.core, self.reach = omega.leaves_gaps, omega.core, omega.reach
         along = np.concatenate([np.linspace(0, 1, _EVEN_CELLS + 1)[1:-1], _CASCADE])
         extra = omega.marks if omega.is_stepped else self.core + (self.reach - self.core) * along
         self.edges = np.union1d(omega.marks, extra)
@@ -27,19 +27,19 @@ class Kernel:
         self.u, du = composite(np.union1d(self.edges, graded[graded > self.core]))
         self.omega_du = du * np.exp(omega(self.u))
         self.size = self.reach - self.omega_du.sum()
-        sides = 1 if self.is_sizes else 2
-        self.shortest = 0.0 if self.is_sizes else self.core
+        sides = 1 if self.leaves_gaps else 2
+        self.shortest = 0.0 if self.leaves_gaps else self.core
         self.least_splittable, self.tail_start = sides * self.core, sides * self.reach
         self.tail_rate = sides * self.omega_du.sum()  # ψ at the tail's start
-        self.footprint = 0.0 if self.is_sizes else self.size
+        self.footprint = 0.0 if self.leaves_gaps else self.size
 
     def log_own(self, x: np.ndarray) -> np.ndarray:
-        return np.where(x >= 0, 0.0, -np.inf) if self.is_sizes else self.log_omega(x)
+        return np.where(x >= 0, 0.0, -np.inf) if self.leaves_gaps else self.log_omega(x)
 
     def log_split_rate(self, y: np.ndarray) -> np.ndarray:
         """log ψ(y), for a flat array."""
         y = y[:, None]
-        if self.is_sizes:
+        if self.leaves_gaps:
             # A steep ω peaks at the upper end.
             near_top = y - (y - self.core) * 0.5 ** np.arange(12)
             breaks, top = np.hstack([self.edges + 0 * y, near_top, y]), y
@@ -49,7 +49,7 @@ class Kernel:
         logs = self.log_omega(v) + self.log_own(y - v)
         with np.errstate(divide="ignore"):
             total = scipy.special.logsumexp(logs + np.log(dv), axis=1)
-        return total + (0.0 if self.is_sizes else np.log(2))
+        return total + (0.0 if self.leaves_gaps else np.log(2))
 
     def log_f(self, t: np.ndarray) -> np.ndarray:
         covered = -np.expm1(-np.multiply.outer(t, self.u)) @ (self.omega_du / self.u)

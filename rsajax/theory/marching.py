@@ -82,7 +82,7 @@ class March:
         marks = kernel.log_omega.marks
         edges = [marks, end - marks, [kernel.least_splittable, kernel.footprint, end]]
         if marks.size <= _FEW_MARKS:
-            sums = marks if kernel.is_sizes else np.add.outer(marks, marks).ravel()
+            sums = marks if kernel.leaves_gaps else np.add.outer(marks, marks).ravel()
             edges += [sums, np.subtract.outer(sums, marks).ravel()]
         if self.terms is None:
             edges.append(np.arange(end, 0, -kernel.core))  # the paper's bands

@@ -82,7 +82,7 @@ def coverage(model: Model, t: float) -> float:
 def polydisperse_jamming(model: Model) -> float:
     """φ_J of sizes with σ₂ ≤ 2σ₁, by the paper's n = 1 formula with its missing factor 2."""
     kernel = Kernel(model)
-    if not kernel.is_sizes or kernel.reach > 2 * kernel.core:
+    if not kernel.leaves_gaps or kernel.reach > 2 * kernel.core:
         raise ValueError("model must be a size distribution whose largest is at most 2 × smallest")
     largest, mean = kernel.reach, kernel.size
     s, ds = composite(doubling(0.25 / largest, 50 / max(kernel.tail_rate, 1e-15 * largest)))
@@ -115,7 +115,7 @@ def jamming_exponent(model: Model) -> float:
     Here ω ∼ (x − Δ)^μ at its start, so μ is 0 where ω jumps there, and 1 for a histogram.
     """
     kernel = Kernel(model)
-    if not kernel.is_sizes and kernel.size >= kernel.least_splittable:
+    if not kernel.leaves_gaps and kernel.size >= kernel.least_splittable:
         raise ValueError("model fills the line, as σ ≥ 2Δ; the paper's exponent needs σ < 2Δ")
     if isinstance(model, models.PowerLaw | models.PowerLawSizes) and kernel.reach > kernel.core:
         power = float(model.mu)
@@ -124,7 +124,7 @@ def jamming_exponent(model: Model) -> float:
         start = np.argmax(kernel.log_omega((marks[1:] + marks[:-1]) / 2) > -np.inf)
         near = marks[start] + (marks[start + 1] - marks[start]) * np.array([1e-8, 1e-7])
         power = round(float(np.diff(kernel.log_omega(near))[0] / np.log(10)), 3)
-    return 1 / (power + 1) if kernel.is_sizes else 1 / (2 * power + 1)
+    return 1 / (power + 1) if kernel.leaves_gaps else 1 / (2 * power + 1)
 
 
 def _time(t: float) -> float:

@@ -18,19 +18,21 @@ import jax
 import jaxlib
 import numpy as np
 
-from rsajax.models import Model
-
 folder: Path | None = None
 """Set by the command, whose models are all built in: the key knows no source but rsajax's."""
 
 _DIGEST_BYTES = 32
 
 
-def remembered(function: Callable[..., Any], *results: type) -> Callable[..., Any]:
-    """`function(model, time, resolution)` compiled; it returns named tuples of these types."""
+def remembered(*results: type) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compiles a `function(process, time, resolution)` that returns these named tuples."""
     for kind in results:
-        name = f"rsajax.{kind.__name__}"
+        name = f"{kind.__module__}.{kind.__name__}"
         jax.export.register_namedtuple_serialization(kind, serialized_name=name)
+    return _remembered
+
+
+def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
     plain = eqx.filter_jit(function)
 
     @functools.cache
@@ -44,20 +46,24 @@ def remembered(function: Callable[..., Any], *results: type) -> Callable[..., An
         path = place / f"trace-{hashlib.sha256(repr(key).encode()).hexdigest()}"
         return jax.jit(jax.export.deserialize(bytearray(_load_or_make(path, trace))).call)
 
-    def call(model: Model, time: Any, resolution: float) -> Any:
-        if folder is None or model._is_opaque():
-            return plain(model, time, resolution)
-        leaves, tree = jax.tree.flatten((model, time))
+    def call(process: Any, time: Any, resolution: float) -> Any:
+        if folder is None or not _is_ours(process):
+            return plain(process, time, resolution)
+        leaves, tree = jax.tree.flatten((process, time))
         return program(folder, tree, tuple(map(np.shape, leaves)), resolution)(*leaves)
 
     return call
+
+
+def _is_ours(process: Any) -> bool:
+    return type(process.model).__module__.startswith("rsajax.")
 
 
 @functools.cache
 def _code() -> str:
     """What a trace depends on. The version alone would miss an edited checkout."""
     digest = hashlib.sha256(f"{jax.__version__} {jaxlib.__version__} {eqx.__version__}".encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 

@@ -1,13 +1,16 @@
-"""One hint to the compiler."""
+"""Hints to JAX and its compiler. None changes a value: skip them when reading the mathematics."""
 
+from typing import Any
+
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 
 @jax.custom_jvp
-def stored(x: Array) -> Array:
-    """`x`, computed once and kept in memory. The value is unchanged.
+def unfused(x: Array) -> Array:
+    """`x`, computed once and kept in memory.
 
     XLA copies a chain of cheap operations into every loop that reads its result. Here that
     makes loops so long that XLA hands them to a second thread, which takes longer to wake
@@ -17,4 +20,9 @@ def stored(x: Array) -> Array:
     return x / jax.lax.optimization_barrier(jax.lax.select(x < 0, *[jnp.ones_like(x)] * 2))
 
 
-stored.defjvp(lambda primals, tangents: (stored(*primals), tangents[0]))
+unfused.defjvp(lambda primals, tangents: (unfused(*primals), tangents[0]))
+
+
+def frozen(tree: Any) -> Any:
+    """`tree` with no derivative; it may hold things that are not arrays."""
+    return jax.tree.map(lambda v: jax.lax.stop_gradient(v) if eqx.is_array(v) else v, tree)

@@ -9,21 +9,22 @@ with poles zₖ that are the same for every source, and residues cₖ that are l
 the master equation, whose spectrum is −ψ, costs one triangular solve per pole at any t.
 
 The poles lie on the Talbot contour of Trefethen, Weideman and Schmelzer, BIT 46 (2006). The
-residues are least-squares fits, which gain a digit per pole. A complex vector is stored as
+residues are least-squares fits, which gain a digit per pole. A complex vector is *packed*:
 its real parts followed by its imaginary parts, so that the large products stay real.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Complex, Float
 
-from rsajax.solver.fusion import stored
-from rsajax.solver.polynomials import gauss, lagrange
+from rsajax.solver.numerics.compiler import unfused
+from rsajax.solver.numerics.polynomials import gauss, lagrange
 
 # The source is sampled at fixed fractions of t after this one, and where it lives before.
 _LATE = 1 / 3
@@ -32,6 +33,10 @@ _EARLY_DEGREE = 14
 # Early nodes are s ∝ (1 − v)^(−8) − 1 for Gauss nodes v. The source decays like 1/s² until an
 # exponential cuts it off anywhere up to s = ∞; of the powers 2 to 8, this one did best.
 _STRETCH = 8
+# They are evenly spaced up to this many lengths⁻¹, where the source peaks.
+_EARLY_SCALE = 4
+# Past 13 poles, rounding in the fitted residues outweighs what another pole gains.
+_MOST_DOUBLINGS = 2.5
 # exp(−36) is under rounding error; and so is all that the source makes after 1e20 lengths⁻¹.
 _LIFETIMES, _FOREVER = 36.0, 1e20
 
@@ -43,14 +48,22 @@ def poles(count: int) -> np.ndarray:
     return 2.6 * count * (0.5017 * angle / np.tan(0.6407 * angle) - 0.6122 + 0.2645j * angle)
 
 
+def pack(values: Complex[Array, "... count"]) -> Float[Array, "... 2*count"]:
+    return jnp.concatenate([values.real, values.imag], axis=-1)
+
+
+def unpack(packed: Float[Array, "... 2*count"]) -> Complex[Array, "... count"]:
+    return jax.lax.complex(*jnp.split(packed, 2, axis=-1))
+
+
 def times_poles(count: int) -> np.ndarray:
-    """The matrix that multiplies a stored complex row vector by the poles, elementwise."""
+    """The matrix that multiplies a packed complex row vector by the poles, elementwise."""
     real, imaginary = np.diag(poles(count).real), np.diag(poles(count).imag)
     return np.block([[real, imaginary], [-imaginary, real]])
 
 
 def fractions(count: int, rate: Float[Array, "... n"]) -> Float[Array, "... 2*count n"]:
-    """The functions of a real λ that stored residues multiply, to give Re Σ cₖ/(zₖ + λ)."""
+    """The functions of a real λ that packed residues multiply, to give Re Σ cₖ/(zₖ + λ)."""
     z = np.tile(poles(count), 2)[:, None]
     real = rate[..., None, :] + z.real
     is_real = np.arange(2 * count)[:, None] < count
@@ -103,25 +116,44 @@ class Clock(NamedTuple):
     residues: Float[Array, "time 2*count"]
 
 
-def clock(
-    time: Array, length: Array, decay: Array, count: int, early_nodes: int, late_nodes: int
-) -> Clock:
-    """For a source that changes on the scale 1/`length` and dies like exp(−`decay` s)."""
+class TimeCounts(NamedTuple):
+    poles: int  # conjugate pairs in the rational approximation of exp(−ψt)
+    early_nodes: int  # in the time integral over the source, before t/3
+    late_nodes: int  # and after
+
+
+def time_counts(resolution: float) -> TimeCounts:
+    """All three converge exponentially, so they grow with the logarithm of the resolution."""
+    doublings = min(math.log2(resolution), _MOST_DOUBLINGS)
+    return TimeCounts(
+        round(8 + 2 * doublings), round(28 + 8 * doublings), round(12 + 3 * doublings)
+    )
+
+
+def clock(time: Array, length: Array, decay: Array, counts: TimeCounts) -> Clock:
+    """For a source that changes on the scale 1/`length` and dies like exp(−`decay` s).
+
+    The early nodes follow the source, wherever it lives, so their residues are evaluated from a
+    series in s/t. The late ones sit at fixed fractions of t, and stand for a polynomial that is
+    integrated exactly against exp(−λ(t − s)), however thin a layer that makes at s = t.
+    """
     length, decay = jax.lax.stop_gradient((length, decay))
     span = jnp.where(time * length < _FOREVER, time, _FOREVER / length)
     end = jnp.where(_LATE * span * decay < _LIFETIMES, _LATE * span, _LIFETIMES / decay)
-    nodes, weights = gauss(early_nodes)
-    top = -jnp.expm1(-jnp.log1p(end * length / 4) / _STRETCH)
-    log_rest = jnp.log1p(-top * nodes)
-    early = 4 / length * jnp.expm1(-_STRETCH * log_rest)
-    early_weights = 4 / length * _STRETCH * top * weights * jnp.exp(-(_STRETCH + 1) * log_rest)
 
-    series, late_residues = _residues(count, late_nodes)
+    # s = scale · ((1 − top · v)^(−stretch) − 1), where `top` makes v = 1 the `end`.
+    nodes, weights = gauss(counts.early_nodes)
+    scale = _EARLY_SCALE / length
+    top = -jnp.expm1(-jnp.log1p(end / scale) / _STRETCH)
+    log_rest = jnp.log1p(-top * nodes)
+    early = scale * jnp.expm1(-_STRETCH * log_rest)
+    early_weights = scale * _STRETCH * top * weights * jnp.exp(-(_STRETCH + 1) * log_rest)
+
+    series, late_residues = _residues(counts.poles, counts.late_nodes)
     share = jnp.where(span > 0, early / jnp.where(span > 0, span, 1.0), _LATE * nodes)
     early_residues = jnp.polyval(series[::-1], 2 * share[:, None] / _LATE - 1, unroll=32)
-    nodes, weights = gauss(late_nodes)
-    return Clock(
-        stored(jnp.concatenate([early, span * (_LATE + (1 - _LATE) * nodes)])),
-        jnp.concatenate([early_weights, span * (1 - _LATE) * weights]),
-        stored(jnp.vstack([early_weights[:, None] * early_residues, span * late_residues])),
-    )
+    nodes, weights = gauss(counts.late_nodes)
+    times = jnp.concatenate([early, span * (_LATE + (1 - _LATE) * nodes)])
+    residues = jnp.vstack([early_weights[:, None] * early_residues, span * late_residues])
+    all_weights = jnp.concatenate([early_weights, span * (1 - _LATE) * weights])
+    return Clock(unfused(times), all_weights, unfused(residues))

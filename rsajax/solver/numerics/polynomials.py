@@ -6,7 +6,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
+
+from rsajax.models.fractions import fraction
 
 # Nodes in a panel. Of 6, 8 and 12, eight reached 1e-7 to 1e-9 with the fewest nodes in all.
 ORDER = 8
@@ -17,6 +19,22 @@ def gauss(order: int) -> tuple[np.ndarray, np.ndarray]:
     """Gauss–Legendre nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
+
+
+def panel_nodes(edges: Float[Array, " panels+1"]) -> Float[Array, "panel order"]:
+    return edges[:-1, None] + jnp.diff(edges)[:, None] * gauss(ORDER)[0]
+
+
+def position_in_panel(
+    edges: Float[Array, " panels+1"], panel: Int[Array, "..."], x: Array
+) -> Array:
+    """ξ, which runs from 0 to 1 across the panel.
+
+    A point off the grid, or in a panel of no width, carries no mass. It is kept within half a
+    panel all the same, as a polynomial would overflow further out and turn that 0 into NaN.
+    """
+    panel = jnp.clip(panel, 0, edges.size - 2)
+    return jnp.clip(fraction(x, edges[panel], edges[panel + 1]), -0.5, 1.5)
 
 
 def lagrange(order: int, at: np.ndarray, derivative: int = 0) -> np.ndarray:

@@ -1,0 +1,173 @@
+"""`save`: what a result's folder holds. The command's `--out` writes the same."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rsajax.files.results import RESULT, describe, model_table, stamped
+from rsajax.files.writing import check_writable, to_csv, to_json, write_files
+from rsajax.models.interface import ends_of
+
+PLOT = "plot.png"
+# Every file that a result may come with. All of them belong to that one result.
+OURS = (
+    *(RESULT, "potential.csv", "sizes.csv", "coverage.csv", "density.csv"),
+    *("spacings.csv", "band.csv", PLOT),
+)
+# density.csv runs from 0 to this many reaches, at this many points.
+_DENSITY_REACHES, _DENSITY_POINTS = 4, 512
+
+
+class Contents(NamedTuple):
+    """The tables and the figure take time, so they are made only if they are wanted."""
+
+    record: dict[str, Any]  # for result.json
+    tables: Callable[[], dict[str, bytes]]  # by file name
+    figure: Callable[[], Any] | None
+
+
+def save(result: Any, folder: str | os.PathLike[str], *, force: bool = False) -> None:
+    """Store a result as the command's `--out` does: its numbers, its tables and a plot.
+
+    Args:
+        result: a `Solution`, `Simulation`, `Design`, `Fit` or `Sweep`.
+        folder: is made if need be. `load` and `--from` read the model back from it.
+        force: replace an earlier result in that folder, with all its files.
+    """
+    folder = Path(folder).expanduser()
+    if type(result).__name__ == "Sweep":
+        from rsajax.sweeps.sweep import store
+
+        store(result, folder, force)
+        figure = sweep_figure(result)
+    else:
+        contents = contents_of(result)
+        check_writable(folder, OURS, force)
+        write_numbers(folder, contents)
+        figure = contents.figure
+    if figure is not None:
+        write_plots([folder / PLOT], figure())
+
+
+def contents_of(result: Any) -> Contents:
+    # By name, so that saving one kind of result does not import the code behind the others.
+    kind = type(result).__name__ if type(result).__module__.startswith("rsajax.") else None
+    if kind not in _KINDS:
+        raise TypeError(
+            f"result must be a {', '.join(_KINDS)} or Sweep, got a {type(result).__name__}"
+        )
+    return _KINDS[kind](result)
+
+
+def write_numbers(folder: Path, contents: Contents) -> None:
+    """result.json and the tables, in place of all the files of an earlier result."""
+    files = {RESULT: to_json(stamped(contents.record)), **contents.tables()}
+    earlier = (folder / RESULT).exists()
+    write_files(folder, files)
+    for name in set(OURS) - set(files) if earlier else ():
+        (folder / name).unlink(missing_ok=True)
+
+
+def write_plots(paths: list[Path], figure: Any) -> None:
+    from rsajax.plots import style
+
+    for path in paths:
+        write_files(path.parent, {path.name: style.render(figure, path.suffix[1:].lower())})
+
+
+def summary(name: str, *arguments: Any) -> Callable[[], Any]:
+    """Draws a figure of `plots.summaries` when it is called, and loads matplotlib only then."""
+
+    def draw() -> Any:
+        from rsajax.plots import summaries
+
+        return getattr(summaries, name)(*arguments)
+
+    return draw
+
+
+def sweep_figure(table: Any) -> Callable[[], Any] | None:
+    """Only a whole grid over one or two parameters can be drawn."""
+    is_grid = len(table) == np.prod([axis.size for axis in table.axes.values()])
+    return summary("of_sweep", table) if is_grid and 1 <= len(table.axes) <= 2 else None
+
+
+def _fields(result: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names}
+
+
+def _time_series(result: Any) -> dict[str, Any]:
+    """What a solution and a simulation share."""
+    return _fields(result, "times", "coverage", "number_density", "error")
+
+
+def _coverage_table(result: Any) -> dict[str, bytes]:
+    series = _time_series(result)
+    rows = zip(*series.values(), strict=True)
+    return {"coverage.csv": to_csv([("time", *list(series)[1:]), *rows])}
+
+
+def _of_solution(solution: Any) -> Contents:
+    def tables() -> dict[str, bytes]:
+        reach = float(ends_of(solution.model)[1])
+        x, times = np.linspace(0, _DENSITY_REACHES * reach, _DENSITY_POINTS), solution.times
+        columns = np.repeat(times, x.size), np.tile(x, times.size), solution.density(x).flat
+        density = to_csv([("time", "x", "density"), *zip(*columns, strict=True)])
+        return {**_coverage_table(solution), "density.csv": density, **model_table(solution.model)}
+
+    record = describe(solution.process) | _time_series(solution)
+    record |= _fields(solution, "jamming", "effective_size")
+    return Contents(record, tables, summary("of_solution", solution))
+
+
+def _of_simulation(simulation: Any) -> Contents:
+    def tables() -> dict[str, bytes]:
+        spacings = "\n".join(["spacing", *map(repr, simulation.spacings().tolist()), ""]).encode()
+        files = _coverage_table(simulation) | {"spacings.csv": spacings}
+        return files | model_table(simulation.model)
+
+    record = describe(simulation.process) | _time_series(simulation)
+    record |= _fields(simulation, "length", "replicas", "seed")
+    return Contents(record, tables, summary("of_simulation", simulation))
+
+
+def _of_design(design: Any) -> Contents:
+    names = [field.name for field in dataclasses.fields(design)]
+    record = describe(design.process)
+    record |= _fields(design, *(name for name in names if name not in ("model", "process")))
+    record["optimality"] = design.optimality and design.optimality._asdict()
+    record["history"] = record.pop("history")  # the long one last, for those who read the file
+    if design.model is None:
+        return Contents(record, dict, None)
+    tables = functools.partial(model_table, design.model)
+    return Contents(record, tables, summary("of_design", design))
+
+
+def _of_fit(fit: Any) -> Contents:
+    record = describe(fit.process)
+    record |= _fields(fit, "time", "standard_errors", "spacings", "median_spacing")
+    record |= _fields(fit, "log_likelihood", "notes", "spacings_read", "fixed") | dict(fit.options)
+    record["quality"] = {name: law._asdict() for name, law in fit.quality.items()}
+    record |= _fields(fit, "edges", "counts")
+
+    def tables() -> dict[str, bytes]:
+        files = model_table(fit.model)
+        if "x" in record["args"] and "energies" in fit.standard_errors:
+            rows = zip(*record["args"].values(), fit.standard_errors["energies"], strict=True)
+            files["band.csv"] = to_csv([("x", "energy", "standard_error"), *rows])
+        return files
+
+    return Contents(record, tables, summary("of_fit", fit))
+
+
+_KINDS = {
+    "Solution": _of_solution,
+    "Simulation": _of_simulation,
+    "Design": _of_design,
+    "Fit": _of_fit,
+}

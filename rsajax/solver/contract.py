@@ -1,0 +1,86 @@
+"""What an engine must offer. An engine solves one kind of process, and is a module.
+
+It knows no verb and no other engine. It is given checked values, works under every JAX
+transformation, and returns NaN where it has no answer; the verbs turn that into a message.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from rsajax.models import Process
+
+# Rounding, and what the time integrals leave at their finest; no estimate goes below it.
+ERROR_FLOOR = 2e-11
+# A coverage above 1 by less than this is the solver's error, and by more it is a failure.
+_OVERSHOOT = 1e-3
+
+
+class Effort(NamedTuple):
+    """How hard an engine should work. It changes a result by no more than its error.
+
+    Attributes:
+        resolution: scales the engine's counts of unknowns; 1 is good to 1e-6 in the coverage.
+        every_scale: resolve the intervals shorter than the footprint too. They cover nothing new,
+            but the number density and the density are right only with them.
+        cascade: False promises that the engine's `cascades` is, and compiles less. An array stands
+            for that test over a whole batch, where each row's own test would run both branches.
+    """
+
+    resolution: float
+    every_scale: bool = False
+    cascade: Any = True
+
+
+class State(Protocol):
+    """A process at one time: a named tuple of arrays, with these fields among others."""
+
+    @property
+    def coverage(self) -> Array: ...
+    @property
+    def number_density(self) -> Array: ...
+    @property
+    def effective_size(self) -> Array: ...
+
+
+class Law(NamedTuple):
+    """A distribution of spacings that is arbitrary up to `tail_start`, and exponential beyond."""
+
+    below: Callable[[Any], Any]  # the share of spacings under x, for x up to `tail_start`
+    tail_start: Any
+    log_tail: Any  # the logarithm of the share beyond it
+    decay: Any
+
+
+class Engine(Protocol):
+    @property
+    def STATE_TYPES(self) -> tuple[type, ...]:
+        """The named tuples that a state is made of."""
+
+    def evolve(self, process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+        """From the empty line to one time, with the footprint `size` in place of σ if given."""
+
+    def density(
+        self, process: Process, state: Any, time: Array, x: Float[Array, " x"], cascade: bool = True
+    ) -> Array:
+        """p(x), from a state evolved to `time` on every scale. `cascade` is as in `Effort`."""
+
+    def spacing_law(self, process: Process, state: Any, time: Array) -> Law:
+        """That density's cumulative distribution, for a potential and a finite time above 0."""
+
+    def cascades(self, process: Process, size: Any) -> Any:
+        """False for values that allow a cheaper solve. It is concrete if the geometry is."""
+
+    def resolutions(self, process: Process, tolerance: float) -> tuple[float, ...]:
+        """Those that `solve` should try, in turn."""
+
+    def least_error(self, process: Process, resolution: float) -> Any:
+        """The error that a run may share with a slightly coarser one."""
+
+
+def capped(coverage: Array, footprint: Array) -> Array:
+    """At most 1. Attraction can make σ negative, and then there is no such thing as coverage."""
+    sound = (footprint > 0) & (coverage < 1 + _OVERSHOOT)
+    return jnp.where(coverage > 1, 1.0, coverage) * jnp.where(sound, 1.0, jnp.nan)

@@ -1,0 +1,101 @@
+"""What design, fitting and sweeps may ask of the solver, beside the verbs.
+
+They evaluate one problem thousands of times, inside programs of their own. So they check it once,
+by `prepare`, and then call the bare functions here, which check nothing and compile nothing.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from rsajax import _checks
+from rsajax.models import Model, Process
+from rsajax.models.interface import ends_of, leaves_gaps
+from rsajax.models.process import checked_process
+from rsajax.solver.contract import ERROR_FLOOR as ERROR_FLOOR
+from rsajax.solver.contract import Effort
+from rsajax.solver.contract import Law as Law
+from rsajax.solver.engines import engine_of
+
+# Below the first there are too few panels for the kinks; above the second, rounding error
+# has taken over and the operator takes gigabytes.
+_COARSEST, _FINEST = 0.25, 16.0
+# A cheap error estimate is the distance from a run this much coarser. That errs on the safe side,
+# and costs a third of what a finer run would.
+CHECK_RESOLUTION = 0.7
+
+
+class Prepared(NamedTuple):
+    """A checked request."""
+
+    process: Process
+    size: Any  # the footprint, or None for σ
+    valid: Any  # False where a traced value is bad; a concrete one has raised
+
+
+def prepare(subject: Model | Process, size: Any = None) -> Prepared:
+    process, valid = checked_process(subject)
+    if size is not None:
+        if leaves_gaps(process.model):
+            raise ValueError("size applies to potentials only: a hard particle covers its own size")
+        size = _checks.as_number("size", size)
+        valid = valid & _checks.enforce([_checks.positive("size", size)])
+    return Prepared(process, size, valid)
+
+
+def check_resolution(resolution: Any) -> float:
+    try:
+        value = math.nan if _checks.is_traced(resolution) else float(resolution)
+    except (TypeError, ValueError):
+        value = math.nan
+    if not _COARSEST <= value <= _FINEST:
+        raise ValueError(
+            f"resolution must be a concrete number from {_COARSEST:g} to {_FINEST:g}, "
+            f"got {resolution!r}"
+        )
+    return value
+
+
+def require_numbers(model: Model, result: Any) -> Any:
+    """Refuse a concrete result that holds NaN, which only a model's energy can cause."""
+    if not _checks.is_traced(result) and np.isnan(result).any():
+        raise ValueError(
+            f"the energy of {type(model).__name__} must be a number between core and reach, and "
+            "not attract so strongly that the effective size is negative (or give a footprint, "
+            "size=...)"
+        )
+    return result
+
+
+def cascades(process: Process, size: Any = None) -> Any:
+    """False for values that allow a cheaper solve; see `Effort.cascade`."""
+    return engine_of(process).cascades(process, size)
+
+
+def can_cascade(process: Process, size: Any) -> bool:
+    """`cascades` where the geometry is concrete, and True where it is traced."""
+    return _checks.is_traced(ends_of(process.model), size) or bool(cascades(process, size))
+
+
+def bare_coverage(
+    process: Process, time: Array, size: Any, resolution: float, cascade: Any = True
+) -> Array:
+    """φ at one time."""
+    effort = Effort(resolution, cascade=cascade)
+    return engine_of(process).evolve(process, time, size, effort).coverage
+
+
+def error_estimate(process: Process, value: Array, coarser: Array, resolution: float) -> Array:
+    """The error of a coverage, from one at `CHECK_RESOLUTION` times its resolution."""
+    least = jnp.maximum(engine_of(process).least_error(process, resolution), 5 * ERROR_FLOOR)
+    return jnp.maximum(abs(value - coarser), least)
+
+
+def spacing_law(process: Process, time: Array, resolution: float) -> Law:
+    """The distribution p(x, t)/n(t) of the distances between neighbouring centres."""
+    engine = engine_of(process)
+    state = engine.evolve(process, time, None, Effort(resolution, every_scale=True))
+    return engine.spacing_law(process, state, time)

@@ -1,0 +1,73 @@
+"""Cells on which A(x) B(y − x) is smooth, for many y at once.
+
+A(x) is smooth between the edges lᵢ of its mesh, and B(y − x) between the points y − rⱼ. A *cell*
+is a stretch between neighbours of the two lists merged. With edges 1 and 1.4 in both meshes, and
+y = 2.6, the lists are (1, 1.4) and (1.2, 1.6), so the cells are 1 to 1.2, 1.2 to 1.4, 1.4 to 1.6.
+
+Sorting each y's list would be the solver's dearest step. But the merge is known in advance. Of
+the m points y − rⱼ, the lowest are those of the highest rⱼ. So lᵢ, which has i edges of its own
+list below it, is among the first k of the merged list just when at most k − 1 − i of the others
+lie below it:
+
+    lᵢ ≤ y − r[m − k + i],      that is,      y ≥ lᵢ + r[m − k + i].
+
+Those thresholds do not depend on y, and rise with i. Counting the ones under y tells how many of
+the first k edges are A's, and so which edge comes k-th. Edges that coincide keep their order, so
+an empty cell still knows its two pieces, on which the derivative in its ends depends.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from rsajax.solver.line.mesh import Mesh
+from rsajax.solver.numerics.compiler import unfused
+
+# Up to this many edges, comparing with all of them is faster than a binary search.
+_FEW_EDGES = 48
+
+
+class Overlay(NamedTuple):
+    """The meshes of x and of y − x, ready to be laid over each other for any y."""
+
+    left: Mesh
+    right: Mesh
+    thresholds: Float[Array, "k i"]
+
+
+class Cells(NamedTuple):
+    start: Float[Array, "cell row"]  # a row is one y
+    width: Float[Array, "cell row"]
+    left: Int[Array, "cell row"]  # the cell's index in each of the two meshes
+    right: Int[Array, "cell row"]
+
+
+def overlay(left: Mesh, right: Mesh, *, half: bool = False) -> Overlay:
+    """With `half`, the two meshes are one, and the cells stop at y/2."""
+    # By symmetry, half of the merged edges lie below y/2.
+    merged = left.edges.size + (0 if half else right.edges.size)
+    partner = right.edges.size - jnp.arange(merged + 1)[:, None] + jnp.arange(left.edges.size)
+    # Off either end of the list, the comparison always holds or never does.
+    padded = jnp.hstack([-jnp.inf, right.edges, jnp.inf])
+    thresholds = left.edges + padded[jnp.clip(partner + 1, 0, padded.size - 1)]
+    return Overlay(left, right, jax.lax.stop_gradient(thresholds))
+
+
+def cells(layers: Overlay, y: Float[Array, " row"]) -> Cells:
+    left, right, thresholds = layers
+    method = "compare_all" if left.edges.size <= _FEW_EDGES else "scan"
+    # After k merged edges, x is in this cell of A's mesh, and y − x in that one of B's.
+    in_left = jax.vmap(lambda row: jnp.searchsorted(row, y, "right", method=method))(thresholds)
+    in_right = in_left + (right.edges.size - np.arange(len(thresholds))[:, None])
+    edges = jnp.where(
+        in_left[1:] > in_left[:-1],
+        left.edges.at[in_left[:-1]].get(mode="clip"),
+        y - right.edges.at[in_right[1:]].get(mode="clip"),
+    )
+    is_half = len(edges) == left.edges.size
+    edges = unfused(jnp.vstack([edges, y / 2]) if is_half else edges)
+    bounded = slice(1, len(edges))
+    return Cells(edges[:-1], jnp.diff(edges, axis=0), in_left[bounded], in_right[bounded])

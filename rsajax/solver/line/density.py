@@ -1,0 +1,140 @@
+"""The density p(x, t) at any x, from the state on the grid.
+
+Intervals of length x are made by the tail and by the depositions on the grid, and survive
+with the chance exp(−ψ(x) age). Both are evaluated at x itself: nothing of p is interpolated,
+so its jumps and peaks are as sharp as they are in truth.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from rsajax.models import Process
+from rsajax.models.base import LOG_ZERO
+from rsajax.solver.line import tail
+from rsajax.solver.line.cells import cells, overlay
+from rsajax.solver.line.evolution import State
+from rsajax.solver.line.mesh import NEAREST_TO_ZERO, Mesh
+from rsajax.solver.line.source import siblings_at
+from rsajax.solver.line.splitting import by_batches, rate_overlay, rates, to_nodes
+from rsajax.solver.line.system import System
+from rsajax.solver.numerics import resolvent
+from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.numerics.polynomials import (
+    ORDER,
+    POWERS_TO_LAGRANGE,
+    gauss,
+    panel_nodes,
+    position_in_panel,
+)
+
+# A cap on log(kernel/ψ). It only meets panels that no deposition has reached, where ψ may be 0.
+_LOG_LARGEST_CHANCE = 200.0
+# How often `_pointwise` makes the depositions anew. A third time gained nothing on random models.
+_GENERATIONS = 2
+
+
+def density(
+    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+) -> Array:
+    system = state.system._replace(model=process.model)
+    end = system.tail_start
+    below = jnp.where(x < 0, 0.0, jnp.where(x > end, end, x))
+    on_grid = _below_tail(system, state, time, below, cascade)
+    t = jnp.where(jnp.isinf(time), 0.0, time)  # the tail is empty at either
+    beyond = jnp.where(x < end, 0.0, x - end)
+    in_tail = t * (t * jnp.exp(tail.log_f(system, t[None]) - (state.tail_rate + beyond) * t))
+    # With no core, jamming leaves no interval of any length above 0.
+    absent = (x < system.left.edges[0]) | jnp.isinf(state.number_density) | (on_grid < 0)
+    return jnp.where(x >= end, in_tail, jnp.where(absent, 0.0, on_grid))
+
+
+def _below_tail(system: System, state: State, time: Array, x: Array, cascade: bool) -> Array:
+    nodes = panel_nodes(state.edges).ravel() if cascade else jnp.zeros(0)
+    at_nodes, at_x = jnp.split(_offspring(system, state, jnp.append(nodes, x)), [nodes.size])
+    depositions = _pointwise(state, time, at_nodes) if cascade else state.depositions
+
+    poles = depositions.shape[1] // 2
+    siblings = siblings_at(system, state.siblings, state.source_times, poles, x)
+    own_weight = system.left_weight(x, _piece_at(system, x)).value
+    made = own_weight[:, None] * (siblings @ state.source_strength) + at_x @ depositions
+    rate = rates(system, rate_overlay(system), x)
+    return resolvent.survivors(resolvent.balance(time, rate.shift, rate.split), rate.split, made)
+
+
+def _pointwise(state: State, time: Array, offspring: Float[Array, "node node"]) -> Array:
+    """The depositions, made right at each node and not only in sum.
+
+    `evolve` treats the parents as point masses. Its sums over smooth functions are excellent, but
+    the children of a point mass end sharply, and leave a ripple in the nodes' values that p(x)
+    would show. Making them anew from the interpolated parents moves the ripple one generation
+    back, where it is some 30 times smaller.
+    """
+    rate, depositions = state.rates, state.depositions
+    scales = resolvent.balance(time, rate.shift, rate.split)
+    for _ in range(_GENERATIONS):
+        made = state.source + _node_widths(state.edges)[:, None] * (offspring @ depositions)
+        depositions = rate.split[:, None] * resolvent.exposure(scales, rate.split, None, made)
+    return depositions
+
+
+def _offspring(system: System, state: State, x: Array) -> Float[Array, "x node"]:
+    """The density of children at x for each deposition at a node.
+
+    That is ∫ 2 A(x) B(y − x)/ψ(y) · ℓ(y)/w dy, with the node's Lagrange polynomial ℓ and its
+    quadrature weight w, on cells that follow the grid and B.
+    """
+    edges = state.edges
+    # `cells` lays a mesh of y over one of x − y, so B's mesh is mirrored.
+    mirrored = Mesh(-system.right.edges[::-1], system.right.piece[::-1])
+    layers = overlay(Mesh(edges, jnp.zeros(edges.size + 1, int)), mirrored)
+    nodes, weights = (column[:, None, None] for column in gauss(ORDER))
+    log_split_rate = _log_split_rate(state)
+
+    @jax.checkpoint
+    def handed(x: Array) -> Array:
+        where = cells(layers, x)
+        y, panel = where.start + nodes * where.width, where.left - 1
+        exponent, factor = system.kernel(
+            x, _piece_at(system, x), y - x, mirrored.piece[where.right]
+        )
+        log_chance = exponent - log_split_rate(panel, y)
+        chance = factor * jnp.exp(jnp.minimum(log_chance, _LOG_LARGEST_CHANCE))
+        return to_nodes(edges, panel, y, 2 * weights * where.width * chance)
+
+    widths = _node_widths(edges)
+    return by_batches(handed, layers, x) / jnp.where(widths > 0, widths, 1.0)
+
+
+def _piece_at(system: System, x: Array) -> Array:
+    return system.left.piece[jnp.searchsorted(system.left.edges, x, "right", method="compare_all")]
+
+
+def _node_widths(edges: Array) -> Float[Array, " node"]:
+    return (jnp.diff(edges)[:, None] * gauss(ORDER)[1]).ravel()
+
+
+def _log_split_rate(state: State) -> Callable[[Array, Array], Array]:
+    """log ψ(y), interpolated once the power law with which ψ starts has been taken out."""
+    edges, rate = state.edges, state.rates
+    nodes = panel_nodes(edges)
+    alive = ((rate.split > 0) & (rate.shift > LOG_ZERO / 4)).reshape(nodes.shape).all(axis=1)
+    logs = (rate.shift + jnp.log(jnp.where(rate.split > 0, rate.split, 1.0))).reshape(nodes.shape)
+    logs = jnp.where(alive[:, None], logs, 0.0)
+
+    def log_distance(y: Array) -> Array:
+        return jnp.log(jnp.maximum(y - edges[0], NEAREST_TO_ZERO * edges[-1]))
+
+    distance = log_distance(nodes)
+    spread = distance[0, -1] - distance[0, 0]
+    power = frozen((logs[0, -1] - logs[0, 0]) / jnp.where(spread > 0, spread, 1.0))
+    series = (logs - power * distance) @ POWERS_TO_LAGRANGE.T
+
+    def at(panel: Array, y: Array) -> Array:
+        position, safe = position_in_panel(edges, panel, y), jnp.clip(panel, 0, len(series) - 1)
+        smooth = jnp.polyval(series.T[::-1, None, safe], 2 * position - 1, unroll=ORDER)
+        return smooth + power * log_distance(y)
+
+    return at

@@ -1,0 +1,39 @@
+"""The exact tail: the intervals longer than X, which is 2a, or σ₂ for sizes.
+
+No landing in such an interval feels both of its ends, so ψ(y) = ψ(X) + y − X, and the master
+equation has the solution
+
+    p(y, s) = s² F(s) exp(−ψ(X) s) exp(−(y − X) s),
+    log F(s) = −2 ∫ (1 − ω(u)) (1 − exp(−us))/u du.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from rsajax.models.interface import is_stepped
+from rsajax.solver.line.mesh import NEAREST_TO_ZERO, on_mesh
+from rsajax.solver.line.system import System
+from rsajax.solver.numerics.polynomials import gauss
+
+# Beyond this, Ein(z) is γ + log z to 1e-14; below it, 20 Gauss nodes reach the same.
+_EIN_SWITCH, _EIN_NODES = 29.0, 20
+
+
+def ein(z: Float[Array, "..."]) -> Float[Array, "..."]:
+    """Ein(z) = ∫₀¹ (1 − exp(−zu))/u du, for z ≥ 0."""
+    nodes, weights = gauss(_EIN_NODES)
+    near = jnp.sum(-jnp.expm1(-z[..., None] * nodes) * (weights / nodes), axis=-1)
+    far = np.euler_gamma + jnp.log(jnp.where(z < _EIN_SWITCH, 1.0, z))
+    return jnp.where(z < _EIN_SWITCH, near, far)
+
+
+def log_f(system: System, s: Float[Array, " time"]) -> Float[Array, " time"]:
+    """log F(s). The 1 in its integral gives Ein(as), and the ω is summed on the mesh."""
+    mesh = system.right
+    if is_stepped(system.model):  # by parts: each jump of ω at u adds Ein(us)
+        levels = system.right_weight(jnp.pad(mesh.edges, (1, 0)), mesh.piece).value
+        return -2 * ein(s[:, None] * mesh.edges) @ jnp.diff(levels)
+    u, weights = (part.ravel() for part in on_mesh(system.model, mesh))
+    u = jnp.where(u > 0, u, NEAREST_TO_ZERO * mesh.edges[-1])
+    return -2 * (ein(s * mesh.edges[-1]) + jnp.expm1(-s[:, None] * u) @ (weights / u))

@@ -1,0 +1,140 @@
+"""The linear solve at each pole: block triangular, as a child is shorter than its parent.
+
+At the pole z the master equation becomes (z/t + ψ − Kᵀ) e = c. Here c holds the source's residues,
+K the rates at which parents make children, and e the *exposure*: summed over the poles, its real
+part is ∫ p dt, the time that intervals have spent at each node.
+
+t runs from 0 to ∞ and ψ over hundreds of decades, so neither 1/t nor ψ can be formed as it stands.
+Each node's ψ comes as exp(shift) times a number of order 1. `balance` scales that node's column
+of the system, so that what stands for 1/t and what stands for exp(shift) add up to 1.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from rsajax.solver.numerics import contour
+from rsajax.solver.numerics.contour import pack, unpack
+from rsajax.solver.numerics.polynomials import ORDER
+
+
+class Balance(NamedTuple):
+    """1/t and exp(shift), each divided by their sum. Both are finite from t = 0 to t = ∞."""
+
+    inverse_time: Float[Array, " node"]
+    rate_scale: Float[Array, " node"]
+
+
+def balance(time: Array, shift: Float[Array, " node"], split: Float[Array, " node"]) -> Balance:
+    """For the rates ψ = exp(`shift`) · `split`."""
+    jammed = jnp.isinf(time)
+    time = jnp.where(jammed, 1.0, time)
+    # Any common factor would do, so the sum needs no derivative.
+    log_time = jnp.log(jax.lax.stop_gradient(time))
+    log_sum = jax.nn.softplus(shift + log_time)
+    # Half of a huge t goes to each factor, so that neither underflows.
+    half = jnp.maximum(log_time, 0) / 2
+    rate_scale = time * jnp.exp(-half) * jnp.exp(shift - log_sum + half)
+    # At jamming, an interval has either split or can never do so.
+    stuck = jnp.where(split > 0, 0.0, 1.0)
+    return Balance(
+        jnp.where(jammed, stuck, jnp.exp(-log_sum)), jnp.where(jammed, 1 - stuck, rate_scale)
+    )
+
+
+def survivors(
+    scales: Balance, split: Float[Array, " node"], made: Float[Array, "node residue"]
+) -> Float[Array, " node"]:
+    """Of the intervals `made` at each pole, the share (z/t)/(z/t + ψ) is still there."""
+    ageing = scales.inverse_time[:, None] * contour.poles(made.shape[1] // 2)
+    surviving = ageing / (ageing + (scales.rate_scale * split)[:, None])
+    return jnp.sum(surviving * unpack(made), axis=1).real
+
+
+def exposure(
+    scales: Balance,
+    split: Float[Array, " node"],
+    children: Float[Array, "parent node"] | None,
+    source: Float[Array, "node residue"],
+) -> Float[Array, "node residue"]:
+    """e · exp(shift) at every pole; times a rate over exp(shift), it counts that rate's events.
+
+    `split` and the rows of `children` are ψ and K over exp(shift). `children` is None where no
+    child can split again, and the system is diagonal. The nodes come in panels of `ORDER`.
+    """
+    scale = scales.rate_scale[:, None]
+    matrix = None if children is None else scale * children
+    return scale * _solve(scales.inverse_time, scales.rate_scale * split, matrix, source)
+
+
+def _solve(inverse_time: Array, splitting: Array, children: Array | None, source: Array) -> Array:
+    """Solve (zₖ inverse_time + splitting − childrenᵀ) v = sourceₖ at every pole zₖ."""
+    count = source.shape[1] // 2
+    diagonal = inverse_time[:, None] * contour.poles(count) + splitting[:, None]
+    if children is None:
+        return pack(unpack(source) / diagonal)
+
+    def apply(v: Array) -> Array:
+        turned = v @ contour.times_poles(count)
+        return inverse_time[:, None] * turned + splitting[:, None] * v - children.T @ v
+
+    panels = len(source) // ORDER
+    diagonal, matrix = jax.lax.stop_gradient((diagonal, children))
+    own = matrix.reshape(panels, ORDER, panels, ORDER)[np.arange(panels), :, np.arange(panels)]
+    inverse = _invert(diagonal.reshape(panels, ORDER, count), own)
+    # Derivatives take one more sweep with the same inverses, in either mode and to any order.
+    return jax.lax.custom_linear_solve(
+        apply,
+        source,
+        lambda _, b: _substitute(inverse.mT, matrix.T, b, reverse=True),
+        lambda _, b: _substitute(inverse.conj(), matrix, b, reverse=False),
+    )
+
+
+def _invert(
+    diagonal: Complex[Array, "panel node pole"], own: Float[Array, "panel node node"]
+) -> Complex[Array, "panel pole node node"]:
+    """The inverse of each panel's block, diag(`diagonal`) − `own`, by Gauss–Jordan elimination.
+
+    LAPACK is no option: jaxlib's batched calls wait for XLA's threads from inside one of them,
+    and two such calls at once can hang for ever. Children go to shorter nodes, so from the
+    longest node down the blocks are all but triangular, and need no pivoting.
+    """
+    panels, _, count = diagonal.shape
+    diagonal = diagonal.swapaxes(0, 1).reshape(ORDER, 1, -1)
+    own, eye = jnp.repeat(own.transpose(1, 2, 0), count, axis=-1), np.eye(ORDER)[..., None]
+
+    def eliminate(block: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], None]:
+        # Real and imaginary parts are kept apart, as XLA does not vectorise complex numbers.
+        is_k = (jnp.arange(ORDER) == k)[:, None]
+        p, q = (part[k, k] for part in block)
+        r, s = (jnp.where(is_k, one, part[k]) for part, one in zip(block, (1.0, 0.0), strict=True))
+        size = abs(p) + abs(q)  # the pivot's own square could underflow
+        p, q = p / size, q / size
+        norm = (p * p + q * q) * size
+        r, s = (r * p + s * q) / norm, (s * p - r * q) / norm
+        c, d = (part[:, k, None] for part in block)
+        a, b = (jnp.where(is_k, 0.0, part) for part in block)
+        rest = a - c * r + d * s, b - c * s - d * r
+        return (jnp.where(is_k[:, None], r, rest[0]), jnp.where(is_k[:, None], s, rest[1])), None
+
+    start = diagonal.real * eye - own, diagonal.imag * eye
+    parts, _ = jax.lax.scan(eliminate, start, jnp.arange(ORDER), reverse=True)
+    return jax.lax.complex(*parts).transpose(2, 0, 1).reshape(panels, count, ORDER, ORDER)
+
+
+def _substitute(inverse: Array, matrix: Array, source: Array, *, reverse: bool) -> Array:
+    """Block substitution. Panels not yet solved hold 0, so whole rows can be multiplied."""
+    panels = len(inverse)
+
+    def step(v: Array, panel: tuple[Array, ...]) -> tuple[Array, None]:
+        index, inverse, rows, b = panel
+        solved = jnp.sum(inverse * unpack(b + rows @ v).T[:, None], axis=-1).T
+        return jax.lax.dynamic_update_slice_in_dim(v, pack(solved), index * ORDER, 0), None
+
+    by_panel = (part.reshape(panels, ORDER, -1) for part in (matrix, source))
+    steps = (jnp.arange(panels), inverse, *by_panel)
+    return jax.lax.scan(step, jnp.zeros_like(source), steps, reverse=reverse)[0]

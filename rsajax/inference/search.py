@@ -97,7 +97,9 @@ def _with_a_jump_moved(likelihood: Likelihood, point: np.ndarray) -> Iterator[Fo
     a small maximum in every other bin, and a climb can end in any of them.
     """
     parameters = likelihood.parameters
-    if is_built_in(parameters.template.model) and not isinstance(parameters.template, Staircase):
+    if is_built_in(parameters.template.model) and not isinstance(
+        parameters.template.model, Staircase
+    ):
         return
     values = parameters.at(point).values
     for index in np.flatnonzero(np.isin(parameters.names, ("edges", "reach")) & parameters.free):

@@ -38,6 +38,7 @@ class Cells:
             edges = np.union1d(edges, (edges[:-1] + width / 2)[rough])
         self.edges = edges
         self.level, self.slope = np.append(level, 0.0), np.append(rise / width, 0.0)
+        self.opening = float(edges[np.argmax(self.level > NEVER)])  # below it, ω = 0
         masses = np.maximum(level + np.log(width) + log_mean(rise), NEVER)
         self.log_below = np.logaddexp.accumulate(np.append(NEVER, masses))
         self.integral = float(np.exp(self.log_below[-1]))  # of ω up to the reach

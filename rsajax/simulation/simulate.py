@@ -7,6 +7,7 @@ from rsajax import _checks
 from rsajax.models import Model, Process
 from rsajax.models.process import as_process
 from rsajax.models.sampling import Sampled
+from rsajax.simulation import census
 from rsajax.simulation.deposition import deposit
 from rsajax.simulation.landing import Landing, PotentialLanding, SizeLanding
 from rsajax.simulation.result import Rings, Simulation
@@ -17,6 +18,8 @@ _DEFAULT_REACHES = 20_000  # with 32 rings, a standard error near 2e-4
 # Fewer rings than this give a poor standard error, so they are cut into blocks. Correlations
 # die faster than exponentially; at this many mean spacings a block's ends add under 5%.
 _ENOUGH_SAMPLES, _BLOCK_SPACINGS = 32, 200
+# The shortest gap that may split, over the largest size: a hundred of the narrowest cells of ω.
+_FINEST_GAP = 1e-8
 
 
 def simulate(
@@ -33,7 +36,8 @@ def simulate(
 
     Args:
         model: a model or a `Process`, with concrete values.
-        times: one time or a list, from 0 to `inf`, in any order.
+        times: one time or a list, from 0 to `inf`, in any order. With a core of 0, or sizes that
+            reach 0, particles never stop landing, so the times must be finite.
         length: of each ring; 20,000 reaches by default. The standard error of φ is about
             0.2 √(σ / (length × replicas)).
         replicas: the number of independent rings. All may hold 1e8 particles together.
@@ -50,12 +54,13 @@ def simulate(
     distinct, index = np.unique(times, return_inverse=True)
     if replicas * distinct.size > _MOST_TALLIES:
         raise ValueError(f"replicas × times must be at most {_MOST_TALLIES:,}")
-    if omega.core == 0 and distinct[-1] == np.inf:
-        raise ValueError("times must be finite when the core is 0: particles never stop landing")
     landing = (SizeLanding if omega.leaves_gaps else PotentialLanding)(omega)
+    _require_an_end(landing, distinct[-1])
     if landing.size <= 0:
         raise ValueError("model attracts so strongly that its effective size is negative")
-    _require_few(length * replicas * _number_density_guess(landing, distinct[-1]))
+    # The ceiling costs nothing, and spares most requests the trial run.
+    if replicas * length * census.density_ceiling(landing, distinct[-1]) > MOST_PARTICLES:
+        _require_few(replicas * census.particles_on_a_ring(landing, distinct[-1], length))
 
     rings = Rings(length, replicas, None if omega.leaves_gaps else landing.size)
     covered, counts = np.zeros(distinct.size * replicas), np.zeros(distinct.size)
@@ -83,11 +88,24 @@ def simulate(
     )
 
 
-def _number_density_guess(landing: Landing, time: float) -> float:
-    """Within a factor 2: intervals longer than the one with ψ t = 1 have mostly been split."""
-    y = landing.least + np.geomspace(1e-14, 1e14, 600) * landing.reach
-    acted = landing.mean_wait(y) <= min(time, np.finfo(float).max)
-    return 1.5 / y[np.argmax(acted)] if acted.any() else 0.0
+def _require_an_end(landing: Landing, until: float) -> None:
+    """Refuse a time by which a line that never jams is cut too finely to be followed."""
+    if isinstance(landing, PotentialLanding):
+        if landing.core == 0 and until == np.inf:
+            raise ValueError(
+                "times must be finite when the core is 0: particles never stop landing"
+            )
+    elif landing.cells.opening == 0:
+        if until == np.inf:
+            raise ValueError(
+                "times must be finite when sizes reach 0: particles never stop landing"
+            )
+        latest = landing.mean_wait(np.array([_FINEST_GAP * landing.reach]))[0]
+        if until > latest:
+            raise ValueError(
+                f"times must be at most {latest:.1e} for these sizes: later, particles land in "
+                f"gaps under {_FINEST_GAP:g} of the largest size, which are not resolved"
+            )
 
 
 def _require_few(particles: float) -> None:

@@ -30,9 +30,12 @@ _SAMPLED_PLACES = np.clip(np.linspace(0, 1, 257), 1e-9, 1 - 1e-9)
 _ROUNDING = 1e-12
 # A start's weight of 0 has no logarithm, so a point mass and a bin start with at least these.
 _LEAST_MASS, _LEAST_BIN = 1e-100, 1e-12
-# An attractive exponential starts as a repulsive one of this height, in kT.
+# An attractive exponential or Yukawa starts as a repulsive one of this height, in kT.
 _GENTLE_HEIGHT = 0.1
-# A stiffness starts at no more than this share of its limit, where its logit still has a slope.
+# A Yukawa above this many kT all the way to its reach is a hard rod, whose coverage has next to
+# no gradient, so it starts lowered to this. Starts at 14 kT still found their way; at 19, not all.
+_WALL_HEIGHT = 10.0
+# A field starts at no more than this share of its limit, where its logit still has a slope.
 _NEAREST_TO_LIMIT = 0.99
 # The iteration for that limit rises to it from below, so a stop after this many steps is safe.
 _MOST_LIMIT_STEPS = 200
@@ -129,16 +132,18 @@ class _Bins(Family):
         return models.Histogram(spread(roots, self.start, self.end), jax.nn.softmax(logs))
 
 
-class _OneField(Family):
-    """One positive field: its logarithm, or its logit if it has a `limit`."""
+class _PositiveFields(Family):
+    """The logarithms of some positive fields. If the first has a `limit`, its logit instead."""
 
     template: Model
-    name: str
+    names: tuple[str, ...]
     limit: Any
 
     def build(self, point: Array) -> Model:
-        value = jnp.exp(point[0]) if self.limit is None else self.limit * jax.nn.sigmoid(point[0])
-        return dataclasses.replace(self.template, **{self.name: value})
+        values = [jnp.exp(logarithm) for logarithm in point]
+        if self.limit is not None:
+            values[0] = self.limit * jax.nn.sigmoid(point[0])
+        return dataclasses.replace(self.template, **dict(zip(self.names, values, strict=True)))
 
 
 class _Leaves(Family):
@@ -196,6 +201,8 @@ def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
         return _Bins(start, end), np.concatenate([logs, roots_of_widths(widths)])
     if kind in (models.PowerLaw, models.PowerLawSizes, models.Exponential, models.Nucleosome):
         return _one_field(model, cap, end - start)
+    if type(model) is models.Yukawa:
+        return _yukawa(model, cap)
     return _leaves(model, cap)
 
 
@@ -214,9 +221,27 @@ def _one_field(model: Model, cap: Any, width: Any) -> tuple[Family, np.ndarray]:
         if name == "mu":
             raise ValueError("max_energy cannot be met by a power law, whose energy has no bound")
         limit = np.asarray(_stiffness_limit(model, float(cap), float(width)))
-        share = min(value / limit, _NEAREST_TO_LIMIT)
-        value = share / (1 - share)
-    return _OneField(model, name, limit), np.log([value])
+    return _positive_fields(model, {name: value}, limit)
+
+
+def _yukawa(model: models.Yukawa, cap: Any) -> tuple[Family, np.ndarray]:
+    """The strength is the energy at the core, which is the highest, so the cap is its limit."""
+    strength = float(model.strength) if model.strength > 0 else _GENTLE_HEIGHT
+    screening, core, reach = float(model.screening), float(model.core), float(model.reach)
+    lowest = strength * np.exp((core - reach) / screening) * core / reach
+    if lowest > _WALL_HEIGHT:
+        strength *= _WALL_HEIGHT / lowest
+    return _positive_fields(model, {"strength": strength, "screening": screening}, cap)
+
+
+def _positive_fields(
+    model: Model, starts: dict[str, float], limit: Any
+) -> tuple[Family, np.ndarray]:
+    values = list(starts.values())
+    if limit is not None:
+        share = min(values[0] / limit, _NEAREST_TO_LIMIT)
+        values[0] = share / (1 - share)
+    return _PositiveFields(model, tuple(starts), limit), np.log(values)
 
 
 def _stiffness_limit(model: Model, cap: float, width: float) -> float:

@@ -96,7 +96,7 @@ def test_a_damaged_result_is_refused_by_name(content, message, tmp_path):
         ("solve power-law --mu nan --core 1 --reach 2 --time 1", "mu must"),
         ("solve power-law --mu four --core 1 --reach 2 --time 1", "--mu must be a number"),
         ("solve power-law --core 1 --time 1", "needs --mu and --reach"),
-        ("solve hard --size 1 --time -1e3", "times must be 0 or more"),
+        ("solve hard --size 1 --time -1e3", "--time must be 0 or more"),
         ("solve hard --size 1 --mu 2 --time 1", "--mu does not apply to hard"),
         ("solve hard --size 1", "--time"),
         ("solve soft --time 1", "MODEL must be one of"),
@@ -113,6 +113,53 @@ def test_a_damaged_result_is_refused_by_name(content, message, tmp_path):
 )
 def test_bad_input_gets_one_line(words, message, capsys):
     assert message in refusal(capsys, *words.split())
+
+
+@pytest.mark.parametrize(
+    ("words", "times"),
+    [
+        ("hard --size 1 --time 1 10 100", [1, 10, 100]),
+        ("hard --size 1 --time 1:100:3:log", [1, 10, 100]),
+        ("hard --time 1, 10 --size 1 --time 100 inf", [1, 10, 100, np.inf]),
+        ("--time 1 hard --size 1", [1]),
+        ("--time 1 10 100 hard --size 1", [1, 10, 100]),
+    ],
+)
+def test_times_are_listed_or_ranged_on_either_side_of_the_model(words, times, capsys):
+    status, out, err = command(capsys, "solve", *words.split(), "--json")
+    record = json.loads(out)
+    assert (status, err, record["model"]) == (0, "", "Hard")
+    assert list(map(float, record["times"])) == times
+    assert record["coverage"] == approx(rsa.theory.renyi_coverage(times, 1), abs=1e-8)
+
+
+@pytest.mark.parametrize("verb", ["solve", "optimize", "simulate", "sweep", "fit"])
+def test_an_unknown_model_is_the_first_complaint(verb, capsys):
+    message = refusal(capsys, verb, "soft", "--softness", 2)
+    assert "MODEL must be one of hard, power-law" in message
+    assert "got 'soft'" in message
+    assert "--softness" not in message
+
+
+def test_the_value_of_a_mistyped_flag_is_not_blamed_as_a_model(capsys):
+    assert "10 belongs to no flag" in refusal(capsys, "solve", "--tme", 10, "hard")
+
+
+@pytest.mark.parametrize(
+    ("words", "flag"),
+    [
+        ("simulate hard --size 1 --time -1", "--time"),
+        ("solve hard --size 0 --time 1", "--size"),
+        ("solve hard --size 1 --time 1 --tolerance 0", "--tolerance"),
+        ("solve yukawa --strength 1 --screening 0 --core 1 --reach 2 --time 1", "--screening"),
+        ("simulate hard --size 1 --time 1 --replicas 0", "--replicas"),
+        ("simulate hard --size 1 --time 1 --length 1", "--length"),
+        ("optimize --core 1 --reach 1.4 --horizon 0", "--horizon"),
+        ("optimize --core 1 --reach 1.4 --horizon 1 --max-energy -1", "--max-energy"),
+    ],
+)
+def test_a_message_names_the_flag_and_not_the_librarys_argument(words, flag, capsys):
+    assert refusal(capsys, *words.split()).startswith(f"rsajax: error: {flag} must")
 
 
 def test_help_shows_an_example_without_loading_jax(capsys):

@@ -40,6 +40,8 @@ def add_model_name(parser: argparse.ArgumentParser, names: Collection[str], **op
     """An unknown MODEL is refused as soon as it is seen: its flags would be unknown too."""
 
     def known(name: str) -> str:
+        if name[:1].isdigit():  # argparse leaves the value of an unknown flag to MODEL
+            parser.error(f"{name} belongs to no flag; check the word before it")
         if name not in names:
             parser.error(f"MODEL must be one of {', '.join(names)}, got {name!r}")
         return name

@@ -8,7 +8,7 @@ from rsajax.cli import cluster
 from rsajax.cli.models import FIELDS, LISTING, LISTS, MEANINGS, add_fields, model_class
 from rsajax.cli.optimize import ENDS
 from rsajax.cli.output import remark
-from rsajax.cli.parsing import add_command, add_times, flag, given, only, values
+from rsajax.cli.parsing import add_command, add_model_name, add_times, flag, given, only, values
 
 _GOALS = ("horizon", "target", "steps", "max_energy")
 _EPILOG = f"""A value is a number, a list A,B,C, or a range start:stop:count[:log], ends included.
@@ -25,8 +25,8 @@ examples:
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "sweep", "many points, on all devices, resumably", _EPILOG, run)
+    add_model_name(parser, [*FIELDS, "optimize"], help="one of the models below, or optimize")
     add = parser.add_argument
-    add("model", metavar="MODEL", help="one of the models below, or optimize")
     add_times(parser, "attempts per unit length")
     add("--points", metavar="FILE", help="a CSV file with a column for each of some parameters")
     add("--gradients", action="store_true", help="add the coverage's derivatives as columns")

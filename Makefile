@@ -1,6 +1,8 @@
 # Every target sets up what it needs in .venv. Choose the interpreter with PYTHON=python3.12.
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests of a file share their programs, so a file stays with one worker.
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
 # venv keeps the interpreter that it finds in a folder. So .venv is made afresh if it holds another
 # one, and either PYTHON was given or the last set-up failed.
@@ -12,13 +14,17 @@ AFRESH := --clear
 endif
 endif
 
-.PHONY: demo test lint figures design-figures bench
+.PHONY: demo test test-all lint figures design-figures bench
 
 demo: .venv/.base
 	$(BIN)/rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/ --force
 
+# The tests keep compiled programs in .jax_cache, which is safe to delete.
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

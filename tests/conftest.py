@@ -1,32 +1,28 @@
-import gc
 import os
 import signal
 from pathlib import Path
 
-from rsajax.cli.runtime import configure_compiler
+from rsajax.cli.runtime import configure_jax
 
-configure_compiler()
-gc.set_threshold(200_000)  # as the command does
+# Compiling takes most of the suite's time, so workers, spawned commands and later runs share a
+# cache. It cannot hide an edit: JAX finds a program by its lowered text, the compiler's version
+# and its flags, and the command finds a trace by a digest of the whole source.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
+# Reading a program back pays only if compiling it takes longer than this.
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
+configure_jax()  # as the command does: float64, and a damaged entry of the cache is replaced
 
 import jax
 import matplotlib
 import pytest
 
-jax.config.update("jax_enable_x64", True)
 matplotlib.use("Agg")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compilation_cache(tmp_path_factory):
-    """Compiling takes most of the suite's time, so its workers and commands share a cache."""
-    folder = tmp_path_factory.getbasetemp()
-    folder = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "compiled"
-    for name, value in (
-        ("jax_compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR", str(folder))),
-        ("jax_persistent_cache_min_compile_time_secs", 0.5),
-    ):
-        jax.config.update(name, value)
-        os.environ[name.upper()] = str(value)
+@pytest.fixture(autouse=True)
+def fresh_traces(monkeypatch):
+    """The command stores its traces; the library must not, even after a test of the command."""
+    monkeypatch.setattr("rsajax._traces.folder", None)
 
 
 @pytest.fixture(autouse=True)

@@ -1,8 +1,8 @@
 # Every target sets up what it needs in .venv. Choose the interpreter with PYTHON=python3.12.
 PYTHON ?= python3
 BIN := .venv/bin
-# The tests of a file share their programs, so a file stays with one worker.
-PYTEST := $(BIN)/pytest -n 2 --dist loadfile
+# Neighbouring tests share their programs. worksteal keeps them together, and idles no worker.
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 
 # venv keeps the interpreter that it finds in a folder. So .venv is made afresh if it holds another
 # one, and either PYTHON was given or the last set-up failed.

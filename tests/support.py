@@ -15,12 +15,19 @@ from rsajax.cli import main
 DATA = Path(__file__).parent / "data"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
 CASES = REFERENCE["cases"]
+# The classes whose programs the quick tests share: one potential, and one distribution of sizes.
+QUICK_MODELS = ("PowerLaw", "PowerLawSizes")
 
 
 def approx(expected, *arguments, **options):
     """pytest's, which cannot take JAX's arrays itself."""
     plain = jax.tree.map(lambda leaf: leaf.tolist() if hasattr(leaf, "tolist") else leaf, expected)
     return pytest.approx(plain, *arguments, **options)
+
+
+def slow(*values):
+    """A row of a test's table that `make test` leaves out, as each new model compiles anew."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def model_of(case):

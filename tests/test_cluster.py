@@ -71,6 +71,7 @@ def wait_until(has_happened, process):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_unequal_processes_divide_the_gpus_and_outlast_a_slow_writer(start, tmp_path):
     impatient = """
 initialize = jax.distributed.initialize
@@ -87,6 +88,7 @@ CoverageJob.table = slowly(CoverageJob.table, 1)
     assert solved_by == [0] * 512 + [1] * 512 + [0] * 476
 
 
+@pytest.mark.slow
 def test_sigterm_ends_a_process(start, tmp_path):
     leader, _ = (start(r, "CoverageJob.compute = slowly(print, 600)") for r in (0, 1))
     wait_until((tmp_path / "chunks").exists, leader)

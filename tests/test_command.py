@@ -29,6 +29,8 @@ def test_the_main_job_runs_outside_the_checkout(tmp_path):
     assert (x[0], *x[-2:]) == (1, 1.4, 1.4)
 
 
+@pytest.mark.optimised
+@pytest.mark.slow
 def test_ctrl_c_stores_an_unfinished_design(tmp_path, capsys, ctrl_c):
     status, out, _ = command(capsys, *DEMO, "--out", tmp_path)
     assert status == 130
@@ -177,6 +179,7 @@ def test_the_flags_follow_the_models_fields():
         assert set(list_fields(model_class(name))) == set(flags) & set(LISTS)
 
 
+@pytest.mark.slow
 def test_a_cache_that_is_damaged_or_cannot_be_written_costs_only_time(tmp_path):
     def run(home):
         environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}

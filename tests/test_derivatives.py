@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
-from support import CASES, Hertz, approx, case_id, model_of
+from support import CASES, Hertz, approx, case_id, model_of, slow
 
 import rsajax as rsa
 
@@ -24,7 +24,11 @@ def differences(function, tree, step=1e-5):
     return np.array(changes) / (2 * step), flat
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if "gradient" in case], ids=case_id)
+@pytest.mark.parametrize(
+    "case",
+    [case if case["model"] == "PowerLaw" else slow(case) for case in CASES if "gradient" in case],
+    ids=case_id,
+)
 def test_gradients_match_the_reference(case):
     expected = dict(case["gradient"])
     slopes, _ = gradient(model_of(case), expected.pop("time"))
@@ -37,12 +41,12 @@ def test_gradients_match_the_reference(case):
         (rsa.PowerLaw(0.1, 1, 1.4), 100.0),
         (rsa.PowerLaw(100, 1, 1.4), 1e12),
         (rsa.PowerLaw(2, 0.3, 1.3), 20.0),
-        (rsa.Nucleosome(), 0.14),
-        (rsa.Staircase([5, 3, 1], [1.21, 1.57], 1, 1.9), 1e3),
-        (rsa.PowerLawSizes(0.5, 0.2, 1), 50.0),
-        (rsa.Histogram([0.4, 0.73, 1], [1, 2]), 10.0),
-        (rsa.Mixture([1, 0.31, 0.57], [1, 2, 3]), 10.0),
-        (Hertz(300, 1, 1.6), 1e3),
+        slow(rsa.Nucleosome(), 0.14),
+        slow(rsa.Staircase([5, 3, 1], [1.21, 1.57], 1, 1.9), 1e3),
+        slow(rsa.PowerLawSizes(0.5, 0.2, 1), 50.0),
+        slow(rsa.Histogram([0.4, 0.73, 1], [1, 2]), 10.0),
+        slow(rsa.Mixture([1, 0.31, 0.57], [1, 2, 3]), 10.0),
+        slow(Hertz(300, 1, 1.6), 1e3),
     ],
     ids=str,
 )
@@ -52,6 +56,7 @@ def test_gradients_in_every_leaf_and_time_match_finite_differences(model, time):
     np.testing.assert_allclose(found, expected, rtol=2e-5, atol=2e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edges", "side"),
     [([1.2, 1.2], [0, 1]), ([1.0, 1.3], [1, 0]), ([1.1, 1.4], [0, -1]), ([1.2, 1.3], [1, 0])],
@@ -68,6 +73,7 @@ def test_the_gradient_at_a_degenerate_staircase_is_the_one_sided_one(edges, side
     assert slopes.edges @ np.array(side) == approx(expected, rel=1e-3, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_size_that_is_never_tried_still_has_a_gradient():
     def mixture(weight):
         return rsa.Mixture([1, 0.31, 0.57], [1, weight, 3])
@@ -92,6 +98,7 @@ def test_a_traced_bad_value_gives_a_nan_gradient():
     assert np.isnan(gradient(bad, 10.0)[0].mu)
 
 
+@pytest.mark.slow
 def test_forward_mode_agrees_and_the_hessian_follows_moving_kinks():
     model = rsa.Staircase([5, 3, 1], [1.21, 1.57], 1, 1.9)
     flat, rebuild = ravel_pytree(model)
@@ -103,6 +110,7 @@ def test_forward_mode_agrees_and_the_hessian_follows_moving_kinks():
     np.testing.assert_allclose(hessian, expected / values[:, None], rtol=1e-3, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_second_derivative_moves_the_footprint_that_the_first_leaves_still():
     def covered(energy):
         return rsa.coverage(rsa.Staircase([energy], [], 1, 1.4), 30.0)
@@ -113,6 +121,7 @@ def test_the_second_derivative_moves_the_footprint_that_the_first_leaves_still()
     np.testing.assert_allclose(found, expected, rtol=2e-4)
 
 
+@pytest.mark.slow
 def test_the_time_to_a_coverage_has_implicit_derivatives():
     def time(mu, target):
         return rsa.time_to_coverage(rsa.PowerLaw(mu, 1, 1.4), target)
@@ -122,6 +131,7 @@ def test_the_time_to_a_coverage_has_implicit_derivatives():
     np.testing.assert_allclose(found, [-slopes.mu / rate, 1 / rate], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_compilers_default_settings_give_the_same_gradient():
     """The other tests share the command's settings; a user's program has none."""
     script = """

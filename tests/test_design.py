@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import optax
 import pytest
-from support import Hertz, approx
+from support import Hertz, approx, slow
 
 import rsajax as rsa
 from rsajax.design.ascent import ascend
@@ -22,7 +22,7 @@ def assert_repulsive(model, cap=np.inf):
 
 
 @pytest.mark.optimised
-@pytest.mark.parametrize("horizon", RECORDS)
+@pytest.mark.parametrize("horizon", [time if time == 1e6 else slow(time) for time in RECORDS])
 def test_a_cold_search_meets_the_records(horizon):
     best = rsa.optimize(**ENDS, horizon=horizon)
     assert RECORDS[horizon] - 1e-7 < best.coverage < best.limit
@@ -34,6 +34,7 @@ def test_a_cold_search_meets_the_records(horizon):
     assert_repulsive(best.model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 5))
 def test_every_seed_and_unit_finds_the_second_step(seed):
     unit = [1, 3e-9, 167, 1e3][seed - 1]
@@ -41,18 +42,21 @@ def test_every_seed_and_unit_finds_the_second_step(seed):
     assert best.coverage > RECORDS[1e6]
 
 
+@pytest.mark.slow
 def test_the_three_step_record_is_beaten_with_three_steps():
     best = rsa.optimize(**ENDS, horizon=1e12, steps=3)
     assert best.model.energies.size == 3
     assert best.coverage > 0.91594265
 
 
+@pytest.mark.slow
 def test_the_shortest_time_to_a_target_inverts_the_best_coverage():
     best = rsa.optimize(**ENDS, target=RECORDS[1e3])
     assert best.horizon == approx(1e3, rel=1e-5)
     assert best.coverage == approx(RECORDS[1e3], abs=1e-10)
 
 
+@pytest.mark.slow
 def test_a_cap_and_a_footprint_are_obeyed():
     best = rsa.optimize(**ENDS, horizon=1e6, max_energy=2, size=1.3, steps=1)
     assert_repulsive(best.model, cap=2)
@@ -63,6 +67,7 @@ def test_a_cap_and_a_footprint_are_obeyed():
     assert best.optimality.gain < 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_the_best_sizes_are_point_masses_with_a_spread_between_them():
     best = rsa.optimize(smallest=0.6, largest=1.4, horizon=1e4)
@@ -76,6 +81,7 @@ def test_the_best_sizes_are_point_masses_with_a_spread_between_them():
     assert best.optimality.gain < 2e-6
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_steps_asks_for_point_masses_alone():
     best = rsa.optimize(smallest=0.8, largest=1.4, horizon=1e3, steps=1)
     assert best.model.sizes.tolist() == [0.8, 1.4]
@@ -94,6 +100,7 @@ def test_a_histogram_follows_the_sloping_steps_that_it_stands_for():
     assert abs(ratio.mean()) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_best_power_law_is_found_and_shown_to_be_no_optimum():
     best = rsa.optimize(rsa.PowerLaw(8, 1, 1.4), horizon=1e6)
     assert (best.model.core, best.model.reach) == (1, 1.4)
@@ -102,6 +109,7 @@ def test_the_best_power_law_is_found_and_shown_to_be_no_optimum():
     assert best.optimality.gain > 1e-3
 
 
+@pytest.mark.slow
 def test_any_optimizer_objective_and_subclass_work_and_the_best_point_is_returned():
     def objective(model):
         return -((model.strength - 5) ** 2)
@@ -119,6 +127,7 @@ def test_any_optimizer_objective_and_subclass_work_and_the_best_point_is_returne
     assert jax.tree.leaves(best.model) == approx([5, 1, 1.6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "optimizer",
     [
@@ -183,6 +192,7 @@ def test_an_ascent_starts_at_the_model_and_never_leaves_the_cap(model):
         assert cap is None or moved.energy(moved.core) <= 30 * (1 + 1e-12)
 
 
+@pytest.mark.slow
 def test_the_sensitivity_integrates_to_the_derivative_in_mu():
     x, dx = composite([1, 1.05, 1.2, 1.32, 1.4])
     response = rsa.sensitivity(rsa.PowerLaw(4, 1, 1.4), 1e6, x)
@@ -196,6 +206,7 @@ def test_an_infinite_horizon_is_answered_with_the_limit():
     assert "speed of filling" in rsa.optimize(core=1, reach=3, horizon=np.inf).note
 
 
+@pytest.mark.optimised
 def test_ctrl_c_hands_over_the_best_design_so_far(ctrl_c):
     with pytest.raises(KeyboardInterrupt) as caught:
         rsa.optimize(**ENDS, horizon=1e6)

@@ -28,6 +28,7 @@ def commands(page, language):
     return [shlex.split(line)[1:] for line in lines if line.startswith("rsajax ")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [
@@ -39,13 +40,17 @@ def commands(page, language):
         for page in PAGES
     ],
 )
-def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch, capsys):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(blocks(page, "python")), str(page), "exec"), {"__name__": __name__})
     for words in commands(page, "sh"):
         assert command(capsys, *words)[0] == 0, words
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_parse_and_links_resolve(page, monkeypatch, capsys):
     monkeypatch.setattr("rsajax.cli.configure_jax", lambda: sys.exit(0))
-    for words in commands(page, "bash"):
+    for words in commands(page, "sh") + commands(page, "bash"):
         assert command(capsys, *words)[0] == 0, words
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target

@@ -36,6 +36,7 @@ def test_nucleosomes_are_recovered_from_a_start_far_off(spacings):
     assert result.log_likelihood / spacings.size == approx(exact, abs=0.04)
 
 
+@pytest.mark.slow
 def test_whole_base_pairs_are_bins_and_truncation_is_allowed_for(spacings):
     whole = np.round(spacings)
     result = rsa.fit(START, whole, min_spacing=150, max_spacing=320)
@@ -50,6 +51,7 @@ def test_whole_base_pairs_are_bins_and_truncation_is_allowed_for(spacings):
     )
 
 
+@pytest.mark.slow
 def test_blur_is_allowed_for(spacings):
     blurred = np.diff(spacings.cumsum() + np.random.default_rng(0).normal(0, 5, spacings.size))
     assert_recovers(rsa.fit(START, blurred, blur=5), NUCLEOSOME)
@@ -61,6 +63,7 @@ def on_grid(spacings, step):
     return np.diff(step * np.round(spacings.cumsum() / step))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [rsa.Nucleosome(reach=60), rsa.Nucleosome(0.45, 500)])
 def test_a_start_whose_law_misses_the_range_reaches_the_true_maximum(spacings, start):
     blurred = np.diff(spacings.cumsum() + np.random.default_rng(0).normal(0, 3, spacings.size))
@@ -69,6 +72,7 @@ def test_a_start_whose_law_misses_the_range_reaches_the_true_maximum(spacings, s
     assert result.quality["fit"].expected.sum() == approx(result.spacings, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_calls_on_a_grid_of_ten_with_a_sharp_peak_give_a_reach_at_the_peak():
     calls = rsa.read_positions(DATA / "ten_bp_grid_blocks.tsv")
     result = rsa.fit(rsa.Nucleosome(), calls, min_spacing=100, max_spacing=400)
@@ -78,6 +82,7 @@ def test_calls_on_a_grid_of_ten_with_a_sharp_peak_give_a_reach_at_the_peak():
     assert result.log_likelihood < counts @ np.log(counts / calls.size)
 
 
+@pytest.mark.slow
 def test_positions_rounded_to_ten_base_pairs_give_the_truth(spacings):
     result = rsa.fit(START, on_grid(spacings, 10))
     assert_recovers(result, NUCLEOSOME)
@@ -85,6 +90,7 @@ def test_positions_rounded_to_ten_base_pairs_give_the_truth(spacings):
     assert "grid of step 10." in str(result)
 
 
+@pytest.mark.slow
 def test_spacings_rounded_as_a_whole_give_the_truth_if_the_fit_is_told(spacings):
     centres = 20 * np.floor(spacings / 20) + 10
     result = rsa.fit(START, centres, rounded="spacings")
@@ -94,6 +100,7 @@ def test_spacings_rounded_as_a_whole_give_the_truth_if_the_fit_is_told(spacings)
         rsa.fit(START, centres, rounded="ends")
 
 
+@pytest.mark.slow
 def test_a_few_intervals_of_odd_width_do_not_spoil_the_fit(spacings):
     is_odd = np.random.default_rng(0).random(spacings.size) < 0.02
     result = rsa.fit(START, np.diff(np.round(spacings.cumsum()) + is_odd / 2))
@@ -102,6 +109,7 @@ def test_a_few_intervals_of_odd_width_do_not_spoil_the_fit(spacings):
     assert "grid of step 1, but for" in str(result)
 
 
+@pytest.mark.slow
 def test_too_few_spacings_get_no_test_of_fit(spacings, tmp_path, capsys):
     np.savetxt(tmp_path / "few.txt", spacings[100:135])
     words = ("fit", "nucleosome", "--spacings", tmp_path / "few.txt", "--out", tmp_path / "fit")
@@ -113,6 +121,7 @@ def test_too_few_spacings_get_no_test_of_fit(spacings, tmp_path, capsys):
     assert [stored[key] for key in ("chi_squared", "p_value")] == [None, None]
 
 
+@pytest.mark.slow
 def test_a_power_law_is_recovered_with_a_fixed_core():
     data = rsa.simulate(rsa.PowerLaw(2, 1, 1.4), 10, length=3.4e4, replicas=1).spacings()
     result = rsa.fit(rsa.PowerLaw(2.6, 1, 1.82), data, time=7, fixed=["core"])
@@ -121,6 +130,7 @@ def test_a_power_law_is_recovered_with_a_fixed_core():
     assert "core" not in result.standard_errors
 
 
+@pytest.mark.slow
 def test_the_edge_of_a_staircase_does_not_stay_in_a_maximum_made_by_chance():
     steps = rsa.Staircase([4, 1.5], [1.0], 0.6, 1.5)
     data = rsa.simulate(steps, 6, length=3.4e4, replicas=1).spacings()
@@ -128,6 +138,7 @@ def test_the_edge_of_a_staircase_does_not_stay_in_a_maximum_made_by_chance():
     assert_recovers(result, {"energies": np.array([4, 1.5]), "edges": 1, "reach": 1.5, "time": 6})
 
 
+@pytest.mark.slow
 def test_the_band_of_a_free_form_fit_holds_the_potential(spacings):
     x = np.linspace(100, 167, 6)
     result = rsa.fit(rsa.PiecewiseLinear(x, np.linspace(4, 1, 6)), spacings[spacings > 100])
@@ -137,6 +148,7 @@ def test_the_band_of_a_free_form_fit_holds_the_potential(spacings):
     assert result.standard_errors["energies"][0] > 3 * result.standard_errors["energies"][3]
 
 
+@pytest.mark.slow
 def test_a_bad_fit_and_a_time_that_is_not_identified_are_named(spacings):
     result = rsa.fit(START, 140 + np.random.default_rng(0).exponential(40, 3000))
     assert result.quality["Tonks gas"].args == approx({"size": 140, "mean_gap": 40}, rel=0.05)
@@ -146,6 +158,7 @@ def test_a_bad_fit_and_a_time_that_is_not_identified_are_named(spacings):
     assert any("time" in note and ("bound" in note or "identified" in note) for note in short.notes)
 
 
+@pytest.mark.slow
 def test_a_sparse_sample_converges_and_a_corner_gives_no_tiny_error():
     gaps = np.random.default_rng(0).exponential(110, 110)
     sparse = np.round(123 + gaps)
@@ -165,6 +178,7 @@ def test_the_hard_rod_null_model_recovers_hard_rods():
     assert law.p_value > 1e-3
 
 
+@pytest.mark.slow
 def test_the_command_stores_a_fit_that_loads(spacings, tmp_path, capsys):
     np.savetxt(tmp_path / "dyads.txt", np.round(spacings.cumsum()), "%d")
     words = ("fit", "nucleosome", "--positions", tmp_path / "dyads.txt")
@@ -187,6 +201,7 @@ def test_a_fit_of_format_1_opens(capsys):
     ] == approx([0.7476], abs=0.005)
 
 
+@pytest.mark.slow
 def test_yeast_is_not_pure_deposition(real_file):
     data = rsa.read_positions(real_file("brogaard2012_unique_chrI-IV.txt"))
     result = rsa.fit(rsa.Nucleosome(), data, min_spacing=107, max_spacing=400)

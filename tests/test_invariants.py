@@ -4,15 +4,29 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import Hertz, approx
+from support import QUICK_MODELS, Hertz, approx, slow
 
 import rsajax as rsa
 from rsajax import theory
 from rsajax.models.interface import ends_of, marks_of
 from rsajax.theory.quadrature import composite
 
+FAMILIES = (
+    *("PowerLaw", "Exponential", "Staircase", "PiecewiseLinear"),
+    *("PowerLawSizes", "Mixture", "Yukawa"),
+)
 
-def draw(seed, unit=1.0):
+
+def cases(count):
+    """`count` seeds for each family."""
+    return [
+        (family, seed) if family in QUICK_MODELS else slow(family, seed)
+        for first, family in enumerate(FAMILIES)
+        for seed in range(first, first + 6 * count, 6)
+    ]
+
+
+def draw(family, seed, unit=1.0):
     random = np.random.default_rng(seed)
     core, *inner = unit * np.sort(random.uniform(0.15, 0.95, 3))
     mu, energies = np.exp(random.uniform(-1, 3)), np.sort(random.uniform(0, 8, 4))[::-1]
@@ -23,13 +37,14 @@ def draw(seed, unit=1.0):
         rsa.PiecewiseLinear([core, *inner, unit], energies),
         rsa.PowerLawSizes(mu, core, unit),
         rsa.Mixture([unit, core], random.random(2)),
+        rsa.Yukawa(energies[0], inner[0] / 2, core, unit),
     ]
-    return models[seed % len(models)], 10 ** random.uniform(-0.5, 6) / unit
+    return models[FAMILIES.index(family)], 10 ** random.uniform(-0.5, 6) / unit
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_length_is_conserved_and_the_density_is_not_negative(seed):
-    model, time = draw(seed)
+@pytest.mark.parametrize(("family", "seed"), cases(2))
+def test_length_is_conserved_and_the_density_is_not_negative(family, seed):
+    model, time = draw(family, seed)
     solution, marks = rsa.solve(model, time), np.asarray(marks_of(model))
     is_sizes = hasattr(model, "smallest") or hasattr(model, "sizes")
     sums = np.add.outer(marks, [0] if is_sizes else marks).ravel()
@@ -50,18 +65,18 @@ def test_length_is_conserved_and_the_density_is_not_negative(seed):
         assert 1 - uncovered == approx(solution.coverage[0], abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(36))
-def test_coverage_does_not_depend_on_the_unit_of_length(seed):
-    values = [rsa.coverage(*draw(seed, unit)) for unit in (1.0, 3e-9, 167.0)]
+@pytest.mark.parametrize(("family", "seed"), cases(6))
+def test_coverage_does_not_depend_on_the_unit_of_length(family, seed):
+    values = [rsa.coverage(*draw(family, seed, unit)) for unit in (1.0, 3e-9, 167.0)]
     np.testing.assert_allclose(values[1:], values[0], atol=1e-10)
 
 
-@pytest.mark.parametrize("seed", range(18))
-def test_coverage_rises_with_time_to_jamming_and_stays_under_the_optimum(seed):
-    model, _ = draw(seed)
+@pytest.mark.parametrize(("family", "seed"), cases(3))
+def test_coverage_rises_with_time_to_jamming_and_stays_under_the_optimum(family, seed):
+    model, _ = draw(family, seed)
     values = np.asarray(rsa.coverage(model, [0, *np.geomspace(1e-3, 1e30, 12), 1e308, np.inf]))
     start, end = ends_of(model)
-    core = (start + end) / 2 if seed % 6 >= 4 else start
+    core = (start + end) / 2 if isinstance(model, rsa.Sizes) else start
     assert values[0] == 0
     assert np.all(np.diff(values) > -1e-7)
     assert values[-1] == rsa.jamming(model) <= rsa.optimal_coverage(core, end)
@@ -80,6 +95,7 @@ def test_vmap_equals_a_loop_and_a_bad_row_spoils_only_itself():
         assert batch[row] == approx(single, abs=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_a_batch_of_over_16384_rows_equals_a_loop():
     """jaxlib 0.10.2 miscomputes some vmapped reductions of this size."""
@@ -127,6 +143,7 @@ def test_with_no_core_the_line_fills_and_the_particles_never_end():
     assert (solution.coverage[2], solution.number_density[2]) == (1, np.inf)
 
 
+@pytest.mark.slow
 def test_time_to_coverage_inverts_coverage():
     model, times = rsa.Nucleosome(), np.array([1e-9, 0.01, 30, 1e6])
     np.testing.assert_allclose(rsa.time_to_coverage(model, rsa.coverage(model, times)), times, 1e-6)
@@ -137,17 +154,20 @@ def test_time_to_coverage_inverts_coverage():
         rsa.time_to_coverage(rsa.Hard(1), 0.8)
 
 
+@pytest.mark.slow
 def test_a_users_potential_matches_the_theory():
     model = Hertz(300, 1, 1.6)
     assert rsa.coverage(model, 1e5) == approx(theory.coverage(model, 1e5), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_solve_warns_of_a_tolerance_that_it_cannot_reach():
     with pytest.warns(RuntimeWarning, match="could not reach the tolerance"):
         solution = rsa.solve(rsa.Staircase([2], [], 1, 1.4), 10, tolerance=1e-15)
     assert 1e-15 < solution.error[0] < 1e-9
 
 
+@pytest.mark.slow
 def test_an_empty_step_changes_nothing_under_a_wall_of_hundreds_of_kt():
     padded = rsa.Staircase([220, 220, 0], [1.3, 1.9], 1, 1.9)
     whole = rsa.Staircase([220, 220, 220], [1.3, 1.6], 1, 1.9)

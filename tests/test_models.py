@@ -25,6 +25,10 @@ POWER_LAW = rsa.PowerLaw(4, 1, 1.4)
         (lambda: rsa.PowerLaw(np.float32(4), 1, 1.4), "mu is float32"),
         (lambda: rsa.Hard(0), "size must be positive"),
         (lambda: rsa.Exponential(np.nan, 1, 2), "stiffness must be finite"),
+        (lambda: rsa.Yukawa(np.nan, 0.2, 1, 2), "strength must be finite"),
+        (lambda: rsa.Yukawa(6, 0, 1, 2), "screening must be positive"),
+        (lambda: rsa.Yukawa(6, 0.2, 0, 2), "core must be positive"),
+        (lambda: rsa.Yukawa(6, 0.2, 2, 1), "reach must be at least core"),
         (lambda: rsa.Nucleosome(-1), "stiffness must be positive"),
         (lambda: rsa.Staircase([3, 2, 1], [1.3, 1.2], 1, 1.4), "edges must be sorted"),
         (lambda: rsa.Staircase([3, 2], [1.5], 1, 1.4), "edges must lie between"),
@@ -56,7 +60,10 @@ def test_a_bad_value_is_refused_by_name(make, message):
         make()
 
 
-@pytest.mark.parametrize("model", [rsa.Staircase([2, 1], (2,), 1, 3), Hertz(3, 1, 2), rsa.Hard(1)])
+@pytest.mark.parametrize(
+    "model",
+    [rsa.Staircase([2, 1], (2,), 1, 3), Hertz(3, 1, 2), rsa.Hard(1), rsa.Yukawa(6, 1, 1, 2)],
+)
 def test_models_are_immutable_trees_of_float64(model):
     assert {leaf.dtype for leaf in jax.tree.leaves(model)} == {np.dtype("float64")}
     with pytest.raises(dataclasses.FrozenInstanceError):
@@ -69,6 +76,8 @@ def test_weight_is_the_boltzmann_factor_or_the_cumulative_distribution():
     np.testing.assert_allclose(
         rsa.Staircase([2, 1], [1.2], 1, 2).weight(x), np.exp([-np.inf, -2, -1, 0])
     )
+    screened = np.array([np.inf, 3 / (1.1 * np.e), 3 / (1.3 * np.e**3), 0])
+    np.testing.assert_allclose(rsa.Yukawa(3, 0.1, 1, 2).weight(x), np.exp(-screened))
     np.testing.assert_allclose(rsa.Mixture([2, 1.2, 1], [2, 1, 1]).weight(x), [0, 0.25, 0.5, 1])
     np.testing.assert_allclose(rsa.Histogram([1, 1.2, 2], [1, 4]).weight(x), [0, 0.1, 0.3, 1])
 

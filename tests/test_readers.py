@@ -172,6 +172,7 @@ def test_no_spacing_spans_two_chromosomes_or_molecules(tmp_path):
     assert rsa.read_positions(written(tmp_path, blocks)).tolist() == [260, 260]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [rsa.Staircase([3, 1], [1.2], 1, 1.4), rsa.PowerLaw(4, 1, 1.4)], ids=str
 )
@@ -180,6 +181,7 @@ def test_our_own_table_gives_back_the_same_coverage(model, tmp_path):
     assert rsa.coverage(table, 1e6) == approx(rsa.coverage(model, 1e6), abs=3e-7)
 
 
+@pytest.mark.slow
 def test_a_wall_of_a_million_kT_is_as_good_as_an_infinite_one():
     wall = rsa.PiecewiseLinear([0.9, 1, 1.4, 1.4, 1.4], [1e6, 3, 3, 0, 0])
     # The wall is soft over 1e-7 per kT, which is worth that much of the core.
@@ -213,6 +215,7 @@ def test_real_tables_have_their_known_counts(real_file):
     assert grains.sizes @ grains.weights == approx(44.8087, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_model_from_a_file(tmp_path, capsys):
     path = written(tmp_path, "size;count\n1,0;1\n2,0;1\n")
     status, out, err = command(capsys, "solve", "sizes", "--file", path, "--time", 10, "--json")

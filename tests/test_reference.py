@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
-from support import CASES, REFERENCE, approx, case_id, model_of
+from support import CASES, QUICK_MODELS, REFERENCE, approx, case_id, model_of, slow
 
 import rsajax as rsa
 from rsajax import theory
 
 
-@pytest.mark.parametrize("case", CASES, ids=case_id)
+@pytest.mark.parametrize(
+    "case", [case if case["model"] in QUICK_MODELS else slow(case) for case in CASES], ids=case_id
+)
 def test_solver_matches_the_reference(case):
     model, times, slack = model_of(case), np.array(case["times"]), case["uncertainty"]
     expected = np.array(case["coverage"])
@@ -52,9 +54,11 @@ def test_steeper_power_laws_jam_closer_to_the_optimum():
     np.testing.assert_allclose(values, expected, atol=6e-7)
 
 
+@pytest.mark.slow
 def test_a_vanishing_constant_weight_jams_short_of_the_optimum():
     assert rsa.jamming(rsa.Staircase([40], [], 1, 1.4)) == approx(0.91230, abs=6e-6)
 
 
+@pytest.mark.slow
 def test_nucleosomes_begin_to_cram_at_the_known_time():
     assert rsa.time_to_coverage(rsa.Nucleosome(), rsa.RENYI) == approx(0.14081230507, 1e-7)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.stats
-from support import Hertz, approx
+from support import Hertz, approx, slow
 
 import rsajax as rsa
 from rsajax.models.interface import ends_of
@@ -12,17 +12,18 @@ POWER_LAW = rsa.PowerLaw(4, 1, 1.4)
 @pytest.mark.parametrize(
     "model",
     [
-        rsa.Hard(1),
+        slow(rsa.Hard(1)),
         POWER_LAW,
-        rsa.PowerLaw(0.15, 0.6, 1),
-        rsa.Exponential(10, 1, 1.4),
-        rsa.Nucleosome(),
-        rsa.Staircase([10.5, 6, 4.3], [1.19, 1.23], 1, 1.4),
-        rsa.PiecewiseLinear([1, 1.15, 1.3, 1.5], [6, 2.5, -0.2, 0.5]),
-        Hertz(300, 1, 1.6),
-        rsa.PowerLawSizes(2, 0.3, 1),
-        rsa.Mixture([1, 0.31, 0.57], [1, 2, 3]),
-        rsa.Histogram([0.4, 0.73, 1], [1, 2]),
+        slow(rsa.PowerLaw(0.15, 0.6, 1)),
+        slow(rsa.Exponential(10, 1, 1.4)),
+        slow(rsa.Nucleosome()),
+        slow(rsa.Yukawa(6, 0.2, 0.6, 1.1)),
+        slow(rsa.Staircase([10.5, 6, 4.3], [1.19, 1.23], 1, 1.4)),
+        slow(rsa.PiecewiseLinear([1, 1.15, 1.3, 1.5], [6, 2.5, -0.2, 0.5])),
+        slow(Hertz(300, 1, 1.6)),
+        slow(rsa.PowerLawSizes(2, 0.3, 1)),
+        slow(rsa.Mixture([1, 0.31, 0.57], [1, 2, 3])),
+        slow(rsa.Histogram([0.4, 0.73, 1], [1, 2])),
     ],
     ids=str,
 )
@@ -34,6 +35,7 @@ def test_simulation_and_solver_agree_within_four_standard_errors(model):
     assert np.all(abs(result.coverage - rsa.coverage(model, times)) <= 4 * result.error + 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("length", "replicas"), [(500, 32), (2e4, 1), (1e4, 4)])
 def test_standard_errors_match_the_scatter_across_seeds(length, replicas):
     model, times = rsa.Staircase([2], [], 1, 1.4), [0.3, np.inf]

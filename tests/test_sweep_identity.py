@@ -54,6 +54,7 @@ def computed(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 def test_a_changed_global_is_refused_and_force_gives_the_new_numbers(
     tmp_path, monkeypatch, computed
 ):

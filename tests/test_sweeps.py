@@ -67,6 +67,7 @@ def undisturbed(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_rows_on_four_devices_equal_single_calls_in_grid_order(undisturbed):
     rows = rows_in(undisturbed)
     assert list(rows[0]) == ["energies_0", "core", "reach", "time", "coverage", "error", "status"]
@@ -78,6 +79,7 @@ def test_rows_on_four_devices_equal_single_calls_in_grid_order(undisturbed):
     assert (undisturbed / "plot.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_a_killed_sweep_resumes_on_any_devices_and_repeats_no_chunk(undisturbed, tmp_path, capsys):
     finished = {}
@@ -96,6 +98,7 @@ def test_a_killed_sweep_resumes_on_any_devices_and_repeats_no_chunk(undisturbed,
     assert_same_results(tmp_path, undisturbed)
 
 
+@pytest.mark.slow
 def test_when_one_of_two_processes_dies_the_other_says_so_and_both_resume(undisturbed, tmp_path):
     def start(slurm=False):
         with socket.socket() as probe:
@@ -182,6 +185,7 @@ def test_a_bad_point_says_why_and_harms_no_other(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_gradients_come_as_columns():
     table = rsa.sweep(rsa.PowerLaw, {"mu": 4, "core": 1, "reach": 1.4, "time": 1e6}, gradients=True)
     found = [table[f"d_{name}"][0] for name in ("mu", "core", "reach")]
@@ -189,6 +193,7 @@ def test_gradients_come_as_columns():
     assert abs(table["coverage"][0] - 0.85208929881) < table["error"][0] < 1e-7
 
 
+@pytest.mark.slow
 def test_a_sweep_of_designs_holds_the_designs(tmp_path, capsys):
     words = ("sweep", "optimize", "--core", "1,2", "--reach", 1.4, "--horizon", "1e1:1e3:2:log")
     assert command(capsys, *words, "--out", tmp_path)[0] == 0

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.integrate
-from support import approx
+from support import approx, slow
 
 import rsajax as rsa
 from rsajax import theory
@@ -18,11 +18,13 @@ from rsajax.theory.quadrature import composite, doubling
         (rsa.PowerLaw(40, 1, 1.8), 1e12),
         (rsa.PowerLaw(3, 1, 1.6), np.inf),
         (rsa.PowerLaw(2, 0.05, 1), 100),
-        (rsa.Staircase([6, 3, 2], [1.2, 1.5], 1, 1.95), 1e4),
-        (rsa.Staircase([3], [], 0.4, 1), 300),
+        slow(rsa.Yukawa(6, 0.2, 1, 1.7), 1e4),
+        slow(rsa.Yukawa(3, 0.3, 0.4, 1), 300),
+        slow(rsa.Staircase([6, 3, 2], [1.2, 1.5], 1, 1.95), 1e4),
+        slow(rsa.Staircase([3], [], 0.4, 1), 300),
         (rsa.PowerLawSizes(0.15, 0.1, 1), 1e3),
         (rsa.PowerLawSizes(40, 0.1, 1), 1e12),
-        (rsa.Mixture([0.1, 1], [1, 5]), 50),
+        slow(rsa.Mixture([0.1, 1], [1, 5]), 50),
     ],
     ids=str,
 )
@@ -70,6 +72,7 @@ def test_hard_rods_jam_with_the_optimal_gap_density():
     np.testing.assert_allclose(stationary, gaps[-200::20], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_one_band_formula_needs_its_factor_two():
     assert theory.polydisperse_jamming(rsa.PowerLawSizes(1, 1, 2)) == approx(
         0.8207248699, abs=1e-10
@@ -84,7 +87,8 @@ def test_the_one_band_formula_needs_its_factor_two():
         (rsa.PowerLaw(0.5, 1, 1.4), 1 / 2),
         (rsa.PowerLaw(4, 1, 1.4), 1 / 9),
         (rsa.PowerLawSizes(2, 1, 2), 1 / 3),
-        (rsa.Staircase([1], [], 1, 1.4), 1),
+        slow(rsa.Staircase([1], [], 1, 1.4), 1),
+        slow(rsa.Yukawa(1, 0.2, 1, 1.4), 1),
     ],
     ids=str,
 )

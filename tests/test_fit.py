@@ -193,6 +193,7 @@ def test_the_command_stores_a_fit_that_loads(spacings, tmp_path, capsys):
     assert "--fix names 'mu'" in refusal(capsys, *words, "--fix", "mu")
 
 
+@pytest.mark.slow
 def test_a_fit_of_format_1_opens(capsys):
     folder = DATA / "format-1" / "fit"
     assert rsa.load(folder).reach == approx(167, abs=2)

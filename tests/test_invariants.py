@@ -76,7 +76,7 @@ def test_coverage_rises_with_time_to_jamming_and_stays_under_the_optimum(family,
     model, _ = draw(family, seed)
     values = np.asarray(rsa.coverage(model, [0, *np.geomspace(1e-3, 1e30, 12), 1e308, np.inf]))
     start, end = ends_of(model)
-    core = (start + end) / 2 if isinstance(model, rsa.Sizes) else start
+    core = (start + end) / 2 if family in ("PowerLawSizes", "Mixture") else start
     assert values[0] == 0
     assert np.all(np.diff(values) > -1e-7)
     assert values[-1] == rsa.jamming(model) <= rsa.optimal_coverage(core, end)

@@ -20,13 +20,13 @@ def fraction(x: Array, start: Array, end: Array) -> Array:
 def log_fraction(x: Array, start: Array, end: Array) -> Array:
     """The logarithm of `fraction`, −inf at `start`, with no NaN in any derivative."""
     ratio = fraction(x, start, end)
-    log = _log if ratio.dtype == np.float64 else jnp.log
+    log = fast_log if ratio.dtype == np.float64 else jnp.log
     positive = ratio >= jnp.finfo(ratio.dtype).tiny
     return jnp.where(positive, log(jnp.where(positive, ratio, 1.0)), -jnp.inf)
 
 
 @jax.custom_jvp
-def _log(x: Array) -> Array:
+def fast_log(x: Array) -> Array:
     """log x for a normal, positive float64. XLA's own is not vectorised, and 4 times slower."""
     bits = jax.lax.bitcast_convert_type(x, np.int64)
     # x = 2^power · mantissa, with the mantissa between √½ and √2.
@@ -39,4 +39,4 @@ def _log(x: Array) -> Array:
     return power.astype(np.int32).astype(np.float64) * np.log(2) + s * series
 
 
-_log.defjvp(lambda primals, tangents: (_log(*primals), tangents[0] / primals[0]))
+fast_log.defjvp(lambda primals, tangents: (fast_log(*primals), tangents[0] / primals[0]))

@@ -13,15 +13,18 @@ from jaxtyping import Array, Float
 
 from rsajax.models import Process
 from rsajax.models.base import LOG_ZERO
+from rsajax.models.fractions import fast_log
 from rsajax.solver.line import tail
 from rsajax.solver.line.cells import cells, overlay
 from rsajax.solver.line.evolution import State
 from rsajax.solver.line.mesh import NEAREST_TO_ZERO, Mesh
+from rsajax.solver.line.resolution import cascades
 from rsajax.solver.line.source import siblings_at
 from rsajax.solver.line.splitting import by_batches, rate_overlay, rates, to_nodes
 from rsajax.solver.line.system import System
 from rsajax.solver.numerics import resolvent
 from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.numerics.compiler import unfused_both_ways as unfused
 from rsajax.solver.numerics.polynomials import (
     ORDER,
     POWERS_TO_LAGRANGE,
@@ -42,7 +45,12 @@ def density(
     system = state.system._replace(model=process.model)
     end = system.tail_start
     below = jnp.where(x < 0, 0.0, jnp.where(x > end, end, x))
-    on_grid = _below_tail(system, state, time, below, cascade)
+    depositions = state.depositions
+    if cascade:
+        # Where the branch is not taken, a backward pass should have nothing of it to keep.
+        pointwise = jax.checkpoint(lambda: _pointwise(system, state, time))
+        depositions = jax.lax.cond(cascades(process, None), pointwise, lambda: state.depositions)
+    on_grid = _below_tail(system, state, time, below, depositions)
     t = jnp.where(jnp.isinf(time), 0.0, time)  # the tail is empty at either
     beyond = jnp.where(x < end, 0.0, x - end)
     in_tail = t * (t * jnp.exp(tail.log_f(system, t[None]) - (state.tail_rate + beyond) * t))
@@ -51,20 +59,17 @@ def density(
     return jnp.where(x >= end, in_tail, jnp.where(absent, 0.0, on_grid))
 
 
-def _below_tail(system: System, state: State, time: Array, x: Array, cascade: bool) -> Array:
-    nodes = panel_nodes(state.edges).ravel() if cascade else jnp.zeros(0)
-    at_nodes, at_x = jnp.split(_offspring(system, state, jnp.append(nodes, x)), [nodes.size])
-    depositions = _pointwise(state, time, at_nodes) if cascade else state.depositions
-
+def _below_tail(system: System, state: State, time: Array, x: Array, depositions: Array) -> Array:
     poles = depositions.shape[1] // 2
     siblings = siblings_at(system, state.siblings, state.source_times, poles, x)
     own_weight = system.left_weight(x, _piece_at(system, x)).value
-    made = own_weight[:, None] * (siblings @ state.source_strength) + at_x @ depositions
+    from_tail = own_weight[:, None] * (siblings @ state.source_strength)
+    made = from_tail + _offspring(system, state, x) @ depositions
     rate = rates(system, rate_overlay(system), x)
     return resolvent.survivors(resolvent.balance(time, rate.shift, rate.split), rate.split, made)
 
 
-def _pointwise(state: State, time: Array, offspring: Float[Array, "node node"]) -> Array:
+def _pointwise(system: System, state: State, time: Array) -> Float[Array, "node residue"]:
     """The depositions, made right at each node and not only in sum.
 
     `evolve` treats the parents as point masses. Its sums over smooth functions are excellent, but
@@ -74,6 +79,7 @@ def _pointwise(state: State, time: Array, offspring: Float[Array, "node node"]) 
     """
     rate, depositions = state.rates, state.depositions
     scales = resolvent.balance(time, rate.shift, rate.split)
+    offspring = _offspring(system, state, panel_nodes(state.edges).ravel())
     for _ in range(_GENERATIONS):
         made = state.source + _node_widths(state.edges)[:, None] * (offspring @ depositions)
         depositions = rate.split[:, None] * resolvent.exposure(scales, rate.split, None, made)
@@ -93,15 +99,13 @@ def _offspring(system: System, state: State, x: Array) -> Float[Array, "x node"]
     nodes, weights = (column[:, None, None] for column in gauss(ORDER))
     log_split_rate = _log_split_rate(state)
 
-    @jax.checkpoint
     def handed(x: Array) -> Array:
         where = cells(layers, x)
-        y, panel = where.start + nodes * where.width, where.left - 1
-        exponent, factor = system.kernel(
-            x, _piece_at(system, x), y - x, mirrored.piece[where.right]
-        )
-        log_chance = exponent - log_split_rate(panel, y)
-        chance = factor * jnp.exp(jnp.minimum(log_chance, _LOG_LARGEST_CHANCE))
+        y, panel = unfused(where.start + nodes * where.width), where.left - 1
+        pieces = _piece_at(system, x), mirrored.piece[where.right]
+        exponent, factor = system.kernel(x, pieces[0], unfused(y - x), pieces[1])
+        log_chance = unfused(exponent + jnp.zeros_like(y)) - unfused(log_split_rate(panel, y))
+        chance = factor * jnp.exp(jnp.minimum(unfused(log_chance), _LOG_LARGEST_CHANCE))
         return to_nodes(edges, panel, y, 2 * weights * where.width * chance)
 
     widths = _node_widths(edges)
@@ -125,7 +129,7 @@ def _log_split_rate(state: State) -> Callable[[Array, Array], Array]:
     logs = jnp.where(alive[:, None], logs, 0.0)
 
     def log_distance(y: Array) -> Array:
-        return jnp.log(jnp.maximum(y - edges[0], NEAREST_TO_ZERO * edges[-1]))
+        return fast_log(jnp.maximum(y - edges[0], NEAREST_TO_ZERO * edges[-1]))
 
     distance = log_distance(nodes)
     spread = distance[0, -1] - distance[0, 0]
@@ -134,7 +138,9 @@ def _log_split_rate(state: State) -> Callable[[Array, Array], Array]:
 
     def at(panel: Array, y: Array) -> Array:
         position, safe = position_in_panel(edges, panel, y), jnp.clip(panel, 0, len(series) - 1)
-        smooth = jnp.polyval(series.T[::-1, None, safe], 2 * position - 1, unroll=ORDER)
+        centred, smooth = unfused(2 * position - 1), jnp.zeros(())
+        for coefficient in unfused(series.T[::-1, safe]):
+            smooth = smooth * centred + coefficient
         return smooth + power * log_distance(y)
 
     return at

@@ -16,11 +16,20 @@ def unfused(x: Array) -> Array:
     makes loops so long that XLA hands them to a second thread, which takes longer to wake
     than they take to run. It never copies a division, and cannot see that this one is by 1.
     """
-    # Ones that vmap saw no need to batch would be broadcast, and XLA would multiply by them.
-    return x / jax.lax.optimization_barrier(jax.lax.select(x < 0, *[jnp.ones_like(x)] * 2))
+    return x / _hidden_ones(x)
 
 
 unfused.defjvp(lambda primals, tangents: (unfused(*primals), tangents[0]))
+
+
+def unfused_both_ways(x: Array) -> Array:
+    """`unfused`, and its derivatives too: for a large array that many parameters depend on."""
+    return x / _hidden_ones(jax.lax.stop_gradient(x))
+
+
+def _hidden_ones(x: Array) -> Array:
+    # Ones that vmap saw no need to batch would be broadcast, and XLA would multiply by them.
+    return jax.lax.optimization_barrier(jax.lax.select(x < 0, *[jnp.ones_like(x)] * 2))
 
 
 def frozen(tree: Any) -> Any:

@@ -64,6 +64,7 @@ class Parameters:
             "core": (0, shortest),
             "size": (_RATIOS[0] * median, shortest),
             "reach": np.multiply(_RATIOS, median),
+            "screening": np.multiply(_RATIOS, median),
             "mu": _RATIOS,
             "energies": _ENERGIES,
         }

@@ -94,6 +94,13 @@ class Steps(Family):
     cap: Any
     as_sizes: bool
 
+    def __check_init__(self) -> None:
+        if self.as_sizes and self.start == 0:
+            raise ValueError(
+                "smallest must be above 0 to search all sizes, as the search puts a point mass "
+                "there: give a small size, or a Histogram from 0 as the model"
+            )
+
     def build(self, point: Array) -> Model:
         count = point.size // 2
         energies = falling_energies(point[: count + 1], self.cap)

@@ -1,4 +1,4 @@
-"""Simulation of sizes that reach down to 0."""
+"""Simulation and design with sizes that reach down to 0."""
 
 import numpy as np
 import pytest
@@ -68,3 +68,8 @@ def test_a_histogram_whose_first_bins_are_empty_jams():
 def test_a_run_that_cannot_be_followed_is_refused(model, time, message):
     with pytest.raises(ValueError, match=message):
         rsa.simulate(model, time)
+
+
+def test_a_search_of_all_sizes_from_zero_is_refused_before_it_starts():
+    with pytest.raises(ValueError, match="smallest must be above 0"):
+        rsa.optimize(smallest=0, largest=1, horizon=100)

@@ -206,6 +206,7 @@ def test_an_infinite_horizon_is_answered_with_the_limit():
     assert "speed of filling" in rsa.optimize(core=1, reach=3, horizon=np.inf).note
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_ctrl_c_hands_over_the_best_design_so_far(ctrl_c):
     with pytest.raises(KeyboardInterrupt) as caught:

@@ -133,6 +133,8 @@ def test_when_one_of_two_processes_dies_the_other_says_so_and_both_resume(undist
     assert_same_results(tmp_path, undisturbed)
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_a_full_disk_or_a_damaged_chunk_loses_nothing_else(tmp_path, monkeypatch):
     calls, fsync, compute = itertools.count(), os.fsync, CoverageJob.compute
 
@@ -156,6 +158,8 @@ def test_a_full_disk_or_a_damaged_chunk_loses_nothing_else(tmp_path, monkeypatch
     assert_equal_to_single_calls(rows_in(tmp_path))
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_one_compilation_serves_every_sweep_of_a_model(compilations):
     rsa.sweep(rsa.Staircase, GRID | {"energies": [1]})
     compilations.clear()

@@ -88,7 +88,6 @@ def test_the_one_band_formula_needs_its_factor_two():
         (rsa.PowerLaw(4, 1, 1.4), 1 / 9),
         (rsa.PowerLawSizes(2, 1, 2), 1 / 3),
         slow(rsa.Staircase([1], [], 1, 1.4), 1),
-        slow(rsa.Yukawa(1, 0.2, 1, 1.4), 1),
     ],
     ids=str,
 )
@@ -98,6 +97,15 @@ def test_jamming_is_approached_with_the_predicted_exponent(model, exponent):
     solution = rsa.solve(model, times)
     slope = np.diff(np.log(solution.jamming - solution.coverage)) / np.diff(np.log(times))
     assert -slope[0] == approx(exponent, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_yukawa_jams_like_a_step_once_its_slope_at_contact_no_longer_counts():
+    model = rsa.Yukawa(1, 0.2, 1, 1.4)
+    assert theory.jamming_exponent(model) == 1
+    solution = rsa.solve(model, [1e5, 1e6])
+    early, late = solution.jamming - solution.coverage
+    assert np.log10(early / late) == approx(1, rel=1e-3)
 
 
 @pytest.mark.parametrize(

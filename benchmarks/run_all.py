@@ -4,6 +4,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-for name in ("speed", "startup", "simulation", "search", "sweeps", "fitting"):
+for name in ("speed", "observables", "startup", "simulation", "search", "sweeps", "fitting"):
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)

@@ -12,6 +12,7 @@ import numpy as np
 from rsajax.files.results import RESULT, describe, model_table, stamped
 from rsajax.files.writing import check_writable, to_csv, to_json, write_files
 from rsajax.models.interface import ends_of
+from rsajax.solver.interface import mean_interval
 
 PLOT = "plot.png"
 # Every file that a result may come with. All of them belong to that one result.
@@ -21,6 +22,8 @@ OURS = (
 )
 # density.csv runs from 0 to this many reaches, at this many points.
 _DENSITY_REACHES, _DENSITY_POINTS = 4, 512
+# This many mean intervals stand for the reach, if that is less.
+_SHRUNK = 30
 
 
 class Contents(NamedTuple):
@@ -36,7 +39,8 @@ def save(result: Any, folder: str | os.PathLike[str], *, force: bool = False) ->
 
     Args:
         result: a `Solution`, `Simulation`, `Design`, `Fit` or `Sweep`.
-        folder: is made if need be. `load` and `--from` read the model back from it.
+        folder: is made if need be. `load` and `--from` read the model back from it, and a sweep
+            with it as `out` its table.
         force: replace an earlier result in that folder, with all its files.
     """
     folder = Path(folder).expanduser()
@@ -114,7 +118,10 @@ def _coverage_table(result: Any) -> dict[str, bytes]:
 
 def _of_solution(solution: Any) -> Contents:
     def tables() -> dict[str, bytes]:
-        reach = float(ends_of(solution.model)[1])
+        # With no core, the intervals may all have shrunk far below the reach.
+        reach = min(
+            float(ends_of(solution.model)[1]), _SHRUNK * mean_interval(solution).max() or np.inf
+        )
         x, times = np.linspace(0, _DENSITY_REACHES * reach, _DENSITY_POINTS), solution.times
         columns = np.repeat(times, x.size), np.tile(x, times.size), solution.density(x).flat
         density = to_csv([("time", "x", "density"), *zip(*columns, strict=True)])

@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "inference": {"solver", "theory"},
     "sweeps": {"solver", "design", "files"},
     "plots": {"solver", "theory", "simulation", "design", "inference", "sweeps", "files"},
-    "saving": {"files", "plots", "sweeps"},
+    "saving": {"solver", "files", "plots", "sweeps"},
     "cli": {"solver", "simulation", "design", "inference", "sweeps", "files", "saving"},
 }
 ENGINE_NAMES = {engine.__name__.split(".")[2] for engine in ENGINES}

@@ -73,3 +73,17 @@ def test_a_run_that_cannot_be_followed_is_refused(model, time, message):
 def test_a_search_of_all_sizes_from_zero_is_refused_before_it_starts():
     with pytest.raises(ValueError, match="smallest must be above 0"):
         rsa.optimize(smallest=0, largest=1, horizon=100)
+
+
+def test_the_papers_exponent_is_not_claimed_for_them():
+    with pytest.raises(ValueError, match="needs a smallest size above 0"):
+        rsa.theory.jamming_exponent(UNIFORM)
+    assert rsa.theory.jamming_exponent(rsa.Histogram([0, 1, 2], [0, 1])) == 0.5
+
+
+@pytest.mark.slow
+def test_their_count_is_right_or_refused():
+    scaled = rsa.number_density(UNIFORM, [1e12, 1e30]) / np.power([1e12, 1e30], (17**0.5 - 3) / 4)
+    assert scaled[1] == approx(scaled[0], 1e-6)
+    with pytest.raises(ValueError, match="too late"):
+        rsa.number_density(UNIFORM, 1e40)

@@ -47,6 +47,7 @@ _ALL_FILL = (
     "φ_opt is 1, and every potential with σ ≥ 2·core tends to it, so none is the best at infinite "
     "time. Only the speed of filling is left to win: give a finite horizon, or a target."
 )
+_ANY_SIZES = "All sizes that reach down to 0 fill the line in the end, so none are the best."
 _DRIFTS = (
     "At an infinite horizon steeper repulsion goes on gaining, so this is where the ascent "
     "stopped, not an optimum."
@@ -128,7 +129,8 @@ def optimize(
     )
     if horizon == math.inf and all(x is None for x in (model, steps, cap, size, objective)):
         fills = high > 2 * low and not leaves_gaps(start)
-        return dataclasses.replace(request, note=_ALL_FILL if fills else _NO_BEST)
+        note = _ALL_FILL if fills else _ANY_SIZES if low == 0 else _NO_BEST
+        return dataclasses.replace(request, note=note)
 
     if target is not None:
         horizon = deadline.first_guess(target, limit, high)

@@ -47,7 +47,7 @@ class Model(eqx.Module):
 
     # Fields that hold a list. Every other field of a built-in model is one number.
     _lists: ClassVar[tuple[str, ...]] = ()
-    # True where ω is constant between marks, which one quadrature panel a piece resolves.
+    # True where ω is constant between marks, which one quadrature cell a piece resolves.
     _is_stepped: ClassVar[bool] = False
     # True where intervals are the empty gaps between hard particles.
     _leaves_gaps: ClassVar[bool] = False

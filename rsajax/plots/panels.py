@@ -12,6 +12,7 @@ from rsajax.models.interface import ends_of, leaves_gaps
 from rsajax.models.process import as_process
 from rsajax.models.sampling import Sampled
 from rsajax.plots.style import BLUE, COVERAGE_LABEL, GREY, RED, SKY, TIME_LABEL, axes, literal
+from rsajax.solver.interface import mean_interval
 
 if TYPE_CHECKING:
     from rsajax.design import Design
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from rsajax.sweeps import Sweep
 
 _MOST_PIXELS = 1000
+# With no core, intervals shrink without end. A density is shown up to this many of their mean.
+_MEAN_INTERVALS = 12
 _PARAMETER_LABELS = {
     "mu": r"exponent $\mu$",
     "core": r"core $\Delta$ (length units)",
@@ -95,8 +98,10 @@ def density(
     has_gaps = leaves_gaps(solution.model)
     low, high = (0.0, reach) if has_gaps else (0.9 * core, 2 * reach)
     high += min(4 / time, 20 * reach) + 0.05 * reach if time else reach
+    row = list(solution.times).index(time)
+    high = min(high, low + _MEAN_INTERVALS * (mean_interval(solution)[row] or np.inf))
     x = np.linspace(low, high, 512)
-    p = solution.density(x)[list(solution.times).index(time)]
+    p = solution.density(x)[row]
     if simulation is not None:
         counts, edges = np.histogram(simulation.spacings(time), 90, (low, high))
         scale = simulation.length * simulation.replicas * np.diff(edges)

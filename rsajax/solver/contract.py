@@ -25,8 +25,10 @@ class Effort(NamedTuple):
         resolution: scales the engine's counts of unknowns; 1 is good to 1e-6 in the coverage.
         every_scale: resolve the intervals shorter than the footprint too. They cover nothing new,
             but the number density and the density are right only with them.
-        cascade: False promises that the engine's `cascades` is, and compiles less. An array stands
-            for that test over a whole batch, where each row's own test would run both branches.
+        cascade: a *cascade* is children that split again, and solving for it is the dearest step.
+            With True, the engine finds out whether there is one. False promises that there is
+            none, and compiles less. A traced flag gives the answer for a whole batch, where each
+            row's own test would run both branches.
     """
 
     resolution: float

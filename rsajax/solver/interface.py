@@ -99,3 +99,10 @@ def spacing_law(process: Process, time: Array, resolution: float) -> Law:
     engine = engine_of(process)
     state = engine.evolve(process, time, None, Effort(resolution, every_scale=True))
     return engine.spacing_law(process, state, time)
+
+
+def mean_interval(solution: Any) -> np.ndarray:
+    """At each of a solution's times: inf on the empty line, and 0 where n is infinite."""
+    share = 1 - solution.coverage if leaves_gaps(solution.model) else 1.0
+    with np.errstate(divide="ignore"):
+        return share / solution.number_density

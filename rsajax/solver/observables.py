@@ -135,8 +135,8 @@ def _counted(model: Model | Process, t: Any, result: Array) -> Array:
         return result
     coverage(model, t)  # raises if the model is at fault
     raise ValueError(
-        f"t = {np.max(t):g} is too late for this resolution: with no core, the intervals have "
-        "become shorter than its grid. Raise resolution, or call solve"
+        f"t = {np.max(t):g} is too late for this resolution: with no least length, the intervals "
+        "have become shorter than its grid. Raise resolution, or call solve"
     )
 
 

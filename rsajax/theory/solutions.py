@@ -117,6 +117,8 @@ def jamming_exponent(model: Model) -> float:
     kernel = Kernel(model)
     if not kernel.leaves_gaps and kernel.size >= kernel.least_splittable:
         raise ValueError("model fills the line, as σ ≥ 2Δ; the paper's exponent needs σ < 2Δ")
+    if kernel.leaves_gaps and kernel.log_omega(np.array([1e-12 * kernel.reach]))[0] > -np.inf:
+        raise ValueError("model fills the line; the paper's exponent needs a smallest size above 0")
     if isinstance(model, models.PowerLaw | models.PowerLawSizes) and kernel.reach > kernel.core:
         power = float(model.mu)
     else:

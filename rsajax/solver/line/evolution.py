@@ -23,6 +23,9 @@ from rsajax.solver.numerics import contour, resolvent
 from rsajax.solver.numerics.compiler import frozen, unfused
 from rsajax.solver.numerics.polynomials import panel_nodes
 
+# With fewer panels than this for each decade of lengths, n of uniform sizes from 0 misses 1e-6.
+_PANELS_PER_DECADE = 2
+
 
 class State(NamedTuple):
     """The line at one time. The fields after the first three are what `density` needs."""
@@ -51,7 +54,8 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     edges = build_grid(system, time, in_space.panels, every_scale=every_scale)
     y, end = panel_nodes(edges).ravel(), system.tail_start
 
-    # One more row gives the rates at X. ψ(X) is 2a − 2σ, here without the cancellation.
+    # One more row gives the rates at X. ψ(X) is X − 2σ, or X − σ for sizes; here
+    # without the cancellation.
     with_end = rates(system, rate_overlay(system), unfused(jnp.append(y, end)))
     rate = Rates(*(part[:-1] for part in with_end))
     tail_rate = jnp.exp(with_end.shift[-1]) * with_end.split[-1]
@@ -85,7 +89,9 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     exhausted = jnp.isinf(time) & jnp.all(rate.split > 0)
     full = exhausted & (system.footprint >= system.least_splittable)
     # With no core, the count is that of the shortest intervals, and the front can outrun the grid.
-    outrun = jnp.log(frozen(time * rate.split[0])) + rate.shift[0] > 0
+    has_split = jnp.log(frozen(time * rate.split)) + rate.shift > 0
+    shortest_resolved = end * 10 ** -(in_space.panels / _PANELS_PER_DECADE)
+    outrun = has_split[0] | jnp.any(has_split & (y < shortest_resolved))
     uncounted = jnp.where(exhausted, jnp.inf, jnp.nan)
     number_density = jnp.where((system.least_splittable == 0) & outrun, uncounted, number_density)
     return State(

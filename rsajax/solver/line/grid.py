@@ -47,7 +47,7 @@ _PROBES_FROM_ZERO = np.append(1e-60, PROBES[1:])[:, None]
 _SAME_PLACE = 1e-13
 # Equal kinks are made unequal by this share, so that rounding does not choose between them.
 _TILT = 1e-3
-# Stands for log ∞. It beats any real log ψ, and loses to the one that stands for log 0.
+# Stands for log ∞. Added to any real log ψ it wins, and added to `LOG_ZERO` it loses.
 _LOG_FOREVER = 1e190
 # A channel is cut off where it is this large, so that a singular end cannot swamp the rest.
 _LARGEST_CHANNEL = 1e3

@@ -44,7 +44,11 @@ class System(NamedTuple):
 
     @property
     def tail_start(self) -> Array:
-        """X, which is 2a or σ₂: the exact tail holds above it."""
+        """X, above which the exact tail holds: σ₂, or 2a.
+
+        A footprint above the reach is the mesh's last edge, and takes the place of a here. That
+        keeps Λ linear in the tail.
+        """
         return self.right.edges[-1] * (2 if self.is_symmetric else 1)
 
     def left_weight(self, x: Array, piece: Array) -> Weight:

@@ -1,4 +1,4 @@
-"""The exact tail: the intervals longer than X, which is 2a, or σ₂ for sizes.
+"""The exact tail: the intervals longer than X, the system's `tail_start`.
 
 No landing in such an interval feels both of its ends, so ψ(y) = ψ(X) + y − X, and the master
 equation has the solution

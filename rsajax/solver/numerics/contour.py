@@ -1,7 +1,7 @@
 """All of time in one step: a rational function of the operator in place of time stepping.
 
-An interval of rate λ that was made at time s has, by time t, been split with the chance
-1 − exp(−λ(t − s)). For a source S(s) that is smooth on the scale of log s,
+An interval that was made at time s, and splits at the rate λ, has by time t lived for
+(1 − exp(−λ(t − s)))/λ on average. Summed over a source S(s) that is smooth on the scale of log s,
 
     ∫₀ᵗ S(s) (1 − exp(−λ(t − s)))/λ ds ≈ Re Σₖ cₖ/(zₖ/t + λ)      for all λ ≥ 0,
 
@@ -37,6 +37,10 @@ _STRETCH = 8
 _EARLY_SCALE = 4
 # Past 13 poles, rounding in the fitted residues outweighs what another pole gains.
 _MOST_DOUBLINGS = 2.5
+# The operator is not normal, so the fit must also hold a little off the real axis: on a ray at this
+# angle and shift, with this weight. At jamming, for which a huge λ stands, it is all but exact.
+_OFF_AXIS_ANGLE, _OFF_AXIS_SHIFT, _OFF_AXIS_TRUST = 0.15, 0.3, 0.03
+_JAMMED_RATE, _JAMMED_TRUST = 1e15, 1e3
 # exp(−36) is under rounding error; and so is all that the source makes after 1e20 lengths⁻¹.
 _LIFETIMES, _FOREVER = 36.0, 1e20
 
@@ -72,11 +76,11 @@ def fractions(count: int, rate: Float[Array, "... n"]) -> Float[Array, "... 2*co
 
 def fit(count: int, functions: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """Residues, shaped (2 count, function), for functions of λ that decay like 1/λ."""
-    axis = np.concatenate([[1e-30], np.geomspace(1e-2, 1e5, 160)])
-    # The operator is not normal, so the fit must also hold a little off the axis. It is
-    # held all but exactly at λ = ∞, which is jamming.
-    rates = np.concatenate([axis, axis[::2] * np.exp(0.15j) - 0.3, [1e15]])
-    trust = np.concatenate([np.ones(axis.size), np.full(axis[::2].size, 0.03), [1e3]])
+    axis = np.concatenate([[1e-30], np.geomspace(1e-2, 1e5, 160)])  # λt, where anything changes
+    beside = axis[::2] * np.exp(1j * _OFF_AXIS_ANGLE) - _OFF_AXIS_SHIFT
+    rates = np.concatenate([axis, beside, [_JAMMED_RATE]])
+    trust = np.repeat([1, _OFF_AXIS_TRUST, _JAMMED_TRUST], [axis.size, beside.size, 1])
+    # The functions are of order 1 up to λ ≈ 3 and then decay, so this fits their relative error.
     scale = (trust * (3 + abs(rates)))[:, None]
     upper, lower = (0.5 / (z + rates[:, None]) for z in (poles(count), poles(count).conj()))
     basis = scale * np.hstack([upper + lower, 1j * (upper - lower)])

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "models": (
         *("Potential", "Hard", "PowerLaw", "Exponential", "Nucleosome", "Staircase"),
-        *("Yukawa", "PiecewiseLinear", "PowerLawSizes", "Mixture", "Histogram", "Process"),
+        *("Yukawa", "PiecewiseLinear", "PowerLawSizes", "Mixture", "Histogram"),
+        *("Kernel", "Rydberg", "Process"),
     ),
     "solver": (
         *("coverage", "jamming", "time_to_coverage", "number_density", "density"),

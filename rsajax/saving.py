@@ -20,7 +20,7 @@ OURS = (
     *(RESULT, "potential.csv", "sizes.csv", "coverage.csv", "density.csv"),
     *("spacings.csv", "band.csv", PLOT),
 )
-# density.csv runs from 0 to this many reaches, at this many points.
+# density.csv runs from 0 to this many reaches, at this many points or at every site.
 _DENSITY_REACHES, _DENSITY_POINTS = 4, 512
 # This many mean intervals stand for the reach, if that is less.
 _SHRUNK = 30
@@ -123,6 +123,7 @@ def _of_solution(solution: Any) -> Contents:
             float(ends_of(solution.model)[1]), _SHRUNK * mean_interval(solution).max() or np.inf
         )
         x, times = np.linspace(0, _DENSITY_REACHES * reach, _DENSITY_POINTS), solution.times
+        x = np.arange(x[-1] + 1) if solution.process.lattice else x
         columns = np.repeat(times, x.size), np.tile(x, times.size), solution.density(x).flat
         density = to_csv([("time", "x", "density"), *zip(*columns, strict=True)])
         return {**_coverage_table(solution), "density.csv": density, **model_table(solution.model)}

@@ -5,7 +5,16 @@ import dataclasses
 from typing import Any
 
 from rsajax.cli import reading
-from rsajax.cli.models import FIELDS, LISTING, MEANINGS, add_fields, model_class, parse_field
+from rsajax.cli.models import (
+    FIELDS,
+    LISTING,
+    MEANINGS,
+    add_fields,
+    add_process,
+    in_process,
+    model_class,
+    parse_field,
+)
 from rsajax.cli.output import Output, add_output, remark
 from rsajax.cli.parsing import add_command, add_model_name, flag, given, number, only, with_flags
 
@@ -41,6 +50,7 @@ def register(commands: Any) -> None:
     add("--knots", type=int, metavar="N", help="of a free-form potential (10)")
     add("--smoothness", type=float, metavar="W", help="the weight of its curvature (1e-3)")
     add_fields(parser, without=("smallest", "largest", "sizes", "weights"))
+    add_process(parser)
     add_output(parser)
 
 
@@ -88,7 +98,7 @@ def run(options: argparse.Namespace) -> None:
         if getattr(options, name, None) is None:
             raise ValueError(f"--fix {name} needs a value, {flag(name)}")
     settings = given(options, "time", "min_spacing", "max_spacing", "blur", "smoothness", "rounded")
-    result = fit(_start(options, spacings), spacings, fixed=fixed, **settings)
+    result = fit(in_process(_start(options, spacings), options), spacings, fixed=fixed, **settings)
     notes = tuple(with_flags(note, options.parser) for note in result.notes)
     result = dataclasses.replace(result, notes=notes)
     found.reported(remark)  # only now, so that a refusal stays one line

@@ -23,6 +23,7 @@ FIELDS = {
     "power-law-sizes": ("mu", "smallest", "largest"),
     "mixture": ("sizes", "weights"),
     "histogram": ("edges", "weights"),
+    "rydberg": ("radius", "power", "reach"),
 }
 # Each time keeps its solved state, of some 200 kB.
 _MOST_TIMES = 10_000
@@ -34,6 +35,8 @@ MEANINGS = {
     "stiffness": "κ, in kT per unit length",
     "strength": "ε: the energy at contact, in kT",
     "screening": "λ: the Debye length",
+    "radius": "of a Rydberg blockade",
+    "power": "of the distance in a Rydberg shift: 6, or 3",
     "size": "the length of a hard rod",
     "smallest": "the smallest size",
     "largest": "the largest size",
@@ -59,6 +62,7 @@ def add_model(parser: argparse.ArgumentParser, *, without: tuple[str, ...] = ())
     add_model_name(parser, [*FIELDS, *FILE_MODELS], nargs="?")
     parser.add_argument("--from", dest="source", metavar="PATH", help="or: a stored result's")
     add_fields(parser, without)
+    add_process(parser)
     group = parser.add_argument_group("a model from a file (rsajax inspect shows how it is read)")
     group.add_argument("--file", metavar="FILE", help="a tabulated potential, or measured sizes")
     reading.add_flags(group, *FILE_MODELS.values(), without=tuple(MEANINGS))
@@ -70,6 +74,23 @@ def add_fields(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -
         several: dict[str, Any] = {"nargs": "*", "action": "extend"} if name in LISTS else {}
         if name not in without:
             group.add_argument(flag(name), metavar="X", help=meaning, **several)
+
+
+def add_process(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the process").add_argument
+    add("--lattice", action="store_true", help="centres sit on whole numbers; time is per site")
+
+
+def in_process(subject: "Model | Process", options: argparse.Namespace) -> "Process":
+    """`subject`, with the settings of the flags on top of any that it has."""
+    from rsajax.models.process import Process, as_process, settings_of
+
+    process = as_process(subject)
+    return Process(process.model, **settings_of(process) | process_flags(options))
+
+
+def process_flags(options: argparse.Namespace) -> dict[str, Any]:
+    return {"lattice": True} if options.lattice else {}
 
 
 def model_class(name: str) -> Any:
@@ -97,7 +118,11 @@ def parse_field(name: str, text: Any) -> Any:
     return numbers(name, text) if name in LISTS else number(name, text)
 
 
-def build_model(options: argparse.Namespace) -> "Model | Process":
+def build_process(options: argparse.Namespace) -> "Process":
+    return in_process(_build_model(options), options)
+
+
+def _build_model(options: argparse.Namespace) -> "Model | Process":
     from rsajax.files import load
 
     if (options.model is None) == (options.source is None):

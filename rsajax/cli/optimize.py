@@ -3,7 +3,13 @@
 import argparse
 from typing import Any
 
-from rsajax.cli.models import LISTING_WITH_FILES, MODEL_FLAGS, add_model, build_model
+from rsajax.cli.models import (
+    LISTING_WITH_FILES,
+    MODEL_FLAGS,
+    add_model,
+    build_process,
+    process_flags,
+)
 from rsajax.cli.output import Output, add_output
 from rsajax.cli.parsing import add_command, given, number, only
 
@@ -41,8 +47,9 @@ def run(options: argparse.Namespace) -> None:
         texts = given(options, *MODEL_FLAGS)
         only(texts, ENDS, "a search without a MODEL")
         request |= {name: number(name, text) for name, text in texts.items()}
+        request |= process_flags(options)
     else:
-        request["model"] = build_model(options)
+        request["model"] = build_process(options)
     output = Output(options)
     try:
         output.deliver(optimize(**request, size=options.footprint, progress=True))

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_model, requested_times
+from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_process, requested_times
 from rsajax.cli.output import Output, add_output
 from rsajax.cli.parsing import add_command, add_times, given
 
@@ -28,5 +28,5 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     from rsajax.simulation import simulate
 
-    output, model, times = Output(options), build_model(options), requested_times(options)
+    output, model, times = Output(options), build_process(options), requested_times(options)
     output.deliver(simulate(model, times, **given(options, "length", "replicas", "seed")))

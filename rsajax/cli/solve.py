@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_model, requested_times
+from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_process, requested_times
 from rsajax.cli.output import Output, add_output, remark
 from rsajax.cli.parsing import add_command, add_times, given
 
@@ -11,6 +11,7 @@ _EPILOG = f"""{LISTING_WITH_FILES}
 
 examples:
   rsajax solve power-law --mu 4 --core 1 --reach 1.4 --time 10 1e6
+  rsajax solve hard --size 2 --lattice --time inf
   rsajax solve --from best/result.json --time 1e9 --json"""
 
 
@@ -30,7 +31,7 @@ def run(options: argparse.Namespace) -> None:
     from rsajax.files.results import read_record
     from rsajax.solver import solve
 
-    output, model, times = Output(options), build_model(options), requested_times(options)
+    output, model, times = Output(options), build_process(options), requested_times(options)
     if options.source is not None and read_record(options.source)[1].get("size"):
         remark("this design was judged with a fixed footprint; solve uses its effective size")
     # Thousands of rows make as many kinks, and no measured file is good to eight digits.

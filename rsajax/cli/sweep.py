@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rsajax.cli import cluster
-from rsajax.cli.models import FIELDS, LISTING, LISTS, MEANINGS, add_fields, model_class
+from rsajax.cli.models import FIELDS, LISTING, LISTS, MEANINGS, add_fields, add_process, model_class
 from rsajax.cli.optimize import ENDS
 from rsajax.cli.output import remark
 from rsajax.cli.parsing import add_command, add_model_name, add_times, flag, given, only, values
@@ -35,6 +35,7 @@ def register(commands: Any) -> None:
     add("--force", action="store_true", help="start afresh, whatever sweep that folder holds")
     add("--json", action="store_true", help="print the summary as one JSON object")
     add_fields(parser)
+    add_process(parser)
     group = parser.add_argument_group("for optimize (see rsajax optimize --help; --size too)")
     for name in _GOALS:
         group.add_argument(flag(name), metavar="X")
@@ -72,7 +73,7 @@ def run(options: argparse.Namespace) -> None:
 
         model, grid = _request(options)
         folder = Path(options.out).expanduser()
-        extra = given(options, "points", "gradients", "resolution", "seed", "force")
+        extra = given(options, "points", "gradients", "resolution", "seed", "force", "lattice")
         table = sweep(model, grid, **extra, out=folder, progress=True)
     if table is None:
         return

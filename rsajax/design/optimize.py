@@ -21,7 +21,7 @@ from rsajax.design.search import StaircaseSearch
 from rsajax.design.size_search import SizeSearch
 from rsajax.design.within_family import FamilyAscent
 from rsajax.models import Model, PowerLawSizes, Process, Staircase
-from rsajax.models.interface import ends_of, leaves_gaps
+from rsajax.models.interface import ends_of, is_product, leaves_gaps
 from rsajax.models.process import with_model
 from rsajax.solver import coverage
 from rsajax.solver.interface import ERROR_FLOOR, can_cascade, prepare
@@ -77,6 +77,7 @@ def optimize(
     iterations: int = 400,
     seed: int = 0,
     progress: bool = False,
+    lattice: bool = False,
 ) -> Design:
     """Find the repulsive potential, or the size distribution, that covers the line best.
 
@@ -97,6 +98,7 @@ def optimize(
         iterations: the most updates in one ascent. An `optimizer` of yours makes them all.
         seed: of the search's random starts.
         progress: show progress on standard error, if that is a terminal.
+        lattice: design for the lattice, as `Process` defines it.
 
     Raises:
         Interrupted: on Ctrl-C; a `KeyboardInterrupt` that holds the best design so far.
@@ -106,6 +108,8 @@ def optimize(
         raise TypeError("optimize is eager: it cannot run under jit, vmap or grad")
     process, footprint, _ = prepare(subject, size)
     start = process.model
+    if lattice or process.lattice or not is_product(start):
+        raise ValueError("model must be a potential or sizes on the line: no search takes others")
     low, high = map(float, ends_of(start))
     limit = float(optimal_coverage((low + high) / 2 if leaves_gaps(start) else low, high))
     horizon, target = _goal(horizon, target, limit if size is None else 1.0, objective)

@@ -15,11 +15,13 @@ from rsajax._version import __version__
 from rsajax.files.writing import to_csv
 from rsajax.models import Model, Process
 from rsajax.models.base import numbers
-from rsajax.models.interface import leaves_gaps
-from rsajax.models.process import as_process, settings_of
+from rsajax.models.interface import is_product, leaves_gaps
+from rsajax.models.process import DEFAULTS, as_process, settings_of
 from rsajax.models.sampling import Sampled
 
-FORMAT = 1
+# Format 2 is format 1 with a `process` that matters. Only such a file carries the 2, so that a
+# release which would overlook that key refuses the file, and reads all the others.
+FORMAT = 2
 RESULT = "result.json"
 # A curved V is tabulated until straight lines miss it by this many kT, or by more close to the
 # core, where it may diverge. The table then gives back the coverage to about 2e-7.
@@ -39,7 +41,11 @@ def stamped(record: dict[str, Any]) -> dict[str, Any]:
     """`record` as it is stored: with the format's number and the versions that made it."""
     versions = {name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "optax")}
     versions |= {"numpy": np.__version__, "python": platform.python_version()}
-    return {"format": FORMAT, **record, "versions": {"rsajax": __version__, **versions}}
+    return {
+        "format": 2 if record.get("process") else 1,
+        **record,
+        "versions": {"rsajax": __version__, **versions},
+    }
 
 
 def read_record(path: str | os.PathLike[str], name: str = RESULT) -> tuple[Path, dict[str, Any]]:
@@ -76,9 +82,8 @@ def load(path: str | os.PathLike[str]) -> Model | Process:
     if not isinstance(args, dict) or set(args) != set(fields):
         raise ValueError(f"{file}: args of {name} must be {', '.join(fields)}")
     settings = record.get("process", {})
-    known = [field.name for field in dataclasses.fields(Process)][1:]
-    if not isinstance(settings, dict) or not set(settings) <= set(known):
-        raise ValueError(f"{file}: process may hold only {', '.join(known)}")
+    if not isinstance(settings, dict) or not set(settings) <= set(DEFAULTS):
+        raise ValueError(f"{file}: process may hold only {', '.join(DEFAULTS)}")
     try:
         model = models.BUILT_IN[name](**args)
         return Process(model, **settings) if settings else model
@@ -87,7 +92,9 @@ def load(path: str | os.PathLike[str]) -> Model | Process:
 
 
 def model_table(model: Model) -> dict[str, bytes]:
-    """potential.csv or sizes.csv, by name."""
+    """potential.csv or sizes.csv, by name. A kernel has no potential, and so no table."""
+    if not is_product(model):
+        return {}
     if isinstance(model, models.Mixture):
         rows = zip(np.asarray(model.sizes), np.asarray(model.weights), strict=True)
         return {"sizes.csv": to_csv([("size", "weight"), *rows])}

@@ -58,6 +58,8 @@ def fit(
     model = process.model  # type: ignore[assignment]
     if not isinstance(model, Potential):
         raise ValueError("model must be a potential: sizes predict empty gaps, not spacings")
+    if process.lattice:
+        raise ValueError("lattice cannot be fitted")
     fixed = [fixed] if isinstance(fixed, str) else list(fixed)
     data = _data(spacings, min_spacing, max_spacing)
     noise = _noise(data, blur, rounded)

@@ -1,6 +1,7 @@
 """Potentials, size distributions and processes: their parameters and ω, and no numerics."""
 
 from rsajax.models.base import Model, checked
+from rsajax.models.kernels import Kernel, Rydberg
 from rsajax.models.potentials import (
     Exponential,
     Hard,
@@ -18,7 +19,7 @@ BUILT_IN: dict[str, type[Model]] = {
     model.__name__: model
     for model in (
         *(Hard, PowerLaw, Exponential, Nucleosome, Yukawa, Staircase, PiecewiseLinear),
-        *(PowerLawSizes, Mixture, Histogram),
+        *(PowerLawSizes, Mixture, Histogram, Rydberg),
     )
 }
 
@@ -27,6 +28,7 @@ __all__ = [
     "Exponential",
     "Hard",
     "Histogram",
+    "Kernel",
     "Mixture",
     "Model",
     "Nucleosome",
@@ -35,6 +37,7 @@ __all__ = [
     "PowerLaw",
     "PowerLawSizes",
     "Process",
+    "Rydberg",
     "Sizes",
     "Staircase",
     "Yukawa",

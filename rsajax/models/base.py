@@ -51,6 +51,8 @@ class Model(eqx.Module):
     _is_stepped: ClassVar[bool] = False
     # True where intervals are the empty gaps between hard particles.
     _leaves_gaps: ClassVar[bool] = False
+    # False for a kernel, whose rate of landing is no product of one weight for each neighbour.
+    _is_product: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         for name, value in numbers(self).items():

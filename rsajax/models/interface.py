@@ -37,6 +37,16 @@ def leaves_gaps(model: Model) -> bool:
     return model._leaves_gaps
 
 
+def is_product(model: Model) -> bool:
+    """False for a kernel, which must be asked for its `pair_weight`."""
+    return model._is_product
+
+
+def pair_weight(kernel: Model, left: Array, right: Array) -> Weight:
+    """A kernel's Ω, for distances from its core to its reach."""
+    return kernel._pair_weight(left, right)  # type: ignore[attr-defined]
+
+
 def is_stepped(model: Model) -> bool:
     """True if ω is constant on every piece."""
     return model._is_stepped

@@ -2,20 +2,20 @@
 
 import abc
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from rsajax import _checks
 from rsajax._checks import Rule, finite, non_negative, positive
-from rsajax.models.base import Model, Weight, piece_of, require_length, rising
+from rsajax.models.base import Weight, piece_of, require_length, rising
 from rsajax.models.fractions import fraction, log_fraction
+from rsajax.models.interaction import Interaction
 
 
-class Potential(Model):
+class Potential(Interaction):
     """Base class of pair potentials: ω(x) = exp(−V(x)) between `core` and `reach`.
 
     A subclass gives `core` (Δ, below which ω = 0) and `reach` (a, beyond which ω = 1), as
@@ -23,43 +23,12 @@ class Potential(Model):
     between them. Its numeric fields become float64 leaves that JAX can differentiate.
     """
 
-    if TYPE_CHECKING:
-
-        @property
-        def core(self) -> Any: ...
-        @property
-        def reach(self) -> Any: ...
-
-    else:
-        core: eqx.AbstractVar[Any]
-        reach: eqx.AbstractVar[Any]
-
     @abc.abstractmethod
     def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
         """V(x) in kT, elementwise, for x between `core` and `reach`."""
 
-    def kinks(self) -> ArrayLike:
-        """Where V jumps or has a corner, between `core` and `reach`. None by default."""
-        return np.zeros(0)
-
-    def _ends(self) -> tuple[Any, Any]:
-        return _checks.as_number("core", self.core), _checks.as_number("reach", self.reach)
-
-    def _marks(self) -> Float[Array, " marks"]:
-        core, reach = self._ends()
-        kinks = jnp.ravel(jnp.asarray(self.kinks() if callable(self.kinks) else self.kinks, float))
-        kinks = jnp.where(kinks < core, core, jnp.where(kinks > reach, reach, kinks))
-        return jnp.hstack([core, jnp.sort(kinks), reach])
-
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
         return Weight(-jnp.broadcast_to(self.energy(x), x.shape))
-
-    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
-        core, reach = self._ends()
-        yield non_negative("core", core)
-        yield positive("reach", reach)
-        yield Rule("reach", "be at least core", reach, reach >= core)
-        yield from (finite(name, value) for name, value in values.items())
 
 
 class Hard(Potential):

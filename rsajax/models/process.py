@@ -1,11 +1,17 @@
 """A process: where and how a model's particles land."""
 
-import dataclasses
+import copy
 from typing import Any
 
 import equinox as eqx
+import numpy as np
 
+from rsajax import _checks
 from rsajax.models.base import Model, checked
+from rsajax.models.lattice import lattice_rules, span_for
+
+# The fields besides the model, and their defaults.
+DEFAULTS = {"lattice": False, "desorption": None, "segment": None, "landscape": None}
 
 
 class Process(eqx.Module):
@@ -16,7 +22,10 @@ class Process(eqx.Module):
 
     Attributes:
         model: how neighbours interact.
-        lattice, desorption, segment, landscape: only their defaults can be solved so far.
+        lattice: centres sit on whole numbers, and time is attempts per site. ω is the model's
+            weight at 1, 2, …, so `Hard(k)` is the k-mer. The reach sets the size of arrays when
+            the process is built; a traced reach that has grown past that gives NaN.
+        desorption, segment, landscape: only their defaults can be solved so far.
     """
 
     model: Model
@@ -24,6 +33,13 @@ class Process(eqx.Module):
     desorption: Any = None
     segment: Any = None
     landscape: Any = None
+    _span: int = eqx.field(default=0, static=True, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.lattice, bool | np.bool_):
+            raise ValueError(f"lattice must be True or False, got {self.lattice!r}")
+        self.lattice = bool(self.lattice)
+        self._span = span_for(checked(self.model)[0]) if self.lattice else 0
 
     def __check_init__(self) -> None:
         checked_process(self)
@@ -35,8 +51,13 @@ class Process(eqx.Module):
 
 def settings_of(process: Process) -> dict[str, Any]:
     """The fields besides the model that are not at their defaults."""
-    fields = dataclasses.fields(Process)[1:]
-    return {f.name: value for f in fields if (value := getattr(process, f.name)) is not f.default}
+    values = {name: getattr(process, name) for name in DEFAULTS}
+    return {name: value for name, value in values.items() if value is not DEFAULTS[name]}
+
+
+def span_of(process: Process) -> int:
+    """On a lattice, the longest reach that the process has room for; a multiple of 4."""
+    return process._span
 
 
 def as_process(subject: Model | Process) -> Process:
@@ -45,13 +66,29 @@ def as_process(subject: Model | Process) -> Process:
 
 def with_model(process: Process, model: Model | None) -> Process:
     """The same process for another model, unchecked. With None, only its settings are left."""
-    return eqx.tree_at(lambda old: old.model, process, model, is_leaf=lambda leaf: leaf is None)
+    return _with(process, "model", model)
+
+
+def with_room(process: Process, model: Model) -> Process:
+    """The same process, with room on a lattice for any reach up to that of `model`."""
+    return _with(process, "_span", span_for(model)) if process.lattice else process
+
+
+def _with(process: Process, name: str, value: Any) -> Process:
+    changed = copy.copy(process)
+    object.__setattr__(changed, name, value)
+    return changed
 
 
 def checked_process(subject: Any) -> tuple[Process, Any]:
     """`checked` for a model or a process: the process, and whether its traced values are good."""
     process = as_process(subject)
     model, valid = checked(process.model)
-    for name in settings_of(process):
+    for name in set(settings_of(process)) - {"lattice"}:
         raise ValueError(f"{name} must be left at its default: no solver takes it yet")
+    if process.lattice:
+        reach = model._ends()[1]
+        if not _checks.is_traced(reach) and reach > span_of(process):
+            process = with_room(process, model)  # as after an update by an optimiser
+        valid = valid & _checks.enforce(lattice_rules(model, span_of(process)))
     return with_model(process, model), valid

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax.models import Model, Process
+from rsajax.models.interface import is_product
 from rsajax.models.process import as_process
 from rsajax.models.sampling import Sampled
 from rsajax.simulation import census
@@ -45,6 +46,8 @@ def simulate(
     """
     process = as_process(model)
     omega = Sampled(process.model)
+    if process.lattice or not is_product(process.model):
+        raise ValueError("model must be a potential or sizes on the line, to be simulated")
     times = _checks.as_times("times", times)
     replicas, seed = _checks.as_count("replicas", replicas), _checks.as_count("seed", seed, 0)
     ring = _checks.as_number("length", _DEFAULT_REACHES * omega.reach if length is None else length)

@@ -82,7 +82,7 @@ class Engine(Protocol):
         """The error that a run may share with a slightly coarser one."""
 
 
-def capped(coverage: Array, footprint: Array) -> Array:
+def capped(coverage: Array, footprint: Any) -> Array:
     """At most 1. Attraction can make σ negative, and then there is no such thing as coverage."""
     sound = (footprint > 0) & (coverage < 1 + _OVERSHOOT)
     return jnp.where(coverage > 1, 1.0, coverage) * jnp.where(sound, 1.0, jnp.nan)

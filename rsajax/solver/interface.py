@@ -5,6 +5,7 @@ by `prepare`, and then call the bare functions here, which check nothing and com
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -44,6 +45,12 @@ def prepare(subject: Model | Process, size: Any = None) -> Prepared:
         size = _checks.as_number("size", size)
         valid = valid & _checks.enforce([_checks.positive("size", size)])
     return Prepared(process, size, valid)
+
+
+def distance_rules(process: Process, x: Any) -> Iterator[_checks.Rule]:
+    yield _checks.finite("x", x)
+    if process.lattice:
+        yield _checks.Rule("x", "be whole on a lattice", x, x % 1 == 0)
 
 
 def check_resolution(resolution: Any) -> float:

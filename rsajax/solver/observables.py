@@ -22,6 +22,7 @@ from rsajax.solver.interface import (
     Prepared,
     can_cascade,
     check_resolution,
+    distance_rules,
     prepare,
     require_numbers,
 )
@@ -89,7 +90,7 @@ def density(
     value is the one to the right. Other arguments are as for `coverage`.
     """
     request, t, x = prepare(model), _times(t), _checks.as_float("x", x)
-    _checks.enforce([_checks.finite("x", x)])
+    _checks.enforce(distance_rules(request.process, x))
     effort = Effort(_DENSITY_RESOLUTION * check_resolution(resolution), every_scale=True)
     result = _each(_density, request, t, effort, x.ravel())
     return _counted(model, t, result.reshape(t.shape + x.shape))

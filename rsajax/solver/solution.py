@@ -14,7 +14,7 @@ from rsajax._traces import remembered
 from rsajax.models import Model, Process
 from rsajax.solver.contract import ERROR_FLOOR, Effort, State
 from rsajax.solver.engines import ENGINES, engine_of
-from rsajax.solver.interface import prepare, require_numbers
+from rsajax.solver.interface import distance_rules, prepare, require_numbers
 
 # n is held to this many times the tolerance, relative to its size.
 _NUMBER_SLACK = 10
@@ -52,7 +52,7 @@ class Solution(Shown):
     def density(self, x: ArrayLike) -> np.ndarray:
         """p(x, t), shaped (times, x): of distances between centres, or of empty gaps for sizes."""
         x = np.atleast_1d(_checks.as_float("x", x))
-        _checks.enforce([_checks.finite("x", x)])
+        _checks.enforce(distance_rules(self.process, x))
         padded = np.pad(x.ravel(), (0, -x.size % _CHUNK if x.size else _CHUNK)).reshape(-1, _CHUNK)
         rows = [
             np.concatenate([_density(self.process, state, np.asarray(t), part) for part in padded])
@@ -70,6 +70,7 @@ class Solution(Shown):
         return [
             Table([("time", "coverage", "error", "number density"), *rows]),
             f"jamming coverage {self.jamming:.8f}, effective size {self.effective_size:.8g}",
+            "on the lattice" if self.process.lattice else "",
         ]
 
 

@@ -96,6 +96,7 @@ def claim(path: Path, identity: Identity, chunk_rows: int, force: bool) -> Itera
 def _resume(path: Path, identity: Identity) -> Folder:
     """The stored sweep, with its own chunk size; `ValueError` if it is not the same sweep."""
     file, record = read_record(path, MANIFEST)
+    record.setdefault("process", {})  # the first release had none but the default
     for name, value in plain(identity.request).items():
         if record.get(name) != value:
             raise ValueError(f"{path} holds a different sweep (see {name!r} in {MANIFEST})")

@@ -23,7 +23,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models import Model
-from rsajax.models.interface import marks_of, weight_in_piece
+from rsajax.models.interface import is_product, marks_of, pair_weight, weight_in_piece
 from rsajax.sweeps.points import Points
 
 # A probe looks at one row's ω, in this many places between each two marks. Every row gets a
@@ -100,7 +100,10 @@ def _probe(build: Builder, gradients: bool) -> Any:
         exponent, factor = weight_in_piece(model, x, jnp.arange(marks.size - 1)[:, None])
         # The logarithm makes lengths count alike in any unit. A core of 0 has none.
         lengths = jnp.log(jnp.where(marks > 0, marks, 1.0))
-        return _summary(exponent + jnp.log(factor) + jnp.zeros_like(x)) + _summary(lengths)
+        total = _summary(exponent + jnp.log(factor) + jnp.zeros_like(x)) + _summary(lengths)
+        if not is_product(model):  # a kernel can change between its neighbours, and keep its ω
+            total += _summary(pair_weight(model, x.reshape(-1, 1), x.ravel()).exponent)
+        return total
 
     def value_and_slopes(row: Array, offset: Array) -> Array:
         found, slopes = jax.value_and_grad(value)(row, offset)

@@ -12,6 +12,13 @@ import numpy as np
 from rsajax import _checks
 from rsajax.files.table import Table, key
 
+Layout = tuple[tuple[str, int | tuple[int, ...]], ...]
+"""For each field that is given, its column, or a list field's columns."""
+
+
+def arguments_in(layout: Layout, row: Any) -> dict[str, Any]:
+    return {name: row[np.array(place, int)] for name, place in layout}
+
 
 class Points:
     """Rows are made on demand, so a grid of any size takes the memory of its axes."""
@@ -58,8 +65,7 @@ class Points:
         }
         return np.stack([values[name] for name in self.columns], axis=1)
 
-    def layout(self) -> tuple[tuple[str, int | tuple[int, ...]], ...]:
-        """For each field that is given, its column, or a list field's columns."""
+    def layout(self) -> Layout:
         places: dict[str, Any] = dict.fromkeys(self.lists, ())
         for index, name in enumerate(self.columns):
             field, entry = self.fields[self._place(name)[0]], self._place(name)[1]

@@ -9,8 +9,9 @@ import numpy as np
 
 from rsajax._text import Table, to_html
 from rsajax.files.writing import to_csv
+from rsajax.sweeps.designs import DesignJob
 from rsajax.sweeps.folder import Folder, Identity, Memory
-from rsajax.sweeps.jobs import CoverageJob, DesignJob
+from rsajax.sweeps.jobs import CoverageJob
 from rsajax.sweeps.points import Points
 
 _ROWS_SHOWN = 20  # in a notebook

@@ -23,8 +23,9 @@ from rsajax.models.interface import list_fields
 from rsajax.models.process import as_process
 from rsajax.solver.interface import check_resolution
 from rsajax.sweeps import own_models, team
+from rsajax.sweeps.designs import DesignJob
 from rsajax.sweeps.folder import MANIFEST, RESULTS, Folder, Identity, Memory, claim
-from rsajax.sweeps.jobs import CoverageJob, DesignJob
+from rsajax.sweeps.jobs import CoverageJob
 from rsajax.sweeps.points import Points
 from rsajax.sweeps.result import Sweep
 
@@ -43,6 +44,7 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: bool = False,
+    lattice: bool = False,
 ) -> Sweep | None:
     """The coverage, or the best design, at every point of a grid, on all of JAX's devices.
 
@@ -60,13 +62,14 @@ def sweep(
             A different sweep is refused there, as is a class of yours whose ω has changed.
         force: start afresh, whatever sweep that folder holds.
         progress: show a progress bar on standard error, if that is a terminal.
+        lattice: sweep a class, or `optimize`, on the lattice, as `Process` defines it.
 
     Returns:
         The table. After `jax.distributed.initialize`, every process makes the same call, and
         all but the first get None.
     """
     _checks.require_float64()
-    where, job = _plan(model, grid or {}, points, gradients, resolution, seed)
+    where, job = _plan(model, grid or {}, points, gradients, resolution, seed, bool(lattice))
     identity = _common_identity(where, job)
     leads = jax.process_index() == 0
     with contextlib.ExitStack() as stack:
@@ -85,30 +88,36 @@ def sweep(
 
 
 def _plan(
-    model: Any, grid: Mapping[str, Any], table: Any, gradients: bool, resolution: float, seed: int
+    model: Any,
+    grid: Mapping[str, Any],
+    table: Any,
+    gradients: bool,
+    resolution: float,
+    seed: int,
+    lattice: bool,
 ) -> tuple[Points, CoverageJob | DesignJob]:
     job: CoverageJob | DesignJob
     if model is design.optimize:
         if gradients or resolution != 1:
             raise ValueError("gradients and resolution apply to a sweep of a model only")
         points = Points(DesignJob.fields, (), grid, table)
-        job = DesignJob(points, _checks.as_count("seed", seed, 0))
+        job = DesignJob(points, _checks.as_count("seed", seed, 0), lattice)
     elif isinstance(model, Model | Process):
-        template = as_process(model).model
+        template, lattice = as_process(model).model, lattice or as_process(model).lattice
         swept = _points(type(template), grid, table).columns
         kept = {
             name: value.tolist()
             for name, value in numbers(template).items()
             if not any(re.fullmatch(rf"{name}(_\d+)?", column) for column in swept)
         }
-        return _plan(type(template), {**kept, **grid}, table, gradients, resolution, seed)
+        return _plan(type(template), {**kept, **grid}, table, gradients, resolution, seed, lattice)
     elif isinstance(model, type) and issubclass(model, Model):
         fields, points = dataclasses.fields(model), _points(model, grid, table)
         optional = {f.name for f in fields if f.default is not dataclasses.MISSING}
         missing = set(points.fields) - optional - set(dict(points.layout()))
         if missing:
             raise ValueError(f"the sweep needs values of {' and '.join(sorted(missing))}")
-        job = CoverageJob(model, points, bool(gradients), check_resolution(resolution))
+        job = CoverageJob(model, points, bool(gradients), check_resolution(resolution), lattice)
     else:
         raise ValueError(
             f"model must be a class such as PowerLaw, a model, or optimize, got {model!r}"

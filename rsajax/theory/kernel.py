@@ -4,6 +4,7 @@ import numpy as np
 import scipy.special
 
 from rsajax.models import Model
+from rsajax.models.interface import is_product
 from rsajax.models.sampling import Sampled
 from rsajax.theory.hard_rods import ein
 from rsajax.theory.quadrature import composite, doubling
@@ -18,6 +19,8 @@ class Kernel:
 
     def __init__(self, model: Model) -> None:
         self.log_omega = omega = Sampled(model)
+        if not is_product(model):
+            raise ValueError("model must be a potential or sizes: the paper solves no other kernel")
         self.leaves_gaps, self.core, self.reach = omega.leaves_gaps, omega.core, omega.reach
         along = np.concatenate([np.linspace(0, 1, _EVEN_CELLS + 1)[1:-1], _CASCADE])
         extra = omega.marks if omega.is_stepped else self.core + (self.reach - self.core) * along

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from rsajax.models import Model
 from rsajax.models.base import LOG_ZERO, Weight
-from rsajax.models.interface import marks_of, weight_in_piece
+from rsajax.models.interface import is_product, marks_of, pair_weight, weight_in_piece
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.polynomials import ORDER, gauss
 from rsajax.solver.numerics.refinement import (
@@ -37,6 +37,7 @@ _TAIL_WEIGHT, _TAIL_CUTOFF = 0.01, 1e-7
 # Where ω is tiny it is smooth in absolute terms, but its *relative* error sets that of the rates.
 # The root ω^(1/root) brings it back to order 1: the sixth sees some 40 kT down, the fortieth 300.
 _ROOT_WEIGHTS = {6: 0.1, 40: 0.003}
+_PAIR_WEIGHT = 0.1
 
 
 class Mesh(NamedTuple):
@@ -68,6 +69,16 @@ def weight(model: Model, x: Array, piece: Array) -> Weight:
     exponent = jnp.where(piece < 0, jnp.where(piece == BELOW, LOG_ZERO, 0.0), exponent)
     is_constant = isinstance(factor, float)
     return Weight(exponent, factor if is_constant else jnp.where(piece < 0, 1.0, factor))
+
+
+def kernel_weight(model: Model, x: Array, piece: Array, rest: Array, rest_piece: Array) -> Weight:
+    """A `Kernel`'s Ω(x, rest), in cells of the given pieces."""
+    reach = marks_of(model)[-1]
+    left = jnp.where(piece == BEYOND, reach, inside(model, x))
+    right = jnp.where(rest_piece == BEYOND, reach, inside(model, rest))
+    exponent = pair_weight(model, left, right).exponent
+    is_zero = (piece == BELOW) | (rest_piece == BELOW) | (exponent < LOG_ZERO)
+    return Weight(jnp.where(is_zero, LOG_ZERO, exponent))
 
 
 def on_mesh(model: Model, mesh: Mesh) -> tuple[Array, Array]:
@@ -117,6 +128,11 @@ def _judge(model: Model, time: Array, every_scale: bool) -> Judge:
             _TAIL_WEIGHT * omega * jnp.log(x / reach + _TAIL_CUTOFF),
             *(w * acts * factor * jnp.exp(repulsion / root) for root, w in _ROOT_WEIGHTS.items()),
         ]
+        if not is_product(model):
+            # A kernel has structure that ω lacks, above all where its two distances are alike.
+            for partner in (x[0], x[-1]):
+                pair = kernel_weight(model, x, piece, partner, piece).exponent
+                channels.append(_PAIR_WEIGHT * acts * jnp.exp(pair - pair.max(axis=0)))
         error, cut = roughness(jnp.stack(channels))
         share = (right - left) * length / reach
         priority = share * (error + least_error(share, x[0] / reach))

@@ -12,7 +12,14 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from rsajax.models import Model, PiecewiseLinear, Process
-from rsajax.models.interface import ends_of, is_opaque, is_stepped, leaves_gaps, marks_of
+from rsajax.models.interface import (
+    ends_of,
+    is_opaque,
+    is_product,
+    is_stepped,
+    leaves_gaps,
+    marks_of,
+)
 
 # The first two agree to 1e-8 for nearly every model, so most calls of `solve` compile just those.
 _RESOLUTIONS = (1.5, 3.0, 6.0, 12.0)
@@ -35,7 +42,7 @@ def counts(model: Model, resolution: float) -> Counts:
     mesh_splits, panels = 8, min(16 + 10 * kinks, 56)
     if is_stepped(model):
         mesh_splits = 0
-    elif is_opaque(model):
+    elif is_opaque(model) or not is_product(model):
         # Nothing is known of a user's potential: it may wiggle, or hide a kink.
         mesh_splits, panels = 24, max(panels, 36)
     return Counts(math.ceil(mesh_splits * resolution), math.ceil(panels * resolution))

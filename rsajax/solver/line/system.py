@@ -2,6 +2,9 @@
 
 An interval y makes a child x at the rate 2 A(x) B(y − x). For a potential A = B = ω. For hard
 particles of random size the intervals are empty gaps, A = 1 and B = ω.
+
+A `Kernel` is no such product, but it is ω(x) ω(y − x) wherever one of the two is past the reach.
+That holds in the whole tail, so only `System.kernel` has to know the difference.
 """
 
 import functools
@@ -15,8 +18,8 @@ from jaxtyping import Array
 
 from rsajax.models import Model
 from rsajax.models.base import LOG_ZERO, Weight
-from rsajax.models.interface import is_stepped, leaves_gaps, marks_of
-from rsajax.solver.line.mesh import BELOW, BEYOND, Mesh, build_mesh, on_mesh, weight
+from rsajax.models.interface import is_product, is_stepped, leaves_gaps, marks_of
+from rsajax.solver.line.mesh import BELOW, BEYOND, Mesh, build_mesh, kernel_weight, on_mesh, weight
 
 # Where sizes rise steeply, the particle that lands is nearly as large as its gap, and what is
 # left crowds towards 0. These edges, in units of σ₂ − σ₁, resolve that up to μ = 1000.
@@ -63,7 +66,9 @@ class System(NamedTuple):
 
     def kernel(self, x: Array, piece: Array, rest: Array, rest_piece: Array) -> Weight:
         """The rate of landing at x in an interval x + `rest`."""
-        return self.left_weight(x, piece).times(self.right_weight(rest, rest_piece))
+        if is_product(self.model):
+            return self.left_weight(x, piece).times(self.right_weight(rest, rest_piece))
+        return kernel_weight(self.model, x, piece, rest, rest_piece)
 
 
 def build_system(

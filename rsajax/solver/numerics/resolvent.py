@@ -65,14 +65,26 @@ def exposure(
     `split` and the rows of `children` are ψ and K over exp(shift). `children` is None where no
     child can split again, and the system is diagonal. The nodes come in panels of `ORDER`.
     """
-    scale = scales.rate_scale[:, None]
-    matrix = None if children is None else scale * children
-    return scale * _solve(scales.inverse_time, scales.rate_scale * split, matrix, source)
+    return scales.rate_scale[:, None] * _solve(scales, split, children, source)
 
 
-def _solve(inverse_time: Array, splitting: Array, children: Array | None, source: Array) -> Array:
-    """Solve (zₖ inverse_time + splitting − childrenᵀ) v = sourceₖ at every pole zₖ."""
-    count = source.shape[1] // 2
+def remaining(
+    scales: Balance,
+    split: Float[Array, " node"],
+    children: Float[Array, "parent node"],
+    source: Float[Array, "node residue"],
+) -> Float[Array, " node"]:
+    """The intervals at each node at the time t, Re Σ (z/t) e. Arguments as for `exposure`."""
+    poles = contour.poles(source.shape[1] // 2)
+    solved = _solve(scales, split, children, source)
+    return scales.inverse_time * (solved @ np.append(poles.real, -poles.imag))
+
+
+def _solve(scales: Balance, split: Array, children: Array | None, source: Array) -> Array:
+    """The balanced system at every pole; its solution is e · (1/t + exp(shift))."""
+    count, inverse_time = source.shape[1] // 2, scales.inverse_time
+    splitting = scales.rate_scale * split
+    children = None if children is None else scales.rate_scale[:, None] * children
     diagonal = inverse_time[:, None] * contour.poles(count) + splitting[:, None]
     if children is None:
         return pack(unpack(source) / diagonal)

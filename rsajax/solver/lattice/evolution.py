@@ -1,0 +1,108 @@
+"""The lattice's master equation, solved from the empty lattice to one time."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from rsajax.models import Process
+from rsajax.models.interface import leaves_gaps
+from rsajax.models.process import span_of
+from rsajax.solver.contract import Effort, Law, capped
+from rsajax.solver.lattice import tail
+from rsajax.solver.lattice.kernel import site_weights, splits
+from rsajax.solver.numerics import contour, resolvent
+
+# The resolution sets the poles, which the cost follows. The source's times are cheap here, so they
+# are always as many as at this resolution.
+_SOURCE_RESOLUTION = 16.0
+# ψ(X) is at least 1, so by this time the tail is under the smallest float64.
+_TAIL_GONE = 800.0
+# What 8 poles leave over random models, with a margin; each doubling adds two, and gains 30-fold.
+_POLE_ERROR, _GAIN_BY_DOUBLING = 3e-9, 30
+
+
+class State(NamedTuple):
+    coverage: Array
+    number_density: Array
+    effective_size: Array
+    intervals: Float[Array, " site"]  # p(x) for x = 0 … X − 1
+    log_level: Array  # of the tail
+
+
+STATE_TYPES = (State,)
+
+
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+    model, end = process.model, 2 * span_of(process)
+    sites = site_weights(model, end)
+    rates = splits(model, sites)
+    poles = contour.time_counts(effort.resolution).poles
+    counts = contour.time_counts(_SOURCE_RESOLUTION)._replace(poles=poles)
+    clock = contour.clock(time, jnp.asarray(float(end)), tail.first_rate(sites), counts)
+    source = tail.source(sites, clock.times) @ clock.residues
+    scales = resolvent.balance(time, rates.shift, rates.split)
+    p = resolvent.remaining(scales, rates.split, rates.children, source)
+
+    t = _tail_time(time)
+    log_level, tried = tail.log_level(sites, t[None])[0], -jnp.expm1(-t)
+    effective_size = jnp.sum(1 - sites.right.value)  # its term at 0 is the 1 of σ's formula
+    own_footprint = 1.0 if leaves_gaps(model) else effective_size
+    footprint = own_footprint if size is None else size
+    # The tail leaves Σ (y − c) p(y) uncovered, from the first y that is at least the footprint c.
+    # That is near 1 at first, so it is kept as a logarithm.
+    first = jnp.maximum(jnp.ceil(footprint), end)
+    log_uncovered = log_level - (first - end) * t + _log_mean_excess(first - footprint, t)
+    excess = np.arange(end) - footprint
+    coverage = -jnp.expm1(log_uncovered) - jnp.where(excess > 0, excess, 0.0) @ p
+    return State(
+        coverage=capped(coverage, footprint),
+        number_density=jnp.sum(p) + tried * jnp.exp(log_level),
+        effective_size=effective_size,
+        intervals=p,
+        log_level=log_level,
+    )
+
+
+def _tail_time(time: Array) -> Array:
+    return jnp.where(time < _TAIL_GONE, time, _TAIL_GONE)
+
+
+def _log_mean_excess(first: Array, t: Array) -> Array:
+    """log of q² Σⱼ (`first` + j) exp(−jt), which is log(1 + (first − 1) q)."""
+    share = (first - 1) * -jnp.expm1(-t)
+    return jnp.log1p(jnp.where(share > -1, share, np.nextafter(-1, 0)))
+
+
+def density(
+    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+) -> Array:
+    end, t = state.intervals.size, _tail_time(time)
+    site = jnp.round(x) + leaves_gaps(process.model)
+    on_grid = state.intervals[jnp.clip(site, 0, end - 1).astype(int)]
+    in_tail = jnp.expm1(-t) ** 2 * jnp.exp(state.log_level - jnp.maximum(site - end, 0) * t)
+    p = jnp.where(site >= end, in_tail, jnp.where(on_grid < 0, 0.0, on_grid))
+    return p * jnp.where(x % 1 == 0, 1.0, jnp.nan)
+
+
+def spacing_law(process: Process, state: State, time: Array) -> Law:
+    """Each site's share is spread evenly over the unit around it, so whole bins are exact."""
+    end = state.intervals.size
+    shares = jnp.where(state.intervals < 0, 0.0, state.intervals) / state.number_density
+    below, edges = jnp.cumsum(jnp.append(0.0, shares)), np.arange(end + 1) - 0.5
+    log_tail = jnp.log(-jnp.expm1(-time) / state.number_density) + state.log_level
+    return Law(lambda x: jnp.interp(x, edges, below), edges[-1], log_tail, decay=time)
+
+
+def cascades(process: Process, size: Any) -> bool:
+    return True
+
+
+def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
+    return 3.0, 6.0
+
+
+def least_error(process: Process, resolution: float) -> float:
+    return _POLE_ERROR / _GAIN_BY_DOUBLING ** math.log2(resolution)

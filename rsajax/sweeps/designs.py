@@ -1,0 +1,90 @@
+"""A sweep of `optimize`. A chunk is one design, as JSON in an array of a fixed shape."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from rsajax.design import optimize
+from rsajax.files.results import describe
+from rsajax.files.writing import plain
+from rsajax.sweeps.points import Points, arguments_in
+
+# The room for one design. On a lattice it has an energy for every site.
+_DESIGN_BYTES, _LATTICE_DESIGN_BYTES = 4096, 65536
+
+
+class DesignJob:
+    """One `optimize` a point. Each has the same seed, so a row equals the single call."""
+
+    fields = (
+        "core",
+        "reach",
+        "smallest",
+        "largest",
+        "steps",
+        "max_energy",
+        "size",
+        "target",
+        "horizon",
+    )
+    most_points, chunk_rows = 100_000, 1
+    _results = ("time", "coverage", "error", "status", "limit", "optimality_gain", "model", "args")
+
+    def __init__(self, points: Points, seed: int, lattice: bool) -> None:
+        self.layout, self.seed, self.lattice = points.layout(), seed, lattice
+        given = set(points.columns)
+        if given & set(self.fields[:4]) not in ({"core", "reach"}, {"smallest", "largest"}):
+            raise ValueError("give either core and reach, or smallest and largest")
+        if len(given & {"horizon", "target"}) != 1:
+            raise ValueError("give either a horizon or a target")
+        self.settings: dict[str, Any] = {"model": "optimize", "seed": seed}
+        self.settings["process"] = {"lattice": True} if lattice else {}
+        self.columns = [*points.columns, *self._results]
+
+    def fingerprint(self, points: Points) -> None:
+        """None: the search runs no code of the user's."""
+
+    def blank(self, chunk_rows: int) -> np.ndarray:
+        room = _LATTICE_DESIGN_BYTES if self.lattice else _DESIGN_BYTES
+        return np.full((chunk_rows, room), ord(" "), np.uint8)
+
+    def compute(self, rows: np.ndarray, chunk_rows: int) -> np.ndarray:
+        result = self.blank(chunk_rows)
+        for row, slot in zip(rows, result, strict=False):
+            encoded = json.dumps(plain(self._design(row))).encode()
+            slot[: len(encoded)] = np.frombuffer(encoded, np.uint8)
+        return result
+
+    def _design(self, row: np.ndarray) -> dict[str, Any]:
+        request: dict[str, Any] = {n: float(v) for n, v in arguments_in(self.layout, row).items()}
+        if request.get("steps", 0.5).is_integer():
+            request["steps"] = int(request["steps"])
+        try:
+            design = optimize(**request, seed=self.seed, lattice=self.lattice)
+        except ValueError as error:
+            return {"time": request.get("horizon"), "status": f"invalid: {error}"}
+        found = {"time": design.horizon, "coverage": design.coverage, "error": design.error}
+        gain = None if design.optimality is None else design.optimality.gain
+        return (
+            found
+            | {"status": "ok", "limit": design.limit, "optimality_gain": gain}
+            | describe(design.process)
+        )
+
+    def table(self, rows: np.ndarray, result: np.ndarray) -> list[list[Any]]:
+        def cell(record: dict[str, Any], name: str) -> Any:
+            value = record.get(name)
+            if name == "args":
+                return json.dumps(value) if value else ""
+            return (
+                value or ""
+                if name in ("status", "model")
+                else float("nan" if value is None else value)
+            )
+
+        records = (json.loads(slot.tobytes()) for slot in result)
+        return [
+            [*row, *(cell(record, name) for name in self._results)]
+            for row, record in zip(rows.tolist(), records, strict=False)
+        ]

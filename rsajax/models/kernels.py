@@ -60,7 +60,7 @@ class Kernel(Interaction):
 
 def rate_rules(kernel: Kernel, x: Any) -> Iterator[Rule]:
     """What the rate must satisfy at all pairs of the distances `x`, of which the reach is last."""
-    rates = _rates(kernel, x)
+    rates: Any = _rates(kernel, x)
     name = f"the rate of {type(kernel).__name__}"
     if not _checks.is_traced(rates):
         rates, x = np.asarray(rates), np.asarray(x)

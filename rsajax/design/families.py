@@ -7,6 +7,7 @@ logarithm, that reaches 0 at a finite point, and a parameter that starts at 0 st
 
 import abc
 import dataclasses
+import math
 from typing import Any
 
 import equinox as eqx
@@ -19,10 +20,13 @@ from jaxtyping import Array, Float
 from rsajax import models
 from rsajax.models import Model, Potential
 from rsajax.models.base import validity
-from rsajax.models.interface import ends_of, marks_of, weight_in_piece
+from rsajax.models.interface import ends_of, is_product, marks_of, weight_in_piece
 
 # A start on the boundary of its family is moved inside by this share, or it could not leave.
 _NUDGE = 1e-6
+# With its edges fixed, a staircase can change shape only by growing a drop that was 0. From this
+# many kT it does; from `_NUDGE`, the ascent would settle first.
+_OPEN_DROP = 0.02
 # A user's potential is checked for repulsion and for the cap in these places on its range. They
 # stay off the ends, where V may be infinite or undefined.
 _SAMPLED_PLACES = np.clip(np.linspace(0, 1, 257), 1e-9, 1 - 1e-9)
@@ -83,6 +87,24 @@ def roots_of_widths(widths: np.ndarray) -> np.ndarray:
     return np.sqrt(widths / max(widths.sum(), 1e-300))
 
 
+def stepped_model(marks: Any, energies: Any, as_sizes: bool) -> Model:
+    """The staircase of falling `energies` between `marks`, or the mixture with that −log ω."""
+    if not as_sizes:
+        return models.Staircase(energies, marks[1:-1], marks[0], marks[-1])
+    below = jnp.exp(-jnp.append(energies, 0.0))
+    rises = jnp.diff(energies, append=0.0)
+    # Rounding may leave a rise above 0. It is taken out of the value alone, so that a size of no
+    # weight keeps its derivative.
+    rises -= jax.lax.stop_gradient(jnp.maximum(rises, 0.0))
+    return models.Mixture(marks, below * jnp.append(1.0, 0.0 - jnp.expm1(rises)))
+
+
+def sites_of(model: Model) -> np.ndarray:
+    """The whole distances at which a lattice feels V: from the core, or 1, to below the reach."""
+    core, reach = map(float, ends_of(model))
+    return np.arange(max(math.ceil(core), 1), math.ceil(reach), dtype=float)
+
+
 class Steps(Family):
     """Staircases between `start` and `end`, or the mixtures whose −log ω is that staircase.
 
@@ -105,11 +127,7 @@ class Steps(Family):
         count = point.size // 2
         energies = falling_energies(point[: count + 1], self.cap)
         marks = spread(point[count + 1 :], self.start, self.end)
-        if not self.as_sizes:
-            return models.Staircase(energies, marks[1:-1], self.start, self.end)
-        below = jnp.exp(-jnp.append(energies, 0.0))
-        shares = -jnp.expm1(jnp.minimum(jnp.diff(energies, append=0.0), 1e-300))
-        return models.Mixture(marks, below * jnp.append(1.0, abs(shares)))
+        return stepped_model(marks, energies, self.as_sizes)
 
     def point(self, drops: np.ndarray, widths: np.ndarray) -> np.ndarray:
         return np.concatenate([roots_of_drops(drops, self.cap), roots_of_widths(widths)])
@@ -126,6 +144,20 @@ class _Knots(Family):
         count = point.size // 2
         x = spread(point[count + 1 :], self.start, self.end)
         return models.PiecewiseLinear(x, falling_energies(point[: count + 1], self.cap))
+
+
+class _Levels(Family):
+    """For a lattice, where marks have no gradient: the roots of the drops, with `marks` fixed."""
+
+    kind: type[Model]
+    marks: Any
+    cap: Any
+
+    def build(self, point: Array) -> Model:
+        energies = falling_energies(point, self.cap)
+        if self.kind is models.PiecewiseLinear:
+            return models.PiecewiseLinear(self.marks, energies)
+        return stepped_model(self.marks, energies, self.kind is models.Mixture)
 
 
 class _Bins(Family):
@@ -156,7 +188,7 @@ class _PositiveFields(Family):
 class _Leaves(Family):
     """A user's model: every number that does not move its ends, in units of its start."""
 
-    template: Potential
+    template: Model
     free: Any
     cap: Any
     keep_repulsive: bool
@@ -169,7 +201,8 @@ class _Leaves(Family):
 
     def admits(self, point: Array) -> Any:
         model = self.build(point)
-        assert isinstance(model, Potential)
+        if not isinstance(model, Potential):
+            return validity(model)
         energies = _sampled_energies(model)
         capped = True if self.cap is None else jnp.max(energies) <= self.cap
         return validity(model) & capped & (_is_repulsive(energies) | (not self.keep_repulsive))
@@ -184,7 +217,7 @@ def _is_repulsive(energies: Array) -> Array:
     return jnp.all(energies >= jnp.append(energies[1:], 0.0) - _ROUNDING)
 
 
-def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
+def family_of(model: Model, cap: Any, lattice: bool = False) -> tuple[Family, np.ndarray]:
     """The family of `model` with its ends fixed, and the admissible point nearest to it."""
     kind = type(model)
     start, end = (np.asarray(value) for value in ends_of(model))
@@ -193,15 +226,16 @@ def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
         raise ValueError(
             f"model has nothing to optimise: the ends of this {kind.__name__} coincide"
         )
+    if lattice and kind in (models.PiecewiseLinear, models.Staircase, models.Mixture):
+        drops = np.maximum(_drops(_levels(model)), _OPEN_DROP)
+        return _Levels(kind, np.asarray(marks_of(model)), cap), roots_of_drops(drops, cap)
     if kind is models.PiecewiseLinear:
         roots = roots_of_drops(_drops(model.energies), cap)  # type: ignore[attr-defined]
         return _Knots(start, end, cap), np.concatenate([roots, roots_of_widths(widths)])
     widths = np.maximum(widths, _NUDGE * (end - start))
     if kind in (models.Staircase, models.Mixture):
-        exponent, factor = weight_in_piece(model, marks_of(model)[:-1], jnp.arange(widths.size))
         family = Steps(start, end, cap, kind is models.Mixture)
-        energies = -exponent - np.log(np.maximum(factor, _LEAST_MASS))
-        return family, family.point(_drops(energies), widths)
+        return family, family.point(_drops(_levels(model)), widths)
     if kind is models.Histogram:
         weights = np.asarray(model.weights)  # type: ignore[attr-defined]
         logs = np.log(np.maximum(weights / weights.sum(), _LEAST_BIN))
@@ -210,7 +244,19 @@ def family_of(model: Model, cap: Any) -> tuple[Family, np.ndarray]:
         return _one_field(model, cap, end - start)
     if type(model) is models.Yukawa:
         return _yukawa(model, cap)
+    if type(model) is models.Rydberg:
+        starts = {"radius": float(model.radius), "power": float(model.power)}
+        return _positive_fields(model, starts, None)
     return _leaves(model, cap)
+
+
+def _levels(model: Model) -> Any:
+    """V at each knot of a piecewise-linear potential, or −log ω on each step of another model."""
+    if isinstance(model, models.PiecewiseLinear):
+        return model.energies
+    starts = marks_of(model)[:-1]
+    exponent, factor = weight_in_piece(model, starts, jnp.arange(starts.size))
+    return -exponent - np.log(np.maximum(factor, _LEAST_MASS))
 
 
 def _drops(energies: Any) -> np.ndarray:
@@ -271,6 +317,8 @@ def _leaves(model: Any, cap: Any) -> tuple[Family, np.ndarray]:
     free = np.all(np.asarray(ends) == 0, axis=0)
     if not free.any():
         raise ValueError("model has nothing to optimise: all its numbers set its core or reach")
+    if not is_product(model):
+        return _Leaves(model, free, cap=None, keep_repulsive=False), np.zeros(flat.size)
     energies = _sampled_energies(model)
     if cap is not None and energies.max() > cap:
         raise ValueError(f"model must start under max_energy, but reaches {energies.max():.6g}")

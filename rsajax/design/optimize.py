@@ -12,23 +12,27 @@ from jaxtyping import Array
 from rsajax import _checks
 from rsajax.design import deadline
 from rsajax.design.ascent import DEFAULT_OPTIMIZER
-from rsajax.design.families import Steps, family_of
+from rsajax.design.families import Steps, family_of, sites_of
 from rsajax.design.monitor import Monitor, monitoring
 from rsajax.design.optimizers import check_optimizer
 from rsajax.design.problem import Problem, Searcher
 from rsajax.design.result import REPORT_RESOLUTION, Design, Interrupted
 from rsajax.design.search import StaircaseSearch
+from rsajax.design.site_search import SiteSearch
 from rsajax.design.size_search import SizeSearch
 from rsajax.design.within_family import FamilyAscent
-from rsajax.models import Model, PowerLawSizes, Process, Staircase
+from rsajax.models import Mixture, Model, PowerLawSizes, Process, Staircase
 from rsajax.models.interface import ends_of, is_product, leaves_gaps
-from rsajax.models.process import with_model
+from rsajax.models.process import as_process, settings_of, with_model
 from rsajax.solver import coverage
 from rsajax.solver.interface import ERROR_FLOOR, can_cascade, prepare
-from rsajax.theory import optimal_coverage
+from rsajax.theory import kmer_coverage, optimal_coverage
+from rsajax.theory.kmers import filled_coverage, whole
 
 # The search's own grid errs by some 1e-9, which moves an optimum by far less than that.
 _SEARCH_RESOLUTION = 0.75
+# A lattice has no grid, and this many poles leave 1e-10 at little cost.
+_LATTICE_RESOLUTION = 2.0
 # A result with a larger error is valued again, on a finer grid.
 _TOLERANCE = 1e-8
 # On that grid the time to a target moves little: the first stride, and the tolerance, in log time.
@@ -41,13 +45,13 @@ _MOST_STEPS = 32
 _NO_BEST = (
     "No design attains φ_opt. It is the limit of ever steeper repulsion, which rejects every "
     "overlap larger than it has to be, and so takes ever longer; the limit itself is a hard rod, "
-    "which jams at Rényi's constant. Give a finite horizon to get a design."
+    "which jams at {hard_rods}. Give a finite horizon to get a design."
 )
 _ALL_FILL = (
-    "φ_opt is 1, and every potential with σ ≥ 2·core tends to it, so none is the best at infinite "
-    "time. Only the speed of filling is left to win: give a finite horizon, or a target."
+    "φ_opt is 1, and every potential with σ ≥ {filling} tends to it, so none is the best at "
+    "infinite time. Only the speed of filling is left to win: give a finite horizon, or a target."
 )
-_ANY_SIZES = "All sizes that reach down to 0 fill the line in the end, so none are the best."
+_ANY_SIZES = "All sizes that reach down to {least} fill the line in the end, so none are the best."
 _DRIFTS = (
     "At an infinite horizon steeper repulsion goes on gaining, so this is where the ascent "
     "stopped, not an optimum."
@@ -98,21 +102,26 @@ def optimize(
         iterations: the most updates in one ascent. An `optimizer` of yours makes them all.
         seed: of the search's random starts.
         progress: show progress on standard error, if that is a terminal.
-        lattice: design for the lattice, as `Process` defines it.
+        lattice: design for the lattice, as `Process` defines it. The search is then over the
+            energy at each whole distance, or the share of each whole size.
 
     Raises:
         Interrupted: on Ctrl-C; a `KeyboardInterrupt` that holds the best design so far.
     """
-    subject = _start(model, core, reach, smallest, largest)
+    subject = _start(model, core, reach, smallest, largest, lattice)
     if _checks.is_traced(subject, horizon, target, max_energy, size):
         raise TypeError("optimize is eager: it cannot run under jit, vmap or grad")
     process, footprint, _ = prepare(subject, size)
     start = process.model
-    if lattice or process.lattice or not is_product(start):
-        raise ValueError("model must be a potential or sizes on the line: no search takes others")
     low, high = map(float, ends_of(start))
-    limit = float(optimal_coverage((low + high) / 2 if leaves_gaps(start) else low, high))
-    horizon, target = _goal(horizon, target, limit if size is None else 1.0, objective)
+    if process.lattice and low < high and sites_of(start).size == 0:
+        raise ValueError(
+            "reach must be above a whole distance of at least 1 and at least core, or there is "
+            "nothing to design on a lattice"
+        )
+    limit = _limit(process)
+    is_bound = size is None and is_product(start)
+    horizon, target = _goal(horizon, target, limit if is_bound else 1.0, objective)
     cap = _cap(max_energy, start)
     seed, iterations = _checks.as_count("seed", seed, 0), _checks.as_count("iterations", iterations)
     _check_method(model, steps, optimizer, objective)
@@ -130,11 +139,10 @@ def optimize(
         max_energy=None if cap is None else float(cap),
         steps=None if steps is None else int(steps),
         target=target,
+        lattice=process.lattice,
     )
     if horizon == math.inf and all(x is None for x in (model, steps, cap, size, objective)):
-        fills = high > 2 * low and not leaves_gaps(start)
-        note = _ALL_FILL if fills else _ANY_SIZES if low == 0 else _NO_BEST
-        return dataclasses.replace(request, note=note)
+        return dataclasses.replace(request, note=_why_none_is_best(process))
 
     if target is not None:
         horizon = deadline.first_guess(target, limit, high)
@@ -144,17 +152,19 @@ def optimize(
         size=footprint,
         objective=objective,
         cascade=can_cascade(process, footprint),
-        resolution=_SEARCH_RESOLUTION,
+        resolution=_LATTICE_RESOLUTION if process.lattice else _SEARCH_RESOLUTION,
     )
     searcher: Searcher
-    if model is None:
+    if model is None and process.lattice:
+        searcher = SiteSearch(problem, start, cap, steps, iterations, seed)
+    elif model is None:
         family = Steps(np.asarray(low), np.asarray(high), cap, leaves_gaps(start))
         if family.as_sizes and steps is None and objective is None:
             searcher = SizeSearch(problem, family, iterations, seed)
         else:
             searcher = StaircaseSearch(problem, family, steps, iterations, seed)
     else:
-        own_family, point = family_of(start, cap)
+        own_family, point = family_of(start, cap, process.lattice)
         if optimizer is not None:
             check_optimizer(optimizer, point.size)
         method = DEFAULT_OPTIMIZER if optimizer is None else optimizer
@@ -222,22 +232,54 @@ def _coverage(process: Process, size: float | None, resolution: float, time: flo
     return float(coverage(process, time, size=size, resolution=resolution))
 
 
-def _start(model: Any, core: Any, reach: Any, smallest: Any, largest: Any) -> Model | Process:
-    """The given model, or one that stands for the given ends."""
+def _limit(process: Process) -> float:
+    """φ_opt for the ends of the process's model."""
+    (low, high), as_sizes = map(float, ends_of(process.model)), leaves_gaps(process.model)
+    if not process.lattice:
+        return float(optimal_coverage((low + high) / 2 if as_sizes else low, high))
+    core, reach = math.ceil(low), math.ceil(high)
+    return filled_coverage(reach, shortest_filled=core if as_sizes else 2 * core - reach)
+
+
+def _why_none_is_best(process: Process) -> str:
+    (low, high), as_sizes = map(float, ends_of(process.model)), leaves_gaps(process.model)
+    least, filling, hard_rods = 0, "2·core", "Rényi's constant"
+    if process.lattice:
+        low, high, least, filling = math.ceil(low), math.ceil(high), 1, "2·core − 1"
+        hard_rods = f"{kmer_coverage(math.inf, high):.10f} for {high} sites"
+    if as_sizes and low == least:
+        return _ANY_SIZES.format(least=least)
+    if not as_sizes and high > 2 * low - least:
+        return _ALL_FILL.format(filling=filling)
+    return _NO_BEST.format(hard_rods=hard_rods)
+
+
+def _start(
+    model: Any, core: Any, reach: Any, smallest: Any, largest: Any, lattice: Any
+) -> Model | Process:
+    """The given model, or one that stands for the given ends; on a lattice if that is asked."""
     given = [value is not None for value in (model, core, reach, smallest, largest)]
     if given == [True, False, False, False, False]:
-        return model
+        if lattice is False:
+            return model
+        process = as_process(model)
+        return Process(process.model, **settings_of(process) | {"lattice": lattice})
     _checks.require_float64()
     if given == [False, True, True, False, False]:
         start: Model = Staircase([1.0], [], core, reach)
         names = "reach", "core"
     elif given == [False, False, False, True, True]:
         start, names = PowerLawSizes(1.0, smallest, largest), ("largest", "smallest")
+        if lattice:
+            ends = dict(zip(("smallest", "largest"), ends_of(start), strict=True))
+            _checks.enforce([_checks.positive("smallest", ends["smallest"])])
+            _checks.enforce(whole(name, end) for name, end in ends.items())
+            start = Mixture([smallest, largest], [1.0, 1.0])
     else:
         raise ValueError("give either core and reach, or smallest and largest, or a model")
     if not _checks.is_traced(start) and ends_of(start)[0] == ends_of(start)[1]:
         raise ValueError("{} must be greater than {}, or there is nothing to design".format(*names))
-    return start
+    return Process(start, lattice=lattice)
 
 
 def _goal(horizon: Any, target: Any, limit: float, objective: Any) -> tuple[float, float | None]:
@@ -260,7 +302,7 @@ def _goal(horizon: Any, target: Any, limit: float, objective: Any) -> tuple[floa
 def _cap(max_energy: Any, start: Model) -> np.ndarray | None:
     if max_energy is None:
         return None
-    if leaves_gaps(start):
+    if leaves_gaps(start) or not is_product(start):
         raise ValueError("max_energy applies to potentials only")
     cap = _checks.as_number("max_energy", max_energy)
     _checks.enforce([_checks.positive("max_energy", cap)])

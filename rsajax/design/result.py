@@ -1,14 +1,15 @@
 """What `optimize` returns."""
 
 import dataclasses
+import math
 
 import numpy as np
 
 from rsajax._text import Shown, Table, with_error
 from rsajax.design.sensitivity import Optimality
 from rsajax.models import Model, Process
-from rsajax.models.interface import described
-from rsajax.theory import RENYI
+from rsajax.models.interface import described, ends_of
+from rsajax.theory import RENYI, kmer_coverage
 
 # The coverage that a report quotes is computed at this resolution, or at twice it if need be.
 REPORT_RESOLUTION = 3.0
@@ -23,13 +24,14 @@ class Design(Shown):
         horizon: the time at which it is judged; with a target, the time at which it is met.
         coverage: φ at the horizon, from a finer grid than the search used.
         error: an estimate of the absolute error of `coverage`.
-        limit: φ_opt for these ends, which bounds φ when the footprint is σ.
+        limit: φ_opt for these ends, which bounds φ when the footprint is σ, but not for a kernel.
         history: the best value of the objective so far, after each update.
         optimality: the first-order check, `.gain` per kT at `.x`; None if it was not made.
         finished: False if the search was interrupted.
         note: what else the reader of these numbers should know, or "".
         seed, size, max_energy, steps, target: as they were given.
         process: the design in the process for which it was made.
+        lattice: True if that is on a lattice, as `limit` then is, also where there is no model.
     """
 
     model: Model | None
@@ -47,23 +49,33 @@ class Design(Shown):
     steps: int | None = None
     target: float | None = None
     process: Process | None = None
+    lattice: bool = False
 
     def __post_init__(self) -> None:
         if self.process is None and self.model is not None:
-            object.__setattr__(self, "process", Process(self.model))
+            object.__setattr__(self, "process", Process(self.model, lattice=self.lattice))
 
     def _parts(self) -> list[Table | str]:
         rows = [
             ("design", "none" if self.model is None else described(self.model, 6)),
             ("horizon", f"{self.horizon:.8g}"),
             ("coverage", " ± ".join(with_error(self.coverage, self.error))),
-            ("Rényi's constant", f"{RENYI:.10f}"),
+            *self._hard_rods(),
             ("φ_opt", f"{self.limit:.10f}"),
         ]
         if self.optimality is not None:
             gain, x = self.optimality
             rows.append(("best small change", f"gains {gain:.1e} per kT, at x = {x:.6g}"))
         return [Table(rows, has_header=False), self.note]
+
+    def _hard_rods(self) -> list[tuple[str, str]]:
+        """The row that says where hard rods of the design's reach jam."""
+        if not self.lattice:
+            return [("Rényi's constant", f"{RENYI:.10f}")]
+        if self.model is None:
+            return []
+        size = math.ceil(ends_of(self.model)[1])
+        return [(f"{size}-mers jam at", f"{kmer_coverage(math.inf, size):.10f}")]
 
 
 class Interrupted(KeyboardInterrupt):

@@ -210,13 +210,21 @@ class StaircaseSearch:
         return random_stairs(min(steps, self.most_steps), self._height(), self.random)
 
     def _height(self) -> float:
-        per_e_fold = _HEIGHT_FOR_SIZES if self.family.as_sizes else _HEIGHT_FOR_POTENTIALS
-        return self._e_folds(float(self.problem.horizon)) * per_e_fold
+        return usual_height(self._e_folds(float(self.problem.horizon)), self.family.as_sizes)
 
     def _e_folds(self, horizon: float) -> float:
-        if horizon == math.inf:
-            return _E_FOLDS_OF_INFINITY
-        return math.log(_LEAST_ATTEMPTS + min(horizon, _LONGEST_HORIZON) * float(self.family.end))
+        return e_folds_of(horizon, float(self.family.end))
+
+
+def e_folds_of(horizon: float, reach: float) -> float:
+    if horizon == math.inf:
+        return _E_FOLDS_OF_INFINITY
+    return math.log(_LEAST_ATTEMPTS + min(horizon, _LONGEST_HORIZON) * reach)
+
+
+def usual_height(e_folds: float, as_sizes: bool) -> float:
+    """The energy at the core, in kT, from which a search starts."""
+    return e_folds * (_HEIGHT_FOR_SIZES if as_sizes else _HEIGHT_FOR_POTENTIALS)
 
 
 def _unscored(stairs: Stairs) -> Scored:

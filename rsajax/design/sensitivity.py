@@ -10,12 +10,13 @@ from jaxtyping import Array, ArrayLike
 
 from rsajax import _checks
 from rsajax._checks import Rule
+from rsajax.design.families import sites_of
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of
-from rsajax.models.process import with_model
-from rsajax.models.raised import Raised
+from rsajax.models.process import span_of, with_model
+from rsajax.models.raised import Raised, RaisedSites
 from rsajax.models.sampling import Sampled
-from rsajax.solver.interface import bare_coverage, prepare, require_numbers
+from rsajax.solver.interface import bare_coverage, distance_rules, prepare, require_numbers
 
 # The sensitivity is the slope of the cumulative response over this share of the range. With
 # responses good to 1e-10, that leaves about 1e-5 of its peak, and blurs a jump no further.
@@ -61,6 +62,21 @@ def _responses(process: Process, time: Any, size: Any, places: np.ndarray) -> np
     return require_numbers(process.model, np.reshape(values, places.shape))
 
 
+@eqx.filter_jit
+def _site_gradient(process: Process, time: Any, size: Any) -> Array:
+    def raised_by(amounts: Array) -> Array:
+        raised = with_model(process, RaisedSites(process.model, amounts))
+        return bare_coverage(raised, time, size, _RESOLUTION)
+
+    return jax.grad(raised_by)(jnp.zeros(span_of(process) + 1))
+
+
+def _site_slopes(process: Process, time: Any, size: Any, x: Any) -> np.ndarray:
+    """∂φ/∂V at the whole distances `x` of a lattice."""
+    slopes = np.asarray(_site_gradient(process, np.asarray(time), size))
+    return require_numbers(process.model, slopes[np.asarray(x, int)])
+
+
 def sensitivity(
     model: Model | Process, t: float, x: ArrayLike, *, size: float | None = None
 ) -> np.ndarray:
@@ -68,6 +84,9 @@ def sensitivity(
 
     It is in coverage per kT and per unit length, for x from core to reach. For a size
     distribution, V stands for −log of the cumulative distribution. This function is eager.
+
+    On a lattice it is ∂φ/∂V(x), per kT, at the whole x from the core to below the reach.
+    A `Kernel` has no V, and is refused.
     """
     if _checks.is_traced(model, t, x, size):
         raise TypeError("sensitivity is eager: under a transformation, differentiate coverage")
@@ -78,22 +97,41 @@ def sensitivity(
     _checks.enforce([_checks.time_rule("t", time), inside])
     if start == end:
         raise ValueError("model has no range over which V could change")
+    if process.lattice:
+        is_site = Rule("x", f"be above 0 and below the reach, {end:g}", x, (x > 0) & (x < end))
+        _checks.enforce([*distance_rules(process, x), is_site])
+        return _site_slopes(process, time, footprint, x)
     low, high = (np.clip(x + side * _STENCIL * (end - start) / 2, start, end) for side in (-1, 1))
     below, above = _responses(process, time, footprint, np.stack([low, high]))
     return (above - below) / (high - low)
 
 
 def optimality(process: Process, time: float, size: Any, cap: Any) -> Optimality:
-    """The check for any model, on its marks and on evenly spaced places between them."""
+    """The check for any model, at each site, or on its marks and evenly spaced places between."""
     omega = Sampled(process.model)
+    if process.lattice:
+        sites = sites_of(omega.model)
+        # `Sampled` takes the core itself for closed, but on a lattice it is a site like any other.
+        energies = -omega(np.maximum(sites, np.nextafter(omega.core, np.inf)))
+        falls = energies > np.append(energies[1:], 0.0) + _LEAST_FALL
+        response = _site_slopes(process, time, size, sites).cumsum()
+        at_cap = cap is not None and energies[0] > cap * _NEARLY_CAPPED
+        return best_move(sites + 1, response, falls, at_cap)
     width = omega.reach - omega.core
     places = np.union1d(omega.marks[1:], omega.core + width * np.linspace(0, 1, _EVEN_PROBES)[1:-1])
     response = _responses(with_model(process, omega.model), float(time), size, places)
-    # V can be lowered on all x below a place only if it falls there.
     falls = omega(places + _BESIDE * width) - omega(places - _BESIDE * width) > _LEAST_FALL
-    lowering = np.max(np.where(falls, -response, -np.inf))
     near_core = np.array([omega.core + _BEYOND_CORE * width])
     at_cap = cap is not None and -omega(near_core)[0] > cap * _NEARLY_CAPPED
+    return best_move(places, response, falls, at_cap)
+
+
+def best_move(
+    places: np.ndarray, response: np.ndarray, falls: np.ndarray, at_cap: bool
+) -> Optimality:
+    """From the `response` to raising V on all x below each place, and whether V `falls` there."""
+    # V can be lowered on all x below a place only if it falls there.
+    lowering = np.max(np.where(falls, -response, -np.inf))
     # At the cap, V can be raised below one place only by lowering it below another.
     gains = np.maximum(response + (lowering if at_cap else 0), np.where(falls, -response, 0))
     return Optimality(float(gains.max()), float(places[gains.argmax()]))

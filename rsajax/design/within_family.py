@@ -11,6 +11,7 @@ from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Problem
 from rsajax.design.sensitivity import Optimality, optimality
 from rsajax.models import Model
+from rsajax.models.interface import is_product
 
 
 class FamilyAscent:
@@ -35,8 +36,8 @@ class FamilyAscent:
         return self.follow(horizon, monitor)
 
     def optimality(self) -> Optimality | None:
-        """None for a user's objective, which may read fields that a changed shape lacks."""
-        if self.problem.objective is not None:
+        """None for a kernel, which has no V, and for an objective, which may read any field."""
+        if self.problem.objective is not None or not is_product(self.model):
             return None
         problem = self.problem
         return optimality(problem.process(self.model), problem.horizon, problem.size, self.cap)

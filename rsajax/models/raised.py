@@ -1,7 +1,7 @@
-"""A model with V raised below one place: the change along which a sensitivity is measured."""
+"""A model with V raised: the changes along which a sensitivity is measured."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -10,16 +10,17 @@ from rsajax._checks import Rule
 from rsajax.models.base import Model, Weight
 
 
-class Raised(Model):
-    """`inner`, with V (or −log ω) raised by `amount` below `place`, which becomes a mark."""
+class _Changed(Model):
+    """`inner` with another ω between the same ends."""
 
     inner: Model
-    place: Any
-    amount: Any
 
-    @property
-    def _is_stepped(self) -> bool:  # type: ignore[override]
-        return self.inner._is_stepped
+    def __check_init__(self) -> None:
+        if not self.inner._is_product:
+            raise ValueError(
+                "model must be a potential or sizes: a kernel's rate is no product of weights, so "
+                "it has no V to change. Differentiate coverage in its fields, by jax.grad"
+            )
 
     @property
     def _leaves_gaps(self) -> bool:  # type: ignore[override]
@@ -27,6 +28,23 @@ class Raised(Model):
 
     def _is_opaque(self) -> bool:
         return self.inner._is_opaque()
+
+    def _ends(self) -> tuple[Any, Any]:
+        return self.inner._ends()
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        return iter(())
+
+
+class Raised(_Changed):
+    """`inner`, with V (or −log ω) raised by `amount` below `place`, which becomes a mark."""
+
+    place: Any
+    amount: Any
+
+    @property
+    def _is_stepped(self) -> bool:  # type: ignore[override]
+        return self.inner._is_stepped
 
     def _slot(self) -> Array:
         """The index of `place` among the marks."""
@@ -36,9 +54,6 @@ class Raised(Model):
         is_new = jnp.arange(self._marks().size) == self._slot()
         return jnp.where(is_new, 1.0, self.inner._sharpness())
 
-    def _ends(self) -> tuple[Any, Any]:
-        return self.inner._ends()
-
     def _marks(self) -> Array:
         return jnp.sort(jnp.append(self.inner._marks(), self.place))
 
@@ -47,5 +62,15 @@ class Raised(Model):
         inner = self.inner._weight(x, jnp.where(below, piece, piece - 1))
         return inner.times(Weight(-jnp.where(below, self.amount, 0.0)))
 
-    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
-        return iter(())
+
+class RaisedSites(_Changed):
+    """For a lattice: `inner`, with V (or −log ω) raised by `amounts[x]` at each whole x."""
+
+    amounts: Any
+    _lists: ClassVar[tuple[str, ...]] = ("amounts",)
+
+    def _marks(self) -> Array:
+        return self.inner._marks()
+
+    def _weight(self, x: Array, piece: Array) -> Weight:
+        return self.inner._weight(x, piece).times(Weight(-self.amounts[x.astype(int)]))

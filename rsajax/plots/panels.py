@@ -154,12 +154,20 @@ def sensitivity(
 ) -> Axes:
     """δφ(t)/δV(x). Where it is positive, more repulsion would cover more."""
     ax = axes(ax)
-    core, reach = map(float, ends_of(as_process(model).model))
+    process, label = as_process(model), r"$\delta\phi/\delta V(x)$ (per $kT$ and length)"
+    core, reach = map(float, ends_of(process.model))
     x = core + (reach - core) * (np.arange(160) + 0.5) / 160
+    if process.lattice:
+        x, label = (
+            np.arange(max(np.ceil(core), 1), reach),
+            r"$\partial\phi/\partial V(x)$ (per $kT$)",
+        )
+        line = {"marker": "o", "markersize": 3} | line
+        ax.locator_params(axis="x", integer=True)
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.plot(x, rsajax.sensitivity(model, t, x, size=size), **line)
-    ax.set_xlabel("distance $x$ (length units)")
-    ax.set_ylabel(r"$\delta\phi/\delta V(x)$ (per $kT$ and length)")
+    ax.set_xlabel(f"distance $x$ ({'sites' if process.lattice else 'length units'})")
+    ax.set_ylabel(label)
     return ax
 
 

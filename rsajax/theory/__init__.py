@@ -5,6 +5,7 @@ Every function is eager, and none is differentiable.
 """
 
 from rsajax.theory.hard_rods import RENYI, optimal_coverage, optimal_gap_density, renyi_coverage
+from rsajax.theory.kmers import kmer_coverage
 from rsajax.theory.solutions import (
     band_density,
     band_edges,
@@ -23,6 +24,7 @@ __all__ = [
     "band_edges",
     "coverage",
     "jamming_exponent",
+    "kmer_coverage",
     "optimal_coverage",
     "optimal_gap_density",
     "polydisperse_jamming",

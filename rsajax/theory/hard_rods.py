@@ -5,6 +5,7 @@ import scipy.special
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
+from rsajax.theory.kmers import filled_coverage, whole
 from rsajax.theory.quadrature import composite, doubling
 
 # F falls like 1/t², so what is left of its integral after this time is under rounding error.
@@ -48,15 +49,23 @@ def optimal_gap_density(z: ArrayLike, reach: float = 1.0) -> np.ndarray:
     return np.where(z > 0, density, np.inf)[()]
 
 
-def optimal_coverage(core: ArrayLike, reach: ArrayLike) -> np.ndarray:
+def optimal_coverage(core: ArrayLike, reach: ArrayLike, *, lattice: bool = False) -> np.ndarray:
     """φ_opt = 1 − ∫ z p*(z) dz over z < 2Δ − a, the paper's bound on the coverage.
 
     It is φ_R when core = reach, and 1 when reach ≥ 2·core. Arguments broadcast. For sizes
     from σ₁ to σ₂, the core is (σ₁ + σ₂)/2 and the reach is σ₂.
+
+    On a `lattice`, core and reach must be whole. k-mers of the reach take the place of Rényi's
+    rods, so φ_opt is their constant when core = reach, and 1 when reach ≥ 2·core − 1.
     """
     core, reach = np.broadcast_arrays(*map(_checks.as_float, ("core", "reach"), (core, reach)))
     ordered = _checks.Rule("reach", "be at least core", reach, reach >= core)
     _checks.enforce([_checks.non_negative("core", core), _checks.positive("reach", reach), ordered])
+    if not isinstance(lattice, bool | np.bool_):
+        raise ValueError(f"lattice must be True or False, got {lattice!r}")
+    if lattice:
+        _checks.enforce([whole("core", core), whole("reach", reach)])
+        return np.vectorize(filled_coverage, otypes=[float])(reach, 2 * core - reach)[()]
     t, weights = _weighted_times()
     longest = np.maximum(2 * core / reach - 1, 0)
     # ∫ z exp(−zt) dz up to the longest empty gap is an incomplete gamma function over t².

@@ -3,8 +3,9 @@
 import numpy as np
 import scipy.special
 
-from rsajax.models import Model
+from rsajax.models import Model, Process
 from rsajax.models.interface import is_product
+from rsajax.models.process import as_process, settings_of
 from rsajax.models.sampling import Sampled
 from rsajax.theory.hard_rods import ein
 from rsajax.theory.quadrature import composite, doubling
@@ -17,9 +18,15 @@ _EVEN_CELLS, _CASCADE = 48, (2 / 3) ** np.arange(3, 69)
 class Kernel:
     """Ω(x, y) = A(x) ω(y − x), where A = ω for a potential and 1 for sizes."""
 
-    def __init__(self, model: Model) -> None:
-        self.log_omega = omega = Sampled(model)
-        if not is_product(model):
+    def __init__(self, subject: Model | Process) -> None:
+        process = as_process(subject)
+        if settings := settings_of(process):
+            raise ValueError(
+                f"model must be a bare model or a default Process, but has {', '.join(settings)} "
+                "set: the paper solves only the infinite, continuous line. Call rsajax.solve"
+            )
+        self.log_omega = omega = Sampled(process.model)
+        if not is_product(process.model):
             raise ValueError("model must be a potential or sizes: the paper solves no other kernel")
         self.leaves_gaps, self.core, self.reach = omega.leaves_gaps, omega.core, omega.reach
         along = np.concatenate([np.linspace(0, 1, _EVEN_CELLS + 1)[1:-1], _CASCADE])

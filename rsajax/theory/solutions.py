@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks, models
-from rsajax.models import Model
+from rsajax.models import Model, Process
 from rsajax.theory.kernel import Kernel
 from rsajax.theory.marching import March
 from rsajax.theory.quadrature import composite, doubling
@@ -15,14 +15,14 @@ _MOST_BANDS = 200
 _TERM_COUNTS, _NEGLIGIBLE_TERM = (12, 24, 48), 1e-11
 
 
-def tail_factor(model: Model, t: ArrayLike) -> np.ndarray:
+def tail_factor(model: Model | Process, t: ArrayLike) -> np.ndarray:
     """F(t) = exp[−2 ∫₀ᵗ (1 − ⟨exp(−us)⟩)/s ds], shaped like `t`."""
     t = _checks.as_float("t", t)
     _checks.enforce([_checks.non_negative("t", t)])
     return np.exp(Kernel(model).log_f(np.asarray(t)))[()]
 
 
-def tail_density(model: Model, x: ArrayLike, t: float) -> np.ndarray:
+def tail_density(model: Model | Process, x: ArrayLike, t: float) -> np.ndarray:
     """p₀(x, t) = t² F(t) exp(−(x − 2σ) t), for x ≥ 2a. For sizes, σ₂ and σ̄ replace 2a and 2σ."""
     kernel, x = Kernel(model), _lengths(x)
     inside = x >= kernel.tail_start * (1 - 1e-15)
@@ -30,7 +30,7 @@ def tail_density(model: Model, x: ArrayLike, t: float) -> np.ndarray:
     return _tail(kernel, x, _time(t))[()]
 
 
-def band_edges(model: Model) -> np.ndarray:
+def band_edges(model: Model | Process) -> np.ndarray:
     """The edges of the paper's bands in falling order: pⱼ lies between entries j − 1 and j.
 
     They are 2a, 2a − Δ, …, 2Δ, Δ for a potential, and σ₂, σ₂ − σ₁, …, σ₁, 0 for sizes.
@@ -40,18 +40,18 @@ def band_edges(model: Model) -> np.ndarray:
     return np.concatenate([live, [kernel.least_splittable, kernel.shortest]])
 
 
-def band_density(model: Model, x: ArrayLike, t: float) -> np.ndarray:
+def band_density(model: Model | Process, x: ArrayLike, t: float) -> np.ndarray:
     """p(x, t) by the band-by-band solution p₀, p₁, …, pₙ₊₁, shaped like `x`. Needs a core."""
     kernel = _with_bands(Kernel(model))
     return _density(kernel, _lengths(x), _time(t), None)[0][()]
 
 
-def stationary_density(model: Model, x: ArrayLike) -> np.ndarray:
+def stationary_density(model: Model | Process, x: ArrayLike) -> np.ndarray:
     """pₛ(x), the density at jamming, shaped like `x`. Needs a core."""
     return band_density(model, x, np.inf)
 
 
-def series_terms(model: Model, x: ArrayLike, t: float, terms: int = 3) -> np.ndarray:
+def series_terms(model: Model | Process, x: ArrayLike, t: float, terms: int = 3) -> np.ndarray:
     """The first `terms` terms h, 𝓛h, 𝓛𝓛h, … of p(x, t), shaped (terms, *x).
 
     The paper needs the series for core 0; it holds for any core. In the tail the first term
@@ -61,7 +61,7 @@ def series_terms(model: Model, x: ArrayLike, t: float, terms: int = 3) -> np.nda
     return _density(Kernel(model), _lengths(x), _time(t), terms)
 
 
-def coverage(model: Model, t: float) -> float:
+def coverage(model: Model | Process, t: float) -> float:
     """φ(t) = 1 − ∫ (x − σ)₊ p dx from the bands or, with no core, from the summed series.
 
     It takes seconds and is good to about 1e-8. It is there to check `rsajax.coverage`.
@@ -79,7 +79,7 @@ def coverage(model: Model, t: float) -> float:
     return float(1 - in_tail - march.integral(1, kernel.footprint))
 
 
-def polydisperse_jamming(model: Model) -> float:
+def polydisperse_jamming(model: Model | Process) -> float:
     """φ_J of sizes with σ₂ ≤ 2σ₁, by the paper's n = 1 formula with its missing factor 2."""
     kernel = Kernel(model)
     if not kernel.leaves_gaps or kernel.reach > 2 * kernel.core:
@@ -109,7 +109,7 @@ def polydisperse_jamming(model: Model) -> float:
     return float(first + 2 * (ds * s * kernel.level(s) * average) @ gaps)
 
 
-def jamming_exponent(model: Model) -> float:
+def jamming_exponent(model: Model | Process) -> float:
     """ν in φ_J − φ(t) ∼ t^(−ν): 1/(2μ + 1) for a potential, and 1/(μ + 1) for sizes.
 
     Here ω ∼ (x − Δ)^μ at its start, so μ is 0 where ω jumps there, and 1 for a histogram.
@@ -119,6 +119,7 @@ def jamming_exponent(model: Model) -> float:
         raise ValueError("model fills the line, as σ ≥ 2Δ; the paper's exponent needs σ < 2Δ")
     if kernel.leaves_gaps and kernel.log_omega(np.array([1e-12 * kernel.reach]))[0] > -np.inf:
         raise ValueError("model fills the line; the paper's exponent needs a smallest size above 0")
+    model = kernel.log_omega.model
     if isinstance(model, models.PowerLaw | models.PowerLawSizes) and kernel.reach > kernel.core:
         power = float(model.mu)
     else:

@@ -1,0 +1,247 @@
+"""The search on a lattice, where an edge has no gradient: over the energies of the sites.
+
+A design is its *drops*: by how much V falls from each site to the next, and from the last to 0.
+Repulsive means that no drop is negative. The best designs have few *edges*, the sites with a
+drop, so an ascent moves only those, under bounds that let a drop vanish exactly. Around it are
+three kinds of change, from the smallest to the largest:
+
+- new edges open where the gradient asks for them;
+- an edge jumps to a site nearby. The gradient cannot do that where the energies between the two
+  levels are worse than either;
+- a *kick* adds or removes an edge at random, or starts afresh.
+
+The lattice's solver is quick, so all this runs in Python around one compiled gradient.
+"""
+
+import math
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+import scipy.optimize
+from jaxtyping import Array
+
+from rsajax.design.families import sites_of, stepped_model
+from rsajax.design.monitor import Monitor
+from rsajax.design.problem import Problem
+from rsajax.design.search import e_folds_of, usual_height
+from rsajax.design.sensitivity import Optimality, best_move
+from rsajax.design.stairs import random_stairs
+from rsajax.models import Model
+from rsajax.models.interface import ends_of, leaves_gaps
+
+# An ascent stops on gains under the first, and a change must gain the second to be kept.
+_LEAST_GAIN, _WORTH_KEEPING = 1e-11, 1e-9
+# A new edge opens for a gain per kT above this.
+_WORTH_TRYING = 1e-8
+# A smaller drop, in kT, is what an ascent leaves of one that has vanished.
+_LEAST_DROP = 1e-8
+# The search ends after this many kicks in a row have failed, and a sketch after the second.
+_PATIENCE, _SKETCH_PATIENCE = 16, 2
+# Of the kicks, this share starts afresh, with up to this many edges.
+_FRESH_SHARE, _MOST_FRESH_EDGES = 0.3, 6
+# The score curves by about 1/(this × e-folds²) per kT², and SLSQP's first step assumes 1.
+_FLATNESS = 3.0
+# No drop passes this many times the usual height. There nothing lands, and no gradient leads back.
+_HIGHEST_DROP = 4.0
+
+
+class Found(NamedTuple):
+    score: float
+    drops: np.ndarray
+    slopes: np.ndarray  # of the score in each drop, per kT
+
+
+@eqx.filter_jit
+def _score_and_slopes(
+    problem: Problem, marks: tuple[float, ...], as_sizes: bool, drops: Array
+) -> tuple[Array, Array]:
+    def score(drops: Array) -> Array:
+        return problem.score(stepped_model(np.array(marks), drops[::-1].cumsum()[::-1], as_sizes))
+
+    return jax.value_and_grad(score)(drops)
+
+
+class SiteSearch:
+    """A `Searcher` of all repulsive potentials, or all mixtures, with the ends of `start`.
+
+    Attributes:
+        best: the highest score met at the present horizon, so that Ctrl-C loses nothing.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        start: Model,
+        cap: np.ndarray | None,
+        steps: int | None,
+        iterations: int,
+        seed: int,
+    ) -> None:
+        self.problem, self.iterations, self.as_sizes = problem, iterations, leaves_gaps(start)
+        self.cap = math.inf if cap is None else float(cap)
+        self.random, self.sites = np.random.default_rng(seed), sites_of(start)
+        core, self.reach = map(float, ends_of(start))
+        self.marks = (core, *self.sites[1:].tolist(), self.reach)
+        self.most_steps = steps or self.sites.size
+        self.best = _unscored(self._fresh(1))
+        self._jumped_to: set[bytes] = set()  # the sets of edges that jumps have tried
+
+    @property
+    def model(self) -> Model:
+        """Neighbouring sites of equal energy make one step."""
+        edges = _edges(self.best.drops)
+        marks = np.array(self.marks)[np.append(0, edges + 1)]
+        energies = np.minimum(self.best.drops[edges][::-1].cumsum()[::-1], self.cap)
+        return stepped_model(marks, energies, self.as_sizes)
+
+    def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
+        monitor.restart()
+        self.follow(horizon, monitor)
+        self._polish(self.best, monitor)
+        failures = 0
+        while failures < (_PATIENCE if thorough else _SKETCH_PATIENCE):
+            before = self.best.score
+            self._polish(self._ascend(self._kicked(self.best.drops), monitor), monitor)
+            failures = 0 if self.best.score > before + _WORTH_KEEPING else failures + 1
+        if self.best.score == -math.inf:
+            raise ValueError("objective is NaN at every start")
+        self._open_edges(self.best, monitor)
+        return self.best.score
+
+    def follow(self, horizon: float, monitor: Monitor) -> float:
+        before, self.problem = self._e_folds(), self.problem.at(horizon)
+        self.best = _unscored(self._admissible(self.best.drops * self._e_folds() / before))
+        self._jumped_to = set()
+        self._open_edges(self._ascend(self.best.drops, monitor), monitor)
+        return self.best.score
+
+    def optimality(self) -> Optimality:
+        drops = self.best.drops
+        return best_move(self.sites + 1, self.best.slopes, drops > 0, self._is_capped(drops))
+
+    def _polish(self, held: Found, monitor: Monitor) -> None:
+        """Open and move edges until neither gains."""
+        before = -math.inf
+        while held.score > before + _WORTH_KEEPING:
+            before = held.score
+            for edge in _edges(held.drops)[:-1]:
+                for direction in (-1, 1):
+                    held = self._jump(held, edge, direction, monitor)
+            held = self._open_edges(held, monitor)
+
+    def _jump(self, held: Found, edge: int, stride: int, monitor: Monitor) -> Found:
+        """Move an edge by strides that double, for as long as that gains."""
+        while held.drops[edge] > 0 and 0 <= edge + stride < self.sites.size:
+            drops = _moved(held.drops, edge, edge + stride)
+            edges = _edges(drops).tobytes()
+            if edges in self._jumped_to:
+                break
+            self._jumped_to.add(edges)
+            trial = self._ascend(drops, monitor)
+            if trial.score < held.score + _WORTH_KEEPING:
+                break
+            held, edge, stride = trial, edge + stride, 2 * stride
+        return held
+
+    def _open_edges(self, held: Found, monitor: Monitor) -> Found:
+        """Add the edges at which the gain per kT peaks, until the gradient asks for none."""
+        while True:
+            edges = _edges(held.drops)
+            # At the cap, a new drop must be taken from an old one.
+            price = held.slopes[held.drops > 0].min() if self._is_capped(held.drops) else 0.0
+            gains = np.pad(np.where(held.drops > 0, 0.0, held.slopes - price), 1)
+            rivals = np.maximum(np.maximum(gains[:-2], gains[2:]), _WORTH_TRYING)
+            peaks = np.flatnonzero(gains[1:-1] >= rivals)
+            opened = peaks[np.argsort(-held.slopes[peaks])][: self.most_steps - edges.size]
+            if opened.size == 0:
+                return held
+            trial = self._ascend(held.drops, monitor, np.union1d(edges, opened))
+            if trial.score <= held.score + _LEAST_GAIN:
+                return held
+            held = trial
+
+    def _ascend(self, start: np.ndarray, monitor: Monitor, free: np.ndarray | None = None) -> Found:
+        """The best met on an ascent in the drops at `free`, which are the edges by default."""
+        free = _edges(start) if free is None else free
+        scale, top = _FLATNESS * self._e_folds() ** 2, _unscored(start)
+
+        def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
+            nonlocal top
+            drops = np.zeros_like(start)
+            drops[free] = values
+            here = self._evaluate(self._admissible(drops), monitor)
+            top = here if here.score > top.score else top
+            return -scale * here.score, -scale * here.slopes[free]
+
+        under_cap = scipy.optimize.LinearConstraint(np.ones(free.size), ub=self.cap)
+        scipy.optimize.minimize(
+            loss,
+            start[free],
+            jac=True,
+            method="SLSQP",
+            bounds=scipy.optimize.Bounds(0, max(_HIGHEST_DROP * self._height(), start.max())),
+            constraints=[under_cap] if self.cap < math.inf else [],
+            options={"maxiter": self.iterations, "ftol": scale * _LEAST_GAIN},
+        )
+        return top
+
+    def _evaluate(self, drops: np.ndarray, monitor: Monitor) -> Found:
+        score, slopes = _score_and_slopes(self.problem, self.marks, self.as_sizes, drops)  # type: ignore[arg-type]
+        here = Found(float(score), drops, np.asarray(slopes))
+        if not (math.isfinite(here.score) and np.isfinite(here.slopes).all()):
+            here = _unscored(drops)
+        if here.score > self.best.score:
+            self.best = here
+        monitor.record(np.array([[here.score]]))
+        return here
+
+    def _kicked(self, drops: np.ndarray) -> np.ndarray:
+        edges, site = _edges(drops), self.random.integers(self.sites.size)
+        if self.random.random() < _FRESH_SHARE:
+            return self._fresh(self.random.integers(min(self.most_steps, _MOST_FRESH_EDGES)) + 1)
+        if edges.size > 1 and (edges.size == self.most_steps or self.random.random() < 0.5):
+            index = self.random.integers(edges.size - 1)
+            heir = (
+                edges[index + 1] if index == 0 or self.random.random() < 0.5 else edges[index - 1]
+            )
+            return _moved(drops, edges[index], heir)
+        if edges.size == self.most_steps:
+            return self._fresh(self.most_steps)
+        donor = self.random.choice(edges)
+        return _moved(drops, donor, site, share=self.random.uniform(0.1, 0.6))
+
+    def _fresh(self, steps: int) -> np.ndarray:
+        stairs, count = random_stairs(steps, self._height(), self.random), self.sites.size
+        edges = np.clip(np.round(stairs.edges[1:] * count).astype(int) - 1, 0, count - 1)
+        return self._admissible(np.bincount(edges, stairs.drops, count))
+
+    def _admissible(self, drops: np.ndarray) -> np.ndarray:
+        drops = np.where(drops < _LEAST_DROP, 0.0, drops)
+        return drops * (self.cap / drops.sum()) if drops.sum() > self.cap else drops
+
+    def _is_capped(self, drops: np.ndarray) -> bool:
+        return bool(drops.any() and drops.sum() > self.cap - _LEAST_DROP * drops.size)
+
+    def _e_folds(self) -> float:
+        return e_folds_of(float(self.problem.horizon), self.reach)
+
+    def _height(self) -> float:
+        return usual_height(self._e_folds(), self.as_sizes)
+
+
+def _unscored(drops: np.ndarray) -> Found:
+    return Found(-math.inf, drops, np.zeros_like(drops))
+
+
+def _edges(drops: np.ndarray) -> np.ndarray:
+    """The last site always counts, as a staircase ends at its reach."""
+    return np.append(np.flatnonzero(drops[:-1]), drops.size - 1)
+
+
+def _moved(drops: np.ndarray, source: int, destination: int, share: float = 1.0) -> np.ndarray:
+    moved = drops.copy()
+    moved[source] -= share * drops[source]
+    moved[destination] += share * drops[source]
+    return moved

@@ -198,9 +198,11 @@ class SiteSearch:
         return here
 
     def _kicked(self, drops: np.ndarray) -> np.ndarray:
-        edges, site = _edges(drops), self.random.integers(self.sites.size)
+        edges, site = _edges(drops), int(self.random.integers(self.sites.size))
         if self.random.random() < _FRESH_SHARE:
-            return self._fresh(self.random.integers(min(self.most_steps, _MOST_FRESH_EDGES)) + 1)
+            return self._fresh(
+                1 + int(self.random.integers(min(self.most_steps, _MOST_FRESH_EDGES)))
+            )
         if edges.size > 1 and (edges.size == self.most_steps or self.random.random() < 0.5):
             index = self.random.integers(edges.size - 1)
             heir = (

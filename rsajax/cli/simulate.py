@@ -9,16 +9,22 @@ from rsajax.cli.parsing import add_command, add_times, given
 
 _EPILOG = f"""{LISTING_WITH_FILES}
 
-example:
-  rsajax simulate nucleosome --time 0.14 --seed 1 --plot nucleosomes.png"""
+examples:
+  rsajax simulate nucleosome --time 0.14 --seed 1 --plot nucleosomes.png
+  rsajax simulate hard --size 2 --lattice --time 1 inf"""
 
 
 def register(commands: Any) -> None:
     parser = add_command(
         commands, "simulate", "Monte Carlo of the particles, on rings", _EPILOG, run
     )
-    add_times(parser, "attempts per unit length: 1 10 inf, or start:stop:count[:log]")
-    parser.add_argument("--length", type=float, metavar="L", help="of a ring (20,000 reaches)")
+    add_times(parser, "attempts per unit length or site: 1 10 inf, or start:stop:count[:log]")
+    parser.add_argument(
+        "--length",
+        type=float,
+        metavar="L",
+        help="of a ring; whole on a lattice (up to 20,000 reaches)",
+    )
     parser.add_argument("--replicas", type=int, metavar="N", help="independent rings (32)")
     parser.add_argument("--seed", type=int, metavar="N", help="of the random numbers (0)")
     add_model(parser)

@@ -3,18 +3,38 @@
 That is exact for staircases, exponentials, piecewise-linear potentials and mixtures.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rsajax.models.sampling import Sampled
 
 # A cell's line passes through log ω at its two Gauss points, so a residual r leaves a bias of
 # order r² only. Where ω is small the residual may grow, up to this depth in log ω.
-_RESIDUAL, _DEPTH = 1.5e-3, 20.0
+RESIDUAL, _DEPTH = 1.5e-3, 20.0
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _CHECKS = np.array([0.02, 0.5, 0.98])
+# The shares of a cell's width at which `fit_lines` needs the logarithm.
+PROBES = np.append(_GAUSS, _CHECKS)[:, None]
 _NARROWEST = 1e-10
 # Stands for log 0 in sums and interpolation.
 NEVER = -1e300
+
+
+class Lines(NamedTuple):
+    """A straight line through a logarithm, on each of many cells."""
+
+    level: np.ndarray  # at the cell's start
+    rise: np.ndarray  # across the cell
+    residual: np.ndarray  # the largest distance from the logarithm
+
+
+def fit_lines(logs: np.ndarray) -> Lines:
+    """The lines through `logs`, which has a row for each of `PROBES` and a column for each cell."""
+    first, second, *checks = np.maximum(logs, NEVER)
+    rise = np.where(np.minimum(first, second) > NEVER, second - first, 0) * np.sqrt(3)
+    level = first - _GAUSS[0] * rise
+    return Lines(level, rise, abs(checks - level - _CHECKS[:, None] * rise).max(axis=0))
 
 
 class Cells:
@@ -26,12 +46,8 @@ class Cells:
             edges = np.union1d(edges, np.linspace(omega.core, omega.reach, 17))
         while True:
             width = np.diff(edges)
-            logs = omega(edges[:-1] + np.append(_GAUSS, _CHECKS)[:, None] * width)
-            first, second, *checks = np.maximum(logs, NEVER)
-            rise = np.where(np.minimum(first, second) > NEVER, second - first, 0) * np.sqrt(3)
-            level = first - _GAUSS[0] * rise
-            residual = abs(checks - level - _CHECKS[:, None] * rise).max(axis=0)
-            rough = residual > _RESIDUAL * (1 + np.clip(-level / _DEPTH, 0, 8) ** 2)
+            level, rise, residual = fit_lines(omega(edges[:-1] + PROBES * width))
+            rough = residual > RESIDUAL * (1 + np.clip(-level / _DEPTH, 0, 8) ** 2)
             rough &= width > _NARROWEST * omega.reach
             if not rough.any():
                 break

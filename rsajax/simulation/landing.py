@@ -13,16 +13,17 @@ from rsajax.simulation.cells import NEVER, Cells, log_mean
 _RATE_ERROR, _SHIFT_ERROR = 3e-5, 2e-6
 # No wait is longer than this, so that every finite rate has acted by t = ∞.
 _LOG_LONGEST_WAIT = 690.0
+# Up to this time, a wait that was cut to that length ends too seldom to matter.
+_LATEST_TIME = 1e290
+# The shortest gap that may split, over the largest size: a hundred of the narrowest cells of ω.
+_FINEST_GAP = 1e-8
 
 
 class Landing(abc.ABC):
     """The law of one deposition into intervals of lengths y."""
 
-    def __init__(self, omega: Sampled) -> None:
-        self.cells = Cells(omega)
-        self.core, self.reach = omega.core, omega.reach
-        self.size = self.reach - self.cells.integral
-
+    reach: float
+    size: float  # σ
     least: float  # no shorter interval ever splits
     free: float  # from this length on, ψ(y) = y − `excluded`
     excluded: float
@@ -37,6 +38,15 @@ class Landing(abc.ABC):
         wait[short] = np.where(log_rate > NEVER / 1e20, capped, np.inf)
         return wait
 
+    def require_true_waits(self, times: np.ndarray) -> None:
+        """Refuse a finite time so late that a wait cut short by `mean_wait` would be over."""
+        if np.any((times > _LATEST_TIME) & (times < np.inf)):
+            waits = self.mean_wait(np.linspace(self.least, self.free, 8193)[1:])
+            if np.any(waits == np.exp(_LOG_LONGEST_WAIT)):
+                raise ValueError(
+                    f"times must be inf or at most {_LATEST_TIME:g} for rates as slow as these"
+                )
+
     @abc.abstractmethod
     def _log_rate(self, y: np.ndarray) -> np.ndarray: ...
 
@@ -44,12 +54,25 @@ class Landing(abc.ABC):
     def split(self, y: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The left child's length, and the hard length of the particle (0 for a potential)."""
 
-    @abc.abstractmethod
     def first_size(self, count: int, random: np.random.Generator) -> np.ndarray:
         """The hard length of a particle that lands on an empty ring."""
+        return np.zeros(count)
+
+    @abc.abstractmethod
+    def require_an_end(self, until: float) -> None:
+        """Refuse a time by which a line that never jams is cut too finely to be followed."""
 
 
-class SizeLanding(Landing):
+class LineLanding(Landing):
+    """On the continuous line, where ω is a chain of exponentials."""
+
+    def __init__(self, omega: Sampled) -> None:
+        self.cells = Cells(omega)
+        self.core, self.reach = omega.core, omega.reach
+        self.size = self.reach - self.cells.integral
+
+
+class SizeLanding(LineLanding):
     """Intervals are empty gaps. The room v to the right of the landing place has density ω(v)."""
 
     def __init__(self, omega: Sampled) -> None:
@@ -72,6 +95,20 @@ class SizeLanding(Landing):
     def first_size(self, count: int, random: np.random.Generator) -> np.ndarray:
         return self._size_under(np.zeros(count), random)
 
+    def require_an_end(self, until: float) -> None:
+        if self.cells.opening > 0:
+            return
+        if until == np.inf:
+            raise ValueError(
+                "times must be finite when sizes reach 0: particles never stop landing"
+            )
+        latest = self.mean_wait(np.array([_FINEST_GAP * self.reach]))[0]
+        if until > latest:
+            raise ValueError(
+                f"times must be at most {latest:.1e} for these sizes: later, particles land in "
+                f"gaps under {_FINEST_GAP:g} of the largest size, which are not resolved"
+            )
+
     def _size_under(self, log_fitting: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """A size drawn from those that fit, which are the share exp(`log_fitting`) of all."""
         cells = self.cells
@@ -81,7 +118,7 @@ class SizeLanding(Landing):
         return cells.edges[cell] + np.maximum(drawn - cells.level[cell], 0) / slope
 
 
-class PotentialLanding(Landing):
+class PotentialLanding(LineLanding):
     """The shorter child v has density ω(v) ω(y − v). Under 2a that comes from a table in y."""
 
     def __init__(self, omega: Sampled) -> None:
@@ -92,8 +129,11 @@ class PotentialLanding(Landing):
         if self.least < self.free:
             self._tabulate(omega.marks)
 
-    def first_size(self, count: int, random: np.random.Generator) -> np.ndarray:
-        return np.zeros(count)
+    def require_an_end(self, until: float) -> None:
+        if self.core == 0 and until == np.inf:
+            raise ValueError(
+                "times must be finite when the core is 0: particles never stop landing"
+            )
 
     def _log_rate(self, y: np.ndarray) -> np.ndarray:
         row, along = self._locate(y)

@@ -1,26 +1,31 @@
 """`simulate`: checks the request, fills the rings, and takes means and standard errors."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax.models import Model, Process
-from rsajax.models.interface import is_product
-from rsajax.models.process import as_process
+from rsajax.models.process import as_process, checked_process
 from rsajax.models.sampling import Sampled
 from rsajax.simulation import census
 from rsajax.simulation.deposition import deposit
+from rsajax.simulation.kernels import KernelLanding
 from rsajax.simulation.landing import Landing, PotentialLanding, SizeLanding
-from rsajax.simulation.result import Rings, Simulation
+from rsajax.simulation.lattice import LatticeLanding, LatticeSizeLanding
+from rsajax.simulation.result import Simulation
+from rsajax.simulation.rings import Rings
 
 MOST_PARTICLES = 100_000_000  # over all rings: 1.6 GB, and three times that once sorted
 _MOST_TALLIES = 50_000_000  # replicas × times
 _DEFAULT_REACHES = 20_000  # with 32 rings, a standard error near 2e-4
+# On a lattice, or for a kernel, the default ring shrinks to hold about this many particles, but
+# keeps this many reaches. Without a core, 20,000 reaches can hold a hundred times more.
+_DEFAULT_PARTICLES, _FEWEST_REACHES = 100_000, 200
 # Fewer rings than this give a poor standard error, so they are cut into blocks. Correlations
 # die faster than exponentially; at this many mean spacings a block's ends add under 5%.
 _ENOUGH_SAMPLES, _BLOCK_SPACINGS = 32, 200
-# The shortest gap that may split, over the largest size: a hundred of the narrowest cells of ω.
-_FINEST_GAP = 1e-8
 
 
 def simulate(
@@ -37,37 +42,38 @@ def simulate(
 
     Args:
         model: a model or a `Process`, with concrete values.
-        times: one time or a list, from 0 to `inf`, in any order. With a core of 0, or sizes that
-            reach 0, particles never stop landing, so the times must be finite.
-        length: of each ring; 20,000 reaches by default. The standard error of φ is about
-            0.2 √(σ / (length × replicas)).
+        times: one time or a list, from 0 to `inf`, in any order. On the line with a core of 0, or
+            sizes that reach 0, particles never stop landing, so the times must be finite.
+        length: of each ring, whole on a lattice. The default is 20,000 reaches; on a lattice or
+            for a kernel, less if that would hold over 100,000 particles. The standard error of φ
+            is about 0.2 √(σ / (length × replicas)).
         replicas: the number of independent rings. All may hold 1e8 particles together.
         seed: the same seed and arguments give the same result.
     """
     process = as_process(model)
     omega = Sampled(process.model)
-    if process.lattice or not is_product(process.model):
-        raise ValueError("model must be a potential or sizes on the line, to be simulated")
+    checked_process(process)  # it may have been changed since it was built
     times = _checks.as_times("times", times)
     replicas, seed = _checks.as_count("replicas", replicas), _checks.as_count("seed", seed, 0)
-    ring = _checks.as_number("length", _DEFAULT_REACHES * omega.reach if length is None else length)
-    roomy = _checks.Rule("length", "be at least twice the reach", ring, ring >= 2 * omega.reach)
-    _checks.enforce([_checks.positive("length", ring), roomy])
-    length = float(ring)
+    if length is not None:
+        length = _checked_length(length, omega.reach, process.lattice)
     distinct, index = np.unique(times, return_inverse=True)
     if replicas * distinct.size > _MOST_TALLIES:
         raise ValueError(f"replicas × times must be at most {_MOST_TALLIES:,}")
-    landing = (SizeLanding if omega.leaves_gaps else PotentialLanding)(omega)
-    _require_an_end(landing, distinct[-1])
+    landing = _landing_for(omega, process.lattice)
+    landing.require_an_end(distinct[-1])
+    landing.require_true_waits(distinct)
     if landing.size <= 0:
         raise ValueError("model attracts so strongly that its effective size is negative")
+    if length is None:
+        length = _default_length(omega, process.lattice, landing, distinct[-1])
     # The ceiling costs nothing, and spares most requests the trial run.
     if replicas * length * census.density_ceiling(landing, distinct[-1]) > MOST_PARTICLES:
         _require_few(replicas * census.particles_on_a_ring(landing, distinct[-1], length))
 
-    rings = Rings(length, replicas, None if omega.leaves_gaps else landing.size)
+    rings = Rings(length, replicas, None if omega.leaves_gaps else landing.size, process.lattice)
     covered, counts = np.zeros(distinct.size * replicas), np.zeros(distinct.size)
-    for batch in deposit(landing, distinct[-1], length, replicas, np.random.default_rng(seed)):
+    for batch in deposit(landing, rings, distinct[-1], np.random.default_rng(seed)):
         rings.batches.append(batch[: 3 if omega.leaves_gaps else 2])
         epoch = np.searchsorted(distinct[:-1], batch.arrival)
         np.add.at(covered, epoch * replicas + rings.ring_of(batch.place), batch.gain)
@@ -91,24 +97,30 @@ def simulate(
     )
 
 
-def _require_an_end(landing: Landing, until: float) -> None:
-    """Refuse a time by which a line that never jams is cut too finely to be followed."""
-    if isinstance(landing, PotentialLanding):
-        if landing.core == 0 and until == np.inf:
-            raise ValueError(
-                "times must be finite when the core is 0: particles never stop landing"
-            )
-    elif landing.cells.opening == 0:
-        if until == np.inf:
-            raise ValueError(
-                "times must be finite when sizes reach 0: particles never stop landing"
-            )
-        latest = landing.mean_wait(np.array([_FINEST_GAP * landing.reach]))[0]
-        if until > latest:
-            raise ValueError(
-                f"times must be at most {latest:.1e} for these sizes: later, particles land in "
-                f"gaps under {_FINEST_GAP:g} of the largest size, which are not resolved"
-            )
+def _landing_for(omega: Sampled, lattice: bool) -> Landing:
+    if omega.leaves_gaps:
+        return LatticeSizeLanding(omega) if lattice else SizeLanding(omega)
+    if lattice:
+        return LatticeLanding(omega)
+    return PotentialLanding(omega) if omega.is_product else KernelLanding(omega)
+
+
+def _checked_length(length: float, reach: float, lattice: bool) -> float:
+    ring = _checks.as_number("length", length)
+    roomy = _checks.Rule("length", "be at least twice the reach", ring, ring >= 2 * reach)
+    _checks.enforce([_checks.positive("length", ring), roomy])
+    if lattice:
+        _checks.enforce([_checks.Rule("length", "be whole on a lattice", ring, ring % 1 == 0)])
+    return float(ring)
+
+
+def _default_length(omega: Sampled, lattice: bool, landing: Landing, until: float) -> float:
+    reach = float(math.ceil(omega.reach)) if lattice else omega.reach
+    if omega.is_product and not lattice:
+        return _DEFAULT_REACHES * reach
+    particles = census.particles_on_a_ring(landing, until, _DEFAULT_REACHES * reach)
+    reaches = min(_DEFAULT_REACHES * _DEFAULT_PARTICLES / particles, _DEFAULT_REACHES)
+    return max(round(reaches, -2), _FEWEST_REACHES) * reach
 
 
 def _require_few(particles: float) -> None:
@@ -135,12 +147,16 @@ def _standard_error(
         # With no scatter to go by: particles that land independently, which scatter the most.
         total = rings.length * rings.replicas
         return landing.size * float(np.sqrt(max(number_density * total, 1))) / total
-    return float(samples.std(ddof=1) / np.sqrt(samples.size))
+    error = float(samples.std(ddof=1) / np.sqrt(samples.size))
+    if rings.lattice and not (time == np.inf and number_density == 1):
+        # Rings can agree exactly, where an empty site is too rare to have shown up in any.
+        return max(error, 1 / (rings.length * rings.replicas))
+    return error
 
 
 def _by_block(rings: Rings, landing: Landing, ring: int, time: float, blocks: int) -> np.ndarray:
     """The coverage of equal arcs of one ring, from its running total of uncovered length."""
-    centres, _, intervals = rings.at(ring, time)
+    centres, intervals = rings.at(ring, time)
     if centres.size == 0:
         return np.zeros(blocks)
     uncovered = np.append(0, np.maximum(intervals - landing.footprint, 0).cumsum())

@@ -1,0 +1,69 @@
+"""The rings, and the particles on them. Nothing here knows how those came to be there."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+# The rings lie along one axis, this many lengths apart, so that a place also names its ring.
+_STRIDE = 4
+
+
+class Particles(NamedTuple):
+    place: np.ndarray  # of the centre, on the common axis
+    arrival: np.ndarray
+    size: np.ndarray  # the hard length; 0 for a potential
+    gain: np.ndarray  # the length that it newly covered
+
+
+class Snapshot(NamedTuple):
+    """One ring at one time."""
+
+    centres: np.ndarray
+    intervals: np.ndarray  # to the right of each centre
+
+
+class Rings:
+    """The particles of all rings. They are sorted when first asked for, as that takes time."""
+
+    class Sorted(NamedTuple):
+        positions: list[np.ndarray]
+        arrivals: list[np.ndarray]
+        sizes: list[np.ndarray]
+
+    def __init__(self, length: float, replicas: int, size: float | None, lattice: bool) -> None:
+        """`size` is σ for a potential, and None where each particle has its own."""
+        self.length, self.replicas, self.size, self.lattice = length, replicas, size, lattice
+        self.batches: list[tuple[np.ndarray, ...]] = []
+
+    def random_places(self, ring: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """A place on each of these rings, with room to go once round it from there."""
+        place = (_STRIDE * ring + 1 + random.random(ring.size)) * self.length
+        return np.floor(place) if self.lattice else place
+
+    def ring_of(self, place: np.ndarray) -> np.ndarray:
+        return (place * (1 / (_STRIDE * self.length))).astype(np.intp)
+
+    def before_centre(self, size: np.ndarray) -> np.ndarray:
+        """How much of a hard particle lies to the left of its centre, or of its centre's site."""
+        return size // 2 if self.lattice else size / 2
+
+    @functools.cached_property
+    def sorted(self) -> Sorted:
+        place, arrival, *own = map(np.concatenate, zip(*self.batches, strict=True))
+        self.batches = []
+        ring = self.ring_of(place)
+        position = (place - ring * (_STRIDE * self.length)) % self.length
+        order = np.argsort(position + ring * (2 * self.length))
+        cuts = np.cumsum(np.bincount(ring, minlength=self.replicas))[:-1]
+        sizes = own[0][order] if own else np.broadcast_to(np.asarray(self.size), order.shape)
+        return self.Sorted(*(np.split(a, cuts) for a in (position[order], arrival[order], sizes)))
+
+    def at(self, ring: int, time: float) -> Snapshot:
+        present = self.sorted.arrivals[ring] <= time
+        centres, sizes = self.sorted.positions[ring][present], self.sorted.sizes[ring][present]
+        intervals = np.diff(centres, append=centres[:1] + self.length)
+        if self.size is None:
+            before = self.before_centre(sizes)
+            intervals = np.maximum(intervals - (sizes - before + np.roll(before, -1)), 0)
+        return Snapshot(centres, intervals)

@@ -11,7 +11,20 @@ from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, leaves_gaps
 from rsajax.models.process import as_process
 from rsajax.models.sampling import Sampled
-from rsajax.plots.style import BLUE, COVERAGE_LABEL, GREY, RED, SKY, TIME_LABEL, axes, literal
+from rsajax.plots.style import (
+    BLUE,
+    COVERAGE_LABEL,
+    GREY,
+    RED,
+    SKY,
+    TIME_LABEL,
+    axes,
+    length_label,
+    literal,
+    site_markers,
+    time_label,
+    whole_ticks,
+)
 from rsajax.solver.interface import mean_interval
 
 if TYPE_CHECKING:
@@ -22,6 +35,7 @@ if TYPE_CHECKING:
     from rsajax.sweeps import Sweep
 
 _MOST_PIXELS = 1000
+_MOST_PARTICLES = 60  # in a row of a strip
 # With no core, intervals shrink without end. A density is shown up to this many of their mean.
 _MEAN_INTERVALS = 12
 _PARAMETER_LABELS = {
@@ -32,30 +46,70 @@ _PARAMETER_LABELS = {
     "time": TIME_LABEL,
     "horizon": "horizon $T$ (attempts per unit length)",
 }
+_LATTICE_LABELS = {
+    name: label.replace("length units", "sites").replace("unit length", "site")
+    for name, label in _PARAMETER_LABELS.items()
+}
 
 
 def potential(model: Model | Process, ax: Axes | None = None, **line: Any) -> Axes:
-    """V(x), with the core shaded; for sizes, their cumulative distribution."""
-    ax, omega = axes(ax), Sampled(as_process(model).model)
+    """V(x), with the core shaded; for sizes, their cumulative distribution.
+
+    A kernel has no V. It is shown as −log Ω, beside one neighbour and midway between two.
+    """
+    process = as_process(model)
+    ax, omega, lattice = axes(ax), Sampled(process.model), process.lattice
     margin = 0.12 * (omega.reach - omega.core or omega.reach)
-    low, high = max(omega.core - margin, 0), omega.reach + margin
-    beside_marks = np.outer(omega.marks, [1 - 1e-9, 1 + 1e-9]).ravel()
-    x = np.union1d(np.linspace(low, high, 600), beside_marks)
-    logs = omega(x)
+    room = max(margin, 1.5) if lattice else margin
+    low, high = max(omega.core - room, 0), omega.reach + room
+    if lattice:
+        x = np.arange(max(np.ceil(low), 1), high)
+        logs = omega.at_sites().take(x.astype(int), mode="clip")
+        line = site_markers(x.size) | line
+        whole_ticks(ax)
+    else:
+        beside_marks = np.outer(omega.marks, [1 - 1e-9, 1 + 1e-9]).ravel()
+        x = np.union1d(np.linspace(low, high, 600), beside_marks)
+        logs = omega(x)
     if omega.leaves_gaps:
         ax.plot(x, np.exp(logs), **line)
-        ax.set(xlabel=r"size $\sigma$ (length units)", ylabel="share of attempts up to that size")
+        ax.set_xlabel(length_label(r"size $\sigma$", lattice))
+        ax.set_ylabel("share of attempts up to that size")
         return ax
     first = not ax.lines
-    ax.plot(x, np.where(logs > -np.inf, -logs, np.nan), **line)
+    if omega.is_product:
+        ax.plot(x, _energies(logs), **line)
+        ax.set_ylabel("potential $V(x)$ ($kT$)")
+    else:
+        _kernel(ax, omega, x, logs, line)
     ax.axvspan(low, omega.core, color="0.88", linewidth=0)
     # A diverging V would flatten the rest, so the view ends a little above most of it.
-    inside = -logs[(x > omega.core + margin / 4) & (logs > -np.inf)]
+    inside = -logs[(lattice | (x > omega.core + margin / 4)) & (logs > -np.inf)]
     top, bottom = max(1.25 * inside.max(), 0.5), min(inside.min(), 0)
     limits = (bottom - 0.04 * top, top, *([] if first else ax.get_ylim()))
     ax.set(xlim=(low, high), ylim=(min(limits), max(limits)))
-    ax.set(xlabel="distance $x$ (length units)", ylabel="potential $V(x)$ ($kT$)")
+    ax.set_xlabel(length_label("distance $x$", lattice))
     return ax
+
+
+def _energies(logs: np.ndarray) -> np.ndarray:
+    """−log of a rate, left blank where nothing lands."""
+    return np.where(logs > -np.inf, -logs, np.nan)
+
+
+def _kernel(
+    ax: Axes, omega: Sampled, x: np.ndarray, logs: np.ndarray, line: dict[str, Any]
+) -> None:
+    name = f"{line['label']}: " if "label" in line else ""
+    (one,) = ax.plot(x, _energies(logs), **line)
+    one.set_label(f"{name}one neighbour at $x$")
+    (two,) = ax.plot(x[x > 0], _energies(omega.pair(x[x > 0], x[x > 0])), color=one.get_color())
+    two.update_from(one)
+    two.set(label=f"{name}both neighbours at $x$", markerfacecolor="none")
+    if one.get_linestyle() != "None":
+        two.set_linestyle("--")
+    ax.set_ylabel(r"$-\log\Omega$, of the rate of landing $\Omega$")
+    ax.legend(frameon=False)
 
 
 def coverage(
@@ -67,11 +121,12 @@ def coverage(
     """φ against log t: of a model at `times`, or as a solution or a simulation holds it."""
     ax = axes(ax)
     if isinstance(source, Model | Process):
-        reach = float(ends_of(as_process(source).model)[1])
+        process = as_process(source)
+        reach = float(ends_of(process.model)[1])
         t = np.geomspace(0.03, 1e6, 80) / reach if times is None else np.asarray(times, float)
         values, errors = np.asarray(rsajax.coverage(source, t)), np.zeros(t.shape)
     else:
-        t, values, errors = source.times, source.coverage, source.error
+        process, t, values, errors = source.process, source.times, source.coverage, source.error
     shown = [i for i in np.argsort(t) if 0 < t[i] < np.inf]
     if hasattr(source, "replicas"):
         style = {"fmt": "o", "markersize": 4, "color": RED, **line}
@@ -79,7 +134,7 @@ def coverage(
     else:
         line.setdefault("marker", "o" if len(shown) < 8 else None)
         ax.plot(t[shown], values[shown], **line)
-    ax.set(xscale="log", xlabel=TIME_LABEL, ylabel=COVERAGE_LABEL)
+    ax.set(xscale="log", xlabel=time_label(process.lattice), ylabel=COVERAGE_LABEL)
     return ax
 
 
@@ -94,34 +149,55 @@ def density(
     ax, time = axes(ax), solution.times.max() if time is None else time
     if time not in solution.times:
         raise ValueError(f"time must be one of the solution's times, got {time:g}")
-    core, reach = map(float, ends_of(solution.model))
-    has_gaps = leaves_gaps(solution.model)
-    low, high = (0.0, reach) if has_gaps else (0.9 * core, 2 * reach)
-    high += min(4 / time, 20 * reach) + 0.05 * reach if time else reach
-    row = list(solution.times).index(time)
-    high = min(high, low + _MEAN_INTERVALS * (mean_interval(solution)[row] or np.inf))
-    x = np.linspace(low, high, 512)
+    row, lattice = list(solution.times).index(time), solution.process.lattice
+    low, high = _spacings_in_view(solution, row)
+    if lattice:
+        step = np.ceil((high - low) / _MOST_PIXELS)  # a wider view shows every so many sites
+        x = np.arange(np.floor(low), np.ceil(high) + 1, step)
+        bins = np.append(x, x[-1] + step) - step // 2 - 0.5
+        low, high, marks = bins[0], bins[-1], site_markers(x.size)
+        whole_ticks(ax)
+    else:
+        x, bins, marks = np.linspace(low, high, 512), np.linspace(low, high, 91), {}
     p = solution.density(x)[row]
     if simulation is not None:
-        counts, edges = np.histogram(simulation.spacings(time), 90, (low, high))
-        scale = simulation.length * simulation.replicas * np.diff(edges)
-        ax.stairs(counts / scale, edges, fill=True, color=SKY, alpha=0.6, label="simulation")
-    ax.plot(x, p, color=BLUE, label=f"master equation, $t$ = {time:.4g}")
-    name = "empty gap $z$" if has_gaps else "spacing $x$"
-    ax.set(xlabel=f"{name} (length units)", ylabel="density $p$ (per length²)", xlim=(low, high))
-    ax.set_ylim(0, 1.35 * np.quantile(p, 0.997) or 1)
+        counts = np.histogram(simulation.spacings(time), bins)[0]
+        scale = simulation.length * simulation.replicas * np.diff(bins)
+        ax.stairs(counts / scale, bins, fill=True, color=SKY, alpha=0.6, label="simulation")
+    ax.plot(x, p, color=BLUE, label=f"master equation, $t$ = {time:.4g}", **marks)
+    name = "empty gap $z$" if leaves_gaps(solution.model) else "spacing $x$"
+    unit = "intervals per site" if lattice else "per length²"
+    ax.set(xlabel=length_label(name, lattice), ylabel=f"density $p$ ({unit})", xlim=(low, high))
+    # On the line a narrow peak may be of any height; on a lattice each value counts.
+    ax.set_ylim(0, 1.35 * np.quantile(p, 1 if lattice else 0.997) or 1)
     ax.legend(frameon=False)
     return ax
 
 
+def _spacings_in_view(solution: "Solution", row: int) -> tuple[float, float]:
+    core, reach = map(float, ends_of(solution.model))
+    low, high = (0.0, reach) if leaves_gaps(solution.model) else (0.9 * core, 2 * reach)
+    time = solution.times[row]
+    high += min(4 / time, 20 * reach) + 0.05 * reach if time else reach
+    mean = max(mean_interval(solution)[row], solution.process.lattice)
+    return low, min(high, low + _MEAN_INTERVALS * (mean or np.inf))
+
+
 def strip(simulation: "Simulation", ax: Axes | None = None, *, span: float | None = None) -> Axes:
-    """The particles on the first `span` of one ring, a row a time. Overlaps show darker."""
-    ax = axes(ax)
-    span = span or min(simulation.length, 24 * float(ends_of(simulation.model)[1]))
+    """The particles on the first `span` of one ring, a row a time. Overlaps show darker.
+
+    On a lattice, a dot marks each particle's site.
+    """
+    ax, lattice = axes(ax), simulation.process.lattice
+    # With no core, a few reaches can hold more particles than there are pixels.
+    crowded = _MOST_PARTICLES / max(simulation.number_density.max(), 1e-300)
+    span = span or min(simulation.length, 24 * float(ends_of(simulation.model)[1]), crowded)
     centres, arrivals, sizes = simulation.positions[0], simulation.arrivals[0], simulation.sizes[0]
     # The ring closes, so particles from its far end may reach into view.
-    starts = np.where(centres > max(span, simulation.length / 2), -simulation.length, 0)
-    starts = starts + centres - sizes / 2
+    centres = centres - np.where(centres > max(span, simulation.length / 2), simulation.length, 0)
+    # A site is drawn as the unit cell around it, and a mixture's rod fills whole cells.
+    fills_cells = lattice and leaves_gaps(simulation.model)
+    starts = centres - (sizes // 2 + 0.5 if fills_cells else sizes / 2)
     times = np.unique(simulation.times)
     times = times[np.unique(np.linspace(0, times.size - 1, 8).round().astype(int))]
     for row, time in enumerate(times):
@@ -129,9 +205,12 @@ def strip(simulation: "Simulation", ax: Axes | None = None, *, span: float | Non
         bars = list(zip(starts[shown], sizes[shown], strict=True))
         ax.axhline(row, color=GREY, linewidth=0.6, zorder=0)
         ax.broken_barh(bars, (row - 0.2, 0.4), facecolor=BLUE, alpha=0.5, edgecolor="black")
+        if lattice:
+            sites = centres[shown]
+            ax.plot(sites, np.full(sites.size, row - 0.3), ".", color="black", markersize=2)
     ax.set_yticks(range(times.size), [f"{time:.3g}" for time in times])
     ax.set(xlim=(0, span), ylim=(times.size - 0.3, -0.7))
-    ax.set(xlabel="position (length units)", ylabel=TIME_LABEL)
+    ax.set(xlabel=length_label("position", lattice), ylabel=time_label(lattice))
     return ax
 
 
@@ -205,6 +284,8 @@ def sweep(table: "Sweep", ax: Axes | None = None) -> Axes:
     ax, names, grid = axes(ax), list(table.axes), list(table.axes.values())
     if len(names) not in (1, 2) or len(table) != np.prod([axis.size for axis in grid]):
         raise ValueError("table must be a grid over one or two parameters")
+    lattice = table._job.settings.get("process", {}).get("lattice")
+    labels = _LATTICE_LABELS if lattice else _PARAMETER_LABELS
     timed = "target" in table.columns
     values = table["time" if timed else "coverage"].reshape([axis.size for axis in grid])
     values, label = (np.log10(values), "log₁₀ of the time") if timed else (values, COVERAGE_LABEL)
@@ -213,7 +294,7 @@ def sweep(table: "Sweep", ax: Axes | None = None) -> Axes:
         kept = np.flatnonzero(np.isfinite(axis))
         kept = kept[:: kept.size // _MOST_PIXELS + 1]
         grid[index], values = axis[kept], values.take(first[kept], axis=index)
-        side.set_label_text(_PARAMETER_LABELS.get(name, literal(name)))
+        side.set_label_text(labels.get(name, literal(name)))
         if kept.size and 0 < 100 * axis[kept[0]] <= axis[kept[-1]]:
             (ax.set_yscale if index else ax.set_xscale)("log")
     if len(names) == 1:

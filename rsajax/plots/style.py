@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -13,7 +14,25 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
 )
 GREY = "#666666"
 TIME_LABEL = "time $t$ (attempts per unit length)"
+_LATTICE_TIME_LABEL = "time $t$ (attempts per site)"
 COVERAGE_LABEL = r"coverage $\phi$"
+
+
+def time_label(lattice: bool) -> str:
+    return _LATTICE_TIME_LABEL if lattice else TIME_LABEL
+
+
+def length_label(name: str, lattice: bool) -> str:
+    return f"{name} ({'sites' if lattice else 'length units'})"
+
+
+def site_markers(count: int) -> dict[str, Any]:
+    """The style of a line with values at `count` sites only. Markers shrink as they crowd."""
+    return {"marker": "o", "markersize": min(max(150 / count, 1.5), 5), "linestyle": "none"}
+
+
+def whole_ticks(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
 def axes(ax: Axes | None) -> Axes:

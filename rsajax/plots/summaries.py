@@ -36,15 +36,17 @@ def of_design(design: "Design") -> Figure:
 
     assert design.model is not None and design.process is not None
     figure, (left, middle, right) = style.panels(3)
-    panels.potential(design.model, left).set_title("the design")
+    panels.potential(design.process, left).set_title("the design")
     t = _time_axis(np.array([design.horizon]), float(ends_of(design.model)[1]))
     values = rsajax.coverage(design.process, t, size=design.size, resolution=REPORT_RESOLUTION)
     style.axes(middle).plot(t, values)
     if design.horizon < np.inf:
         middle.plot(design.horizon, design.coverage, "o", color=style.RED, label="at the horizon")
     _level(middle, design.limit, r"$\phi_\mathrm{opt}$", "--")
-    _level(middle, rsajax.RENYI, r"$\phi_\mathrm{R}$", ":")
-    middle.set(xscale="log", xlabel=style.TIME_LABEL, ylabel=style.COVERAGE_LABEL)
+    lattice = design.process.lattice
+    if not lattice:  # Rényi's constant belongs to the line
+        _level(middle, rsajax.RENYI, r"$\phi_\mathrm{R}$", ":")
+    middle.set(xscale="log", xlabel=style.time_label(lattice), ylabel=style.COVERAGE_LABEL)
     middle.set_title(
         f"coverage {design.coverage:.7f}" + ("" if design.finished else ", unfinished")
     )
@@ -55,7 +57,7 @@ def of_design(design: "Design") -> Figure:
 
 def of_solution(solution: "Solution") -> Figure:
     figure, (left, middle, right) = style.panels(3)
-    panels.potential(solution.model, left)
+    panels.potential(solution.process, left)
     t = _time_axis(solution.times, float(ends_of(solution.model)[1]))
     panels.coverage(solution.process, t, middle)
     panels.coverage(solution, ax=middle, linestyle="none", marker="o")

@@ -34,7 +34,7 @@ def by_site(energies, core=10):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("horizon", [1e2, 1e6, 1e12])
+@pytest.mark.parametrize("horizon", [1, 1e2, 1e6, 1e12])
 def test_seeds_agree_on_a_repulsive_optimum_with_whole_edges(horizon):
     first, *others = (rsa.optimize(**ENDS, horizon=horizon, seed=seed) for seed in range(3))
     assert [other.coverage for other in others] == approx([first.coverage] * 2, abs=1e-9)
@@ -56,6 +56,13 @@ def test_rounding_the_continuums_best_design_never_wins(reach, horizon):
         for offset in (0, 0.5, 0.999):  # edges rounded up, to the nearest, and down
             rounded = by_site(smooth.energy((np.arange(core, end) + offset) / core), core)
             assert rsa.coverage(rounded, time) <= best.coverage + 1e-8
+
+
+@pytest.mark.slow
+def test_an_optimum_on_the_corner_of_a_whole_sigma_passes_its_check():
+    for design in (rsa.optimize(**ENDS, horizon=1), rsa.optimize(by_site([1.0] * 4), horizon=1)):
+        assert design.model.weight(SITES).sum() == approx(2, abs=1e-6)
+        assert design.optimality.gain < 1e-5
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """δφ/δV(x), and from it the first-order test that a design is a local optimum."""
 
+import functools
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,9 +11,10 @@ from jaxtyping import Array, ArrayLike
 
 from rsajax import _checks
 from rsajax._checks import Rule
+from rsajax.design import corners
 from rsajax.design.families import sites_of
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of
+from rsajax.models.interface import ends_of, leaves_gaps
 from rsajax.models.process import span_of, with_model
 from rsajax.models.raised import Raised, RaisedSites
 from rsajax.models.sampling import Sampled
@@ -27,6 +29,8 @@ _EVEN_PROBES = 48
 # V falls at a place if it drops by this many kT, well above rounding, between points that lie
 # this share of the range to either side.
 _LEAST_FALL, _BESIDE = 1e-9, 1e-7
+# A drop of fewer kT is as good as gone: it can still grow, but no longer shrink.
+SPENT_DROP = 1e-4
 # V is at its cap if it has this share of it, read this share of the range beyond the core.
 _NEARLY_CAPPED, _BEYOND_CORE = 0.9999, 1e-9
 
@@ -63,17 +67,17 @@ def _responses(process: Process, time: Any, size: Any, places: np.ndarray) -> np
 
 
 @eqx.filter_jit
-def _site_gradient(process: Process, time: Any, size: Any) -> Array:
+def _site_gradient(process: Process, time: Any, size: Any, lift: Any) -> Array:
     def raised_by(amounts: Array) -> Array:
         raised = with_model(process, RaisedSites(process.model, amounts))
         return bare_coverage(raised, time, size, _RESOLUTION)
 
-    return jax.grad(raised_by)(jnp.zeros(span_of(process) + 1))
+    return jax.grad(raised_by)(jnp.full(span_of(process) + 1, lift))
 
 
-def _site_slopes(process: Process, time: Any, size: Any, x: Any) -> np.ndarray:
-    """∂φ/∂V at the whole distances `x` of a lattice."""
-    slopes = np.asarray(_site_gradient(process, np.asarray(time), size))
+def _site_slopes(process: Process, time: Any, size: Any, x: Any, lift: float = 0.0) -> np.ndarray:
+    """∂φ/∂V at the whole distances `x` of a lattice, once all of V is raised by `lift`."""
+    slopes = np.asarray(_site_gradient(process, np.asarray(time), size, np.asarray(lift)))
     return require_numbers(process.model, slopes[np.asarray(x, int)])
 
 
@@ -113,10 +117,13 @@ def optimality(process: Process, time: float, size: Any, cap: Any) -> Optimality
         sites = sites_of(omega.model)
         # `Sampled` takes the core itself for closed, but on a lattice it is a site like any other.
         energies = -omega(np.maximum(sites, np.nextafter(omega.core, np.inf)))
-        falls = energies > np.append(energies[1:], 0.0) + _LEAST_FALL
-        response = _site_slopes(process, time, size, sites).cumsum()
+        falls = energies > np.append(energies[1:], 0.0) + SPENT_DROP
         at_cap = cap is not None and energies[0] > cap * _NEARLY_CAPPED
-        return best_move(sites + 1, response, falls, at_cap)
+        is_smooth = size is not None or leaves_gaps(omega.model) or not corners.is_corner(energies)
+        lifts = [0.0] if is_smooth else [-corners.CLEAR_OF_CORNER, corners.CLEAR_OF_CORNER]
+        sides = [_site_slopes(process, time, size, sites, lift).cumsum() for lift in lifts]
+        move = functools.partial(best_move, sites + 1, falls=falls, at_cap=at_cap)
+        return move(corners.balanced(sides[0], sides[-1], lambda response: move(response).gain))
     width = omega.reach - omega.core
     places = np.union1d(omega.marks[1:], omega.core + width * np.linspace(0, 1, _EVEN_PROBES)[1:-1])
     response = _responses(with_model(process, omega.model), float(time), size, places)

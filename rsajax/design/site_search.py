@@ -13,8 +13,9 @@ three kinds of change, from the smallest to the largest:
 The lattice's solver is quick, so all this runs in Python around one compiled gradient.
 """
 
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -22,6 +23,7 @@ import numpy as np
 import scipy.optimize
 from jaxtyping import Array
 
+from rsajax.design import corners
 from rsajax.design.families import sites_of, stepped_model
 from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Problem
@@ -58,7 +60,7 @@ def _score_and_slopes(
     problem: Problem, marks: tuple[float, ...], as_sizes: bool, drops: Array
 ) -> tuple[Array, Array]:
     def score(drops: Array) -> Array:
-        return problem.score(stepped_model(np.array(marks), drops[::-1].cumsum()[::-1], as_sizes))
+        return problem.score(stepped_model(np.array(marks), _energies(drops), as_sizes))
 
     return jax.value_and_grad(score)(drops)
 
@@ -93,7 +95,7 @@ class SiteSearch:
         """Neighbouring sites of equal energy make one step."""
         edges = _edges(self.best.drops)
         marks = np.array(self.marks)[np.append(0, edges + 1)]
-        energies = np.minimum(self.best.drops[edges][::-1].cumsum()[::-1], self.cap)
+        energies = np.minimum(_energies(self.best.drops[edges]), self.cap)
         return stepped_model(marks, energies, self.as_sizes)
 
     def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
@@ -118,8 +120,18 @@ class SiteSearch:
         return self.best.score
 
     def optimality(self) -> Optimality:
-        drops = self.best.drops
-        return best_move(self.sites + 1, self.best.slopes, drops > 0, self._is_capped(drops))
+        return self._best_move(self.best.drops, self._slopes(self.best))
+
+    def _best_move(self, drops: np.ndarray, slopes: np.ndarray) -> Optimality:
+        return best_move(self.sites + 1, slopes, drops > 0, self._is_capped(drops))
+
+    def _slopes(self, held: Found) -> np.ndarray:
+        """Its own, or on a corner the mean of both sides' that tells how to move along it."""
+        if not self._is_on_corner(held.drops):
+            return held.slopes
+        lift = np.append(np.zeros(self.sites.size - 1), corners.CLEAR_OF_CORNER)
+        below, above = (self._found(held.drops + side * lift).slopes for side in (-1, 1))
+        return corners.balanced(below, above, lambda mean: self._best_move(held.drops, mean).gain)
 
     def _polish(self, held: Found, monitor: Monitor) -> None:
         """Open and move edges until neither gains."""
@@ -148,13 +160,13 @@ class SiteSearch:
     def _open_edges(self, held: Found, monitor: Monitor) -> Found:
         """Add the edges at which the gain per kT peaks, until the gradient asks for none."""
         while True:
-            edges = _edges(held.drops)
+            edges, slopes = _edges(held.drops), self._slopes(held)
             # At the cap, a new drop must be taken from an old one.
-            price = held.slopes[held.drops > 0].min() if self._is_capped(held.drops) else 0.0
-            gains = np.pad(np.where(held.drops > 0, 0.0, held.slopes - price), 1)
+            price = slopes[held.drops > 0].min() if self._is_capped(held.drops) else 0.0
+            gains = np.pad(np.where(held.drops > 0, 0.0, slopes - price), 1)
             rivals = np.maximum(np.maximum(gains[:-2], gains[2:]), _WORTH_TRYING)
             peaks = np.flatnonzero(gains[1:-1] >= rivals)
-            opened = peaks[np.argsort(-held.slopes[peaks])][: self.most_steps - edges.size]
+            opened = peaks[np.argsort(-slopes[peaks])][: self.most_steps - edges.size]
             if opened.size == 0:
                 return held
             trial = self._ascend(held.drops, monitor, np.union1d(edges, opened))
@@ -167,35 +179,47 @@ class SiteSearch:
         free = _edges(start) if free is None else free
         scale, top = _FLATNESS * self._e_folds() ** 2, _unscored(start)
 
+        def spread(values: np.ndarray) -> np.ndarray:
+            return np.bincount(free, values, start.size)
+
+        def weights(values: np.ndarray) -> np.ndarray:
+            return np.exp(-_energies(spread(values)))
+
         def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
             nonlocal top
-            drops = np.zeros_like(start)
-            drops[free] = values
-            here = self._evaluate(self._admissible(drops), monitor)
+            here = self._found(self._admissible(spread(values)))
+            self.best = here if here.score > self.best.score else self.best
+            monitor.record(np.array([[here.score]]))
             top = here if here.score > top.score else top
             return -scale * here.score, -scale * here.slopes[free]
 
         under_cap = scipy.optimize.LinearConstraint(np.ones(free.size), ub=self.cap)
-        scipy.optimize.minimize(
+        limits = [under_cap] if self.cap < math.inf else []
+        minimize = functools.partial(
+            scipy.optimize.minimize,
             loss,
-            start[free],
             jac=True,
             method="SLSQP",
             bounds=scipy.optimize.Bounds(0, max(_HIGHEST_DROP * self._height(), start.max())),
-            constraints=[under_cap] if self.cap < math.inf else [],
             options={"maxiter": self.iterations, "ftol": scale * _LEAST_GAIN},
         )
+        minimize(start[free], constraints=limits)
+        if free.size > 1 and self._is_on_corner(top.drops):
+            # An ascent stalls there, so it goes on along the corner, with σ held whole.
+            whole = round(weights(top.drops[free]).sum())
+            on_corner = {
+                "type": "eq",
+                "fun": lambda values: weights(values).sum() - whole,
+                "jac": lambda values: -weights(values).cumsum()[free],
+            }
+            minimize(top.drops[free], constraints=[*limits, on_corner])
         return top
 
-    def _evaluate(self, drops: np.ndarray, monitor: Monitor) -> Found:
+    def _found(self, drops: np.ndarray) -> Found:
         score, slopes = _score_and_slopes(self.problem, self.marks, self.as_sizes, drops)  # type: ignore[arg-type]
         here = Found(float(score), drops, np.asarray(slopes))
-        if not (math.isfinite(here.score) and np.isfinite(here.slopes).all()):
-            here = _unscored(drops)
-        if here.score > self.best.score:
-            self.best = here
-        monitor.record(np.array([[here.score]]))
-        return here
+        is_finite = math.isfinite(here.score) and np.isfinite(here.slopes).all()
+        return here if is_finite else _unscored(drops)
 
     def _kicked(self, drops: np.ndarray) -> np.ndarray:
         edges, site = _edges(drops), int(self.random.integers(self.sites.size))
@@ -226,6 +250,10 @@ class SiteSearch:
     def _is_capped(self, drops: np.ndarray) -> bool:
         return bool(drops.any() and drops.sum() > self.cap - _LEAST_DROP * drops.size)
 
+    def _is_on_corner(self, drops: np.ndarray) -> bool:
+        covers_sigma = self.problem.size is None and not self.as_sizes
+        return covers_sigma and corners.is_corner(_energies(drops))
+
     def _e_folds(self) -> float:
         return e_folds_of(float(self.problem.horizon), self.reach)
 
@@ -235,6 +263,10 @@ class SiteSearch:
 
 def _unscored(drops: np.ndarray) -> Found:
     return Found(-math.inf, drops, np.zeros_like(drops))
+
+
+def _energies(drops: Any) -> Any:
+    return drops[::-1].cumsum()[::-1]
 
 
 def _edges(drops: np.ndarray) -> np.ndarray:

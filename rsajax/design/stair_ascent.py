@@ -14,6 +14,7 @@ from jaxtyping import ArrayLike
 from rsajax.design.ascent import Watcher, ascend
 from rsajax.design.families import Steps
 from rsajax.design.problem import Problem
+from rsajax.design.sensitivity import SPENT_DROP
 from rsajax.design.stairs import Stairs
 
 STARTS = 4  # ascents under one vmap
@@ -25,8 +26,6 @@ DEFAULT_MOST_STEPS = max(_SLOTS) - 1  # one slot always stays free, for a probe'
 _PROBE_DROP = 1e-8
 # Each step is probed in this many places, and in its share, by width, of this many more.
 _PLACES_PER_STEP, _PLACES_SHARED = 4, 24
-# A drop of fewer kT is as good as gone: it can still grow, but no longer shrink.
-_SPENT_DROP = 1e-4
 
 
 class Scored(NamedTuple):
@@ -103,7 +102,7 @@ class StairAscent:
         """Those of new drops, and of making an existing drop larger or smaller."""
         new = self.gains_of_new_drops(stairs)
         slopes = self.evaluate([stairs]).slopes[0, : stairs.steps]
-        existing = np.where(stairs.drops > _SPENT_DROP, abs(slopes), slopes)
+        existing = np.where(stairs.drops > SPENT_DROP, abs(slopes), slopes)
         return Gains(np.append(new.places, stairs.edges[1:]), np.append(new.per_kt, existing))
 
     def stairs_at(self, point: ArrayLike, steps: int) -> Stairs:

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import math
 from typing import Any
 
 from rsajax.cli import reading
@@ -20,6 +21,8 @@ from rsajax.cli.parsing import add_command, add_model_name, flag, given, number,
 
 _POTENTIALS = [name for name in FIELDS if "weights" not in FIELDS[name] and "sizes" not in name]
 _MODELS = "\n".join(line for line in LISTING.splitlines() if line.split()[0] in _POTENTIALS)
+# In median spacings. The fit holds it, so it is where the shift has all but died away.
+_RYDBERG_REACH = 4
 _EPILOG = f"""A model's flags say where the fit starts; those left out are guessed from the data.
 
 models:
@@ -28,6 +31,7 @@ models:
 
 examples:
   rsajax fit nucleosome --positions dyads.bed --max-spacing 400 --out fit/
+  rsajax fit rydberg --lattice --spacings sites.txt --power 6 --fix power
   rsajax fit power-law --spacings spacings.txt --core 1 --fix core --json"""
 
 
@@ -76,8 +80,11 @@ def _start(options: argparse.Namespace, spacings: Any) -> Any:
     values = {name: parse_field(name, text) for name, text in texts.items()}
     reach = values.get("reach", max(median, 1.2 * values.get("core", 0)))
     core = 0.9 * min(float(np.min(spacings)), reach)
-    guesses = {"core": core, "size": core, "reach": reach, "mu": 2, "stiffness": 10 / reach}
-    guesses |= {"strength": 5, "screening": (reach - core) / 3}
+    if options.model == "rydberg":
+        reach = _RYDBERG_REACH * median
+    size = max(math.floor(core), 1) if options.lattice else core
+    guesses = {"core": core, "size": size, "reach": reach, "mu": 2, "stiffness": 10 / reach}
+    guesses |= {"strength": 5, "screening": (reach - core) / 3, "radius": median, "power": 6}
     guesses |= {"energies": [2.0], "edges": []} if options.model == "staircase" else {}
     if options.model != "nucleosome":
         values = {name: guesses[name] for name in FIELDS[options.model] if name in guesses} | values

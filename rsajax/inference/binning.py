@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsajax.inference.grid import Grid, find_grid
+from rsajax.inference.grid import Grid, find_grid, find_lattice_grid
 
 # Continuous spacings go into bins of this share of their median. That costs a standard error
 # under 0.1% of itself, unless the density has a jump.
@@ -58,7 +58,7 @@ class Binned(NamedTuple):
         return float(self.counts @ np.log(self.window.upper - self.window.lower))
 
 
-def binned(spacings: np.ndarray, least: float, most: float) -> Binned:
+def binned(spacings: np.ndarray, least: float, most: float, lattice: bool = False) -> Binned:
     """The spacings from `least` to `most`, in bins that never cut a step of their grid."""
     kept = spacings[(spacings >= least) & (spacings <= most)]
     if kept.size == 0:
@@ -66,7 +66,8 @@ def binned(spacings: np.ndarray, least: float, most: float) -> Binned:
     median = float(np.median(kept))
     if median == 0:
         raise ValueError("most spacings are 0; positions seem to be repeated")
-    grid, origin, width = find_grid(kept), 0.0, median * _RELATIVE_WIDTH
+    grid = find_lattice_grid(kept) if lattice else find_grid(kept)
+    origin, width = 0.0, median * _RELATIVE_WIDTH
     values, start, end = kept, least, most
     if grid:
         # Each point stands for the step around it, so the range grows to whole steps.

@@ -1,7 +1,7 @@
 """`fit`: checks the request, searches, and says what the result is worth."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +11,13 @@ from rsajax import _checks
 from rsajax.inference import notes, quality
 from rsajax.inference.binning import Binned, binned
 from rsajax.inference.likelihood import Likelihood
-from rsajax.inference.noise import Noise, spacing_noise
+from rsajax.inference.noise import Noise, lattice_noise, spacing_noise
 from rsajax.inference.parameters import Parameters, process_and_time
 from rsajax.inference.result import Fit
-from rsajax.inference.search import Found, search
-from rsajax.models import PiecewiseLinear, Potential, Process
+from rsajax.inference.search import Found
+from rsajax.inference.whole import search_with_whole
+from rsajax.models import Kernel, PiecewiseLinear, Potential, Process, Rydberg
+from rsajax.models.process import span_of, with_room
 from rsajax.solver.interface import prepare
 
 _FEWEST_SPACINGS, _FEWEST_VALUES = 30, 4
@@ -23,10 +25,12 @@ _FEWEST_SPACINGS, _FEWEST_VALUES = 30, 4
 _SMOOTHNESS = 1e-3
 # Closer to a bound than this, in the fit's coordinates, counts as on it.
 _ON_BOUND = 2e-4
+# A spacing may miss a whole number by this much, as after a change of units.
+_OFF_SITE = 1e-6
 
 
 def fit(
-    model: Potential | Process,
+    model: Potential | Kernel | Process,
     spacings: ArrayLike,
     *,
     time: float | None = None,
@@ -37,13 +41,14 @@ def fit(
     smoothness: float | None = None,
     rounded: Literal["positions", "spacings"] = "positions",
 ) -> Fit:
-    """Maximise the likelihood of `spacings` under p(x, t)/n(t), over a potential and the time.
+    """Maximise the likelihood of `spacings` under p(x, t)/n(t), over a model and the time.
 
     Args:
-        model: the potential to start from, or a `Process` of it. A `PiecewiseLinear` is a free-form
-            potential: its `x` stays, and its energies move.
+        model: the potential or kernel to start from, or a `Process` of it. A `PiecewiseLinear` is
+            a free-form potential: its `x` stays, and its energies move. A `Rydberg`'s reach stays.
         spacings: distances between neighbouring centres, in their order along the line, which
             the standard errors rely on. If they lie on a grid, it is found and allowed for.
+            On a lattice they count sites, and must be whole.
         time: where the time starts; by default, at the best of a scan.
         fixed: the names of fields, or "time", that must not move.
         min_spacing, max_spacing: fit only the spacings in this range, ends included.
@@ -56,34 +61,44 @@ def fit(
         raise TypeError("fit is eager: it cannot run under jit, vmap or grad")
     process = prepare(model).process
     model = process.model  # type: ignore[assignment]
-    if not isinstance(model, Potential):
-        raise ValueError("model must be a potential: sizes predict empty gaps, not spacings")
-    if process.lattice:
-        raise ValueError("lattice cannot be fitted")
+    if not isinstance(model, Potential | Kernel):
+        raise ValueError(
+            "model must be a potential or a kernel: sizes predict empty gaps, not spacings"
+        )
     fixed = [fixed] if isinstance(fixed, str) else list(fixed)
-    data = _data(spacings, min_spacing, max_spacing)
-    noise = _noise(data, blur, rounded)
+    held = []
+    if isinstance(model, Rydberg) and "reach" not in fixed:
+        fixed.append("reach")
+        held.append("reach: held at its start, as it only cuts off the shift's tail.")
+    data = _data(spacings, min_spacing, max_spacing, process.lattice)
+    noise = _noise(data, blur, rounded, process.lattice)
     if time is not None:
         _checks.enforce([_checks.positive("time", _checks.as_number("time", time))])
     elif "time" in fixed:
         raise ValueError("time must be given to be fixed")
     start_time = 1 / data.median if time is None else float(time)
     shortest = float(data.window.upper[0]) + noise.largest
+    shortest -= 0.5 * process.lattice  # a bin ends half a site past its last one
     parameters = Parameters(process, start_time, fixed, data.median, shortest)
     if not parameters.free.any():
-        raise ValueError("fixed leaves nothing to fit")
+        but = " but whole numbers; free the time too" if parameters.whole.any() else ""
+        raise ValueError(f"fixed leaves nothing to fit{but}")
     likelihood = Likelihood(parameters, data, noise, _penalty(model, parameters, smoothness))
-    result = _result(likelihood, search(likelihood), rounded)
+    result = _result(*search_with_whole(likelihood), rounded)
     options: dict[str, Any] = {"min_spacing": min_spacing, "max_spacing": max_spacing, "blur": blur}
     options |= {"smoothness": smoothness, "rounded": rounded}
     defaults = fit.__kwdefaults__ or {}
     given = {name: value for name, value in options.items() if value != defaults[name]}
     return dataclasses.replace(
-        result, spacings_read=np.size(spacings), fixed=tuple(fixed), options=given
+        result,
+        notes=(*held, *result.notes),
+        spacings_read=np.size(spacings),
+        fixed=tuple(fixed),
+        options=given,
     )
 
 
-def _data(spacings: Any, least: Any, most: Any) -> Binned:
+def _data(spacings: Any, least: Any, most: Any, lattice: bool) -> Binned:
     spacings = _checks.as_float("spacings", spacings)
     least, most = _checks.as_number("min_spacing", least), _checks.as_number("max_spacing", most)
     _checks.enforce(
@@ -95,7 +110,13 @@ def _data(spacings: Any, least: Any, most: Any) -> Binned:
     )
     if spacings.ndim != 1:
         raise ValueError(f"spacings must be a flat list, got shape {spacings.shape}")
-    data = binned(spacings, float(least), float(most))
+    if lattice:
+        # A half is refused too: to guess the site behind it biases a fit by several errors.
+        demand = "be whole on a lattice (round the positions to sites, or fit the continuum)"
+        is_on_site = abs(spacings - np.round(spacings)) <= _OFF_SITE
+        _checks.enforce([_checks.Rule("spacings", demand, spacings, is_on_site)])
+        spacings = np.round(spacings)
+    data = binned(spacings, float(least), float(most), lattice)
     values = np.count_nonzero(data.counts)
     if data.kept.size < _FEWEST_SPACINGS or values < _FEWEST_VALUES:
         raise ValueError(
@@ -105,16 +126,20 @@ def _data(spacings: Any, least: Any, most: Any) -> Binned:
     return data
 
 
-def _noise(data: Binned, blur: Any, rounded: str) -> Noise:
+def _noise(data: Binned, blur: Any, rounded: str, lattice: bool) -> Noise:
     blur = _checks.as_number("blur", blur)
     _checks.enforce([_checks.non_negative("blur", blur)])
     if rounded not in ("positions", "spacings"):
         raise ValueError(f"rounded must be 'positions' or 'spacings', got {rounded!r}")
     step = data.grid.step if data.grid and rounded == "positions" else 0.0
-    return spacing_noise(float(blur), step)
+    if lattice and blur > data.median:  # its noise has a node for every site
+        raise ValueError(f"blur must be at most the median spacing on a lattice, got {blur:g}")
+    return (lattice_noise if lattice else spacing_noise)(float(blur), step)
 
 
-def _penalty(model: Potential, parameters: Parameters, smoothness: float | None) -> np.ndarray:
+def _penalty(
+    model: Potential | Kernel, parameters: Parameters, smoothness: float | None
+) -> np.ndarray:
     """The matrix that takes all the values to the weighted curvature at each inner knot."""
     if not isinstance(model, PiecewiseLinear):
         if smoothness is not None:
@@ -140,26 +165,30 @@ def _result(likelihood: Likelihood, best: Found, rounded: str) -> Fit:
     edges, counts = quality.classes(data)
     logs = likelihood.bins(point).values
     class_logs = likelihood.log_chances(point, data.window.with_edges(edges)).values
-    laws = {"fit": quality.judge(data, logs, class_logs, point.size, {})}
-    laws |= quality.null_models(data, likelihood.noise)
+    laws = {"fit": quality.judge(data, logs, class_logs, int(parameters.fitted.sum()), {})}
+    laws |= quality.null_models(data, likelihood.noise, process.lattice)
 
     errors, remarks = _standard_errors(likelihood, point)
     if not best.converged:
         remarks.insert(
             0, "The search did not converge; the estimate is the best point that it saw."
         )
-    least_length_error = errors[parameters.is_length & parameters.free].min(initial=np.inf)
-    remarks += notes.on_grid(data, rounded, least_length_error)
+    if process.lattice:
+        remarks += _on_room(parameters, float(model.reach))
+    # On a lattice, a grid of single sites is no rounding.
+    if not (process.lattice and data.grid and data.grid.step == 1):
+        least_length_error = errors[parameters.is_length & parameters.free].min(initial=np.inf)
+        remarks += notes.on_grid(data, rounded, least_length_error)
     remarks += notes.on_strays(data, logs, float(model.reach))
     remarks += notes.on_quality(data, laws)
     return Fit(
         model=model,
-        process=process,
+        process=with_room(process, model),
         time=float(time),
         standard_errors={
             name: error if error.ndim else float(error)
             for name, error in parameters.by_name(errors).items()
-            if name in parameters.names[parameters.free]
+            if name in parameters.names[parameters.fitted]
         },
         spacings=data.kept.size,
         median_spacing=data.median,
@@ -169,6 +198,16 @@ def _result(likelihood: Likelihood, best: Found, rounded: str) -> Fit:
         counts=counts,
         notes=tuple(remarks),
     )
+
+
+def _on_room(parameters: Parameters, reach: float) -> Iterator[str]:
+    span = span_of(parameters.template)
+    is_fixed = {"reach", "x"} & set(parameters.names[~parameters.fitted])
+    if not is_fixed and reach > span - 1:
+        yield (
+            f"The reach ended at {span}, the longest that this fit made room for on the lattice. "
+            "Start from a longer one to make more."
+        )
 
 
 def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -193,4 +232,10 @@ def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndar
         )
         if which.any()
     ]
+    if parameters.whole.any():
+        errors[parameters.whole] = np.inf
+        remarks.append(
+            f"{', '.join(dict.fromkeys(parameters.names[parameters.whole]))}: searched over whole "
+            "numbers, so there is no standard error, and the others' take it as fixed."
+        )
     return errors, remarks

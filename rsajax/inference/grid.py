@@ -28,6 +28,9 @@ _LOWEST_PEAK = 0.05
 _SIGNIFICANCE = 3.0
 # More values than this tell no more about the grid.
 _MOST_VALUES = 20_000
+# A lattice's own law may well favour every second site, so there a coarser grid must hold this
+# share of the values, and not just most of them.
+_NEARLY_ALL = 0.9
 
 
 class Grid(NamedTuple):
@@ -63,6 +66,15 @@ def find_grid(spacings: np.ndarray) -> Grid | None:
     sample = sample[:: -(-sample.size // _MOST_VALUES)]
     grids = (_refined(grid, sample) for grid in _candidates(sample, median))
     return next((grid for grid in grids if _is_borne_out(grid, sample)), None)
+
+
+def find_lattice_grid(spacings: np.ndarray) -> Grid:
+    """The sites of the lattice, or every so many of them if the record is coarser."""
+    if grid := find_grid(spacings):
+        grid = Grid(max(float(round(grid.step)), 1.0), float(round(grid.offset)))
+        if grid.step > 1 and grid.holds(spacings).mean() >= _NEARLY_ALL:
+            return grid
+    return Grid(1.0, 0.0)
 
 
 def _candidates(sample: np.ndarray, median: float) -> Iterator[Grid]:

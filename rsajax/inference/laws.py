@@ -13,9 +13,8 @@ from jaxtyping import Array
 from rsajax.inference.binning import Window
 from rsajax.inference.noise import Noise
 from rsajax.models import Process
-from rsajax.models.base import validity
 from rsajax.solver.interface import Law as Law
-from rsajax.solver.interface import spacing_law
+from rsajax.solver.interface import prepare, spacing_law
 from rsajax.theory.hard_rods import ein
 from rsajax.theory.quadrature import composite, doubling
 
@@ -24,6 +23,8 @@ LOG_FLOOR = -69.0
 # Chances are differences of shares that are good to 1e-16, so in a range that holds less than
 # this share of a law they are mostly rounding error.
 _LEAST_SHARE = 1e-9
+# By this time, all but 4e-18 of a lattice's sites have been tried.
+_ALL_TRIED = 40.0
 
 
 def log_chances(xp: Any, law: Law, window: Window, noise: Noise) -> Any:
@@ -63,9 +64,9 @@ def log_chances(xp: Any, law: Law, window: Window, noise: Noise) -> Any:
 
 
 def deposition_law(process: Process, time: Array, resolution: float) -> Law:
-    """p(x, t)/n(t), from the solver. It is NaN where the model is not valid."""
+    """p(x, t)/n(t), from the solver. It is NaN where the process is not valid."""
     law = spacing_law(process, time, resolution)
-    return law._replace(log_tail=law.log_tail * jnp.where(validity(process.model), 1.0, jnp.nan))
+    return law._replace(log_tail=law.log_tail * jnp.where(prepare(process).valid, 1.0, jnp.nan))
 
 
 def hard_rod_law(size: float, time: float) -> Law:
@@ -81,3 +82,25 @@ def hard_rod_law(size: float, time: float) -> Law:
 def tonks_law(size: float, mean_gap: float) -> Law:
     """Hard rods in equilibrium, whose gaps are exponential."""
     return Law(np.zeros_like, size, 0.0, 1 / mean_gap)
+
+
+def k_mer_law(size: float, time: float) -> Law:
+    """Rods of k sites. From x = k to 2k − 1, p = 2 ∫ q F exp(−(x − k + 1) s) ds.
+
+    Here q = 1 − exp(−s), and log F = −2 Σ (1 − exp(−us))/u over u from 1 to k − 1. From 2k on,
+    p = q² F exp(−(x − 2k + 1) t). Like the solver's, each site's share is spread over its unit.
+    """
+    sites = np.arange(1.0, size + 1)
+    s, ds = composite(doubling(0.5 / size, min(time, _ALL_TRIED)))
+    s = np.append(s, time)
+    log_level = np.log(-np.expm1(-s)) + 2 * np.expm1(-np.outer(s, sites[:-1])) @ (1 / sites[:-1])
+    short = 2 * np.exp(log_level[:-1] - np.outer(sites, s[:-1])) @ ds
+    log_long = log_level[-1] - time
+    total = short.sum() + np.exp(log_long)
+    edges, below = size - 0.5 + np.arange(size + 1), np.append(0.0, short.cumsum()) / total
+    return Law(lambda x: np.interp(x, edges, below), edges[-1], log_long - np.log(total), time)
+
+
+def lattice_gas_law(size: float, mean_gap: float) -> Law:
+    """Rods of whole size in equilibrium on a lattice, whose gaps are geometric."""
+    return Law(np.zeros_like, size - 0.5, 0.0, np.log1p(1 / mean_gap))

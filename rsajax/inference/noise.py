@@ -30,7 +30,10 @@ class Noise(NamedTuple):
 
 
 def spacing_noise(blur: float, step: float) -> Noise:
-    """For positions that have a Gaussian error of deviation `blur`, and are rounded to `step`."""
+    """For positions that have a Gaussian error of deviation `blur`, and are rounded to `step`.
+
+    `step` is 0 if the positions are not rounded.
+    """
     deviation = np.sqrt(2) * blur
     extent = _DEVIATIONS * deviation + step / 2
     offsets = extent * (2 * np.arange(_NODES) + 1 - _NODES) / _NODES
@@ -42,3 +45,18 @@ def spacing_noise(blur: float, step: float) -> Noise:
         near, far = ((end - abs(offsets)) / deviation for end in (step / 2, -step / 2))
         weights = scipy.special.ndtr(near) - scipy.special.ndtr(far)
     return Noise(offsets, weights / weights.sum())
+
+
+def lattice_noise(blur: float, step: float) -> Noise:
+    """The same for true positions on whole numbers, with a whole `step`, or 0 as above.
+
+    Every error is then a whole number of sites, and a step of 1 rounds nothing but the blur. An
+    even step has its bins' edges on sites, and offsets of halves put them between two again.
+    """
+    weights = np.ones(max(round(step), 1))
+    if blur > 0:
+        for deviation in (blur, blur) if step else (np.sqrt(2) * blur,):
+            extent = np.ceil(_DEVIATIONS * deviation)
+            edges = np.arange(-extent - 0.5, extent + 1)
+            weights = np.convolve(weights, np.diff(scipy.special.ndtr(edges / deviation)))
+    return Noise(np.arange(weights.size) - (weights.size - 1) / 2, weights / weights.sum())

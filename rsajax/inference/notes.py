@@ -9,6 +9,7 @@ from rsajax.inference.laws import LOG_FLOOR
 from rsajax.inference.quality import FEWEST_TO_JUDGE, Quality
 
 _BAD_FIT = 1e-3  # a p-value
+_TIE = 0.1  # in AIC: two searches for the same law end closer than this
 # Rounding shifts a smooth law's lengths with the square of the step: by 0.03% at this share of
 # the median spacing. It shifts a sharp edge by up to half a step, which only matters where a
 # length is known this many times better than the step.
@@ -66,5 +67,5 @@ def on_quality(data: Binned, laws: dict[str, Quality]) -> Iterator[str]:
             "degrees of freedom. The estimate describes the data; it does not show that "
             "deposition made them."
         )
-    if better := [name for name, law in laws.items() if law.aic < own.aic]:
+    if better := [name for name, law in laws.items() if law.aic < own.aic - _TIE]:
         yield f"By AIC, a null model does better than this fit: {', '.join(better)}."

@@ -2,8 +2,11 @@
 
 *Values* are every number of the model and then the time, in their own units. A *point* holds the
 free ones in the search's coordinates: a logarithm, or the value over a unit that suits it.
+On a lattice, the *whole* values are not free: they have no gradient, and `whole.py` moves them.
 """
 
+import contextlib
+import copy
 import dataclasses
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -13,7 +16,9 @@ import numpy as np
 from rsajax import models
 from rsajax.models import Process
 from rsajax.models.base import numbers
-from rsajax.models.process import with_model
+from rsajax.models.interface import ends_of
+from rsajax.models.lattice import LONGEST_REACH
+from rsajax.models.process import span_of, with_model, with_room
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
@@ -30,6 +35,9 @@ _ENERGIES, _ENERGY_UNIT = (-10.0, 60.0), 10.0
 _STIFFNESSES = (1e-5, 10.0)
 # A start keeps this far from the bounds, as the trust region cannot leave one that it is on.
 _MARGIN = 1e-3
+# A lattice's cost follows the square of the longest reach that it has room for. That is this many
+# median spacings, or this many times the reach of the start if that is more.
+_ROOM_IN_MEDIANS, _ROOM_IN_REACHES = 2.0, 1.5
 
 
 class Located(NamedTuple):
@@ -38,7 +46,10 @@ class Located(NamedTuple):
 
 
 class Parameters:
-    """Every number of the model, and then the time. `free` marks those that are not fixed."""
+    """Every number of the model, and then the time.
+
+    `fitted` marks those that are not fixed. Each of them is either `free` or `whole`.
+    """
 
     def __init__(
         self, process: Process, time: float, fixed: Collection[str], median: float, shortest: float
@@ -51,12 +62,20 @@ class Parameters:
         for name in fixed:
             if name not in fields:
                 raise ValueError(f"fixed names {name!r}, which is not one of {', '.join(fields)}")
+        if process.lattice and not {"reach", "x"} & set(fixed):
+            room = max(_ROOM_IN_MEDIANS * median, _ROOM_IN_REACHES * float(ends_of(model)[1]))
+            process = with_room(process, models.Hard(min(room, LONGEST_REACH)))
         self.template = process
         self.shapes: Shapes = tuple((name, value.shape) for name, value in fields.items())
         self.names = np.array([name for name, value in fields.items() for _ in range(value.size)])
         self.values = np.concatenate([np.ravel(value) for value in fields.values()])
-        self.free = np.array([name not in fixed for name in self.names])
+        self.fitted = np.array([name not in fixed for name in self.names])
+        self.whole = self.fitted & np.isin(self.names, _whole_fields(process))
+        self.free = self.fitted & ~self.whole
         self.is_length = np.isin(self.names, _LENGTHS)
+        longest = np.where(np.isin(self.names, ("core", "size")), np.floor(shortest), np.inf)
+        on_sites = np.maximum(np.minimum(np.ceil(self.values), longest), 1)
+        self.values = np.where(self.whole, on_sites, self.values)
 
         positive: tuple[str, ...] = _POSITIVE
         bounds = {
@@ -70,6 +89,12 @@ class Parameters:
         }
         if isinstance(model, models.Nucleosome):
             positive, bounds["stiffness"] = (*positive, "stiffness"), _STIFFNESSES
+        if isinstance(model, models.Rydberg):
+            positive = (*positive, "radius", "power")
+            bounds |= {"radius": np.multiply(_RATIOS, median), "power": _RATIOS}
+            self.is_length |= self.names == "radius"
+        if process.lattice:
+            bounds["reach"] = (min(_RATIOS[0] * median, 1.0), span_of(process))
         self.logarithmic = np.isin(self.names, positive) & (self.values > 0)
         self.unit = np.select(
             [self.is_length, self.names == "energies", self.values == 0],
@@ -78,6 +103,11 @@ class Parameters:
         )
         ends = np.array([bounds.get(name, (-np.inf, np.inf)) for name in self.names])
         self.lower, self.upper = self.point(ends[:, 0]), self.point(ends[:, 1])
+
+    def with_value(self, index: int, value: float) -> "Parameters":
+        changed = copy.copy(self)
+        changed.values = np.where(np.arange(self.values.size) == index, value, self.values)
+        return changed
 
     def point(self, values: np.ndarray) -> np.ndarray:
         logs = np.log(np.where(self.logarithmic, values, 1.0))
@@ -96,6 +126,32 @@ class Parameters:
 
     def by_name(self, values: Any) -> dict[str, Any]:
         return unflatten(self.shapes, values)
+
+
+def _whole_fields(process: Process) -> list[str]:
+    """The fields that only say between which two sites V jumps."""
+    model = process.model
+    if not process.lattice:
+        return []
+    if isinstance(model, models.Staircase):
+        return ["edges", "core", "reach"]
+    if isinstance(model, models.Yukawa):
+        return ["core", "reach"]  # between two sites, the strength makes up for the core
+    ends = {"core", "reach", "size"} & set(numbers(model))
+    return [name for name in ends if _only_jumps(model, name)]
+
+
+def _only_jumps(model: models.Model, name: str) -> bool:
+    """Whether ω is the same at every site for two values of a field between the same sites."""
+    site = max(np.ceil(getattr(model, name)), 1)
+    x = np.arange(1.0, float(ends_of(model)[1]) + 2)
+    for values in ((site, site - 0.5), (site + 1, site + 0.5)):
+        # One of the two pairs may put the core past the reach.
+        with contextlib.suppress(ValueError):
+            one, other = (dataclasses.replace(model, **{name: v}).weight(x) for v in values)
+            if not np.array_equal(one, other):
+                return False
+    return True
 
 
 def unflatten(shapes: Shapes, values: Any) -> dict[str, Any]:

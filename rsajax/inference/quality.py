@@ -1,15 +1,23 @@
 """How well a law fits, and the two null models that a fitted potential has to beat."""
 
+import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
 import scipy.special
 
 from rsajax.inference.binning import Binned
-from rsajax.inference.laws import Law, hard_rod_law, log_chances, tonks_law
+from rsajax.inference.laws import (
+    Law,
+    hard_rod_law,
+    k_mer_law,
+    lattice_gas_law,
+    log_chances,
+    tonks_law,
+)
 from rsajax.inference.noise import Noise
 
 # Classes of about equal counts: enough to show a misfit, with this many spacings each at least.
@@ -57,18 +65,22 @@ class _NullModel(NamedTuple):
     """A law of a size and of one more parameter, whose unit is length to the power `dimension`."""
 
     law: Callable[[float, float], Law]
+    lattice_law: Callable[[float, float], Law]
     parameter: str
     dimension: int
 
 
 _NULL_MODELS = {
-    "hard-rod RSA": _NullModel(hard_rod_law, "time", dimension=-1),
-    "Tonks gas": _NullModel(tonks_law, "mean_gap", dimension=1),
+    "hard-rod RSA": _NullModel(hard_rod_law, k_mer_law, "time", dimension=-1),
+    "Tonks gas": _NullModel(tonks_law, lattice_gas_law, "mean_gap", dimension=1),
 }
 # A null model's search moves the size over the longest one possible, and the logarithm of the
 # other parameter in units of the median spacing. It starts from the best of these.
 _NULL_STARTS = [(size, other) for size in (0.6, 0.8, 0.97) for other in (-3, -1, 1, 4)]
 _NULL_BOUNDS = [(1e-3, 1), (-12, 20)]
+_NULL_TOLERANCE = 1e-3  # in log-likelihood
+# On a lattice that logarithm is scanned in such steps first, as a jammed law is flat in the time.
+_SCAN_STEP = 2
 
 
 def classes(data: Binned) -> Classes:
@@ -113,11 +125,12 @@ def judge(
     )
 
 
-def null_models(data: Binned, noise: Noise) -> dict[str, Quality]:
-    return {name: _fit_null(null, data, noise) for name, null in _NULL_MODELS.items()}
+def null_models(data: Binned, noise: Noise, lattice: bool = False) -> dict[str, Quality]:
+    """They live on the fit's own substrate, so that a lattice alone wins a fit nothing."""
+    return {name: _fit_null(null, data, noise, lattice) for name, null in _NULL_MODELS.items()}
 
 
-def _fit_null(null: _NullModel, data: Binned, noise: Noise) -> Quality:
+def _fit_null(null: _NullModel, data: Binned, noise: Noise, lattice: bool) -> Quality:
     median, filled = data.median, data.counts > 0
     window = data.window._replace(lower=data.window.lower[filled], upper=data.window.upper[filled])
     # A longer rod would make the shortest spacing impossible, not just unlikely.
@@ -128,18 +141,52 @@ def _fit_null(null: _NullModel, data: Binned, noise: Noise) -> Quality:
         size, other = longest * point[0], np.exp(point[1]) * median**null.dimension
         return {"size": float(size), null.parameter: float(other)}
 
-    def loss(point: np.ndarray) -> float:
-        logs = log_chances(np, null.law(*arguments(point).values()), window, noise)
+    def misfit(law: Law) -> float:
+        logs = log_chances(np, law, window, noise)
         return float(np.nan_to_num(-data.counts[filled] @ logs, nan=np.inf))
+
+    def loss(point: np.ndarray) -> float:
+        return misfit(null.law(*arguments(point).values()))
 
     best = scipy.optimize.minimize(
         loss,
         min(np.array(_NULL_STARTS), key=loss),
         method="Nelder-Mead",
         bounds=_NULL_BOUNDS,
-        options={"xatol": 1e-5, "fatol": 1e-3},
+        options={"xatol": 1e-5, "fatol": _NULL_TOLERANCE},
     )
     args = arguments(best.x)
-    law, coarse = null.law(*args.values()), data.window.with_edges(classes(data).edges)
+    if lattice:
+        unit = median**null.dimension
+        size, other = _best_whole_size(
+            lambda size, other: misfit(null.lattice_law(size, np.exp(other) * unit)),
+            start=round(args["size"]),
+            longest=int(longest),
+        )
+        args = {"size": float(size), null.parameter: float(np.exp(other) * unit)}
+    law = (null.lattice_law if lattice else null.law)(*args.values())
+    coarse = data.window.with_edges(classes(data).edges)
     logs, class_logs = (log_chances(np, law, bins, noise) for bins in (data.window, coarse))
     return judge(data, logs, class_logs, len(args), args)
+
+
+def _best_whole_size(
+    loss: Callable[[int, float], float], start: int, longest: int
+) -> tuple[int, float]:
+    """Walk downhill from the size `start`, with the other coordinate at its best for each."""
+
+    @functools.cache
+    def best_at(size: int) -> Any:
+        scan = np.arange(*_NULL_BOUNDS[1], _SCAN_STEP)
+        near = min(scan, key=lambda other: loss(size, other))
+        bounds = near - _SCAN_STEP, near + _SCAN_STEP
+        return scipy.optimize.minimize_scalar(functools.partial(loss, size), bounds=bounds)
+
+    longest = max(longest, 1)
+    size = min(max(start, 1), longest)
+    while True:
+        nearby = max(size - 1, 1), min(size + 1, longest)
+        better = min(nearby, key=lambda each: best_at(each).fun)
+        if not best_at(better).fun < best_at(size).fun - _NULL_TOLERANCE:
+            return size, float(best_at(size).x)
+        size = better

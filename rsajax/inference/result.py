@@ -8,18 +8,19 @@ import numpy as np
 
 from rsajax._text import Shown, Table
 from rsajax.inference.quality import Quality
-from rsajax.models import Potential, Process
+from rsajax.models import Kernel, Potential, Process
 from rsajax.models.base import numbers
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Fit(Shown):
-    """The potential and time under which the spacings are likeliest.
+    """The model and time under which the spacings are likeliest.
 
     Attributes:
         model, time: the estimate.
         standard_errors: by name, `time` too, each shaped like its field. It is inf for a
-            parameter that is not identified or sits on a bound; a fixed one is left out.
+            parameter that is not identified, sits on a bound, or was searched over a lattice's
+            whole numbers; a fixed one is left out.
         spacings, median_spacing: the count and the median of those that were fitted.
         log_likelihood: of a density, or of bins for data on a grid; without any penalty.
         quality: of the fit, under "fit", and of the null models, under their names.
@@ -30,7 +31,7 @@ class Fit(Shown):
             arguments that were not at their defaults.
     """
 
-    model: Potential
+    model: Potential | Kernel
     time: float
     standard_errors: dict[str, Any]
     spacings: int
@@ -56,7 +57,8 @@ class Fit(Shown):
             for index, (entry, error) in enumerate(zip(np.ravel(value), errors, strict=True)):
                 label = f"{name}[{index}]" if value.ndim else name
                 rows.append((label, f"{entry:.6g}", _error_cell(error)))
-        head = f"{type(self.model).__name__}, from {self.spacings} spacings"
+        where = " on a lattice" if self.process.lattice else ""
+        head = f"{type(self.model).__name__}{where}, from {self.spacings} spacings"
         head += f" of median {self.median_spacing:g}"
         return [head, Table(rows), self._laws(), "\n".join(self.notes)]
 

@@ -48,8 +48,13 @@ def search(likelihood: Likelihood) -> Found:
         leap = _best([best, *_with_a_jump_moved(likelihood, best.point)])
         if leap.value < best.value + _WORTH_A_LEAP:
             break
-        best = _past_corners(likelihood, _climb(likelihood, leap.point))
+        best = refine(likelihood, leap.point)
     return best
+
+
+def refine(likelihood: Likelihood, start: np.ndarray) -> Found:
+    """The maximum that one start leads to."""
+    return _past_corners(likelihood, _climb(likelihood, start))
 
 
 def _best(candidates: list[Found]) -> Found:
@@ -79,6 +84,7 @@ def _moved(likelihood: Likelihood, share: float) -> np.ndarray:
     new_core = _START_CORE * min(data.window.upper[0], new_reach) if "core" in free else core
     lengths = np.interp(parameters.values, [core, reach], [new_core, new_reach])
     lengths[parameters.names == "core"] = new_core
+    lengths[parameters.names == "radius"] = share * data.median
     return np.where(parameters.is_length, lengths, parameters.values)
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import rsajax
 from rsajax.models import PiecewiseLinear
-from rsajax.models.interface import ends_of
+from rsajax.models.interface import ends_of, is_product
 from rsajax.plots import panels, readings, style
 
 if TYPE_CHECKING:
@@ -85,7 +85,10 @@ def of_fit(result: "Fit") -> Figure:
     panels.fit(result, left).set_title(f"{result.spacings} spacings")
     panels.fit(result, middle, residuals=True).set_title("residuals; grey is ±2")
     model = result.model
-    panels.potential(model, right).set_title(f"the fitted potential, at $t$ = {result.time:.3g}")
+    what = "potential" if is_product(model) else "kernel"
+    panels.potential(result.process, right).set_title(
+        f"the fitted {what}, at $t$ = {result.time:.3g}"
+    )
     if isinstance(model, PiecewiseLinear) and "energies" in result.standard_errors:
         band = 2 * np.minimum(result.standard_errors["energies"], 1e3)
         low, high = model.energies - band, model.energies + band

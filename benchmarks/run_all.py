@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-for name in ("speed", "observables", "startup", "simulation", "search", "sweeps", "fitting"):
+NAMES = ("speed", "lattice", "observables", "startup", "simulation", "search", "sweeps", "fitting")
+
+for name in NAMES:
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)

@@ -13,12 +13,13 @@ GROUPS = {
     "paper": (
         *("best_by_horizon", "nucleosome_spacings", "optimal_limit"),
         *("approach_to_jamming", "order_of_limits", "sizes_from_zero", "rods_on_a_line"),
+        *("lattice_limit", "rydberg_growth"),
     ),
     "fit": ("fit_intervals",),
     "design": (
         *("approach_to_optimum", "endless_ascent", "atlas"),
         *("potentials_and_sizes", "free_form", "nucleosome_front"),
-        *("best_yukawa", "potential_from_density"),
+        *("best_yukawa", "potential_from_density", "best_on_lattice"),
     ),
 }
 

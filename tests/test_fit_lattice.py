@@ -81,6 +81,12 @@ def test_k_mers_tie_with_their_own_null_model():
 
 
 @pytest.mark.slow
+def test_no_k_mer_is_longer_than_the_shortest_spacing():
+    result = rsa.fit(on_lattice(rsa.Hard(9)), np.append(drawn(rsa.Hard(4), 0.7), 3))
+    assert result.model.size == result.quality["hard-rod RSA"].args["size"] == 3
+
+
+@pytest.mark.slow
 def test_the_jumps_of_a_staircase_are_found():
     truth = rsa.Staircase([3, 1], [6], 3, 10)
     result = rsa.fit(on_lattice(rsa.Staircase([2, 2], [4.5], 1, 8)), drawn(truth, 0.5))

@@ -73,8 +73,9 @@ class Parameters:
         self.whole = self.fitted & np.isin(self.names, _whole_fields(process))
         self.free = self.fitted & ~self.whole
         self.is_length = np.isin(self.names, _LENGTHS)
-        longest = np.where(np.isin(self.names, ("core", "size")), np.floor(shortest), np.inf)
-        on_sites = np.maximum(np.minimum(np.ceil(self.values), longest), 1)
+        is_core = np.isin(self.names, ("core", "size"))
+        self.largest_whole = np.where(is_core, max(np.floor(shortest), 1), np.inf)
+        on_sites = np.clip(np.ceil(self.values), 1, self.largest_whole)
         self.values = np.where(self.whole, on_sites, self.values)
 
         positive: tuple[str, ...] = _POSITIVE

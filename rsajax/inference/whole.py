@@ -56,7 +56,8 @@ def _moves(start: Estimate, distances: np.ndarray) -> Iterator[Estimate]:
     old, point = start.likelihood, start.found.point
     for index in np.flatnonzero(old.parameters.whole).tolist():
         for move in np.append(distances, -distances):
-            if (value := old.parameters.values[index] + move) >= 1:
+            value = old.parameters.values[index] + move
+            if 1 <= value <= old.parameters.largest_whole[index]:
                 parameters = old.parameters.with_value(index, value)
                 new = Likelihood(parameters, old.data, old.noise, old.penalty)
                 if (score := new.value(point)) > -np.inf:

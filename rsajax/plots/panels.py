@@ -268,7 +268,7 @@ def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Ax
         # A line through a few classes is hard to see, and through one there is none.
         ax.plot(centres, heights, style, marker="o" if centres.size < 8 else "", label=name)
     label = "(data − law)/√law, by class" if residuals else "share of spacings (per unit length)"
-    ax.set(xlabel="spacing $x$ (length units)", ylabel=label)
+    ax.set(xlabel=length_label("spacing $x$", result.process.lattice), ylabel=label)
     if not residuals:
         ax.legend(frameon=False)
     elif np.abs(ax.get_ylim()).max() > 10:  # a logarithmic axis has no ticks before that

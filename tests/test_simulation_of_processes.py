@@ -57,7 +57,7 @@ def assert_agrees_with_the_solver(process, times, length):
         slow(MIXTURE, 300_000),
         slow(rsa.Mixture([1, 4], [1e-6, 1]), 300_000),
         slow(rsa.PowerLaw(4, 3, 7.5), 900_000),
-        slow(rsa.Staircase([900, 400, 20], [3, 5], 1, 7), 700_000),
+        slow(rsa.Staircase([900, 400, 20], [5, 6], 4, 7), 700_000),
         slow(Hertz(30, 2.5, 6.2), 300_000),
         slow(rsa.Rydberg(2, 6, 6), 100_000),
         slow(Crowding(9, 2, 5.5), 300_000),
@@ -81,7 +81,7 @@ def test_the_lattice_agrees_with_the_solver(model, length):
 @pytest.mark.parametrize(
     ("model", "times", "length"),
     [
-        (rsa.Rydberg(4, 6, 16), [3, 100, 1e12], 100_000),
+        (rsa.Rydberg(4, 6, 16), [30, 100, 1e12], 100_000),
         (rsa.Rydberg(1, 3, 1.5), [0.5, 1e3], 150_000),
         (Crowding(400, 1, 1.8), [0.5, 1e12, np.inf], 250_000),
     ],
@@ -91,9 +91,10 @@ def test_a_kernel_on_the_line_agrees_with_the_solver(model, times, length):
     result, solution = assert_agrees_with_the_solver(model, times, length)
     spacings = result.spacings(times[1])
     edges = np.linspace(*np.quantile(spacings, [0.01, 0.99]), 21)
-    x = np.linspace(edges[0], edges[-1], 8001)
-    density = solution.density((x[1:] + x[:-1]) / 2)[1]
-    expected = (density * np.diff(x)).reshape(20, -1).sum(axis=1) * length * 64
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    half = (edges[1] - edges[0]) / 2
+    density = solution.density(edges[:-1, None] + half * (1 + nodes))[1]
+    expected = density @ weights * half * length * 64
     assert np.all(abs(np.histogram(spacings, edges)[0] - expected) <= 4 * np.sqrt(expected))
 
 

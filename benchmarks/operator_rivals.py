@@ -18,10 +18,10 @@ import scipy.integrate
 from jax import Array
 
 from rsajax import Process
+from rsajax.solver.continuum.splitting import children, rate_overlay, rates
 from rsajax.solver.contract import Effort
 from rsajax.solver.line import evolve, tail
 from rsajax.solver.line.source import follow_siblings, source_on_grid
-from rsajax.solver.line.splitting import children, rate_overlay, rates
 from rsajax.solver.numerics.contour import time_counts
 from rsajax.solver.numerics.polynomials import gauss, panel_nodes
 

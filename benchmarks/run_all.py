@@ -4,7 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("speed", "lattice", "observables", "startup", "simulation", "search", "sweeps", "fitting")
+NAMES = (
+    "speed",
+    "lattice",
+    "closure",
+    "observables",
+    "startup",
+    "simulation",
+    "search",
+    "sweeps",
+    "fitting",
+)
 
 for name in NAMES:
     print(f"\n== {name}", flush=True)

@@ -25,7 +25,7 @@ _DIGEST_BYTES = 32
 
 
 def remembered(*results: type) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Compiles a `function(process, time, resolution)` that returns these named tuples."""
+    """Compiles a `function(process, time, effort)` that returns these named tuples."""
     for kind in results:
         name = f"{kind.__module__}.{kind.__name__}"
         jax.export.register_namedtuple_serialization(kind, serialized_name=name)
@@ -36,21 +36,21 @@ def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
     plain = eqx.filter_jit(function)
 
     @functools.cache
-    def program(place: Path, tree: Any, shapes: tuple, resolution: float) -> Any:
+    def program(place: Path, tree: Any, shapes: tuple, effort: Any) -> Any:
         def trace() -> bytes:
-            flat = jax.jit(lambda *leaves: function(*tree.unflatten(leaves), resolution))
+            flat = jax.jit(lambda *leaves: function(*tree.unflatten(leaves), effort))
             arguments = (jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes)
             return bytes(jax.export.export(flat)(*arguments).serialize())
 
-        key = function.__name__, tree, shapes, resolution, jax.default_backend(), _code()
+        key = function.__name__, tree, shapes, effort, jax.default_backend(), _code()
         path = place / f"trace-{hashlib.sha256(repr(key).encode()).hexdigest()}"
         return jax.jit(jax.export.deserialize(bytearray(_load_or_make(path, trace))).call)
 
-    def call(process: Any, time: Any, resolution: float) -> Any:
+    def call(process: Any, time: Any, effort: Any) -> Any:
         if folder is None or not _is_ours(process):
-            return plain(process, time, resolution)
+            return plain(process, time, effort)
         leaves, tree = jax.tree.flatten((process, time))
-        return program(folder, tree, tuple(map(np.shape, leaves)), resolution)(*leaves)
+        return program(folder, tree, tuple(map(np.shape, leaves)), effort)(*leaves)
 
     return call
 

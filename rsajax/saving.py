@@ -12,7 +12,7 @@ import numpy as np
 from rsajax.files.results import RESULT, describe, model_table, stamped
 from rsajax.files.writing import check_writable, to_csv, to_json, write_files
 from rsajax.models.interface import ends_of
-from rsajax.solver.interface import mean_interval
+from rsajax.solver.interface import caveat, mean_interval
 
 PLOT = "plot.png"
 # Every file that a result may come with. All of them belong to that one result.
@@ -112,6 +112,8 @@ def _time_series(result: Any) -> dict[str, Any]:
 
 def _coverage_table(result: Any) -> dict[str, bytes]:
     series = _time_series(result)
+    if getattr(result, "approximate", False):
+        series["approximate"] = [str(bool(caveat(result.process, t))).lower() for t in result.times]
     rows = zip(*series.values(), strict=True)
     return {"coverage.csv": to_csv([("time", *list(series)[1:]), *rows])}
 
@@ -129,7 +131,12 @@ def _of_solution(solution: Any) -> Contents:
         return {**_coverage_table(solution), "density.csv": density, **model_table(solution.model)}
 
     record = describe(solution.process) | _time_series(solution)
-    record |= _fields(solution, "jamming", "effective_size")
+    record |= _fields(solution, "jamming", "effective_size", "approximate")
+    if solution.equilibrium is not None:
+        record |= {
+            "equilibrium": solution.equilibrium,
+            "note": caveat(solution.process, solution.times),
+        }
     return Contents(record, tables, summary("of_solution", solution))
 
 

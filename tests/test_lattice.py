@@ -272,3 +272,18 @@ def test_a_sweep_on_the_lattice_equals_single_calls_and_is_no_sweep_of_the_line(
         rsa.sweep(rsa.Hard, grid, out=tmp_path)
     with pytest.raises(ValueError, match="reach must be at most"):
         rsa.sweep(rsa.Nucleosome, {"reach": [167, 1e4], "time": 1}, lattice=True)
+
+
+@SLOW
+def test_a_long_reach_is_solved_in_bands_to_the_same_numbers():
+    times = [1e-3, 0.05, np.inf]
+    found = rsa.coverage(on_lattice(rsa.Hard(600)), times)
+    np.testing.assert_allclose(found, rsa.theory.kmer_coverage(times, 600), atol=1e-8)
+    padded = rsa.Staircase([3, 0], [100], 20, 600), rsa.Staircase([3, 0], [100], 20, 100)
+    np.testing.assert_allclose(*(rsa.coverage(on_lattice(m), times) for m in padded), atol=1e-8)
+
+
+def test_a_users_kernel_has_a_gradient_outside_jit():
+    slopes = jax.grad(rsa.coverage)(on_lattice(Crowding(0.7, 1, 2.5)), 2.0).model
+    nearby = [rsa.coverage(on_lattice(Crowding(0.7 + h, 1, 2.5)), 2.0) for h in (1e-4, -1e-4)]
+    assert slopes.strength == approx((nearby[0] - nearby[1]) / 2e-4, 1e-5)

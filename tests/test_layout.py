@@ -25,6 +25,7 @@ MAY_IMPORT = {
     "saving": {"solver", "files", "plots", "sweeps"},
     "cli": {"solver", "simulation", "design", "inference", "sweeps", "files", "saving"},
 }
+TOOLS = ("numerics", "continuum", "sites")
 ENGINE_NAMES = {engine.__name__.split(".")[2] for engine in ENGINES}
 
 
@@ -66,7 +67,13 @@ def test_the_solver_is_reached_through_its_verbs_or_its_interface(part):
 @pytest.mark.parametrize("engine", sorted(ENGINE_NAMES))
 def test_an_engine_knows_no_verb_and_no_other_engine(engine):
     reached = {name[1] for name in imports_of(f"solver.{engine}") if name[0] == "solver"}
-    assert reached <= {engine, "contract", "numerics"}
+    assert reached <= {engine, "contract", *TOOLS}
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_what_engines_share_knows_none_of_them(tool):
+    reached = {name[1] for name in imports_of(f"solver.{tool}") if name[0] == "solver"}
+    assert reached <= {tool, "numerics"}
 
 
 def test_one_file_knows_the_engines():

@@ -1,10 +1,11 @@
 """`save` writes what the command does, and results show as tables in a notebook."""
 
 import json
+import re
 from xml.etree import ElementTree
 
 import pytest
-from support import command
+from support import approx, command
 
 import rsajax as rsa
 
@@ -35,7 +36,15 @@ def test_save_writes_what_out_does(verb, tmp_path, capsys):
     result = make()
     rsa.save(result, tmp_path / "python")
     assert command(capsys, verb, *flags, "--out", tmp_path / "command")[0] == 0
-    assert files_in(tmp_path / "python") == files_in(tmp_path / "command")
+    saved, written = files_in(tmp_path / "python"), files_in(tmp_path / "command")
+    assert saved.keys() == written.keys()
+    # The command runs a stored trace, whose last bits may differ.
+    for name in saved.keys() - {"plot.png"}:
+        ours, theirs = (
+            re.split(rb"(\d+\.\d+(?:e-\d+)?)", files[name]) for files in (saved, written)
+        )
+        assert ours[::2] == theirs[::2]
+        assert list(map(float, ours[1::2])) == approx(list(map(float, theirs[1::2])), 1e-12, 1e-15)
     assert all(cell in str(result) for row in cells_of(result) for cell in row)
     assert len(cells_of(result)) > 1
 

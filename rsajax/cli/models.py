@@ -79,6 +79,11 @@ def add_fields(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -
 def add_process(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the process").add_argument
     add("--lattice", action="store_true", help="centres sit on whole numbers; time is per site")
+    add(
+        "--desorption",
+        metavar="K",
+        help="particles leave at this rate; finite times are approximate",
+    )
 
 
 def in_process(subject: "Model | Process", options: argparse.Namespace) -> "Process":
@@ -90,7 +95,10 @@ def in_process(subject: "Model | Process", options: argparse.Namespace) -> "Proc
 
 
 def process_flags(options: argparse.Namespace) -> dict[str, Any]:
-    return {"lattice": True} if options.lattice else {}
+    flags: dict[str, Any] = {"lattice": True} if options.lattice else {}
+    if options.desorption is not None:
+        flags["desorption"] = number("desorption", options.desorption)
+    return flags
 
 
 def model_class(name: str) -> Any:

@@ -46,15 +46,15 @@ def register(commands: Any) -> None:
 def _request(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     import rsajax
 
-    texts = given(options, *MEANINGS, *_GOALS, "seed")
+    texts = given(options, *MEANINGS, *_GOALS, "seed", "desorption")
     if options.time:
         texts["time"] = ",".join(options.time)
     if options.model == "optimize":
-        only(texts, (*ENDS, *_GOALS, "size", "seed"), "sweep optimize")
+        only(texts, (*ENDS, *_GOALS, "size", "seed", "desorption"), "sweep optimize")
         model: Any = rsajax.optimize
     else:
         model = model_class(options.model)
-        only(texts, (*FIELDS[options.model], "time"), options.model)
+        only(texts, (*FIELDS[options.model], "time", "desorption"), options.model)
     texts.pop("seed", None)
     return model, {
         name: [values(name, part) for word in text if word for part in word.split(",")]
@@ -85,5 +85,7 @@ def run(options: argparse.Namespace) -> None:
         print(f"{len(table):,} points in {results}")
     if failed:
         remark(f"{failed:,} points have no coverage; their status says why")
+    if "approximate" in table.columns and table["approximate"].any():
+        remark("the rows marked approximate come from a closure; their error covers numerics only")
     if figure := sweep_figure(table):
         write_plots([folder / PLOT], figure())

@@ -113,6 +113,8 @@ def optimize(
         raise TypeError("optimize is eager: it cannot run under jit, vmap or grad")
     process, footprint, _ = prepare(subject, size)
     start = process.model
+    if process.desorption is not None:
+        raise ValueError("desorption cannot be designed for")
     low, high = map(float, ends_of(start))
     if process.lattice and low < high and sites_of(start).size == 0:
         raise ValueError(

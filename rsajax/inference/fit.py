@@ -65,6 +65,8 @@ def fit(
         raise ValueError(
             "model must be a potential or a kernel: sizes predict empty gaps, not spacings"
         )
+    if process.desorption is not None:
+        raise ValueError("desorption cannot be fitted")
     fixed = [fixed] if isinstance(fixed, str) else list(fixed)
     held = []
     if isinstance(model, Rydberg) and "reach" not in fixed:

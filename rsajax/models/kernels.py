@@ -63,7 +63,7 @@ def rate_rules(kernel: Kernel, x: Any) -> Iterator[Rule]:
     rates: Any = _rates(kernel, x)
     name = f"the rate of {type(kernel).__name__}"
     if not _checks.is_traced(rates):
-        rates, x = np.asarray(rates), np.asarray(x)
+        rates = np.asarray(rates)
     demands = {
         "be finite and not negative": (rates >= 0) & (rates < np.inf),
         "be symmetric in left and right": abs(rates - rates.T) <= _ROUNDING * abs(rates),
@@ -71,6 +71,7 @@ def rate_rules(kernel: Kernel, x: Any) -> Iterator[Rule]:
     for demand, holds in demands.items():
         if not _checks.is_traced(holds) and not holds.all():
             i, j = np.unravel_index(np.argmin(holds), holds.shape)
+            x = np.asarray(jax.lax.stop_gradient(x))
             raise ValueError(
                 f"{name} must {demand}, but rate({x[i]:.6g}, {x[j]:.6g}) is {rates[i, j]:.10g} "
                 f"and rate({x[j]:.6g}, {x[i]:.6g}) is {rates[j, i]:.10g}"

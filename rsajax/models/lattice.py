@@ -20,7 +20,7 @@ LONGEST_REACH = 4096
 
 
 def span_for(model: Model) -> int:
-    """The reach, rounded up to 4, 5, 6 or 7 times a power of 2: like reaches compile once."""
+    """The reach, rounded up by an eighth at most, so that like reaches compile once."""
     reach = _concrete(model._ends()[1])
     if reach is None:
         raise ValueError(
@@ -32,7 +32,7 @@ def span_for(model: Model) -> int:
             f"reach must be at most {LONGEST_REACH:,} sites on a lattice, got {reach:,.10g}; "
             "so fine a lattice is all but the continuum"
         )
-    step = max(4, 2 ** (math.floor(math.log2(max(reach, 1))) - 2))
+    step = max(4, 2 ** (math.floor(math.log2(max(reach, 1))) - 3))
     return step * math.ceil(reach / step)
 
 

@@ -61,7 +61,10 @@ def of_solution(solution: "Solution") -> Figure:
     t = _time_axis(solution.times, float(ends_of(solution.model)[1]))
     panels.coverage(solution.process, t, middle)
     panels.coverage(solution, ax=middle, linestyle="none", marker="o")
-    _level(middle, solution.jamming, r"$\phi_\mathrm{J}$", "--")
+    if solution.jamming is not None:
+        _level(middle, solution.jamming, r"$\phi_\mathrm{J}$", "--")
+    if solution.equilibrium is not None:
+        _level(middle, solution.equilibrium, "equilibrium", "--")
     middle.legend(frameon=False, loc="lower right")
     panels.density(solution, ax=right)
     return figure

@@ -51,6 +51,8 @@ def simulate(
         seed: the same seed and arguments give the same result.
     """
     process = as_process(model)
+    if process.desorption is not None:
+        raise ValueError("desorption cannot be simulated")
     omega = Sampled(process.model)
     checked_process(process)  # it may have been changed since it was built
     times = _checks.as_times("times", times)

@@ -5,7 +5,7 @@ transformation, and returns NaN where it has no answer; the verbs turn that into
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -29,11 +29,13 @@ class Effort(NamedTuple):
             With True, the engine finds out whether there is one. False promises that there is
             none, and compiles less. A traced flag gives the answer for a whole batch, where each
             row's own test would run both branches.
+        at_rest: promises that the time is infinite, for which an engine may have a shorter way.
     """
 
     resolution: float
     every_scale: bool = False
     cascade: Any = True
+    at_rest: bool = False
 
 
 class State(Protocol):
@@ -80,6 +82,23 @@ class Engine(Protocol):
 
     def least_error(self, process: Process, resolution: float) -> Any:
         """The error that a run may share with a slightly coarser one."""
+
+
+@runtime_checkable
+class Stepper(Engine, Protocol):
+    """An engine that steps through time, and so passes all earlier times on its way to one."""
+
+    @property
+    def CAVEAT(self) -> str:
+        """What every output must say of its finite times; "" if they are exact."""
+
+    def history(self, process: Process, horizon: Array, size: Array | None, effort: Effort) -> Any:
+        """One pass up to a finite `horizon`, as a named tuple of arrays."""
+
+    def evolve(
+        self, process: Process, time: Array, size: Array | None, effort: Effort, past: Any = None
+    ) -> State:
+        """Given the `past`, from `history`, this only looks the time up."""
 
 
 def capped(coverage: Array, footprint: Any) -> Array:

@@ -1,11 +1,48 @@
 """Which engine answers for a process. This is the one place that knows them all."""
 
-from rsajax.models import Process
-from rsajax.solver import lattice, line
-from rsajax.solver.contract import Engine
+from typing import Any, cast
 
-ENGINES: tuple[Engine, ...] = (line, lattice)
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from rsajax._checks import is_traced
+from rsajax.models import Process
+from rsajax.solver import desorption, lattice, line
+from rsajax.solver.contract import Effort, Engine, State, Stepper
+
+ENGINES: tuple[Engine, ...] = (line, lattice, desorption)
 
 
 def engine_of(process: Process) -> Engine:
+    if process.desorption is not None:
+        return desorption
     return lattice if process.lattice else line
+
+
+def history_of(process: Process, times: Any, size: Any, effort: Effort) -> Any:
+    """What serves all the `times` in one pass, or None if the engine takes each on its own."""
+    if effort.at_rest or not isinstance(engine_of(process), Stepper):
+        return None
+    xp = jnp if is_traced(times) else np
+    horizon = xp.max(xp.where(xp.isfinite(times), times, 0.0), initial=0.0)
+    return _history(process, xp.asarray(horizon), size, effort)
+
+
+@eqx.filter_jit
+def _history(process: Process, horizon: Array, size: Any, effort: Effort) -> Any:
+    return cast(Stepper, engine_of(process)).history(process, horizon, size, effort)
+
+
+def evolve(process: Process, time: Array, size: Any, effort: Effort, past: Any = None) -> State:
+    """The state at one time; `past` is from `history_of`."""
+    if past is None:
+        return engine_of(process).evolve(process, time, size, effort)
+    return cast(Stepper, engine_of(process)).evolve(process, time, size, effort, past)
+
+
+def is_at_rest(process: Process, times: Any) -> bool:
+    """Whether `Effort.at_rest` holds and helps. Elsewhere it would only compile once more."""
+    is_stepper = isinstance(engine_of(process), Stepper)
+    return is_stepper and not is_traced(times) and bool(np.all(np.isposinf(times)))

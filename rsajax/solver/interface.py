@@ -6,7 +6,7 @@ by `prepare`, and then call the bare functions here, which check nothing and com
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,9 +17,9 @@ from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, leaves_gaps
 from rsajax.models.process import checked_process
 from rsajax.solver.contract import ERROR_FLOOR as ERROR_FLOOR
-from rsajax.solver.contract import Effort
+from rsajax.solver.contract import Effort, Stepper
 from rsajax.solver.contract import Law as Law
-from rsajax.solver.engines import engine_of
+from rsajax.solver.engines import engine_of, evolve, is_at_rest
 
 # Below the first there are too few panels for the kinks; above the second, rounding error
 # has taken over and the operator takes gigabytes.
@@ -27,6 +27,10 @@ _COARSEST, _FINEST = 0.25, 16.0
 # A cheap error estimate is the distance from a run this much coarser. That errs on the safe side,
 # and costs a third of what a finer run would.
 CHECK_RESOLUTION = 0.7
+_TOO_LATE = (
+    "; or else the time is too late for the closure, which stops at kt = 1e8 or 1e26 attempts a "
+    "reach unless it has settled by then: ask for the time inf"
+)
 
 
 class Prepared(NamedTuple):
@@ -66,13 +70,15 @@ def check_resolution(resolution: Any) -> float:
     return value
 
 
-def require_numbers(model: Model, result: Any) -> Any:
-    """Refuse a concrete result that holds NaN, which only a model's energy can cause."""
+def require_numbers(subject: Model | Process, result: Any) -> Any:
+    """Refuse a concrete result that holds NaN, with the reasons that it can have."""
     if not _checks.is_traced(result) and np.isnan(result).any():
+        model = subject.model if isinstance(subject, Process) else subject
+        is_stepped = isinstance(subject, Process) and isinstance(engine_of(subject), Stepper)
         raise ValueError(
             f"the energy of {type(model).__name__} must be a number between core and reach, and "
             "not attract so strongly that the effective size is negative (or give a footprint, "
-            "size=...)"
+            f"size=...){_TOO_LATE * is_stepped}"
         )
     return result
 
@@ -87,12 +93,24 @@ def can_cascade(process: Process, size: Any) -> bool:
     return _checks.is_traced(ends_of(process.model), size) or bool(cascades(process, size))
 
 
+def caveat(process: Process, times: Any) -> str:
+    """What must be said wherever the results at these times appear; "" if all are exact."""
+    engine, times = engine_of(process), np.asarray(times)
+    is_stepped = isinstance(engine, Stepper) and np.any((times > 0) & (times < np.inf))
+    return cast(Stepper, engine).CAVEAT if is_stepped else ""
+
+
 def bare_coverage(
-    process: Process, time: Array, size: Any, resolution: float, cascade: Any = True
+    process: Process,
+    time: Array,
+    size: Any,
+    resolution: float,
+    cascade: Any = True,
+    at_rest: bool = False,
 ) -> Array:
-    """φ at one time."""
-    effort = Effort(resolution, cascade=cascade)
-    return engine_of(process).evolve(process, time, size, effort).coverage
+    """φ at one time. `cascade` and `at_rest` are as in `Effort`."""
+    effort = Effort(resolution, cascade=cascade, at_rest=at_rest or is_at_rest(process, time))
+    return evolve(process, time, size, effort).coverage
 
 
 def error_estimate(process: Process, value: Array, coarser: Array, resolution: float) -> Array:
@@ -102,10 +120,12 @@ def error_estimate(process: Process, value: Array, coarser: Array, resolution: f
 
 
 def spacing_law(process: Process, time: Array, resolution: float) -> Law:
-    """The distribution p(x, t)/n(t) of the distances between neighbouring centres."""
-    engine = engine_of(process)
-    state = engine.evolve(process, time, None, Effort(resolution, every_scale=True))
-    return engine.spacing_law(process, state, time)
+    """The distribution p(x, t)/n(t) of the distances between neighbouring centres.
+
+    With desorption, the time must be a concrete `inf`.
+    """
+    effort = Effort(resolution, every_scale=True, at_rest=is_at_rest(process, time))
+    return engine_of(process).spacing_law(process, evolve(process, time, None, effort), time)
 
 
 def mean_interval(solution: Any) -> np.ndarray:

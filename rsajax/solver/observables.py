@@ -16,8 +16,8 @@ from jaxtyping import Array, ArrayLike, Float
 from rsajax import _checks
 from rsajax.models import Model, Process
 from rsajax.models.interface import marks_of
-from rsajax.solver.contract import Effort
-from rsajax.solver.engines import engine_of
+from rsajax.solver.contract import Effort, Stepper
+from rsajax.solver.engines import engine_of, evolve, history_of, is_at_rest
 from rsajax.solver.interface import (
     Prepared,
     can_cascade,
@@ -57,13 +57,17 @@ def coverage(
     """
     request = prepare(model, size)
     result = _each(_coverage, request, _times(t), Effort(check_resolution(resolution)))
-    return require_numbers(request.process.model, result)
+    return require_numbers(request.process, result)
 
 
 def jamming(
     model: Model | Process, *, size: ArrayLike | None = None, resolution: float = 1.0
 ) -> Float[Array, ""]:
     """The coverage at infinite time, φ_J. It is 1 when σ ≥ 2Δ. Options as for `coverage`."""
+    if prepare(model).process.desorption is not None:
+        raise ValueError(
+            "nothing jams where particles leave; coverage(process, inf) gives the equilibrium"
+        )
     return coverage(model, np.inf, size=size, resolution=resolution)
 
 
@@ -76,7 +80,7 @@ def number_density(
     are as for `coverage`.
     """
     request = prepare(model)
-    effort = Effort(_NUMBER_RESOLUTION * check_resolution(resolution), every_scale=True)
+    effort = _on_every_scale(request, _NUMBER_RESOLUTION, resolution)
     return _counted(model, t, _each(_number_density, request, _times(t), effort))
 
 
@@ -91,7 +95,7 @@ def density(
     """
     request, t, x = prepare(model), _times(t), _checks.as_float("x", x)
     _checks.enforce(distance_rules(request.process, x))
-    effort = Effort(_DENSITY_RESOLUTION * check_resolution(resolution), every_scale=True)
+    effort = _on_every_scale(request, _DENSITY_RESOLUTION, resolution)
     result = _each(_density, request, t, effort, x.ravel())
     return _counted(model, t, result.reshape(t.shape + x.shape))
 
@@ -106,20 +110,23 @@ def time_to_coverage(
     """The time at which φ first reaches `target`, shaped like it. Options as for `coverage`.
 
     The jamming coverage itself takes `inf`. A target above it, within 1e-7 below it, or
-    beyond the times that float64 holds raises `ValueError`, or gives NaN if it is traced.
+    beyond the times that float64 holds raises `ValueError`, or gives NaN if it is traced. With
+    desorption, the equilibrium takes the place of jamming, also where φ overshoots it.
     """
     request, target = prepare(model, size), _checks.as_float("target", target)
     in_range = (target >= 0) & (target <= 1)
     _checks.enforce([_checks.Rule("target", "be a coverage from 0 to 1", target, in_range)])
-    result = _each(_time_to_coverage, request, target, Effort(check_resolution(resolution)))
+    effort = Effort(check_resolution(resolution))
+    result = _each(_time_to_coverage, request, target, effort, times=np.finfo(float).max)
     if _checks.is_traced(result) or not np.isnan(result).any():
         return result
     missed = np.asarray(target)[np.isnan(result)].flat[0]
-    limit = float(jamming(model, size=size, resolution=resolution))
+    limit = float(coverage(model, np.inf, size=size, resolution=resolution))
+    final = "jamming" if request.process.desorption is None else "equilibrium"
     if missed > limit:
-        raise ValueError(f"target {missed:.10g} is above the jamming coverage, {limit:.10g}")
+        raise ValueError(f"target {missed:.10g} is above the {final} coverage, {limit:.10g}")
     raise ValueError(
-        f"target {missed:.10g} is too close to the jamming coverage, {limit:.10g}, "
+        f"target {missed:.10g} is too close to the {final} coverage, {limit:.10g}, "
         "for its time to be computed"
     )
 
@@ -128,6 +135,12 @@ def _times(t: Any) -> Any:
     t = _checks.as_float("t", t)
     _checks.enforce([_checks.time_rule("t", t)])
     return t
+
+
+def _on_every_scale(request: Prepared, factor: float, resolution: Any) -> Effort:
+    """An engine that steps through time follows every interval anyway, and needs no `factor`."""
+    is_stepper = isinstance(engine_of(request.process), Stepper)
+    return Effort(check_resolution(resolution) * (1 if is_stepper else factor), every_scale=True)
 
 
 def _counted(model: Model | Process, t: Any, result: Array) -> Array:
@@ -142,17 +155,28 @@ def _counted(model: Model | Process, t: Any, result: Array) -> Array:
 
 
 def _each(
-    compiled: Callable[..., Array], request: Prepared, values: Any, effort: Effort, *more: Any
+    compiled: Callable[..., Array],
+    request: Prepared,
+    values: Any,
+    effort: Effort,
+    *more: Any,
+    times: Any = None,
 ) -> Array:
-    """`compiled(request, value, effort, *more)` for each of `values`, on a grid of its own."""
+    """`compiled(request, value, effort, past, *more)` for each of `values`.
+
+    The values are times, unless `times` gives those that `compiled` may ask for.
+    """
+    times = values if times is None else times
     traced = _checks.is_traced(request, values, more)
     # A plain call keeps both of the solver's branches, so that no value compiles anew.
-    effort = effort._replace(cascade=not traced or can_cascade(request.process, request.size))
+    cascade = not traced or can_cascade(request.process, request.size)
+    effort = effort._replace(cascade=cascade, at_rest=is_at_rest(request.process, times))
+    past = history_of(request.process, times, request.size, effort)
     if not _checks.is_traced(request.valid):
         request = request._replace(valid=np.asarray(True))
 
     def one(value: Any) -> Array:
-        return compiled(request, value, effort, *more)
+        return compiled(request, value, effort, past, *more)
 
     if values.ndim == 0:
         return one(values)
@@ -169,24 +193,22 @@ def _spoil(valid: Array, result: Array) -> Array:
     return result * jnp.where(valid, 1.0, jnp.nan)
 
 
-def _evolve(request: Prepared, time: Array, effort: Effort) -> Any:
-    return engine_of(request.process).evolve(request.process, time, request.size, effort)
+@eqx.filter_jit
+def _coverage(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
+    state = evolve(request.process, time, request.size, effort, past)
+    return _spoil(request.valid & (time >= 0), state.coverage)
 
 
 @eqx.filter_jit
-def _coverage(request: Prepared, time: Array, effort: Effort) -> Array:
-    return _spoil(request.valid & (time >= 0), _evolve(request, time, effort).coverage)
+def _number_density(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
+    state = evolve(request.process, time, request.size, effort, past)
+    return _spoil(request.valid & (time >= 0), state.number_density)
 
 
 @eqx.filter_jit
-def _number_density(request: Prepared, time: Array, effort: Effort) -> Array:
-    return _spoil(request.valid & (time >= 0), _evolve(request, time, effort).number_density)
-
-
-@eqx.filter_jit
-def _density(request: Prepared, time: Array, effort: Effort, x: Array) -> Array:
+def _density(request: Prepared, time: Array, effort: Effort, past: Any, x: Array) -> Array:
     process, is_finite = request.process, jnp.isfinite(x)
-    state = _evolve(request, time, effort)
+    state = evolve(process, time, None, effort, past)
     p = engine_of(process).density(
         process, state, time, jnp.where(is_finite, x, 0.0), effort.cascade
     )
@@ -194,9 +216,9 @@ def _density(request: Prepared, time: Array, effort: Effort, x: Array) -> Array:
 
 
 @eqx.filter_jit
-def _time_to_coverage(request: Prepared, target: Array, effort: Effort) -> Array:
+def _time_to_coverage(request: Prepared, target: Array, effort: Effort, past: Any) -> Array:
     reach = jax.lax.stop_gradient(marks_of(request.process.model)[-1])
-    limit = jax.lax.stop_gradient(_coverage(request, jnp.array(jnp.inf), effort))
+    limit = jax.lax.stop_gradient(_coverage(request, jnp.array(jnp.inf), effort, past))
     reachable = (target > 0) & (target < limit - _JAMMING_MARGIN)
     goal = jnp.where(reachable, target, _FIRST_COVERAGE)
 
@@ -205,10 +227,15 @@ def _time_to_coverage(request: Prepared, target: Array, effort: Effort) -> Array
         return jnp.exp(jnp.sinh(stretched)) / reach
 
     def shortfall(stretched: Array) -> Array:
-        return jnp.log(_coverage(request, time_at(stretched), effort) / goal)
+        covered = _coverage(request, time_at(stretched), effort, past)
+        # A time too late for the engine counts as past the goal; the check below has the last word.
+        return jnp.log(jnp.where(jnp.isnan(covered), 2.0, covered) / goal)
 
     bound = math.asinh(_LOG_TIME_LIMIT)
-    time = time_at(bracketed_root(shortfall, -bound, bound))
+    root = bracketed_root(shortfall, -bound, bound)
+    time = time_at(root)
+    if past is not None:
+        time = _spoil(abs(shortfall(root)) < _JAMMING_MARGIN, time)
     otherwise = jnp.where(target == 0, target * (time / _FIRST_COVERAGE), jnp.inf)
     answered = reachable | (target == 0) | (abs(target - limit) < _SAME_COVERAGE)
     return _spoil(request.valid & answered, jnp.where(reachable, time, otherwise))

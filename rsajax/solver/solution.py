@@ -12,12 +12,15 @@ from rsajax import _checks
 from rsajax._text import Shown, Table, with_error
 from rsajax._traces import remembered
 from rsajax.models import Model, Process
+from rsajax.models.process import in_words
 from rsajax.solver.contract import ERROR_FLOOR, Effort, State
-from rsajax.solver.engines import ENGINES, engine_of
-from rsajax.solver.interface import distance_rules, prepare, require_numbers
+from rsajax.solver.engines import ENGINES, engine_of, evolve, history_of, is_at_rest
+from rsajax.solver.interface import caveat, distance_rules, prepare, require_numbers
 
 # n is held to this many times the tolerance, relative to its size.
 _NUMBER_SLACK = 10
+# An approximation is off by far more than this, so its numerics are refined no further.
+_APPROXIMATE_TOLERANCE = 1e-6
 # The density is computed for this many x at once: one compilation, and bounded memory.
 _CHUNK = 512
 
@@ -32,7 +35,8 @@ class Solution(Shown):
         coverage: φ(t).
         number_density: n(t) = ∫ p dx, in particles per unit length.
         error: an estimate of the absolute error of each coverage.
-        jamming: φ(∞), refined to the same tolerance.
+        jamming: φ(∞), refined to the same tolerance; None with desorption, where nothing jams.
+        equilibrium: φ(∞) with desorption, which is exact; otherwise None.
         effective_size: σ = a − ∫ ω, or the mean size of a size distribution.
     """
 
@@ -41,13 +45,19 @@ class Solution(Shown):
     coverage: np.ndarray
     number_density: np.ndarray
     error: np.ndarray
-    jamming: float
+    jamming: float | None
     effective_size: float
     _states: tuple[State, ...]
     process: Process = None  # type: ignore[assignment]
+    equilibrium: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "process", self.process or Process(self.model))
+
+    @property
+    def approximate(self) -> bool:
+        """True if any time comes from the closure. `error` then covers its numerics only."""
+        return bool(caveat(self.process, self.times))
 
     def density(self, x: ArrayLike) -> np.ndarray:
         """p(x, t), shaped (times, x): of distances between centres, or of empty gaps for sizes."""
@@ -67,10 +77,14 @@ class Solution(Shown):
                 self.times, self.coverage, self.error, self.number_density, strict=True
             )
         ]
+        final = (
+            ("equilibrium", self.equilibrium) if self.jamming is None else ("jamming", self.jamming)
+        )
         return [
             Table([("time", "coverage", "error", "number density"), *rows]),
-            f"jamming coverage {self.jamming:.8f}, effective size {self.effective_size:.8g}",
-            "on the lattice" if self.process.lattice else "",
+            "{} coverage {:.8f}, effective size {:.8g}".format(*final, self.effective_size),
+            in_words(self.process),
+            caveat(self.process, self.times),
         ]
 
 
@@ -78,6 +92,12 @@ class _Converged(NamedTuple):
     state: State
     error: float  # of the coverage
     number_error: float  # relative
+    tolerance: float
+
+    @property
+    def is_done(self) -> bool:
+        goal = max(self.tolerance, ERROR_FLOOR)
+        return self.error <= goal and self.number_error <= _NUMBER_SLACK * goal
 
 
 def solve(model: Model | Process, times: ArrayLike, tolerance: float = 1e-8) -> Solution:
@@ -88,6 +108,7 @@ def solve(model: Model | Process, times: ArrayLike, tolerance: float = 1e-8) -> 
         times: one time or a list, from 0 to `inf`, in any order.
         tolerance: the absolute error allowed in φ. The number density is held to ten times
             this, relative to its size. If either cannot be met, a `RuntimeWarning` says so.
+            Where the result is approximate, a tolerance under 1e-6 counts as 1e-6.
     """
     if _checks.is_traced(model, times, tolerance):
         raise TypeError("solve is eager: under jit, vmap or grad, call coverage or jamming")
@@ -96,12 +117,8 @@ def solve(model: Model | Process, times: ArrayLike, tolerance: float = 1e-8) -> 
     tolerance = float(_checks.as_number("tolerance", tolerance))
     _checks.enforce([_checks.positive("tolerance", tolerance)])
 
-    # Of jamming, only the coverage is reported, unless the caller asked for that time.
-    results = {
-        time: _converge(process, time, tolerance, with_number=time in times)
-        for time in np.unique(np.append(times, np.inf)).tolist()
-    }
-    _warn_if_missed(results, tolerance)
+    results = _converge(process, times, tolerance)
+    _warn_if_missed(results)
     states, final = tuple(results[time].state for time in times), results[np.inf].state
     return Solution(
         model=process.model,
@@ -109,50 +126,76 @@ def solve(model: Model | Process, times: ArrayLike, tolerance: float = 1e-8) -> 
         coverage=np.array([state.coverage for state in states]),
         number_density=np.array([state.number_density for state in states]),
         error=np.array([results[time].error for time in times]),
-        jamming=float(final.coverage),
+        jamming=float(final.coverage) if process.desorption is None else None,
         effective_size=float(final.effective_size),
         _states=states,
         process=process,
+        equilibrium=None if process.desorption is None else float(final.coverage),
     )
 
 
-def _converge(process: Process, time: float, tolerance: float, *, with_number: bool) -> _Converged:
+def _converge(process: Process, times: np.ndarray, tolerance: float) -> dict[float, _Converged]:
+    """Each of the `times`, and ∞, at the first resolution that agrees with the one before."""
     first, *finer = engine_of(process).resolutions(process, tolerance)
-    state = _evolve(process, np.asarray(time), first)
+    states = _states(process, np.unique(np.append(times, np.inf)).tolist(), first)
+    results = {}
     for resolution in finer:
-        coarse, state = state, _evolve(process, np.asarray(time), resolution)
-        change = require_numbers(process.model, abs(float(state.coverage) - float(coarse.coverage)))
-        old, new = float(coarse.number_density), float(state.number_density)
-        number_change = 0.0 if old == new else abs(old - new) / max(abs(old), abs(new))
-        number_change = 1.0 if np.isnan(number_change) else number_change
-        # Two coverages can agree by chance; two number densities seldom do so at once.
-        suspicion = min(tolerance, number_change) / _NUMBER_SLACK
-        error = max(change, suspicion, ERROR_FLOOR if time else 0.0)
-        number_error = number_change if with_number else 0.0
-        goal = max(tolerance, ERROR_FLOOR)
-        if error <= goal and number_error <= _NUMBER_SLACK * goal:
-            break
-    return _Converged(state, error, number_error)
+        for time, state in _states(process, list(states), resolution).items():
+            goal = max(tolerance, _APPROXIMATE_TOLERANCE) if caveat(process, time) else tolerance
+            results[time] = _compare(process, states[time], state, time, goal)
+            if time not in times:  # then only its coverage is reported
+                results[time] = results[time]._replace(number_error=0.0)
+        states = {time: result.state for time, result in results.items() if not result.is_done}
+    return results
 
 
-def _warn_if_missed(results: dict[float, _Converged], tolerance: float) -> None:
+def _states(process: Process, times: list[float], resolution: float) -> dict[float, State]:
+    effort = Effort(resolution, every_scale=True)
+    past = history_of(process, times, None, effort._replace(at_rest=is_at_rest(process, times)))
+
+    def at(time: float) -> State:
+        if past is None or time == np.inf:
+            own = effort._replace(at_rest=is_at_rest(process, time))
+            return _evolve(process, np.asarray(time), own)
+        return _look_up(process, np.asarray(time), None, effort, past)
+
+    return {time: at(time) for time in times}
+
+
+def _compare(
+    process: Process, coarse: State, fine: State, time: float, tolerance: float
+) -> _Converged:
+    change = require_numbers(process, abs(float(fine.coverage) - float(coarse.coverage)))
+    old, new = float(coarse.number_density), float(fine.number_density)
+    number_change = 0.0 if old == new else abs(old - new) / max(abs(old), abs(new))
+    number_change = 1.0 if np.isnan(number_change) else number_change
+    # Two coverages can agree by chance; two number densities seldom do so at once.
+    suspicion = min(tolerance, number_change) / _NUMBER_SLACK
+    error = max(change, suspicion, ERROR_FLOOR if time else 0.0)
+    return _Converged(fine, error, number_change, tolerance)
+
+
+def _warn_if_missed(results: dict[float, _Converged]) -> None:
     checks = (
         ("error of the coverage", {t: r.error for t, r in results.items()}, 1),
         ("relative error of n", {t: r.number_error for t, r in results.items()}, _NUMBER_SLACK),
     )
     for what, errors, slack in checks:
-        if missed := [time for time, error in errors.items() if not error <= slack * tolerance]:
+        if missed := [t for t, error in errors.items() if error > slack * results[t].tolerance]:
             worst = max(missed, key=errors.__getitem__)
             message = (
-                f"solve could not reach the tolerance {tolerance:g}: "
+                f"solve could not reach the tolerance {results[worst].tolerance:g}: "
                 f"at time {worst:g} the {what} is about {errors[worst]:.1g}"
             )
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
 @remembered(*(kind for engine in ENGINES for kind in engine.STATE_TYPES))
-def _evolve(process: Process, time: Any, resolution: float) -> State:
-    return engine_of(process).evolve(process, time, None, Effort(resolution, every_scale=True))
+def _evolve(process: Process, time: Any, effort: Effort) -> State:
+    return evolve(process, time, None, effort)
+
+
+_look_up: Any = eqx.filter_jit(evolve)
 
 
 @eqx.filter_jit

@@ -1,5 +1,6 @@
 """A sweep of the coverage. A chunk's result is one array of a fixed shape."""
 
+import dataclasses
 import functools
 import math
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from jaxtyping import Array, Float
 from rsajax import _checks
 from rsajax.models import BUILT_IN, Hard, Model, Process
 from rsajax.models.interface import ends_of, marks_of
-from rsajax.models.process import settings_of, span_of, with_model
+from rsajax.models.process import settings_of, span_of, with_desorption, with_model
 from rsajax.solver.interface import (
     CHECK_RESOLUTION,
     bare_coverage,
@@ -29,6 +30,8 @@ from rsajax.sweeps.points import Layout, Points, arguments_in
 _BLOCK = {"cpu": 4}
 _ACCELERATOR_BLOCK = 512
 _BLOCKS_PER_CHUNK = 128
+# A row of the closure takes up to seconds, so few are at stake in a chunk.
+_CLOSURES_PER_CHUNK = 8
 # A lattice of this span costs as much memory as a model with no kinks does on the line.
 _PLAIN_SPAN = 32
 # The rows whose reach is looked up at once.
@@ -41,18 +44,30 @@ class Recipe(NamedTuple):
     kind: type[Model]
     layout: Layout
     setting: Process | None = None  # with no model; None for the defaults
+    at_rest: bool = False  # every time is infinite
+
+    @property
+    def sweeps_desorption(self) -> bool:
+        """A user's class may have a field of that name, which then is the one that is meant."""
+        return "desorption" in dict(self.layout) and not has_field(self.kind, "desorption")
 
     def model(self, row: Any) -> Model:
         arguments = arguments_in(self.layout, row)
-        del arguments["time"]
-        return self.kind(**arguments)
+        return self.kind(**{n: v for n, v in arguments.items() if has_field(self.kind, n)})
 
     def process(self, row: Any) -> Process:
         model = self.model(row)
-        return Process(model) if self.setting is None else with_model(self.setting, model)
+        process = Process(model) if self.setting is None else with_model(self.setting, model)
+        if self.sweeps_desorption:
+            return with_desorption(process, arguments_in(self.layout, row)["desorption"])
+        return process
 
     def time(self, row: Any) -> Any:
         return arguments_in(self.layout, row)["time"]
+
+
+def has_field(kind: type[Model], name: str) -> bool:
+    return any(field.name == name for field in dataclasses.fields(kind))
 
 
 def _lattice_for(recipe: Recipe, points: Points) -> Process:
@@ -81,7 +96,8 @@ class CoverageJob:
             "resolution": resolution,
         }
         slopes = [f"d_{name}" for name in points.columns] if gradients else []
-        self.columns = [*points.columns, "coverage", "error", "status", *slopes]
+        marked = ["approximate"] if recipe.sweeps_desorption else []
+        self.columns = [*points.columns, "coverage", "error", "status", *marked, *slopes]
         self.width = 2 + len(slopes)
         # Tracing one row refuses, before any work, lists whose lengths do not fit together.
         row = jax.ShapeDtypeStruct((len(points.columns),), np.float64)
@@ -96,10 +112,15 @@ class CoverageJob:
                 settings_of(setting),
             )
             memory = max(span_of(setting) / _PLAIN_SPAN, 1) ** 2
+        if recipe.sweeps_desorption:
+            times = (points.axes | points.listed)["time"]
+            recipe = recipe._replace(at_rest=bool(np.all(times == np.inf)))
         self.recipe = recipe
         jax.eval_shape(lambda row: prepare(recipe.process(row)).valid, row)
         self.block = max(1, int(_BLOCK.get(jax.default_backend(), _ACCELERATOR_BLOCK) / memory))
         self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
+        if recipe.sweeps_desorption and not recipe.at_rest:
+            self.block, self.chunk_rows = 1, _CLOSURES_PER_CHUNK
         self.revision = None  # of a user's class; a built-in model does not change
         if kind not in BUILT_IN.values():
             self.revision = own_models.revision(recipe.model, len(points.columns), gradients)
@@ -139,11 +160,16 @@ class CoverageJob:
         return result
 
     def table(self, rows: np.ndarray, result: np.ndarray) -> list[list[Any]]:
-        failed = np.isnan(result).any(axis=1)
-        return [
-            [*row, *values[:2], self._why(np.array(row)) if bad else "ok", *values[2:]]
-            for row, values, bad in zip(rows.tolist(), result.tolist(), failed, strict=False)
-        ]
+        table, is_marked = [], "approximate" in self.columns
+        for row, (coverage, error, *slopes) in zip(rows, result.tolist(), strict=False):
+            status = self._why(row) if math.isnan(coverage + error + sum(slopes)) else "ok"
+            marked = [self._approximate(row)] if is_marked else []
+            table.append([*row.tolist(), coverage, error, status, *marked, *slopes])
+        return table
+
+    def _approximate(self, row: np.ndarray) -> bool:
+        arguments = arguments_in(self.recipe.layout, row)
+        return bool(arguments["desorption"] > 0 and 0 < arguments["time"] < math.inf)
 
     def _why(self, row: np.ndarray) -> str:
         try:
@@ -151,6 +177,8 @@ class CoverageJob:
             _checks.enforce([_checks.time_rule("time", self.recipe.time(row))])
         except ValueError as error:
             return f"invalid: {error}"
+        if self.recipe.sweeps_desorption:
+            return "failed: σ is negative, the time too late for the closure, or k = 0 at time inf"
         return "failed: the energy or its gradient is NaN, or attraction makes σ negative"
 
 
@@ -159,7 +187,7 @@ def _program(recipe: Recipe, gradients: bool, resolution: float, block: int, mes
     def coverage(row: Array, cascade: Array, resolution: float) -> Array:
         process, _, valid = prepare(recipe.process(row))
         time = recipe.time(row)
-        value = bare_coverage(process, time, None, resolution, cascade)
+        value = bare_coverage(process, time, None, resolution, cascade, recipe.at_rest)
         return value * jnp.where(valid & (time >= 0), 1.0, jnp.nan)
 
     def one_row(row: Array, cascade: Array) -> Array:
@@ -174,7 +202,16 @@ def _program(recipe: Recipe, gradients: bool, resolution: float, block: int, mes
     def one_block(part: tuple[Array, Array]) -> Array:
         rows, kinds = part
         width = 2 + gradients * rows.shape[1]
-        run = functools.partial(jax.vmap(one_row, (0, None)), rows, jnp.any(kinds == 2))
+
+        def run() -> Array:
+            cascade = jnp.any(kinds == 2)
+            # Under vmap, a row of the closure could not skip the steps past its time.
+            return (
+                one_row(rows[0], cascade)[None]
+                if block == 1
+                else jax.vmap(one_row, (0, None))(rows, cascade)
+            )
+
         return jax.lax.cond(jnp.any(kinds > 0), run, lambda: jnp.zeros((block, width)))
 
     def one_device(rows: Float[Array, "row column"], wanted: Array) -> Array:

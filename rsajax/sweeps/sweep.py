@@ -51,9 +51,9 @@ def sweep(
     Args:
         model: a model's class, such as `PowerLaw`; a model or a `Process`, whose values stand for
             the fields that are not swept; or the function `optimize`.
-        grid: for each field and for "time", one value or a list of them. A field that is a
-            list, such as `energies`, takes that for each of its entries. For `optimize`, the
-            names are those of its numeric arguments.
+        grid: for each field, for "time" and, if particles leave, for "desorption", one value or a
+            list of them. A field that is a list, such as `energies`, takes that for each of its
+            entries. For `optimize`, the names are those of its numeric arguments.
         points: listed points, as a CSV file or as columns by name; each is crossed with `grid`.
         gradients: add the derivative of the coverage in each parameter, as columns `d_mu`, …
         resolution: as for `coverage`.
@@ -105,16 +105,22 @@ def _plan(
     elif isinstance(model, Model | Process):
         template, lattice = as_process(model).model, lattice or as_process(model).lattice
         swept = _points(type(template), grid, table).columns
+        values = numbers(template)
+        if (desorption := as_process(model).desorption) is not None:
+            if "desorption" in values:
+                raise ValueError("model has a field named desorption, which a sweep would confuse")
+            values["desorption"] = desorption
         kept = {
             name: value.tolist()
-            for name, value in numbers(template).items()
+            for name, value in values.items()
             if not any(re.fullmatch(rf"{name}(_\d+)?", column) for column in swept)
         }
         return _plan(type(template), {**kept, **grid}, table, gradients, resolution, seed, lattice)
     elif isinstance(model, type) and issubclass(model, Model):
         fields, points = dataclasses.fields(model), _points(model, grid, table)
         optional = {f.name for f in fields if f.default is not dataclasses.MISSING}
-        missing = set(points.fields) - optional - set(dict(points.layout()))
+        needed = {"time", *(field.name for field in fields)} - optional
+        missing = needed - set(dict(points.layout()))
         if missing:
             raise ValueError(f"the sweep needs values of {' and '.join(sorted(missing))}")
         job = CoverageJob(model, points, bool(gradients), check_resolution(resolution), lattice)
@@ -131,6 +137,7 @@ def _plan(
 
 def _points(kind: type[Model], grid: Mapping[str, Any], table: Any) -> Points:
     names = [field.name for field in dataclasses.fields(kind)]
+    names += [] if "desorption" in names else ["desorption"]
     return Points([*names, "time"], list_fields(kind), grid, table)
 
 

@@ -1,7 +1,7 @@
 """The engine for an infinite lattice on which nothing leaves. docs/method.md derives it.
 
-`kernel` tabulates the rates, `tail` is the exact solution for long intervals, and `evolution`
-solves for the short ones. Nothing is discretised, so the only error is that of the time step.
+`tail` is the exact solution for long intervals, and `evolution` solves for the short ones. Nothing
+is discretised, so the only error is that of the time step.
 """
 
 from rsajax.solver.lattice.evolution import (

@@ -7,17 +7,20 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.models import Process
+from rsajax.models import Model, Process
 from rsajax.models.interface import leaves_gaps
 from rsajax.models.process import span_of
 from rsajax.solver.contract import Effort, Law, capped
 from rsajax.solver.lattice import tail
-from rsajax.solver.lattice.kernel import site_weights, splits
 from rsajax.solver.numerics import contour, resolvent
+from rsajax.solver.sites import Sites, first_rate, site_weights, splits
 
 # The resolution sets the poles, which the cost follows. The source's times are cheap here, so they
 # are always as many as at this resolution.
 _SOURCE_RESOLUTION = 16.0
+# A child is shorter than its parent, so half of the kernel is 0. Bands skip most of that, but each
+# compiles on its own, which pays only for over this many intervals. They hold whole panels.
+_BANDS, _LONGEST_WHOLE = 4, 1024
 # ψ(X) is at least 1, so by this time the tail is under the smallest float64.
 _TAIL_GONE = 800.0
 # What 8 poles leave over random models, with a margin; each doubling adds two, and gains 30-fold.
@@ -38,13 +41,11 @@ STATE_TYPES = (State,)
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
     model, end = process.model, 2 * span_of(process)
     sites = site_weights(model, end)
-    rates = splits(model, sites)
     poles = contour.time_counts(effort.resolution).poles
     counts = contour.time_counts(_SOURCE_RESOLUTION)._replace(poles=poles)
-    clock = contour.clock(time, jnp.asarray(float(end)), tail.first_rate(sites), counts)
+    clock = contour.clock(time, jnp.asarray(float(end)), first_rate(sites), counts)
     source = tail.source(sites, clock.times) @ clock.residues
-    scales = resolvent.balance(time, rates.shift, rates.split)
-    p = resolvent.remaining(scales, rates.split, rates.children, source)
+    p = _descend(model, sites, time, source)
 
     t = _tail_time(time)
     log_level, tried = tail.log_level(sites, t[None])[0], -jnp.expm1(-t)
@@ -64,6 +65,22 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
         intervals=p,
         log_level=log_level,
     )
+
+
+def _descend(
+    model: Model, sites: Sites, time: Array, made: Float[Array, "site residue"]
+) -> Float[Array, " site"]:
+    """p(x), in bands of intervals from the longest down; each adds to what is `made` below it."""
+    end, bands = len(made), []
+    rows = end if end <= _LONGEST_WHOLE else end // _BANDS
+    for first in range(end - rows, -1, -rows):
+        rates = splits(model, sites, first, first + rows)
+        scales = resolvent.balance(time, rates.shift, rates.split)
+        below, within = jnp.split(rates.children, [first], axis=1)
+        exposure, remaining = resolvent.outcome(scales, rates.split, within, made[first:])
+        made = made[:first] + jnp.einsum("yx,yr->xr", below, exposure)
+        bands.append(remaining)
+    return jnp.concatenate(bands[::-1])
 
 
 def _tail_time(time: Array) -> Array:

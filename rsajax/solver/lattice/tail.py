@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.solver.lattice.kernel import Sites
+from rsajax.solver.sites import Sites, first_rate
 
 
 def log_level(sites: Sites, s: Float[Array, " time"]) -> Float[Array, " time"]:
@@ -26,11 +26,6 @@ def log_level(sites: Sites, s: Float[Array, " time"]) -> Float[Array, " time"]:
     u = np.arange(1, sites.distance.size // 2)
     blocked = 1 - sites.right.value[u]
     return 2 * jnp.expm1(-s[:, None] * u) @ (blocked / u) - first_rate(sites) * s
-
-
-def first_rate(sites: Sites) -> Array:
-    """ψ(X), which is at least 1. It is X − 2σ + 1 for a potential, here with no cancellation."""
-    return sites.left.value[1:] @ sites.right.value[:0:-1]
 
 
 def source(sites: Sites, s: Float[Array, " time"]) -> Float[Array, "child time"]:

@@ -1,8 +1,7 @@
 """The engine for an infinite, continuous line on which nothing leaves. docs/method.md derives it.
 
-In the order of one solve: `mesh` resolves ω, `system` is the kernel on that mesh, `grid` places
-the unknowns, `tail` and `source` feed them, `splitting` couples them, and `evolution` solves
-for them.
+The unknowns sit on a grid from `continuum`. `tail` is the exact solution above it, `source` what
+that feeds to the grid, and `evolution` solves for the unknowns. `density` and `distribution` follow.
 """
 
 from rsajax.solver.line.density import density

@@ -14,14 +14,14 @@ from jaxtyping import Array, Float
 from rsajax.models import Process
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.fractions import fast_log
+from rsajax.solver.continuum.cells import cells, overlay
+from rsajax.solver.continuum.mesh import NEAREST_TO_ZERO, Mesh
+from rsajax.solver.continuum.splitting import by_batches, rate_overlay, rates, to_nodes
+from rsajax.solver.continuum.system import System
 from rsajax.solver.line import tail
-from rsajax.solver.line.cells import cells, overlay
 from rsajax.solver.line.evolution import State
-from rsajax.solver.line.mesh import NEAREST_TO_ZERO, Mesh
 from rsajax.solver.line.resolution import cascades
 from rsajax.solver.line.source import siblings_at
-from rsajax.solver.line.splitting import by_batches, rate_overlay, rates, to_nodes
-from rsajax.solver.line.system import System
 from rsajax.solver.numerics import resolvent
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.compiler import unfused_both_ways as unfused

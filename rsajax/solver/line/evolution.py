@@ -11,14 +11,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rsajax.models import Process
+from rsajax.solver.continuum.counts import counts
+from rsajax.solver.continuum.grid import build_grid
+from rsajax.solver.continuum.mesh import Mesh
+from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
+from rsajax.solver.continuum.system import System, build_system
 from rsajax.solver.contract import Effort, capped
 from rsajax.solver.line import tail
-from rsajax.solver.line.grid import build_grid
-from rsajax.solver.line.mesh import Mesh
-from rsajax.solver.line.resolution import cascades, counts
+from rsajax.solver.line.resolution import cascades
 from rsajax.solver.line.source import Siblings, follow_siblings, source_on_grid
-from rsajax.solver.line.splitting import Rates, children, rate_overlay, rates
-from rsajax.solver.line.system import System, build_system
 from rsajax.solver.numerics import contour, resolvent
 from rsajax.solver.numerics.compiler import frozen, unfused
 from rsajax.solver.numerics.polynomials import panel_nodes

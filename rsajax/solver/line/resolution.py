@@ -1,24 +1,14 @@
-"""How many cells and panels a resolution stands for, and what error to expect of it.
+"""Which resolutions to try on the line, and what error to expect of one."""
 
-The counts depend on the model's class and shape alone, never on its values, so one
-compilation serves every value and a batch gives what a loop gives.
-"""
+from typing import Any
 
-import math
-from typing import Any, NamedTuple
-
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from rsajax.models import Model, PiecewiseLinear, Process
+from rsajax.models import PiecewiseLinear, Process
 from rsajax.models.interface import (
     ends_of,
-    is_opaque,
-    is_product,
-    is_stepped,
     leaves_gaps,
-    marks_of,
 )
 
 # The first two agree to 1e-8 for nearly every model, so most calls of `solve` compile just those.
@@ -29,23 +19,6 @@ _LONG, _LOOSE = 500, 1e-6
 # Two runs can share an error, above all in what the children of children do. So no estimate from
 # a coarser run is below these, over the resolution to the fourth power.
 _LEAST_DIRECT_ERROR, _LEAST_CASCADE_ERROR = 1e-9, 1e-7
-
-
-class Counts(NamedTuple):
-    mesh_splits: int  # cells of ω's mesh, beyond one for each piece of the model
-    panels: int  # of the grid of interval lengths
-
-
-def counts(model: Model, resolution: float) -> Counts:
-    """The constants are the least that held 1e-6 over benchmarks/accuracy.py, with a margin."""
-    kinks = jax.eval_shape(lambda: marks_of(model)).size - 2
-    mesh_splits, panels = 8, min(16 + 10 * kinks, 56)
-    if is_stepped(model):
-        mesh_splits = 0
-    elif is_opaque(model) or not is_product(model):
-        # Nothing is known of a user's potential: it may wiggle, or hide a kink.
-        mesh_splits, panels = 24, max(panels, 36)
-    return Counts(math.ceil(mesh_splits * resolution), math.ceil(panels * resolution))
 
 
 def cascades(process: Process, size: Any) -> Any:

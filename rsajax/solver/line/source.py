@@ -25,8 +25,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.models.interface import is_stepped
-from rsajax.solver.line.cells import cells, overlay
-from rsajax.solver.line.system import System
+from rsajax.solver.continuum.cells import cells, overlay
+from rsajax.solver.continuum.system import System
 from rsajax.solver.numerics import contour
 from rsajax.solver.numerics.compiler import unfused
 from rsajax.solver.numerics.polynomials import (

@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models.interface import is_stepped
-from rsajax.solver.line.mesh import NEAREST_TO_ZERO, on_mesh
-from rsajax.solver.line.system import System
+from rsajax.solver.continuum.mesh import NEAREST_TO_ZERO, on_mesh
+from rsajax.solver.continuum.system import System
 from rsajax.solver.numerics.polynomials import gauss
 
 # Beyond this, Ein(z) is γ + log z to 1e-14; below it, 20 Gauss nodes reach the same.

@@ -68,16 +68,22 @@ def exposure(
     return scales.rate_scale[:, None] * _solve(scales, split, children, source)
 
 
-def remaining(
+class Outcome(NamedTuple):
+    exposure: Float[Array, "node residue"]
+    remaining: Float[Array, " node"]  # the intervals at the time t, Re Σ (z/t) e
+
+
+def outcome(
     scales: Balance,
     split: Float[Array, " node"],
     children: Float[Array, "parent node"],
     source: Float[Array, "node residue"],
-) -> Float[Array, " node"]:
-    """The intervals at each node at the time t, Re Σ (z/t) e. Arguments as for `exposure`."""
+) -> Outcome:
+    """`exposure`, and what is left at each node."""
     poles = contour.poles(source.shape[1] // 2)
     solved = _solve(scales, split, children, source)
-    return scales.inverse_time * (solved @ np.append(poles.real, -poles.imag))
+    remaining = scales.inverse_time * (solved @ np.append(poles.real, -poles.imag))
+    return Outcome(scales.rate_scale[:, None] * solved, remaining)
 
 
 def _solve(scales: Balance, split: Array, children: Array | None, source: Array) -> Array:

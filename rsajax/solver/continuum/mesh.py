@@ -26,7 +26,7 @@ from rsajax.solver.numerics.refinement import (
 BELOW, BEYOND = -1, -2
 # A model is asked for ω only this far inside its range, where even a singular V is finite: two
 # units of rounding, and at a core of 0 a share of the reach that no rate can tell from 0.
-_ROUNDING, NEAREST_TO_ZERO = 4e-16, 1e-100
+_ROUNDING, NEAREST_TO_ZERO = 4e-16, 1e-120
 
 # The judge's channels, as weights relative to that of ω itself. All were tuned for the least worst
 # error over the random models of benchmarks/accuracy.py.

@@ -8,15 +8,19 @@ The solution is not known yet, so the grid is judged on what one deposition does
 the rates, and has the same front.
 """
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models.fractions import fraction
 from rsajax.models.interface import marks_of
-from rsajax.solver.line.kinks import Kinks, find_kinks
-from rsajax.solver.line.splitting import rate_overlay, rates
-from rsajax.solver.line.system import System
+from rsajax.solver.continuum.cells import Overlay
+from rsajax.solver.continuum.kinks import Kinks, find_kinks
+from rsajax.solver.continuum.splitting import Rates, rate_overlay, rates
+from rsajax.solver.continuum.system import System
 from rsajax.solver.numerics.compiler import frozen, unfused
 from rsajax.solver.numerics.refinement import (
     NO_LABEL,
@@ -53,6 +57,16 @@ _LOG_FOREVER = 1e190
 _LARGEST_CHANNEL = 1e3
 
 
+class Assessment(NamedTuple):
+    channels: list[Float[Array, "probe panel"]]  # functions that the grid must resolve
+    active: Float[Array, " panel"]  # from 0, where nothing can go wrong, to 1
+    has_cascade: Any  # for each panel, whether its intervals have children on the grid
+
+
+Assessor = Callable[[Float[Array, "probe panel"], Float[Array, " panel"]], Assessment]
+"""Is given the probes y of some panels, and their right ends."""
+
+
 def build_grid(
     system: System, time: Array, panels: int, *, every_scale: bool
 ) -> Float[Array, " panels+1"]:
@@ -61,8 +75,15 @@ def build_grid(
     if not every_scale:
         # An interval shorter than the footprint is covered already.
         start = jnp.where(system.corner > start, system.corner, start)
-    kinks = find_kinks(system, start, every_scale)
-    judge = _judge(*frozen((system, time, start, kinks)), every_scale=every_scale)
+    assess = _assessor(*frozen((system, time, start)), every_scale=every_scale)
+    return adapted(start, end, panels, find_kinks(system, start, every_scale), assess)
+
+
+def adapted(
+    start: Array, end: Array, panels: int, kinks: Kinks, assess: Assessor
+) -> Float[Array, " panels+1"]:
+    """Edges that resolve the channels of `assess`, and lie on the kinks that harm most."""
+    judge = _judge(frozen(end), frozen(kinks), assess)
     lefts, labels = refine(frozen(jnp.stack([start, end])), panels - 1, judge)
     return unfused(_follow_kinks(lefts, labels.astype(int), kinks.places, start, end))
 
@@ -85,30 +106,42 @@ def _follow_kinks(lefts: Array, labels: Array, kinks: Array, start: Array, end: 
     return edges + (1 - along) * motion[pin_below] + along * motion[pin_above]
 
 
-def _judge(system: System, time: Array, start: Array, kinks: Kinks, *, every_scale: bool) -> Judge:
-    layers, end = rate_overlay(system), system.tail_start
+def rough_rates(system: System, layers: Overlay, y: Float[Array, "probe panel"]) -> Rates:
+    """Rates that are good enough to steer a grid."""
+    found = rates(system, layers, y.ravel(), _JUDGE_ORDER)
+    return Rates(*(part.reshape(y.shape) for part in found))
+
+
+def _assessor(system: System, time: Array, start: Array, *, every_scale: bool) -> Assessor:
     # The shortest interval with a child on the grid.
     least_grandparent = start + marks_of(system.model)[0]
-    log_time = jnp.minimum(jnp.log(time), _LOG_FOREVER)
+    log_time, layers = jnp.minimum(jnp.log(time), _LOG_FOREVER), rate_overlay(system)
+
+    def assess(y: Array, right: Array) -> Assessment:
+        shift, split, gain = rough_rates(system, layers, y)
+        log_rate = shift + jnp.log(jnp.maximum(split, 0))
+        # The chance that an interval has split by now. Where that is 0, nothing can go wrong.
+        has_split = -jnp.expm1(-jnp.exp(log_rate + log_time))
+        active = has_split.max(axis=0)
+        # What the first deposition has covered by now, as a share of the interval.
+        channels = [has_split * gain / (jnp.where(split > 0, split, 1.0) * right)]
+        if every_scale:
+            channels += [has_split, *_density_channels(system, time, y, log_rate, active)]
+        return Assessment(channels, active, right > least_grandparent)
+
+    return assess
+
+
+def _judge(end: Array, kinks: Kinks, assess: Assessor) -> Judge:
     kink_errors = kinks.strengths * (1 + _TILT * np.cos(np.arange(kinks.places.size)))
 
     def judge(left: Array, right: Array) -> Verdict:
         width = right - left
         y = unfused(left + jnp.where(left > 0, PROBES[:, None], _PROBES_FROM_ZERO) * width)
-        found = rates(system, layers, y.ravel(), _JUDGE_ORDER)
-        shift, split, gain = (part.reshape(y.shape) for part in found)
-        log_rate = shift + jnp.log(jnp.maximum(split, 0))
-        # The chance that an interval has split by now. Where that is 0, nothing can go wrong.
-        has_split = -jnp.expm1(-jnp.exp(log_rate + log_time))
-        active = has_split.max(axis=0)
-
-        # What the first deposition has covered by now, as a share of the interval.
-        channels = [has_split * gain / (jnp.where(split > 0, split, 1.0) * right)]
-        if every_scale:
-            channels += [has_split, *_density_channels(system, time, y, log_rate, active)]
+        channels, active, has_cascade = assess(y, right)
         error, cut = roughness(jnp.stack(channels))
         share = width / right
-        unseen = jnp.where(right > least_grandparent, _UNSEEN_ERROR * active, 0.0) * share**3
+        unseen = jnp.where(has_cascade, _UNSEEN_ERROR * active, 0.0) * share**3
         priority = share * (error + unseen + least_error(share, left / end))
 
         # A kink harms most in the middle of a panel, not at all on its edge, and `room` is

@@ -19,7 +19,15 @@ from jaxtyping import Array
 from rsajax.models import Model
 from rsajax.models.base import LOG_ZERO, Weight
 from rsajax.models.interface import is_product, is_stepped, leaves_gaps, marks_of
-from rsajax.solver.line.mesh import BELOW, BEYOND, Mesh, build_mesh, kernel_weight, on_mesh, weight
+from rsajax.solver.continuum.mesh import (
+    BELOW,
+    BEYOND,
+    Mesh,
+    build_mesh,
+    kernel_weight,
+    on_mesh,
+    weight,
+)
 
 # Where sizes rise steeply, the particle that lands is nearly as large as its gap, and what is
 # left crowds towards 0. These edges, in units of σ₂ − σ₁, resolve that up to μ = 1000.

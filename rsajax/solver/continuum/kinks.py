@@ -15,8 +15,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models.interface import marks_of, sharpness_of
-from rsajax.solver.line.mesh import weight
-from rsajax.solver.line.system import System
+from rsajax.solver.continuum.mesh import weight
+from rsajax.solver.continuum.system import System
 from rsajax.solver.numerics.compiler import frozen
 
 # Sums of two marks are drawn from this many of the strongest marks, and sums of three from

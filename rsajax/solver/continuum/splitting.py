@@ -18,8 +18,8 @@ from jaxtyping import Array, Float, Int
 
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.interface import is_stepped
-from rsajax.solver.line.cells import Cells, Overlay, cells, overlay
-from rsajax.solver.line.system import System
+from rsajax.solver.continuum.cells import Cells, Overlay, cells, overlay
+from rsajax.solver.continuum.system import System
 from rsajax.solver.numerics.compiler import unfused
 from rsajax.solver.numerics.polynomials import (
     ORDER,
@@ -66,7 +66,7 @@ def rates(system: System, layers: Overlay, y: Float[Array, " row"], order: int =
         return jnp.where(excess > 0, excess, 0.0)
 
     def integrate(y: Array) -> Rates:
-        landings = _landings(system, layers, y, min(order, _order(system, degree=1)))
+        landings = landings_in(system, layers, y, min(order, _order(system, degree=1)))
         x = landings.x
         if system.is_symmetric:
             halves, gain = 2, uncovered(y) - uncovered(x) - uncovered(y - x)
@@ -92,7 +92,7 @@ def children(
     # Kept for the backward pass, the terms would cost more to store than to compute again.
     @jax.checkpoint
     def handed(y: Array) -> tuple[Array, Array]:
-        landings = _landings(system, layers, y, _order(system, degree=ORDER - 1))
+        landings = landings_in(system, layers, y, _order(system, degree=ORDER - 1))
         panel = edges_passed[landings.cells.left] - 1
         return to_nodes(edges, panel, landings.x, landings.rate), landings.integral()
 
@@ -124,7 +124,7 @@ def to_nodes(
     return (by_panel @ POWERS_TO_LAGRANGE).reshape(rows, -1)
 
 
-def _landings(system: System, layers: Overlay, y: Array, order: int) -> Landings:
+def landings_in(system: System, layers: Overlay, y: Array, order: int) -> Landings:
     where = cells(layers, y)
     shape = (order, *where.start.shape)
 

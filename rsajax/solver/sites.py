@@ -1,4 +1,4 @@
-"""The rate at which an interval of y sites splits into x and y − x, for all y below the tail.
+"""A model on a lattice: the rate at which an interval of y sites splits into x and y − x.
 
 For hard particles of random size, an interval is an empty gap *plus one*. Then the shortest is 1,
 as for a potential, and both have a kernel A(x) B(y − x): A = B = ω, or A = 1 and B = ω.
@@ -54,29 +54,39 @@ def site_weights(model: Model, count: int) -> Sites:
     return Sites(left, omega, distance=jnp.where(inside, x, reach))
 
 
-def splits(model: Model, sites: Sites) -> Splits:
-    """The rates of the intervals 0 … X − 1, where X is the number of `sites`."""
+def first_rate(sites: Sites) -> Array:
+    """ψ(X), which is at least 1. It is X − 2σ + 1 for a potential, here with no cancellation."""
+    return sites.left.value[1:] @ sites.right.value[:0:-1]
+
+
+def splits(model: Model, sites: Sites, first: int, end: int) -> Splits:
+    """The rates of the intervals `first` … `end` − 1, to the children 0 … `end` − 1."""
+    left, right, distance = jax.tree.map(lambda v: v[:end] if np.ndim(v) else v, sites)
     if is_product(model):
-        exponent = sites.left.exponent + _by_parent(sites.right.exponent, LOG_ZERO)
-        factor = sites.right.factor
-        factor = factor if isinstance(factor, float) else _by_parent(factor, 1.0)
+        exponent = left.exponent + by_parent(right.exponent, LOG_ZERO, first)
+        is_constant = isinstance(right.factor, float)
+        factor = right.factor if is_constant else by_parent(right.factor, 1.0, first)
     else:
-        reach, x = marks_of(model)[-1], np.arange(sites.distance.size)
-        pair = pair_weight(model, sites.distance, _by_parent(sites.distance, reach)).exponent
-        is_open = (x > 0) & (x >= marks_of(model)[0])
-        exponent, factor = jnp.where(is_open & _by_parent(is_open, False), pair, LOG_ZERO), 1.0
+        marks, x = marks_of(model), np.arange(end)
+        pair = pair_weight(model, distance, by_parent(distance, marks[-1], first)).exponent
+        is_open = (x > 0) & (x >= marks[0])
+        exponent, factor = (
+            jnp.where(is_open & by_parent(is_open, False, first), pair, LOG_ZERO),
+            1.0,
+        )
     # A row's scale is its largest term. Any scale gives the same ψ, so it needs no derivative.
     shift = jnp.maximum(jnp.max(jax.lax.stop_gradient(exponent), axis=1), LOG_ZERO / 2)
     kernel = factor * jnp.exp(exponent - shift[:, None])
     return Splits(shift, jnp.sum(kernel, axis=1), 2 * kernel)
 
 
-def _by_parent(values: Any, fill: Array | float) -> Float[Array, "parent child"]:
-    """The matrix of values[y − x], with `fill` where x > y.
+def by_parent(values: Any, fill: Any, first: int = 0) -> Float[Array, "parent child"]:
+    """The matrix of values[y − x], with `fill` where x > y, and with rows from y = `first` on.
 
-    Cutting a repeated row into rows one shorter shifts each by one place. Unlike indexing, that
-    has a derivative which is a plain sum.
+    Each row is the one above, shifted by a place. Cutting a repeated list into rows that are one
+    shorter does just that. Unlike indexing, it has a derivative that is a plain sum.
     """
-    count = values.size
-    row = jnp.concatenate([values[:1], jnp.full(count, fill), values[:0:-1]])
-    return jnp.tile(row, count)[: count * (2 * count - 1)].reshape(count, -1)[:, :count]
+    rows = values.size - first
+    falling = jnp.concatenate([values[::-1], jnp.full(rows, fill)])
+    shifted = jnp.tile(falling, rows)[: rows * (falling.size - 1)].reshape(rows, -1)
+    return shifted[:, rows - 1 :]

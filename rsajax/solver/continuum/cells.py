@@ -23,7 +23,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from rsajax.solver.line.mesh import Mesh
+from rsajax.solver.continuum.mesh import Mesh
 from rsajax.solver.numerics.compiler import unfused
 
 # Up to this many edges, comparing with all of them is faster than a binary search.

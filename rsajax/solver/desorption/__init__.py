@@ -1,0 +1,29 @@
+"""The engine for particles that leave, on the infinite line or lattice; see docs/desorption.md.
+
+`equilibrium` is Takahashi's gas, and exact. `closure` is the approximate equation for finite
+times, on a network of interval lengths that `on_sites` or `on_panels` lays out.
+"""
+
+from rsajax.solver.desorption.evolution import (
+    CAVEAT,
+    STATE_TYPES,
+    cascades,
+    density,
+    evolve,
+    history,
+    least_error,
+    resolutions,
+    spacing_law,
+)
+
+__all__ = [
+    "CAVEAT",
+    "STATE_TYPES",
+    "cascades",
+    "density",
+    "evolve",
+    "history",
+    "least_error",
+    "resolutions",
+    "spacing_law",
+]

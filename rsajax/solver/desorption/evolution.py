@@ -1,0 +1,142 @@
+"""The state at any time: from the closure's trajectory, or at t = ∞ from the gas."""
+
+import math
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from rsajax.models import Process
+from rsajax.models.interface import marks_of
+from rsajax.solver.contract import Effort, Law, capped
+from rsajax.solver.desorption import closure, equilibrium, on_panels, on_sites
+from rsajax.solver.desorption.equilibrium import Gas
+from rsajax.solver.numerics import stepping
+from rsajax.solver.numerics.compiler import frozen
+
+CAVEAT = (
+    "Approximate: with desorption, finite times come from a closure that takes neighbouring "
+    "intervals as independent. The error covers its numerics only; simulate is exact."
+)
+# Each turnover of the particles adds some 1e-14 of rounding, so the closure stops at this kt. A
+# later time has an answer only if the coverage has come within the second figure of the gas's.
+_MOST_TURNOVERS, _SETTLED = 1e8, 1e-6
+# What resolution 1 left over random models, with a margin. It falls like the fourth power.
+_LEAST_ERROR = 1e-6
+
+
+class History(NamedTuple):
+    gas: Gas
+    trajectory: stepping.Trajectory
+    horizon: Array  # where that ends
+    x: Float[Array, " node"]
+    end: Array
+    edges: Float[Array, " panels+1"] | None  # in the continuum
+
+
+class State(NamedTuple):
+    coverage: Array
+    number_density: Array
+    effective_size: Array
+    is_gas: Array  # then the fields after `gas` mean nothing
+    gas: Gas
+    m: Float[Array, " node"]
+    tail: closure.Tail
+    end: Array
+    edges: Float[Array, " panels+1"] | None
+
+
+STATE_TYPES = (Gas,)
+
+
+def history(process: Process, horizon: Array, size: Array | None, effort: Effort) -> History:
+    # A traced k may be 0, which has no gas. Any other will do then, as it is never shown.
+    k = process.desorption
+    leaving = eqx.tree_at(
+        lambda p: p.desorption, process, jnp.where(k > 0, k, marks_of(process.model)[-1])
+    )
+    gas = equilibrium.evolve(leaving, size, effort.resolution)
+    horizon = jnp.minimum(horizon, _MOST_TURNOVERS / k)
+    # X grows with the resolution, so that two runs also differ by what the tail's form costs.
+    reaches = 4 + max(math.ceil(effort.resolution - 1), 0)
+    if process.lattice:
+        network, edges = on_sites.network(process, reaches), None
+    else:
+        network, edges = on_panels.network(process, gas, horizon, size, reaches, effort.resolution)
+    trajectory = closure.integrate(network, k, horizon, effort.resolution)
+    return History(
+        gas, trajectory, jnp.minimum(horizon, trajectory.horizon), network.x, network.end, edges
+    )
+
+
+def evolve(
+    process: Process, time: Array, size: Array | None, effort: Effort, past: History | None = None
+) -> State | Gas:
+    if effort.at_rest:
+        return equilibrium.evolve(process, size, effort.resolution)
+    if past is None:
+        past = history(process, jnp.where(jnp.isinf(time), 0.0, time), size, effort)
+    gas, is_late = past.gas, time > past.horizon
+    y = past.trajectory.at(jnp.where(is_late, past.horizon, time))
+    # The equations are homogeneous, so this takes out the rounding of the total length exactly.
+    y = y / (past.x @ y[:-2] + past.end * y[-2] + y[-1])
+    m, number, excess = y[:-2], y[-2], y[-1]
+
+    footprint = gas.effective_size if size is None else size
+    coverage = m @ jnp.where(past.x < footprint, past.x, footprint) + number * footprint
+    has_settled = jnp.isinf(time) | (abs(coverage - gas.coverage) < _SETTLED)
+    is_known = (~is_late | (has_settled & (process.desorption > 0))) & (footprint <= past.end)
+    known, started = jnp.where(is_known, 1.0, jnp.nan), time > 0
+
+    def at_time(closed: Array, at_rest: Array) -> Array:
+        # The empty line holds only the closure's seed.
+        return known * jnp.where(is_late, at_rest, closed - jnp.where(started, 0.0, frozen(closed)))
+
+    return State(
+        coverage=at_time(capped(coverage, footprint), gas.coverage),
+        number_density=at_time(jnp.sum(m) + number, gas.number_density),
+        effective_size=gas.effective_size,
+        is_gas=is_late,
+        gas=gas,
+        m=m,
+        tail=closure.tail_of(number, excess, past.end, process.lattice),
+        end=past.end,
+        edges=past.edges,
+    )
+
+
+def density(
+    process: Process, state: State | Gas, time: Array, x: Float[Array, " x"], cascade: bool = True
+) -> Array:
+    if isinstance(state, Gas):
+        return equilibrium.density(process, state, x)
+    if state.edges is None:
+        below = state.m[jnp.clip(x, 0, state.m.size - 1).astype(int)]
+    else:
+        below = jnp.where(x < state.edges[0], 0.0, on_panels.interpolated(state.edges, state.m, x))
+    beyond = state.tail.level * jnp.exp(-state.tail.decay * jnp.maximum(x - state.end, 0))
+    p = jnp.where(x < state.end, below, beyond)
+    at_rest = equilibrium.density(process, state.gas, x)
+    # Where x is not whole on a lattice, the gas's NaN spreads to every time.
+    return jnp.where(
+        state.is_gas | jnp.isnan(at_rest), at_rest, jnp.where((p < 0) | (time == 0), 0.0, p)
+    )
+
+
+def spacing_law(process: Process, state: State | Gas, time: Array) -> Law:
+    if not isinstance(state, Gas):
+        raise ValueError("time must be inf with desorption: spacings are fitted at equilibrium")
+    return equilibrium.spacing_law(process, state)
+
+
+def cascades(process: Process, size: Any) -> bool:
+    return True
+
+
+def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
+    return 1.0, 1.4, 2.0
+
+
+def least_error(process: Process, resolution: float) -> float:
+    return _LEAST_ERROR / resolution**4

@@ -1,8 +1,13 @@
-"""A nucleosome's whole curve with desorption, on the lattice: rsajax against SciPy and diffrax.
+"""A whole curve with desorption, on the lattice: rsajax against SciPy and diffrax.
 
-All solve the same equations, with the exact Jacobian. SciPy's are written again in NumPy, so that
-no call crosses into JAX. Errors are against rsajax at resolution 3, on the same 4 reaches.
+All solve the same equations, with the exact Jacobian. SciPy gets a nucleosome's, written again in
+NumPy so that no call crosses into JAX. Diffrax takes minutes over those, so it gets a reach of 20.
+Errors are against rsajax's stepper at three times the resolution, on the same equations.
 """
+
+import functools
+from collections.abc import Callable
+from typing import Any
 
 import diffrax
 import jax
@@ -19,6 +24,7 @@ from rsajax.solver.desorption import closure, on_sites
 K = 1e-4
 TIMES = np.geomspace(1e-3, 10 / K, 100)
 PROCESS = rsa.Process(rsa.Nucleosome(), lattice=True, desorption=K)
+SMALL = rsa.Process(rsa.Exponential(1.25, 0, 20), lattice=True, desorption=K)
 NETWORK = on_sites.network(PROCESS, 4)
 X, OMEGA, SPLITTING = map(np.asarray, (NETWORK.x, NETWORK.omega, NETWORK.splitting))
 END, SIZE = X.size, np.sum(1 - OMEGA)
@@ -83,36 +89,47 @@ def with_scipy(rtol: float) -> np.ndarray:
 
 @jax.jit
 def with_diffrax(rtol: float) -> jax.Array:
-    own_rate, _ = closure.equations(NETWORK, K)
+    network = on_sites.network(SMALL, 4)
+    own_rate, _ = closure.equations(network, K)
+    start = jnp.zeros(network.x.size + 2).at[-2:].set(START[-2:])
     found = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, y, _: own_rate(y)),
         diffrax.Kvaerno5(root_finder=diffrax.with_stepsize_controller_tols(optimistix.Chord)()),
-        *(0.0, TIMES[-1], 1e-6, jnp.asarray(START)),
+        *(0.0, TIMES[-1], 1e-6, start),
         saveat=diffrax.SaveAt(ts=TIMES),
         stepsize_controller=diffrax.PIDController(rtol=rtol, atol=1e-5 * rtol),
     )
-    return found.ys @ COVERS
+    return covered(network, found.ys)
+
+
+def covered(network: closure.Network, states: jax.Array) -> jax.Array:
+    size = jnp.sum(1 - network.omega)
+    return states[:, :-2] @ jnp.minimum(network.x, size) + size * states[:, -2]
 
 
 @jax.jit
-def finest() -> jax.Array:
-    return jax.vmap(closure.integrate(NETWORK, K, TIMES[-1], 3.0).at)(TIMES) @ COVERS
+def finest(process: rsa.Process) -> jax.Array:
+    network = on_sites.network(process, 4)
+    return covered(network, jax.vmap(closure.integrate(network, K, TIMES[-1], 3.0).at)(TIMES))
+
+
+def race(process: rsa.Process, name: str, rival: Callable[[float], Any]) -> None:
+    truth, ours = finest(process), jax.jit(lambda process: rsa.coverage(process, TIMES))
+    compiling, found = once(lambda: ours(process))
+    seconds, error = repeated(lambda: ours(process), 3.0)[1], abs(found - truth).max()
+    print(f"{process}\n  rsajax {seconds:.3f} s, error {error:.0e}; first call {compiling:.0f} s")
+    # The loosest tolerance at which the rival errs no more than three times as much.
+    for rtol in 10.0 ** np.arange(-4, -10, -0.5):
+        theirs, found = once(functools.partial(rival, rtol))
+        if (miss := abs(found - truth).max()) <= 3 * error:
+            break
+    print(f"  {name} {theirs:.3f} s ({theirs / seconds:.1f} times), error {miss:.0e}", flush=True)
 
 
 def main() -> None:
-    truth, ours = finest(), jax.jit(lambda process: rsa.coverage(process, TIMES))
-    compiling, found = once(lambda: ours(PROCESS))
-    seconds, error = repeated(lambda: ours(PROCESS), 4.0)[1], abs(found - truth).max()
-    print(f"rsajax {seconds:.2f} s, error {error:.0e}; the first call took {compiling:.1f} s")
-    with_diffrax(1.0).block_until_ready()
-    for name, rival in (("SciPy's BDF", with_scipy), ("diffrax's Kvaerno5", with_diffrax)):
-        # The loosest tolerance at which the rival errs no more than three times as much.
-        for rtol in 10.0 ** np.arange(-4, -10, -1):
-            theirs, found = once(lambda: rival(rtol))  # noqa: B023
-            if abs(found - truth).max() <= 3 * error:
-                break
-        miss = abs(found - truth).max()
-        print(f"{name} {theirs:.2f} s ({theirs / seconds:.1f} times), error {miss:.0e}")
+    race(PROCESS, "SciPy's BDF", with_scipy)
+    with_diffrax(np.float64(1e-3)).block_until_ready()
+    race(SMALL, "diffrax's Kvaerno5", with_diffrax)
 
 
 if __name__ == "__main__":

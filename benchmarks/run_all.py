@@ -8,6 +8,7 @@ NAMES = (
     "speed",
     "lattice",
     "closure",
+    "events",
     "observables",
     "startup",
     "simulation",

@@ -1,4 +1,4 @@
-"""Run a group of experiments: `paper` (the default), `design` or `fit`."""
+"""Run a group of experiments: `paper` (the default), `design`, `desorption` or `fit`."""
 
 import os
 import subprocess
@@ -14,6 +14,12 @@ GROUPS = {
         *("best_by_horizon", "nucleosome_spacings", "optimal_limit"),
         *("approach_to_jamming", "order_of_limits", "sizes_from_zero", "rods_on_a_line"),
         *("lattice_limit", "rydberg_growth"),
+    ),
+    "desorption": (
+        "closure_accuracy",
+        "small_desorption",
+        "plateau_and_overshoot",
+        "fastest_filling",
     ),
     "fit": ("fit_intervals",),
     "design": (

@@ -110,33 +110,38 @@ def _time_series(result: Any) -> dict[str, Any]:
     return _fields(result, "times", "coverage", "number_density", "error")
 
 
-def _coverage_table(result: Any) -> dict[str, bytes]:
-    series = _time_series(result)
+def _by_time(result: Any, columns: dict[str, Any], repeats: int = 1) -> bytes:
+    """A table with `repeats` rows for each time, which marks the times that are approximate."""
+    columns = {"time": np.repeat(result.times, repeats), **columns}
     if getattr(result, "approximate", False):
-        series["approximate"] = [str(bool(caveat(result.process, t))).lower() for t in result.times]
-    rows = zip(*series.values(), strict=True)
-    return {"coverage.csv": to_csv([("time", *list(series)[1:]), *rows])}
+        marks = [bool(caveat(result.process, time)) for time in result.times]
+        columns["approximate"] = np.repeat(marks, repeats)
+    return to_csv([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def _coverage_table(result: Any) -> dict[str, bytes]:
+    columns = _fields(result, "coverage", "number_density", "error")
+    return {"coverage.csv": _by_time(result, columns)}
+
+
+def _density_table(solution: Any) -> dict[str, bytes]:
+    # With no core, the intervals may all have shrunk far below the reach.
+    shrunk = _SHRUNK * mean_interval(solution).max() or np.inf
+    end = _DENSITY_REACHES * min(float(ends_of(solution.model)[1]), shrunk)
+    x = np.arange(end + 1) if solution.process.lattice else np.linspace(0, end, _DENSITY_POINTS)
+    columns = {"x": np.tile(x, solution.times.size), "density": solution.density(x).ravel()}
+    return {"density.csv": _by_time(solution, columns, x.size)}
 
 
 def _of_solution(solution: Any) -> Contents:
     def tables() -> dict[str, bytes]:
-        # With no core, the intervals may all have shrunk far below the reach.
-        reach = min(
-            float(ends_of(solution.model)[1]), _SHRUNK * mean_interval(solution).max() or np.inf
-        )
-        x, times = np.linspace(0, _DENSITY_REACHES * reach, _DENSITY_POINTS), solution.times
-        x = np.arange(x[-1] + 1) if solution.process.lattice else x
-        columns = np.repeat(times, x.size), np.tile(x, times.size), solution.density(x).flat
-        density = to_csv([("time", "x", "density"), *zip(*columns, strict=True)])
-        return {**_coverage_table(solution), "density.csv": density, **model_table(solution.model)}
+        return _coverage_table(solution) | _density_table(solution) | model_table(solution.model)
 
     record = describe(solution.process) | _time_series(solution)
     record |= _fields(solution, "jamming", "effective_size", "approximate")
     if solution.equilibrium is not None:
-        record |= {
-            "equilibrium": solution.equilibrium,
-            "note": caveat(solution.process, solution.times),
-        }
+        record["equilibrium"] = solution.equilibrium
+        record["note"] = caveat(solution.process, solution.times)
     return Contents(record, tables, summary("of_solution", solution))
 
 

@@ -5,7 +5,7 @@ transformation, and returns NaN where it has no answer; the verbs turn that into
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -84,7 +84,6 @@ class Engine(Protocol):
         """The error that a run may share with a slightly coarser one."""
 
 
-@runtime_checkable
 class Stepper(Engine, Protocol):
     """An engine that steps through time, and so passes all earlier times on its way to one."""
 

@@ -21,9 +21,15 @@ def engine_of(process: Process) -> Engine:
     return lattice if process.lattice else line
 
 
+def stepper_of(process: Process) -> Stepper | None:
+    """The engine, if it steps through time."""
+    engine = engine_of(process)
+    return cast(Stepper, engine) if hasattr(engine, "history") else None
+
+
 def history_of(process: Process, times: Any, size: Any, effort: Effort) -> Any:
     """What serves all the `times` in one pass, or None if the engine takes each on its own."""
-    if effort.at_rest or not isinstance(engine_of(process), Stepper):
+    if effort.at_rest or stepper_of(process) is None:
         return None
     xp = jnp if is_traced(times) else np
     horizon = xp.max(xp.where(xp.isfinite(times), times, 0.0), initial=0.0)
@@ -44,5 +50,6 @@ def evolve(process: Process, time: Array, size: Any, effort: Effort, past: Any =
 
 def is_at_rest(process: Process, times: Any) -> bool:
     """Whether `Effort.at_rest` holds and helps. Elsewhere it would only compile once more."""
-    is_stepper = isinstance(engine_of(process), Stepper)
-    return is_stepper and not is_traced(times) and bool(np.all(np.isposinf(times)))
+    if stepper_of(process) is None or is_traced(times):
+        return False
+    return bool(np.all(np.isposinf(times)))

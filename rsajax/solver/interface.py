@@ -6,7 +6,7 @@ by `prepare`, and then call the bare functions here, which check nothing and com
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,9 +17,9 @@ from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, leaves_gaps
 from rsajax.models.process import checked_process
 from rsajax.solver.contract import ERROR_FLOOR as ERROR_FLOOR
-from rsajax.solver.contract import Effort, Stepper
+from rsajax.solver.contract import Effort
 from rsajax.solver.contract import Law as Law
-from rsajax.solver.engines import engine_of, evolve, is_at_rest
+from rsajax.solver.engines import engine_of, evolve, is_at_rest, stepper_of
 
 # Below the first there are too few panels for the kinks; above the second, rounding error
 # has taken over and the operator takes gigabytes.
@@ -74,11 +74,11 @@ def require_numbers(subject: Model | Process, result: Any) -> Any:
     """Refuse a concrete result that holds NaN, with the reasons that it can have."""
     if not _checks.is_traced(result) and np.isnan(result).any():
         model = subject.model if isinstance(subject, Process) else subject
-        is_stepped = isinstance(subject, Process) and isinstance(engine_of(subject), Stepper)
+        has_closure = isinstance(subject, Process) and stepper_of(subject) is not None
         raise ValueError(
             f"the energy of {type(model).__name__} must be a number between core and reach, and "
             "not attract so strongly that the effective size is negative (or give a footprint, "
-            f"size=...){_TOO_LATE * is_stepped}"
+            f"size=...){_TOO_LATE * has_closure}"
         )
     return result
 
@@ -95,9 +95,8 @@ def can_cascade(process: Process, size: Any) -> bool:
 
 def caveat(process: Process, times: Any) -> str:
     """What must be said wherever the results at these times appear; "" if all are exact."""
-    engine, times = engine_of(process), np.asarray(times)
-    is_stepped = isinstance(engine, Stepper) and np.any((times > 0) & (times < np.inf))
-    return cast(Stepper, engine).CAVEAT if is_stepped else ""
+    stepper, times = stepper_of(process), np.asarray(times)
+    return stepper.CAVEAT if stepper and np.any((times > 0) & (times < np.inf)) else ""
 
 
 def bare_coverage(

@@ -16,8 +16,8 @@ from jaxtyping import Array, ArrayLike, Float
 from rsajax import _checks
 from rsajax.models import Model, Process
 from rsajax.models.interface import marks_of
-from rsajax.solver.contract import Effort, Stepper
-from rsajax.solver.engines import engine_of, evolve, history_of, is_at_rest
+from rsajax.solver.contract import Effort
+from rsajax.solver.engines import engine_of, evolve, history_of, is_at_rest, stepper_of
 from rsajax.solver.interface import (
     Prepared,
     can_cascade,
@@ -139,8 +139,8 @@ def _times(t: Any) -> Any:
 
 def _on_every_scale(request: Prepared, factor: float, resolution: Any) -> Effort:
     """An engine that steps through time follows every interval anyway, and needs no `factor`."""
-    is_stepper = isinstance(engine_of(request.process), Stepper)
-    return Effort(check_resolution(resolution) * (1 if is_stepper else factor), every_scale=True)
+    factor = 1.0 if stepper_of(request.process) else factor
+    return Effort(factor * check_resolution(resolution), every_scale=True)
 
 
 def _counted(model: Model | Process, t: Any, result: Array) -> Array:

@@ -1,7 +1,8 @@
 """The engine for an infinite, continuous line on which nothing leaves. docs/method.md derives it.
 
-The unknowns sit on a grid from `continuum`. `tail` is the exact solution above it, `source` what
-that feeds to the grid, and `evolution` solves for the unknowns. `density` and `distribution` follow.
+The unknowns sit on a grid from `continuum`. `tail` is the exact solution above it, and `source`
+what that feeds to the grid. `evolution` solves for the unknowns, which `density` and
+`distribution` then read.
 """
 
 from rsajax.solver.line.density import density

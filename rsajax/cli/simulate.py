@@ -11,7 +11,8 @@ _EPILOG = f"""{LISTING_WITH_FILES}
 
 examples:
   rsajax simulate nucleosome --time 0.14 --seed 1 --plot nucleosomes.png
-  rsajax simulate hard --size 2 --lattice --time 1 inf"""
+  rsajax simulate hard --size 2 --lattice --time 1 inf
+  rsajax simulate hard --size 10 --lattice --desorption 0.02 --time 1 10 100"""
 
 
 def register(commands: Any) -> None:

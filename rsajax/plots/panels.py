@@ -192,16 +192,16 @@ def strip(simulation: "Simulation", ax: Axes | None = None, *, span: float | Non
     # With no core, a few reaches can hold more particles than there are pixels.
     crowded = _MOST_PARTICLES / max(simulation.number_density.max(), 1e-300)
     span = span or min(simulation.length, 24 * float(ends_of(simulation.model)[1]), crowded)
-    centres, arrivals, sizes = simulation.positions[0], simulation.arrivals[0], simulation.sizes[0]
-    # The ring closes, so particles from its far end may reach into view.
-    centres = centres - np.where(centres > max(span, simulation.length / 2), simulation.length, 0)
     # A site is drawn as the unit cell around it, and a mixture's rod fills whole cells.
     fills_cells = lattice and leaves_gaps(simulation.model)
-    starts = centres - (sizes // 2 + 0.5 if fills_cells else sizes / 2)
     times = np.unique(simulation.times)
     times = times[np.unique(np.linspace(0, times.size - 1, 8).round().astype(int))]
     for row, time in enumerate(times):
-        shown = (arrivals <= time) & (starts < span) & (starts + sizes > 0)
+        centres, _, sizes = simulation._rings.at(0, time)
+        # The ring closes, so particles from its far end may reach into view.
+        centres = centres - simulation.length * (centres > max(span, simulation.length / 2))
+        starts = centres - (sizes // 2 + 0.5 if fills_cells else sizes / 2)
+        shown = (starts < span) & (starts + sizes > 0)
         bars = list(zip(starts[shown], sizes[shown], strict=True))
         ax.axhline(row, color=GREY, linewidth=0.6, zorder=0)
         ax.broken_barh(bars, (row - 0.2, 0.4), facecolor=BLUE, alpha=0.5, edgecolor="black")

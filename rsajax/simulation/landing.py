@@ -7,6 +7,7 @@ import scipy.special
 
 from rsajax.models.sampling import Sampled
 from rsajax.simulation.cells import NEVER, Cells, log_mean
+from rsajax.simulation.tables import Tables
 
 # Rows of the table are added until interpolating log ψ between them errs by less than the
 # first figure, or by less than a relative shift of y by the second would make.
@@ -126,6 +127,8 @@ class PotentialLanding(LineLanding):
         self.free, self.excluded, self.footprint = 2 * self.reach, 2 * self.size, self.size
         self.least = min(2 * self.core + 1e-11 * self.reach, self.free)
         self._rows = self._log_rates = np.array([self.least, self.free])
+        self._cumulative, self._shapes = np.zeros(0), np.zeros((0, 3))
+        self._row_starts = np.zeros(3, np.intp)
         if self.least < self.free:
             self._tabulate(omega.marks)
 
@@ -151,6 +154,25 @@ class PotentialLanding(LineLanding):
         if short.size:
             shorter[short] = self._from_table(y[short], share[short], random)
         return np.where(signed < 0, shorter, y - shorter), np.zeros(y.size)
+
+    def tables(self) -> Tables:
+        return Tables(
+            lattice=False,
+            least=self.least,
+            free=self.free,
+            excluded=self.excluded,
+            size=self.size,
+            nearest=self.core,
+            edges=self.cells.edges,
+            level=self.cells.level,
+            slope=self.cells.slope,
+            below=np.exp(self.cells.log_below),
+            rows=self._rows,
+            log_rates=self._log_rates,
+            row_starts=self._row_starts,
+            cumulative=self._cumulative,
+            shapes=self._shapes,
+        )
 
     def _locate(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         row = np.searchsorted(self._rows[1:-1], y)
@@ -209,4 +231,5 @@ class PotentialLanding(LineLanding):
         # Cells that can never be drawn would only slow the search.
         drawn = np.diff(cumulative.ravel(), prepend=0) > 0
         self._cumulative = cumulative.ravel()[drawn]
+        self._row_starts = np.append(0, drawn.reshape(rows.size, -1).sum(axis=1).cumsum())
         self._shapes = np.stack([edges[:, :-1], np.diff(edges), rise], -1).reshape(-1, 3)[drawn]

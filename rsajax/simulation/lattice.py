@@ -7,6 +7,7 @@ import numpy as np
 
 from rsajax.models.sampling import Sampled
 from rsajax.simulation.landing import Landing
+from rsajax.simulation.tables import Tables
 
 # Keeps a row's number plus a share under the next row's number, after rounding.
 _UNDER_ONE = 1 - 1e-11
@@ -87,6 +88,25 @@ class LatticeLanding(SiteLanding):
         entry = np.searchsorted(self._cumulative, row + share[short], "right")
         shorter[short] = self._nearest + entry - self._row_starts[row]
         return np.where(signed < 0, shorter, y - shorter), np.zeros(y.size)
+
+    def tables(self) -> Tables:
+        return Tables(
+            lattice=True,
+            least=float(self.least),
+            free=float(self.free),
+            excluded=self.excluded,
+            size=self.size,
+            nearest=float(self._nearest),
+            edges=np.arange(self.reach + 1.0),
+            level=self._log_weights,
+            slope=np.zeros(self._log_weights.size),
+            below=np.append(0, self._sums),
+            rows=np.arange(self.free + 1.0),
+            log_rates=self._log_rates,
+            row_starts=self._row_starts,
+            cumulative=self._cumulative,
+            shapes=np.zeros((0, 3)),
+        )
 
     def _tabulate(self, omega: Sampled) -> None:
         """Each row's cumulative shares, plus its y: then one search serves all rows at once."""

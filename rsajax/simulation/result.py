@@ -7,7 +7,8 @@ import numpy as np
 from rsajax import _checks
 from rsajax._text import Shown, Table, with_error
 from rsajax.models import Model, Process
-from rsajax.simulation.rings import Rings
+from rsajax.models.process import in_words
+from rsajax.simulation.rings import Rings, Snapshots
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -19,6 +20,7 @@ class Simulation(Shown):
         coverage: φ(t).
         error: the standard error of each coverage.
         number_density: particles per unit length, or per site.
+        number_density_error: the standard error of each number density.
     """
 
     model: Model
@@ -29,11 +31,14 @@ class Simulation(Shown):
     length: float
     replicas: int
     seed: int
-    _rings: Rings
+    _rings: Rings | Snapshots
     process: Process = None  # type: ignore[assignment]
+    number_density_error: np.ndarray = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "process", self.process or Process(self.model))
+        if self.number_density_error is None:
+            object.__setattr__(self, "number_density_error", np.full(len(self.times), np.nan))
 
     @property
     def positions(self) -> list[np.ndarray]:
@@ -57,7 +62,8 @@ class Simulation(Shown):
     def spacings(self, time: float | None = None) -> np.ndarray:
         """The intervals of all rings, in order along each, at `time` or the latest one.
 
-        They follow p(x, t)/n(t): distances between centres, or empty gaps for sizes.
+        They follow p(x, t)/n(t): distances between centres, or empty gaps for sizes. With
+        desorption, `time` must be one of `times`.
         """
         latest = float(self.times.max())
         when = _checks.as_number("time", latest if time is None else time)
@@ -68,14 +74,14 @@ class Simulation(Shown):
         )
 
     def _parts(self) -> list[Table | str]:
+        header = ("time", "coverage", "standard error", "number density", "standard error")
+        columns = self.coverage, self.error, self.number_density, self.number_density_error
         rows = [
-            (f"{time:.10g}", *with_error(coverage, error), f"{number:.6g}")
-            for time, coverage, error, number in zip(
-                self.times, self.coverage, self.error, self.number_density, strict=True
+            (f"{time:.10g}", *with_error(coverage, error), *with_error(number, number_error))
+            for time, coverage, error, number, number_error in zip(
+                self.times, *columns, strict=True
             )
         ]
         extent = f"{self.length:.0f} sites" if self.process.lattice else f"length {self.length:g}"
-        return [
-            Table([("time", "coverage", "standard error", "number density"), *rows]),
-            f"{self.replicas} rings of {extent}, seed {self.seed}",
-        ]
+        run = (f"{self.replicas} rings of {extent}", in_words(self.process), f"seed {self.seed}")
+        return [Table([header, *rows]), ", ".join(filter(None, run))]

@@ -21,15 +21,19 @@ class Snapshot(NamedTuple):
 
     centres: np.ndarray
     intervals: np.ndarray  # to the right of each centre
+    sizes: np.ndarray
+
+
+class Sorted(NamedTuple):
+    """The particles at the latest time, in order along each ring."""
+
+    positions: list[np.ndarray]
+    arrivals: list[np.ndarray]
+    sizes: list[np.ndarray]
 
 
 class Rings:
-    """The particles of all rings. They are sorted when first asked for, as that takes time."""
-
-    class Sorted(NamedTuple):
-        positions: list[np.ndarray]
-        arrivals: list[np.ndarray]
-        sizes: list[np.ndarray]
+    """Rings on which nothing leaves. They are sorted when first asked for, as that takes time."""
 
     def __init__(self, length: float, replicas: int, size: float | None, lattice: bool) -> None:
         """`size` is σ for a potential, and None where each particle has its own."""
@@ -57,7 +61,7 @@ class Rings:
         order = np.argsort(position + ring * (2 * self.length))
         cuts = np.cumsum(np.bincount(ring, minlength=self.replicas))[:-1]
         sizes = own[0][order] if own else np.broadcast_to(np.asarray(self.size), order.shape)
-        return self.Sorted(*(np.split(a, cuts) for a in (position[order], arrival[order], sizes)))
+        return Sorted(*(np.split(a, cuts) for a in (position[order], arrival[order], sizes)))
 
     def at(self, ring: int, time: float) -> Snapshot:
         present = self.sorted.arrivals[ring] <= time
@@ -66,4 +70,35 @@ class Rings:
         if self.size is None:
             before = self.before_centre(sizes)
             intervals = np.maximum(intervals - (sizes - before + np.roll(before, -1)), 0)
-        return Snapshot(centres, intervals)
+        return Snapshot(centres, intervals, sizes)
+
+
+class Snapshots:
+    """Rings from which particles leave. Their past cannot be read off, so it is kept at `times`."""
+
+    def __init__(
+        self, length: float, replicas: int, size: float, lattice: bool, times: np.ndarray
+    ) -> None:
+        self.length, self.replicas, self.size, self.lattice = length, replicas, size, lattice
+        self.times = times  # distinct and rising
+        self.events = 0  # landings and departures, on all rings
+        self.sorted = Sorted([], [], [])
+        self._centres: list[list[np.ndarray]] = []
+
+    def add(self, centres: list[np.ndarray], arrivals: np.ndarray) -> None:
+        """One more ring: its rising centres at each time, and when the latest ones landed."""
+        self._centres.append(centres)
+        self.sorted.positions.append(centres[-1])
+        self.sorted.arrivals.append(arrivals)
+        self.sorted.sizes.append(np.broadcast_to(self.size, arrivals.shape))
+
+    def at(self, ring: int, time: float) -> Snapshot:
+        index = np.searchsorted(self.times[:-1], time)
+        if self.times[index] != time:
+            raise ValueError(
+                f"time must be one of the simulated times, got {time:g}: with desorption, the "
+                "particles are kept at those only"
+            )
+        centres = self._centres[ring][index]
+        intervals = np.diff(centres, append=centres[:1] + self.length)
+        return Snapshot(centres, intervals, np.broadcast_to(self.size, centres.shape))

@@ -1,6 +1,7 @@
 """`simulate`: checks the request, fills the rings, and takes means and standard errors."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +12,12 @@ from rsajax.models.process import as_process, checked_process
 from rsajax.models.sampling import Sampled
 from rsajax.simulation import census
 from rsajax.simulation.deposition import deposit
+from rsajax.simulation.errors import standard_errors
 from rsajax.simulation.kernels import KernelLanding
 from rsajax.simulation.landing import Landing, PotentialLanding, SizeLanding
 from rsajax.simulation.lattice import LatticeLanding, LatticeSizeLanding
 from rsajax.simulation.result import Simulation
-from rsajax.simulation.rings import Rings
+from rsajax.simulation.rings import Rings, Snapshots
 
 MOST_PARTICLES = 100_000_000  # over all rings: 1.6 GB, and three times that once sorted
 _MOST_TALLIES = 50_000_000  # replicas × times
@@ -23,9 +25,29 @@ _DEFAULT_REACHES = 20_000  # with 32 rings, a standard error near 2e-4
 # On a lattice, or for a kernel, the default ring shrinks to hold about this many particles, but
 # keeps this many reaches. Without a core, 20,000 reaches can hold a hundred times more.
 _DEFAULT_PARTICLES, _FEWEST_REACHES = 100_000, 200
-# Fewer rings than this give a poor standard error, so they are cut into blocks. Correlations
-# die faster than exponentially; at this many mean spacings a block's ends add under 5%.
-_ENOUGH_SAMPLES, _BLOCK_SPACINGS = 32, 200
+
+MOST_EVENTS = 2_000_000_000  # landings and departures, over all rings: about ten minutes
+_OVERRUN = 2  # a run that was foreseen to fit is stopped only at this many times the limit
+_MOST_SNAPSHOTS = 1_000_000  # replicas × times, with desorption
+# With desorption the default ring shrinks to about this many events, or particles in its
+# snapshots: a few seconds and 100 MB, with 32 rings.
+_DEFAULT_EVENTS = 400_000
+
+
+class _Request(NamedTuple):
+    process: Process
+    omega: Sampled
+    landing: Landing
+    times: np.ndarray  # distinct and rising
+    length: float | None
+    replicas: int
+    seed: int
+
+
+class _Run(NamedTuple):
+    rings: Rings | Snapshots
+    coverages: np.ndarray  # a row for each time, a column for each ring
+    counts: np.ndarray  # of particles, likewise
 
 
 def simulate(
@@ -38,21 +60,24 @@ def simulate(
 ) -> Simulation:
     """Monte Carlo of the particles themselves, on rings. It shares only the model with `solve`.
 
-    No attempt is rejected, so the cost is that of the particles that land, at any time.
+    No attempt is rejected, so the cost is that of the particles that land, at any time. With
+    desorption it is that of the events, about two for each particle in each time 1/k; a run of
+    over 2e9 events is refused, and a long one shows its progress on a terminal.
 
     Args:
         model: a model or a `Process`, with concrete values.
         times: one time or a list, from 0 to `inf`, in any order. On the line with a core of 0, or
-            sizes that reach 0, particles never stop landing, so the times must be finite.
+            sizes that reach 0, and with desorption, particles never stop landing, so the times
+            must be finite.
         length: of each ring, whole on a lattice. The default is 20,000 reaches; on a lattice or
-            for a kernel, less if that would hold over 100,000 particles. The standard error of φ
-            is about 0.2 √(σ / (length × replicas)).
-        replicas: the number of independent rings. All may hold 1e8 particles together.
+            for a kernel, less if that would hold over 100,000 particles; with desorption,
+            less if it would take over 400,000 events; but at least 200 reaches. The standard
+            error of φ is about 0.2 √(σ / (length × replicas)).
+        replicas: the number of independent rings. All may hold 1e8 particles together; with
+            desorption, each counts once for each of the times.
         seed: the same seed and arguments give the same result.
     """
     process = as_process(model)
-    if process.desorption is not None:
-        raise ValueError("desorption cannot be simulated")
     omega = Sampled(process.model)
     checked_process(process)  # it may have been changed since it was built
     times = _checks.as_times("times", times)
@@ -60,43 +85,89 @@ def simulate(
     if length is not None:
         length = _checked_length(length, omega.reach, process.lattice)
     distinct, index = np.unique(times, return_inverse=True)
-    if replicas * distinct.size > _MOST_TALLIES:
-        raise ValueError(f"replicas × times must be at most {_MOST_TALLIES:,}")
+    most_tallies = _MOST_TALLIES if process.desorption is None else _MOST_SNAPSHOTS
+    if replicas * distinct.size > most_tallies:
+        raise ValueError(f"replicas × times must be at most {most_tallies:,}")
+    if process.desorption is not None and distinct[-1] == np.inf:
+        raise ValueError(
+            "times must be finite with desorption: particles never stop leaving and landing. "
+            "`solve` gives the equilibrium exactly, at the time inf"
+        )
     landing = _landing_for(omega, process.lattice)
     landing.require_an_end(distinct[-1])
     landing.require_true_waits(distinct)
     if landing.size <= 0:
         raise ValueError("model attracts so strongly that its effective size is negative")
-    if length is None:
-        length = _default_length(omega, process.lattice, landing, distinct[-1])
-    # The ceiling costs nothing, and spares most requests the trial run.
-    if replicas * length * census.density_ceiling(landing, distinct[-1]) > MOST_PARTICLES:
-        _require_few(replicas * census.particles_on_a_ring(landing, distinct[-1], length))
 
-    rings = Rings(length, replicas, None if omega.leaves_gaps else landing.size, process.lattice)
-    covered, counts = np.zeros(distinct.size * replicas), np.zeros(distinct.size)
-    for batch in deposit(landing, rings, distinct[-1], np.random.default_rng(seed)):
-        rings.batches.append(batch[: 3 if omega.leaves_gaps else 2])
-        epoch = np.searchsorted(distinct[:-1], batch.arrival)
-        np.add.at(covered, epoch * replicas + rings.ring_of(batch.place), batch.gain)
-        counts += np.bincount(epoch, minlength=distinct.size)
-        _require_few(counts.sum())
-    by_ring = np.minimum(covered.reshape(-1, replicas).cumsum(axis=0) / length, 1)
-    number_density = counts.cumsum() / (length * replicas)
-    columns = zip(by_ring, distinct, number_density, strict=True)
-    error = np.array([_standard_error(rings, landing, *column) for column in columns])
+    request = _Request(process, omega, landing, distinct, length, replicas, seed)
+    run = _irreversible if process.desorption is None else _with_desorption
+    rings, coverages, counts = run(request)
+    columns = zip(distinct, coverages, counts / rings.length, strict=True)
+    errors = [standard_errors(rings, landing, *column) for column in columns]
     return Simulation(
         model=process.model,
         times=times,
-        coverage=by_ring.mean(axis=1)[index],
-        error=error[index],
-        number_density=number_density[index],
-        length=length,
+        coverage=coverages.mean(axis=1)[index],
+        error=np.array([error.coverage for error in errors])[index],
+        number_density=counts.sum(axis=1)[index] / (rings.length * replicas),
+        length=rings.length,
         replicas=replicas,
         seed=seed,
         _rings=rings,
         process=process,
+        number_density_error=np.array([error.number_density for error in errors])[index],
     )
+
+
+def _irreversible(request: _Request) -> _Run:
+    process, omega, landing, times, length, replicas, seed = request
+    if length is None:
+        length = _default_length(omega, process.lattice, landing, times[-1])
+    # The ceiling costs nothing, and spares most requests the trial run.
+    if replicas * length * census.density_ceiling(landing, times[-1]) > MOST_PARTICLES:
+        _require_few(replicas * census.particles_on_a_ring(landing, times[-1], length))
+
+    rings = Rings(length, replicas, None if omega.leaves_gaps else landing.size, process.lattice)
+    covered, counts = np.zeros((2, times.size * replicas))
+    particles = 0
+    for batch in deposit(landing, rings, times[-1], np.random.default_rng(seed)):
+        rings.batches.append(batch[: 3 if omega.leaves_gaps else 2])
+        tally = np.searchsorted(times[:-1], batch.arrival) * replicas + rings.ring_of(batch.place)
+        np.add.at(covered, tally, batch.gain)
+        np.add.at(counts, tally, 1.0)
+        particles += tally.size
+        _require_few(particles)
+    covered, counts = (gains.reshape(-1, replicas).cumsum(axis=0) for gains in (covered, counts))
+    return _Run(rings, np.minimum(covered / length, 1), counts)
+
+
+def _with_desorption(request: _Request) -> _Run:
+    from rsajax.simulation import turnover  # loads Numba
+
+    process, _, landing, times, length, replicas, seed = request
+    assert isinstance(landing, PotentialLanding | LatticeLanding)
+    tables, desorption = landing.tables(), float(process.desorption)
+    shortest = float(_FEWEST_REACHES * landing.reach)
+    load = turnover.foresee(tables, desorption, shortest, times)
+    if length is None:
+        affordable = _DEFAULT_EVENTS / max(load.events, load.particles, 1e-300) / landing.reach
+        reaches = max(round(min(affordable, _DEFAULT_REACHES), -2), _FEWEST_REACHES)
+        length = float(reaches * landing.reach)
+    extent = length * replicas
+    _require_few_events(load.events * extent)
+    _require_few_kept(load.particles * extent)
+
+    rings = Snapshots(length, replicas, landing.size, process.lattice, times)
+    for so_far in turnover.turn_over(tables, desorption, rings, seed, load.events * extent):
+        if so_far.events * extent > _OVERRUN * MOST_EVENTS:
+            _require_few_events(so_far.events * extent)
+        _require_few_kept(so_far.particles * extent)
+    coverages, counts = np.zeros((2, times.size, replicas))
+    for row, ring in np.ndindex(counts.shape):
+        intervals = rings.at(ring, times[row]).intervals
+        coverages[row, ring] = min(np.minimum(intervals, landing.footprint).sum() / length, 1)
+        counts[row, ring] = intervals.size
+    return _Run(rings, coverages, counts)
 
 
 def _landing_for(omega: Sampled, lattice: bool) -> Landing:
@@ -133,35 +204,18 @@ def _require_few(particles: float) -> None:
         )
 
 
-def _standard_error(
-    rings: Rings, landing: Landing, by_ring: np.ndarray, time: float, number_density: float
-) -> float:
-    if time == 0:
-        return 0.0
-    fitting = rings.length / max(landing.reach, 1 / max(number_density, 1e-300)) / _BLOCK_SPACINGS
-    blocks = min(int(fitting), 4 * _ENOUGH_SAMPLES // rings.replicas)
-    samples = by_ring
-    if rings.replicas < _ENOUGH_SAMPLES and blocks > 1:
-        samples = np.concatenate(
-            [_by_block(rings, landing, ring, time, blocks) for ring in range(rings.replicas)]
+def _require_few_kept(particles: float) -> None:
+    if particles > MOST_PARTICLES:
+        raise ValueError(
+            f"length × replicas × times would keep about {particles:.1e} particles, over the limit "
+            f"of {MOST_PARTICLES:.0e}: lower one of them"
         )
-    if samples.size == 1 or number_density == 0:
-        # With no scatter to go by: particles that land independently, which scatter the most.
-        total = rings.length * rings.replicas
-        return landing.size * float(np.sqrt(max(number_density * total, 1))) / total
-    error = float(samples.std(ddof=1) / np.sqrt(samples.size))
-    if rings.lattice and not (time == np.inf and number_density == 1):
-        # Rings can agree exactly, where an empty site is too rare to have shown up in any.
-        return max(error, 1 / (rings.length * rings.replicas))
-    return error
 
 
-def _by_block(rings: Rings, landing: Landing, ring: int, time: float, blocks: int) -> np.ndarray:
-    """The coverage of equal arcs of one ring, from its running total of uncovered length."""
-    centres, intervals = rings.at(ring, time)
-    if centres.size == 0:
-        return np.zeros(blocks)
-    uncovered = np.append(0, np.maximum(intervals - landing.footprint, 0).cumsum())
-    arcs = centres[0] + np.linspace(0, rings.length, blocks + 1)
-    running = np.interp(arcs, np.append(centres, arcs[-1]), uncovered)
-    return 1 - np.diff(running) * blocks / rings.length
+def _require_few_events(events: float) -> None:
+    if events > MOST_EVENTS:
+        raise ValueError(
+            f"the run would take about {events:.1e} events, over the limit of {MOST_EVENTS:.0e}: "
+            "lower the latest time, length or replicas. `solve` gives the equilibrium exactly, "
+            "at the time inf"
+        )

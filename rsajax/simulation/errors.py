@@ -1,0 +1,60 @@
+"""The standard errors of the coverage and of the number density."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rsajax.simulation.landing import Landing
+from rsajax.simulation.rings import Rings, Snapshot, Snapshots
+
+# Fewer rings than this give a poor standard error, so they are cut into blocks. Correlations
+# die faster than exponentially, or with desorption exponentially; at this many mean spacings a
+# block's ends add under 5%.
+_ENOUGH_SAMPLES, _BLOCK_SPACINGS = 32, 200
+
+
+class Errors(NamedTuple):
+    coverage: float
+    number_density: float
+
+
+def standard_errors(
+    rings: Rings | Snapshots,
+    landing: Landing,
+    time: float,
+    coverages: np.ndarray,
+    densities: np.ndarray,
+) -> Errors:
+    """At one time, from the coverage and the number density of each ring."""
+    if time == 0:
+        return Errors(0.0, 0.0)
+    density, total = densities.mean(), rings.length * rings.replicas
+    fitting = rings.length / max(landing.reach, 1 / max(density, 1e-300)) / _BLOCK_SPACINGS
+    blocks = min(int(fitting), 4 * _ENOUGH_SAMPLES // rings.replicas)
+    samples = np.stack([coverages, densities])
+    if rings.replicas < _ENOUGH_SAMPLES and blocks > 1:
+        snapshots = (rings.at(ring, time) for ring in range(rings.replicas))
+        samples = np.hstack([_by_block(one, rings.length, landing, blocks) for one in snapshots])
+    if samples.shape[1] == 1 or density == 0:
+        # With no scatter to go by: particles that land independently, which scatter the most.
+        error = float(np.sqrt(max(density * total, 1))) / total
+        return Errors(landing.size * error, error)
+    errors = samples.std(axis=1, ddof=1) / np.sqrt(samples.shape[1])
+    if rings.lattice and not (time == np.inf and density == 1):
+        # Rings can agree exactly, where an empty site is too rare to have shown up in any.
+        errors = np.maximum(errors, 1 / total)
+    return Errors(*errors.tolist())
+
+
+def _by_block(ring: Snapshot, length: float, landing: Landing, blocks: int) -> np.ndarray:
+    """The coverage and the number density of equal arcs of one ring, from running totals."""
+    if ring.centres.size == 0:
+        return np.zeros((2, blocks))
+    arcs = ring.centres[0] + np.linspace(0, length, blocks + 1)
+
+    def per_length(of_intervals: np.ndarray) -> np.ndarray:
+        totals = np.append(0, of_intervals.cumsum())
+        return np.diff(np.interp(arcs, np.append(ring.centres, arcs[-1]), totals)) * blocks / length
+
+    uncovered = np.maximum(ring.intervals - landing.footprint, 0)
+    return np.stack([1 - per_length(uncovered), per_length(np.ones(uncovered.size))])

@@ -1,0 +1,142 @@
+"""Rings on which particles land and leave. Intervals merge, so events must be taken in order."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from rsajax.simulation import loop
+from rsajax.simulation.rings import Snapshots
+from rsajax.simulation.tables import Tables
+
+# The compiled loop returns after this many events, a few milliseconds, which lets Ctrl-C through.
+_BATCH = 16384
+_FIRST_SLOTS = 16  # doubled whenever they are full
+# A trial run ends after this many events, a tenth of a second.
+_TRIAL_EVENTS = 400_000
+_SECONDS_BEFORE_PROGRESS = 1.0
+
+
+class Draws:
+    """Uniform numbers for the loop, a row an event. NumPy draws them, so a seed means one run."""
+
+    def __init__(self, seed: int) -> None:
+        self._random = np.random.default_rng(seed)
+        self._rows = np.zeros((0, loop.DRAWS))
+
+    def unused(self) -> np.ndarray:
+        if not len(self._rows):
+            self._rows = self._random.random((_BATCH, loop.DRAWS))
+        return self._rows
+
+    def discard(self, count: int) -> None:
+        self._rows = self._rows[count:]
+
+
+class Ring:
+    """One ring, empty at first, and the arrays in which `loop.advance` keeps it."""
+
+    def __init__(self, tables: Tables, desorption: float, length: float, draws: Draws) -> None:
+        self._law, self._draws = (tables, desorption, length), draws
+        self._particles, self._tree = np.zeros(0, loop.PARTICLE), np.zeros(0)
+        self._state = np.zeros(1, loop.STATE)
+
+    @property
+    def clock(self) -> float:
+        return float(self._state["clock"][0])
+
+    @property
+    def count(self) -> int:
+        return int(self._state["count"][0])
+
+    @property
+    def departures(self) -> int:
+        return int(self._state["departures"][0])
+
+    @property
+    def events(self) -> int:
+        return self.count + 2 * self.departures
+
+    def run(self, until: float) -> Iterator[int]:
+        """Go on to that time in batches, and yield the number of events in each."""
+        while self.clock < until:
+            if self.count == self._particles.size:
+                self._add_slots()
+            before, arrays = self.events, (self._particles, self._tree, self._state)
+            self._draws.discard(loop.advance(*self._law, *arrays, self._draws.unused(), until))
+            yield self.events - before
+
+    def present(self, field: str) -> np.ndarray:
+        """A field of `loop.PARTICLE`, for the particles on the ring, in no particular order."""
+        return self._particles[field][self._particles["left"] != loop.VACANT]
+
+    def _add_slots(self) -> None:
+        old = self._particles.size
+        slots = max(2 * old, _FIRST_SLOTS)
+        added = np.zeros(slots - old, loop.PARTICLE)
+        added["left"], added["right"] = loop.VACANT, np.arange(old, slots) + 1
+        self._particles, self._state["vacant"] = np.append(self._particles, added), old
+        # The old tree becomes the left half of the new one, level by level.
+        tree, width = np.zeros(2 * slots), old
+        while width:
+            tree[2 * width : 3 * width] = self._tree[width : 2 * width]
+            width //= 2
+        tree[1], self._tree = tree[2], tree
+
+
+class Load(NamedTuple):
+    """What a run takes, per unit length."""
+
+    events: float
+    particles: float  # summed over the times, as each has its snapshot
+
+
+def foresee(tables: Tables, desorption: float, length: float, times: np.ndarray) -> Load:
+    """The load, from a trial on one short ring.
+
+    If the trial ends early, particles are taken to go on leaving, and being replaced, as they
+    did in its second half.
+    """
+    ring, particles = Ring(tables, desorption, length, Draws(0)), 0
+    halfway, departed = 0.0, 0
+    for index, time in enumerate(times.tolist()):
+        for _ in ring.run(time):
+            if ring.events < _TRIAL_EVENTS / 2:
+                halfway, departed = ring.clock, ring.departures
+            elif ring.events > _TRIAL_EVENTS:
+                remaining = (float(times[-1]) - ring.clock) / max(ring.clock - halfway, 1e-300)
+                to_come = 2 * (ring.departures - departed) * min(remaining, 1e290)
+                particles += ring.count * (times.size - index)
+                return Load((ring.events + to_come) / length, particles / length)
+        particles += ring.count
+    return Load(ring.events / length, particles / length)
+
+
+def turn_over(
+    tables: Tables, desorption: float, rings: Snapshots, seed: int, expected_events: float
+) -> Iterator[Load]:
+    """Fill `rings` with their snapshots. After each batch, yield the load so far."""
+    draws, events, kept = Draws(seed), 0, 0
+    extent = rings.length * rings.replicas
+    # With disable=None, tqdm draws on a terminal only.
+    with tqdm(
+        total=round(expected_events),
+        unit=" events",
+        unit_scale=True,
+        disable=None,
+        leave=False,
+        delay=_SECONDS_BEFORE_PROGRESS,
+    ) as bar:
+        for _ in range(rings.replicas):
+            ring, centres = Ring(tables, desorption, rings.length, draws), []
+            for time in rings.times.tolist():
+                for batch in ring.run(time):
+                    events += batch
+                    bar.total = max(bar.total, events)
+                    bar.update(batch)
+                    yield Load(events / extent, (kept + ring.count) / extent)
+                centres.append(np.sort(ring.present("position")))
+                kept += ring.count
+            rings.add(centres, ring.present("arrival")[np.argsort(ring.present("position"))])
+    rings.events = events

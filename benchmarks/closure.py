@@ -44,7 +44,7 @@ def long_partners(values: np.ndarray) -> np.ndarray:
 
 
 def tail_splitting(number: float, excess: float) -> np.ndarray:
-    decay = min(np.log1p(abs(number) / (abs(excess) + 1e-30)), 64 / END)
+    decay = min(np.log1p(abs(number) / (abs(excess) + 1e-30)), 32 / END)
     near = -number * np.expm1(-decay) * long_partners(OMEGA * np.exp(decay * (END - X)))
     children = 2 * OMEGA * (near + number) * np.exp(-decay * X)
     return with_tail(children, (END + 1 - 2 * SIZE) * number + excess)

@@ -84,8 +84,8 @@ def test_the_closure_is_close_to_the_simulated_reference(row):
     [
         (STEPS, True),
         pytest.param(rsa.Exponential(1.25, 0, 20), True, marks=SLOW),
-        pytest.param(rsa.PowerLaw(4, 1, 1.4), False, marks=SLOW),
         pytest.param(rsa.Hard(1), False, marks=SLOW),
+        pytest.param(rsa.Nucleosome(), False, marks=SLOW),
     ],
     ids=lambda case: type(case).__name__,
 )
@@ -95,8 +95,8 @@ def test_the_closure_runs_from_the_irreversible_solver_to_the_gas(model, lattice
     np.testing.assert_allclose(
         rsa.coverage(leaving(model, 1e-16, lattice), times), irreversible, 0, 1e-6
     )
-    for k in (0.01, 30):
-        *late, at_rest = rsa.coverage(leaving(model, k, lattice), [1e5 / k, 1e30, np.inf])
+    for k in (1e-4, 30):
+        *late, at_rest = rsa.coverage(leaving(model, k, lattice), [1e7 / k, 1e30, np.inf])
         np.testing.assert_allclose(late, at_rest, rtol=0, atol=1e-6)
 
 

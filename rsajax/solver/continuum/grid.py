@@ -106,7 +106,7 @@ def _follow_kinks(lefts: Array, labels: Array, kinks: Array, start: Array, end: 
     return edges + (1 - along) * motion[pin_below] + along * motion[pin_above]
 
 
-def rough_rates(system: System, layers: Overlay, y: Float[Array, "probe panel"]) -> Rates:
+def rough_rates(system: System, layers: Overlay, y: Array) -> Rates:
     """Rates that are good enough to steer a grid."""
     found = rates(system, layers, y.ravel(), _JUDGE_ORDER)
     return Rates(*(part.reshape(y.shape) for part in found))

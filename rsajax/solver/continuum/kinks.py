@@ -53,7 +53,7 @@ class Kinks(NamedTuple):
 
 def find_kinks(system: System, start: Array, every_scale: bool) -> Kinks:
     """The candidates for a grid from `start`; a strength is the error that the kink would cause."""
-    marks = _strongest_marks(system)
+    marks = strongest_marks(system)
     few = Kinks(marks.places[:_TRIPLED], marks.strengths[:_TRIPLED])
     corner, bottom = (Kinks(place[None], jnp.ones(1)) for place in (system.corner, start))
     if system.is_symmetric:
@@ -78,7 +78,7 @@ def find_kinks(system: System, start: Array, every_scale: bool) -> Kinks:
     return Kinks(*map(jnp.hstack, zip(*groups, strict=True)))
 
 
-def _strongest_marks(system: System) -> Kinks:
+def strongest_marks(system: System) -> Kinks:
     """The marks, and if there are many then the strongest, led by the core."""
     places, strengths = marks_of(system.model), _strengths(system)
     if places.size <= _TRIPLED:

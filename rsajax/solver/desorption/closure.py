@@ -22,9 +22,9 @@ from jaxtyping import Array, Float
 
 from rsajax.solver.numerics import stepping
 
-# The tail's decay is capped at this over X. A steeper tail holds under exp(−40) of the intervals,
+# The tail's decay is capped at this over X. A steeper tail holds under 1e-7 of the intervals,
 # and its N and E are rounding errors, whose ratio means nothing. Nor does an E below the second.
-_STEEPEST, _LEAST_EXCESS = 64.0, 1e-30
+_STEEPEST, _LEAST_EXCESS = 32.0, 1e-30
 # The empty line has no n to divide by, so it starts with this many intervals in the length X.
 _SEED = 1e-30
 # Steps are even in time until this many attempts have been made on the length X,
@@ -40,6 +40,7 @@ class Network(NamedTuple):
     x: Vector
     width: Vector  # the quadrature weight, so that m = width · p
     omega: Vector
+    start: Array  # ω is 0 below it
     end: Array  # X
     tail_rate: Array  # ψ(X)
     splitting: Float[Array, "node node"]  # m′ by landings in these intervals
@@ -86,11 +87,16 @@ def equations(net: Network, k: Array) -> tuple[stepping.Rate, stepping.Jacobian]
         return jnp.pad(change, [(0, 2)] + [(0, 0)] * (change.ndim - 1))
 
     def tail_splitting(moments: Array) -> Array:
-        """A child x comes at the rate 2 ω(x) ∫ ω(y) p(x + y) dy, over y ≥ X − x."""
+        """A child x comes at the rate 2 ω(x) ∫ ω(y) p(x + y) dy, over y ≥ X − x.
+
+        The 1 in ω = 1 − (1 − ω) is integrated exactly, so only short partners meet the quadrature:
+        it could not follow a steep tail across the wide panels further out.
+        """
         number, excess = moments
         level, decay = tail_of(number, excess, net.end, net.is_lattice)
-        near = level * net.long_partners(net.width * net.omega * jnp.exp(decay * (net.end - net.x)))
-        siblings = (near + number) * jnp.exp(-decay * net.x)
+        free = number * jnp.exp(-decay * jnp.maximum(net.start + net.x - net.end, 0))
+        blocked = net.width * (1 - net.omega) * jnp.exp(decay * (net.end - net.x))
+        siblings = free - level * net.long_partners(blocked) * jnp.exp(-decay * net.x)
         return with_tail(2 * net.width * net.omega * siblings, net.tail_rate * number + excess)
 
     def merges(m: Array, number: Array) -> Array:

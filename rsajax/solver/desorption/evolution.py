@@ -22,6 +22,8 @@ CAVEAT = (
 # Each turnover of the particles adds some 1e-14 of rounding, so the closure stops at this kt. A
 # later time has an answer only if the coverage has come within the second figure of the gas's.
 _MOST_TURNOVERS, _SETTLED = 1e8, 1e-6
+# A few nodes may hold small negative numbers. More than this share of n means that stepping failed.
+_NEGATIVE_SHARE = 0.01
 # What resolution 1 left over random models, with a margin. It falls like the fourth power.
 _LEAST_ERROR = 1e-6
 
@@ -87,6 +89,9 @@ def evolve(
     coverage = m @ jnp.where(past.x < footprint, past.x, footprint) + number * footprint
     has_settled = jnp.isinf(time) | (abs(coverage - gas.coverage) < _SETTLED)
     is_known = (~is_late | (has_settled & (process.desorption > 0))) & (footprint <= past.end)
+    is_known &= jnp.isinf(time) | (
+        jnp.sum(jnp.minimum(m, 0)) >= -_NEGATIVE_SHARE * abs(jnp.sum(m) + number)
+    )
     known, started = jnp.where(is_known, 1.0, jnp.nan), time > 0
 
     def at_time(closed: Array, at_rest: Array) -> Array:

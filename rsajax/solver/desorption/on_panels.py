@@ -18,7 +18,7 @@ from rsajax.models.interface import marks_of
 from rsajax.solver.continuum.cells import cells, overlay
 from rsajax.solver.continuum.counts import counts
 from rsajax.solver.continuum.grid import Assessment, Assessor, adapted, rough_rates
-from rsajax.solver.continuum.kinks import find_kinks
+from rsajax.solver.continuum.kinks import Kinks, find_kinks, strongest_marks
 from rsajax.solver.continuum.mesh import Mesh
 from rsajax.solver.continuum.splitting import by_batches, landings_in, rate_overlay, to_nodes
 from rsajax.solver.continuum.system import System, build_system
@@ -35,13 +35,15 @@ from rsajax.solver.numerics.polynomials import (
 )
 
 # Panels beyond those of the irreversible line, for the longer range and the many fronts.
-_MORE_PANELS = 16
+_MORE_PANELS = 20
 # The front passes through the grid until desorption stops it, at about this many times 1/k. The
 # grid is judged on the fronts at this many times up to then.
 _FRONT_STOPS, _FRONTS = 10.0, 12
 # Weights of the judge's channels relative to a front, and the roots that bring out small values.
-_PEAK_WEIGHT = 0.1
+_PEAK_WEIGHT, _CHILD_WEIGHT = 0.1, 0.03
 _GAS_WEIGHTS = {1: 1.0, 4: 0.3}
+# The error that a jump of p causes within a panel, and the weight of the density's lesser kinks.
+_MARK_ERROR, _FINE_WEIGHT = 0.1, 0.03
 
 
 class Pairs(NamedTuple):
@@ -70,7 +72,7 @@ def network(
     core, end = marks_of(process.model)[0], reaches * system.tail_start / 2
     assess = _assessor(*frozen((process, system, gas, latest)))
     panels = wanted.panels + math.ceil(_MORE_PANELS * resolution)
-    edges = adapted(core, end, panels, find_kinks(system, core, every_scale=True), assess)
+    edges = adapted(core, end, panels, _kinks(system, core, k * latest), assess)
 
     x, width = panel_nodes(edges).ravel(), (jnp.diff(edges)[:, None] * gauss(ORDER)[1]).ravel()
     omega = jnp.exp(equilibrium.log_weight_at(process, x))
@@ -82,6 +84,7 @@ def network(
         x=x,
         width=width,
         omega=omega,
+        start=core,
         end=end,
         tail_rate=end - 2 * system.effective_size,
         splitting=children.T - jnp.diag(children.sum(axis=1) / 2),
@@ -100,6 +103,18 @@ def interpolated(edges: Array, m: Float[Array, " node"], x: Float[Array, " x"]) 
     return jnp.sum(_basis(edges, panel, x) * values.T, axis=0) / jnp.where(width > 0, width, 1.0)
 
 
+def _kinks(system: System, core: Array, turnovers: Array) -> Kinks:
+    """Those of the coverage, the jumps of p itself, and as particles leave the density's too."""
+    marks, fine = strongest_marks(system), find_kinks(system, core, every_scale=True)
+    groups = (
+        find_kinks(system, core, every_scale=False),
+        Kinks(marks.places, _MARK_ERROR * marks.strengths),
+        Kinks(system.corner[None], jnp.ones(1)),
+        Kinks(fine.places, _FINE_WEIGHT * jnp.minimum(turnovers, 1) * fine.strengths),
+    )
+    return Kinks(*map(jnp.hstack, zip(*groups, strict=True)))
+
+
 def _assessor(process: Process, system: System, gas: equilibrium.Gas, latest: Array) -> Assessor:
     marks, layers = marks_of(process.model), rate_overlay(system)
     core, reach = marks[0], marks[-1]
@@ -108,9 +123,11 @@ def _assessor(process: Process, system: System, gas: equilibrium.Gas, latest: Ar
     turnover = -jnp.expm1(-process.desorption * latest)
 
     def assess(y: Array, right: Array) -> Assessment:
-        shift, split, _ = rough_rates(system, layers, y)
+        # A parent feels its children's fronts most sharply where the sibling is at the reach.
+        shift, split, _ = rough_rates(system, layers, jnp.stack([y, y - reach]))
         log_rate = shift + jnp.log(jnp.maximum(split, 0))
-        fronts = [jnp.exp(-jnp.exp(log_rate + log_time)) for log_time in log_times]
+        own, children = jnp.exp(-jnp.exp(log_rate[:, None] + log_times[:, None, None]))
+        fronts = [*own, *(_CHILD_WEIGHT * children)]
         at_rest = equilibrium.density(process, gas, y) * right / gas.number_density
         shapes = [turnover * w * at_rest ** (1 / root) for root, w in _GAS_WEIGHTS.items()]
         omega = jnp.exp(jnp.minimum(equilibrium.log_weight_at(process, y), 0))
@@ -119,8 +136,10 @@ def _assessor(process: Process, system: System, gas: equilibrium.Gas, latest: Ar
             _PEAK_WEIGHT * omega * jnp.log(jnp.maximum(y - mark, 0) + 1 / latest) * (y > mark)
             for mark in (core, reach)
         ]
-        channels = [*fronts, *shapes, omega, *(turnover * peak for peak in peaks)]
-        return Assessment(channels, active=jnp.ones_like(right), has_cascade=True)
+        # Short intervals matter only where something can have landed by now.
+        active = jnp.sqrt(jnp.minimum(omega.max(axis=0) * right * latest, 1))
+        landed = [*fronts, omega, *(turnover * peak for peak in peaks)]
+        return Assessment([*shapes, *(active * c for c in landed)], active, has_cascade=True)
 
     return assess
 

@@ -37,6 +37,7 @@ def network(process: Process, reaches: int) -> Network:
         x=jnp.arange(float(end)),
         width=jnp.ones(end),
         omega=omega,
+        start=jnp.zeros(()),
         end=jnp.asarray(float(end)),
         tail_rate=first_rate(sites),
         splitting=2 * kernel.T - jnp.diag(kernel.sum(axis=1)),

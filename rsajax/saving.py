@@ -173,6 +173,11 @@ def _of_fit(fit: Any) -> Contents:
     record |= _fields(fit, "time", "standard_errors", "spacings", "median_spacing")
     record |= _fields(fit, "log_likelihood", "notes", "spacings_read", "fixed") | dict(fit.options)
     record["quality"] = {name: law._asdict() for name, law in fit.quality.items()}
+    record["correlation"] = fit.correlation and {
+        **fit.correlation._asdict(),
+        "measured": fit.correlation.measured._asdict(),
+        "predicted": {name: each._asdict() for name, each in fit.correlation.predicted.items()},
+    }
     record |= _fields(fit, "edges", "counts")
 
     def tables() -> dict[str, bytes]:

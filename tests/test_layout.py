@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "simulation": set(),
     "files": set(),
     "design": {"solver", "theory"},
-    "inference": {"solver", "theory"},
+    "inference": {"solver", "theory", "simulation"},
     "sweeps": {"solver", "design", "files"},
     "plots": {"solver", "theory", "simulation", "design", "inference", "sweeps", "files"},
     "saving": {"solver", "files", "plots", "sweeps"},

@@ -24,6 +24,7 @@ _MODELS = "\n".join(line for line in LISTING.splitlines() if line.split()[0] in 
 # In median spacings. The fit holds it, so it is where the shift has all but died away.
 _RYDBERG_REACH = 4
 _EPILOG = f"""A model's flags say where the fit starts; those left out are guessed from the data.
+--desorption K means --equilibrium, with k starting at K.
 
 models:
 {_MODELS}
@@ -31,6 +32,7 @@ models:
 
 examples:
   rsajax fit nucleosome --positions dyads.bed --max-spacing 400 --out fit/
+  rsajax fit nucleosome --positions dyads.bed --equilibrium
   rsajax fit rydberg --lattice --spacings sites.txt --power 6 --fix power
   rsajax fit power-law --spacings spacings.txt --core 1 --fix core --json"""
 
@@ -49,6 +51,7 @@ def register(commands: Any) -> None:
     add("--max-spacing", type=float, metavar="X", help="fit no longer spacing")
     add("--blur", type=float, metavar="X", help="the standard deviation of a position's error")
     add("--rounded", choices=("positions", "spacings"), help="which of them lie on a grid")
+    add("--equilibrium", action="store_true", help="fit the resting gas: the potential and k")
     add("--time", type=float, metavar="T", help="where the time starts")
     add("--fix", action="append", default=[], metavar="NAME", help="hold a given parameter")
     add("--knots", type=int, metavar="N", help="of a free-form potential (10)")
@@ -105,6 +108,7 @@ def run(options: argparse.Namespace) -> None:
         if getattr(options, name, None) is None:
             raise ValueError(f"--fix {name} needs a value, {flag(name)}")
     settings = given(options, "time", "min_spacing", "max_spacing", "blur", "smoothness", "rounded")
+    settings["equilibrium"] = options.equilibrium
     result = fit(in_process(_start(options, spacings), options), spacings, fixed=fixed, **settings)
     notes = tuple(with_flags(note, options.parser) for note in result.notes)
     result = dataclasses.replace(result, notes=notes)

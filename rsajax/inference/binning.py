@@ -42,6 +42,7 @@ class Binned(NamedTuple):
     bin_of: np.ndarray  # each kept spacing's bin, in the data's order
     kept: np.ndarray
     grid: Grid | None  # None for continuous data
+    is_kept: np.ndarray  # for each of the spacings given
 
     @property
     def median(self) -> float:
@@ -60,7 +61,8 @@ class Binned(NamedTuple):
 
 def binned(spacings: np.ndarray, least: float, most: float, lattice: bool = False) -> Binned:
     """The spacings from `least` to `most`, in bins that never cut a step of their grid."""
-    kept = spacings[(spacings >= least) & (spacings <= most)]
+    is_kept = (spacings >= least) & (spacings <= most)
+    kept = spacings[is_kept]
     if kept.size == 0:
         raise ValueError("no spacing lies between min_spacing and max_spacing")
     median = float(np.median(kept))
@@ -86,7 +88,8 @@ def binned(spacings: np.ndarray, least: float, most: float, lattice: bool = Fals
     upper = np.minimum(origin + (firsts + strides[example]) * width, end)
     lower = np.minimum(lower, upper - 1e-6 * width)  # a spacing exactly at max_spacing
     window = Window(_padded(lower), _padded(upper), np.array(start, float), np.array(end, float))
-    return Binned(window, np.bincount(bin_of, minlength=window.lower.size), bin_of, kept, grid)
+    counts = np.bincount(bin_of, minlength=window.lower.size)
+    return Binned(window, counts, bin_of, kept, grid, is_kept)
 
 
 def _widened(narrow: np.ndarray, median: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """`fit`: checks the request, searches, and says what the result is worth."""
 
 import dataclasses
+import math
 from collections.abc import Collection, Iterator
 from typing import Any, Literal
 
@@ -8,16 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
-from rsajax.inference import notes, quality
+from rsajax.inference import notes, quality, rival
 from rsajax.inference.binning import Binned, binned
+from rsajax.inference.correlation import correlation
 from rsajax.inference.likelihood import Likelihood
 from rsajax.inference.noise import Noise, lattice_noise, spacing_noise
-from rsajax.inference.parameters import Parameters, process_and_time
+from rsajax.inference.parameters import Parameters
 from rsajax.inference.result import Fit
-from rsajax.inference.search import Found
-from rsajax.inference.whole import search_with_whole
+from rsajax.inference.whole import Estimate, search_with_whole
 from rsajax.models import Kernel, PiecewiseLinear, Potential, Process, Rydberg
-from rsajax.models.process import span_of, with_room
+from rsajax.models.interface import is_product
+from rsajax.models.process import span_of, with_desorption, with_room
 from rsajax.solver.interface import prepare
 
 _FEWEST_SPACINGS, _FEWEST_VALUES = 30, 4
@@ -27,6 +29,8 @@ _SMOOTHNESS = 1e-3
 _ON_BOUND = 2e-4
 # A spacing may miss a whole number by this much, as after a change of units.
 _OFF_SITE = 1e-6
+# With a larger error in log k, k ± 2 errors is over a tenth off the true interval at its low end.
+_LOPSIDED = 0.2
 
 
 def fit(
@@ -40,22 +44,28 @@ def fit(
     blur: float = 0.0,
     smoothness: float | None = None,
     rounded: Literal["positions", "spacings"] = "positions",
+    equilibrium: bool = False,
 ) -> Fit:
     """Maximise the likelihood of `spacings` under p(x, t)/n(t), over a model and the time.
+
+    At equilibrium the desorption k takes the place of the time. Either fit also makes the other,
+    as its rival, and sets the correlation of neighbouring spacings beside what each predicts.
 
     Args:
         model: the potential or kernel to start from, or a `Process` of it. A `PiecewiseLinear` is
             a free-form potential: its `x` stays, and its energies move. A `Rydberg`'s reach stays.
         spacings: distances between neighbouring centres, in their order along the line, which
-            the standard errors rely on. If they lie on a grid, it is found and allowed for.
-            On a lattice they count sites, and must be whole.
+            the standard errors and the correlation rely on. If they lie on a grid, it is found
+            and allowed for. On a lattice they count sites, and must be whole.
         time: where the time starts; by default, at the best of a scan.
-        fixed: the names of fields, or "time", that must not move.
+        fixed: the names of fields, or "time" or "desorption", that must not move.
         min_spacing, max_spacing: fit only the spacings in this range, ends included.
         blur: the standard deviation of the error of each position; a spacing has √2 times it.
         smoothness: for a free-form potential, the weight of ½ ∫ V″² dx on a range of length 1;
             1e-3 by default.
         rounded: what was rounded to the grid: the "positions", or the "spacings" themselves.
+        equilibrium: fit a potential's resting gas, at t = ∞. A `Process` with desorption means
+            the same, and its k is the start.
     """
     if _checks.is_traced(model, spacings, time):
         raise TypeError("fit is eager: it cannot run under jit, vmap or grad")
@@ -65,39 +75,72 @@ def fit(
         raise ValueError(
             "model must be a potential or a kernel: sizes predict empty gaps, not spacings"
         )
-    if process.desorption is not None:
-        raise ValueError("desorption cannot be fitted")
+    if not isinstance(equilibrium, bool | np.bool_):
+        raise ValueError(f"equilibrium must be True or False, got {equilibrium!r}")
+    equilibrium = bool(equilibrium) or process.desorption is not None
     fixed = [fixed] if isinstance(fixed, str) else list(fixed)
+    _check_filling(process, time, fixed, equilibrium)
     held = []
     if isinstance(model, Rydberg) and "reach" not in fixed:
         fixed.append("reach")
         held.append("reach: held at its start, as it only cuts off the shift's tail.")
     data = _data(spacings, min_spacing, max_spacing, process.lattice)
     noise = _noise(data, blur, rounded, process.lattice)
-    if time is not None:
-        _checks.enforce([_checks.positive("time", _checks.as_number("time", time))])
-    elif "time" in fixed:
-        raise ValueError("time must be given to be fixed")
-    start_time = 1 / data.median if time is None else float(time)
     shortest = float(data.window.upper[0]) + noise.largest
     shortest -= 0.5 * process.lattice  # a bin ends half a site past its last one
-    parameters = Parameters(process, start_time, fixed, data.median, shortest)
-    if not parameters.free.any():
-        but = " but whole numbers; free the time too" if parameters.whole.any() else ""
-        raise ValueError(f"fixed leaves nothing to fit{but}")
-    likelihood = Likelihood(parameters, data, noise, _penalty(model, parameters, smoothness))
-    result = _result(*search_with_whole(likelihood), rounded)
+
+    def estimate(at_rest: bool, time: float | None, fixed: list[str]) -> Estimate:
+        desorption = data.median if process.desorption is None else process.desorption
+        start = with_desorption(process, np.asarray(desorption) if at_rest else None)
+        time = 1 / data.median if time is None else float(time)
+        parameters = Parameters(start, time, fixed, data.median, shortest)
+        if not parameters.free.any():
+            but = f" but whole numbers; free the {parameters.filling} too"
+            raise ValueError(f"fixed leaves nothing to fit{but if parameters.whole.any() else ''}")
+        penalty = _penalty(model, parameters, smoothness)
+        return search_with_whole(Likelihood(parameters, data, noise, penalty))
+
+    own = estimate(equilibrium, time, fixed)
+    result = _result(own, rounded)
+    shared = [name for name in fixed if name != own.likelihood.parameters.filling]
+    other = rival.Rival()
+    if is_product(model):
+        other = rival.challenge(own, lambda: estimate(not equilibrium, None, shared))
+    neighbours, remarks = correlation({rival.origin(own): own, **other.estimates}, rounded, blur)
     options: dict[str, Any] = {"min_spacing": min_spacing, "max_spacing": max_spacing, "blur": blur}
-    options |= {"smoothness": smoothness, "rounded": rounded}
+    options |= {"smoothness": smoothness, "rounded": rounded, "equilibrium": equilibrium}
     defaults = fit.__kwdefaults__ or {}
     given = {name: value for name, value in options.items() if value != defaults[name]}
     return dataclasses.replace(
         result,
-        notes=(*held, *result.notes),
+        quality={**result.quality, **other.quality},
+        correlation=neighbours,
+        notes=(*held, *result.notes, *other.notes, *remarks),
         spacings_read=np.size(spacings),
         fixed=tuple(fixed),
         options=given,
     )
+
+
+def _check_filling(process: Process, time: Any, fixed: list[str], equilibrium: bool) -> None:
+    """The time belongs to deposition, and the desorption to equilibrium."""
+    if not equilibrium:
+        if time is not None:
+            _checks.enforce([_checks.positive("time", _checks.as_number("time", time))])
+        elif "time" in fixed:
+            raise ValueError("time must be given to be fixed")
+    elif not is_product(process.model):
+        raise ValueError(
+            f"equilibrium applies to potentials only: a {type(process.model).__name__} has no "
+            "energy for one pair of neighbours, and so nothing that would set an equilibrium"
+        )
+    elif "time" in fixed or (time is not None and _checks.as_number("time", time) != math.inf):
+        raise ValueError(
+            "time must be neither given nor fixed: with desorption, spacings are fitted at "
+            "equilibrium, where it is inf"
+        )
+    elif "desorption" in fixed and process.desorption is None:
+        raise ValueError("desorption must be given, and above 0, to be fixed")
 
 
 def _data(spacings: Any, least: Any, most: Any, lattice: bool) -> Binned:
@@ -158,16 +201,16 @@ def _penalty(
     return bends * np.sqrt(2 * weight / (widths[1:] + widths[:-1]))
 
 
-def _result(likelihood: Likelihood, best: Found, rounded: str) -> Fit:
+def _result(estimate: Estimate, rounded: str) -> Fit:
+    """The fit by itself, with no rival and no correlation yet."""
+    likelihood, best = estimate
     parameters, data, point = likelihood.parameters, likelihood.data, best.point
-    values = parameters.by_name(parameters.at(point).values)
-    process, time = process_and_time(parameters.template, values)
+    process, time = estimate.process_and_time()
     model: Any = process.model
 
     edges, counts = quality.classes(data)
     logs = likelihood.bins(point).values
-    class_logs = likelihood.log_chances(point, data.window.with_edges(edges)).values
-    laws = {"fit": quality.judge(data, logs, class_logs, int(parameters.fitted.sum()), {})}
+    laws = {"fit": likelihood.quality(point, {})}
     laws |= quality.null_models(data, likelihood.noise, process.lattice)
 
     errors, remarks = _standard_errors(likelihood, point)
@@ -181,12 +224,12 @@ def _result(likelihood: Likelihood, best: Found, rounded: str) -> Fit:
     if not (process.lattice and data.grid and data.grid.step == 1):
         least_length_error = errors[parameters.is_length & parameters.free].min(initial=np.inf)
         remarks += notes.on_grid(data, rounded, least_length_error)
-    remarks += notes.on_strays(data, logs, float(model.reach))
-    remarks += notes.on_quality(data, laws)
+    remarks += notes.on_strays(data, logs, float(model.reach), parameters.filling)
+    remarks += notes.on_quality(data, laws, rival.origin(estimate))
     return Fit(
         model=model,
         process=with_room(process, model),
-        time=float(time),
+        time=time,
         standard_errors={
             name: error if error.ndim else float(error)
             for name, error in parameters.by_name(errors).items()
@@ -219,7 +262,8 @@ def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndar
     at_end = np.minimum(point - parameters.lower, parameters.upper - point) < _ON_BOUND
     # The time's bounds are only where the search gives up. A longer time makes up for a stiffer
     # potential, so to hold it there would make the others look far better known than they are.
-    bound = at_end & (names != "time")
+    # The same goes for a smaller desorption.
+    bound = at_end & (names != parameters.filling)
     spread = np.full(point.size, np.inf)
     if not bound.all():
         spread[~bound] = np.sqrt(np.diag(likelihood.covariance(point, ~bound)))
@@ -234,6 +278,11 @@ def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndar
         )
         if which.any()
     ]
+    if names[-1] == "desorption" and _LOPSIDED < spread[-1] < np.inf:
+        remarks.append(
+            f"desorption: its error is lopsided, so read it as log k = {point[-1]:.2f} ± "
+            f"{spread[-1]:.2g}, in natural logarithms."
+        )
     if parameters.whole.any():
         errors[parameters.whole] = np.inf
         remarks.append(

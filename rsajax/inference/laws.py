@@ -63,7 +63,7 @@ def log_chances(xp: Any, law: Law, window: Window, noise: Noise) -> Any:
     return xp.where(is_far[:-1], chances, xp.maximum(chances, LOG_FLOOR))
 
 
-def deposition_law(process: Process, time: Array, resolution: float) -> Law:
+def solved_law(process: Process, time: Array, resolution: float) -> Law:
     """p(x, t)/n(t), from the solver. It is NaN where the process is not valid."""
     law = spacing_law(process, time, resolution)
     return law._replace(log_tail=law.log_tail * jnp.where(prepare(process).valid, 1.0, jnp.nan))

@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Array
 
 from rsajax.inference.binning import Binned, Window
-from rsajax.inference.laws import deposition_law, log_chances
+from rsajax.inference.laws import log_chances, solved_law
 from rsajax.inference.noise import Noise
 from rsajax.inference.parameters import Parameters, Shapes, process_and_time, unflatten
-from rsajax.inference.quality import TOTAL_TOLERANCE
+from rsajax.inference.quality import TOTAL_TOLERANCE, Quality, classes, judge
 from rsajax.models import Process
 
 # Good to 1e-6 in the density, where a hundred million spacings would resolve 1e-4.
@@ -39,10 +39,15 @@ def _logs_and_slopes(
     """Parameters are few and bins many, so forward mode gives every bin's score at once."""
 
     def logs(values: Array) -> Array:
-        law = deposition_law(*process_and_time(template, unflatten(shapes, values)), _RESOLUTION)
+        law = solved_law(*process_and_time(template, unflatten(shapes, values)), _RESOLUTION)
         return log_chances(jax.numpy, law, window, noise)
 
     return jax.vmap(lambda d: jax.jvp(logs, (values,), (d,)), out_axes=(None, 1))(directions)
+
+
+def block_starts(size: int) -> np.ndarray:
+    """Cuts a series into runs of neighbours, so long that their sums are all but independent."""
+    return np.arange(0, size, max(2, round(size ** (1 / 3))))
 
 
 class Likelihood:
@@ -91,6 +96,11 @@ class Likelihood:
         rough = self.roughness(point)
         return self.data.counts @ self.bins(point).slopes - rough.values @ rough.slopes
 
+    def quality(self, point: np.ndarray, args: dict[str, Any]) -> Quality:
+        coarse = self.data.window.with_edges(classes(self.data).edges)
+        logs, class_logs = self.bins(point).values, self.log_chances(point, coarse).values
+        return judge(self.data, logs, class_logs, int(self.parameters.fitted.sum()), args)
+
     def covariance(self, point: np.ndarray, movable: np.ndarray) -> np.ndarray:
         """The sandwich estimate H⁻¹ S H⁻¹ for the `movable` coordinates; inf along flat directions.
 
@@ -100,7 +110,7 @@ class Likelihood:
         """
         scores = self.bins(point).slopes[:, movable]
         bin_of, size = self.data.bin_of, self.data.bin_of.size
-        starts = np.arange(0, size, max(2, round(size ** (1 / 3))))
+        starts = block_starts(size)
         centred = scores - self.data.counts @ scores / size
         blocks = np.transpose([np.add.reduceat(column[bin_of], starts) for column in centred.T])
         # The penalty is a prior, whose own spread belongs in the band.

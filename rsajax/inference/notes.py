@@ -36,7 +36,7 @@ def on_grid(data: Binned, rounded: str, least_length_error: float) -> Iterator[s
     )
 
 
-def on_strays(data: Binned, logs: np.ndarray, reach: float) -> Iterator[str]:
+def on_strays(data: Binned, logs: np.ndarray, reach: float, filling: str) -> Iterator[str]:
     """Spacings that the fitted law, with these log chances of the bins, all but rules out."""
     is_long = data.window.lower > 2 * reach
     if impossible := data.counts[~is_long & (logs < LOG_FLOOR / 2)].sum():
@@ -44,12 +44,13 @@ def on_strays(data: Binned, logs: np.ndarray, reach: float) -> Iterator[str]:
     is_stray = is_long & (logs + np.log(data.kept.size) < -_STRAY_LOG_COUNT)
     if data.counts[is_stray].any() or data.kept.max() > _STRAY_MEDIANS * data.median:
         yield (
-            f"The longest spacings, up to {data.kept.max():g}, weigh heavily on the time. "
+            f"The longest spacings, up to {data.kept.max():g}, weigh heavily on the {filling}. "
             "If they are gaps in the data, leave them out with max_spacing."
         )
 
 
-def on_quality(data: Binned, laws: dict[str, Quality]) -> Iterator[str]:
+def on_quality(data: Binned, laws: dict[str, Quality], origin: str) -> Iterator[str]:
+    """`laws` are the fit and the null models, and `origin` names the process that was fitted."""
     own = laws["fit"]
     if data.kept.size < FEWEST_TO_JUDGE:
         yield (
@@ -65,7 +66,7 @@ def on_quality(data: Binned, laws: dict[str, Quality]) -> Iterator[str]:
         yield (
             f"The model fits badly: χ² is {own.chi_squared:.0f} for {own.degrees_of_freedom} "
             "degrees of freedom. The estimate describes the data; it does not show that "
-            "deposition made them."
+            f"{origin} made them."
         )
     if better := [name for name, law in laws.items() if law.aic < own.aic - _TIE]:
         yield f"By AIC, a null model does better than this fit: {', '.join(better)}."

@@ -1,13 +1,15 @@
 """The numbers that a fit may move, as one vector of order 1.
 
-*Values* are every number of the model and then the time, in their own units. A *point* holds the
-free ones in the search's coordinates: a logarithm, or the value over a unit that suits it.
+*Values* are every number of the model and then the *filling*, in their own units. The filling says
+how full the line is: it is the time for deposition, and the desorption k at equilibrium. A *point*
+holds the free values in the search's coordinates: a logarithm, or the value over a unit.
 On a lattice, the *whole* values are not free: they have no gradient, and `whole.py` moves them.
 """
 
 import contextlib
 import copy
 import dataclasses
+import math
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -18,15 +20,19 @@ from rsajax.models import Process
 from rsajax.models.base import numbers
 from rsajax.models.interface import ends_of
 from rsajax.models.lattice import LONGEST_REACH
-from rsajax.models.process import span_of, with_model, with_room
+from rsajax.models.process import span_of, with_desorption, with_model, with_room
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 _LENGTHS = ("core", "reach", "edges", "size", "screening")
 # These are positive and may span decades, so the fit moves their logarithms.
-_POSITIVE = ("time", "mu", "reach", "size", "screening")
+# A slope s in V is made up for by a pressure that is s higher, which lowers log k by s times the
+# reach. So that valley of the likelihood is straight in log k, as it would not be in log P.
+_POSITIVE = ("time", "desorption", "mu", "reach", "size", "screening")
 # time × median spacing: from a nearly empty line to one that no measurement tells from jammed.
 _TIMES = (1e-4, 1e14)
+# k over the median spacing: from a pressure of some 200 kT a spacing to a nearly empty line.
+_DESORPTIONS = (1e-100, 1e4)
 # A length over the median spacing, or an exponent: beyond these, the data cannot tell it.
 _RATIOS = (1e-3, 1e3)
 # In kT, from a deep well to what no attempt overcomes; and the unit in which energies move.
@@ -46,7 +52,7 @@ class Located(NamedTuple):
 
 
 class Parameters:
-    """Every number of the model, and then the time.
+    """Every number of the model, and then the filling.
 
     `fitted` marks those that are not fixed. Each of them is either `free` or `whole`.
     """
@@ -56,7 +62,9 @@ class Parameters:
     ) -> None:
         """No spacing can be shorter than the core, so `shortest` bounds it."""
         model = process.model
-        fields = numbers(model) | {"time": np.asarray(time)}
+        self.at_rest = process.desorption is not None
+        fields = fields_of(process, time)
+        self.filling = list(fields)[-1]
         if isinstance(model, models.PiecewiseLinear):
             fixed = {*fixed, "x"}
         for name in fixed:
@@ -81,6 +89,7 @@ class Parameters:
         positive: tuple[str, ...] = _POSITIVE
         bounds = {
             "time": np.divide(_TIMES, median),
+            "desorption": np.multiply(_DESORPTIONS, median),
             "core": (0, shortest),
             "size": (_RATIOS[0] * median, shortest),
             "reach": np.multiply(_RATIOS, median),
@@ -163,7 +172,18 @@ def unflatten(shapes: Shapes, values: Any) -> dict[str, Any]:
     return fields
 
 
+def fields_of(process: Process, time: float) -> dict[str, np.ndarray]:
+    """The values, by name."""
+    if process.desorption is None:
+        return numbers(process.model) | {"time": np.asarray(time)}
+    return numbers(process.model) | {"desorption": np.asarray(process.desorption)}
+
+
 def process_and_time(template: Process, fields: dict[str, Any]) -> tuple[Process, Any]:
+    """The inverse of `fields_of`."""
     fields = dict(fields)
-    time = fields.pop("time")
+    if template.desorption is None:
+        time = fields.pop("time")
+    else:
+        template, time = with_desorption(template, fields.pop("desorption")), math.inf
     return with_model(template, dataclasses.replace(template.model, **fields)), time

@@ -41,7 +41,7 @@ class Quality(NamedTuple):
             spacings or classes to judge there is no test, and they are NaN, 0 and NaN.
         distance: the largest gap between the cumulative distributions, at those edges.
         expected: the law's count in each class.
-        args: the fitted parameters of a null model.
+        args: the fitted parameters of a null model or of the rival.
     """
 
     log_likelihood: float
@@ -51,7 +51,7 @@ class Quality(NamedTuple):
     p_value: float
     distance: float
     expected: np.ndarray
-    args: dict[str, float]
+    args: dict[str, Any]
 
 
 class Classes(NamedTuple):
@@ -99,7 +99,7 @@ def classes(data: Binned) -> Classes:
 
 
 def judge(
-    data: Binned, logs: np.ndarray, class_logs: np.ndarray, fitted: int, args: dict[str, float]
+    data: Binned, logs: np.ndarray, class_logs: np.ndarray, fitted: int, args: dict[str, Any]
 ) -> Quality:
     """From the log chances of the bins and of the classes, and the count of fitted parameters."""
     observed, total = classes(data).counts, data.kept.size

@@ -7,28 +7,31 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rsajax._text import Shown, Table
+from rsajax.inference.correlation import Correlation
+from rsajax.inference.parameters import fields_of
 from rsajax.inference.quality import Quality
 from rsajax.models import Kernel, Potential, Process
-from rsajax.models.base import numbers
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Fit(Shown):
-    """The model and time under which the spacings are likeliest.
+    """The model, and the time or the desorption, under which the spacings are likeliest.
 
     Attributes:
-        model, time: the estimate.
-        standard_errors: by name, `time` too, each shaped like its field. It is inf for a
-            parameter that is not identified, sits on a bound, or was searched over a lattice's
-            whole numbers; a fixed one is left out.
+        model, time: the estimate. At equilibrium the time is inf, and `process` holds k.
+        standard_errors: by name, `time` or `desorption` too, each shaped like its field. It is
+            inf for a parameter that is not identified, sits on a bound, or was searched over a
+            lattice's whole numbers; a fixed one is left out.
         spacings, median_spacing: the count and the median of those that were fitted.
         log_likelihood: of a density, or of bins for data on a grid; without any penalty.
-        quality: of the fit, under "fit", and of the null models, under their names.
+        quality: of the fit, under "fit", and of the null models, under their names. Last comes the
+            rival, if there is one: the same potential at "equilibrium", or under "deposition".
         edges, counts: the classes on which the quality is judged, and the spacings in each.
         notes: everything that a reader of these numbers should know. Do read them.
         process: the estimate in the process that was fitted.
         spacings_read, fixed, options: how many spacings were given, what was held, and the other
             arguments that were not at their defaults.
+        correlation: of neighbouring spacings, measured and predicted; None if the notes say why.
     """
 
     model: Potential | Kernel
@@ -45,6 +48,7 @@ class Fit(Shown):
     spacings_read: int | None = None
     fixed: tuple[str, ...] = ()
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    correlation: Correlation | None = None
     _gap: ClassVar[str] = "\n\n"
 
     def __post_init__(self) -> None:
@@ -52,15 +56,17 @@ class Fit(Shown):
 
     def _parts(self) -> list[Table | str]:
         rows = [("parameter", "estimate", "standard error")]
-        for name, value in (numbers(self.model) | {"time": np.asarray(self.time)}).items():
+        for name, value in fields_of(self.process, self.time).items():
             errors = np.ravel(self.standard_errors.get(name, np.full(value.size, np.nan)))
             for index, (entry, error) in enumerate(zip(np.ravel(value), errors, strict=True)):
                 label = f"{name}[{index}]" if value.ndim else name
                 rows.append((label, f"{entry:.6g}", _error_cell(error)))
         where = " on a lattice" if self.process.lattice else ""
+        where += "" if self.process.desorption is None else " at equilibrium"
         head = f"{type(self.model).__name__}{where}, from {self.spacings} spacings"
         head += f" of median {self.median_spacing:g}"
-        return [head, Table(rows), self._laws(), "\n".join(self.notes)]
+        neighbours = _correlation_parts(self.correlation) if self.correlation else []
+        return [head, Table(rows), self._laws(), *neighbours, "\n".join(self.notes)]
 
     def _laws(self) -> Table:
         """The table of quality, with Pearson's test only if the fit has one."""
@@ -72,6 +78,14 @@ class Fit(Shown):
             test = _test_cells(law) if has_test else []
             rows.append([name, *scores, *test, f"{law.distance:.3f}"])
         return Table(rows)
+
+
+def _correlation_parts(correlation: Correlation) -> list[Table | str]:
+    rows = [("neighbouring spacings", "correlation", "standard error")]
+    measured = {f"measured, in {correlation.pairs} pairs": correlation.measured}
+    for name, (value, error) in (measured | correlation.predicted).items():
+        rows.append((name, f"{value:z.4f}", f"{error:.2g}" if error else "exact"))
+    return [Table(rows), correlation.note]
 
 
 def _error_cell(error: float) -> str:

@@ -14,6 +14,9 @@ from rsajax.models.interface import ends_of
 # Starts: time × median spacing, the reach over the median spacing, and the core over the
 # shortest spacing.
 _START_TIMES, _START_REACHES, _START_CORE = (1, 4, 16, 100, 1e4, 1e8), (0.85, 1.1), 0.8
+# At equilibrium, k over the median spacing. Its logarithm is near minus the pressure's work on a
+# spacing, in kT, so these are about even in the logarithm of the pressure.
+_START_DESORPTIONS = np.exp([1.0, -1, -2.5, -4.5, -7, -11, -17, -27, -45, -90])
 _START_FACTOR = 3.0  # how far off a guess of an unknown field may well be
 _MOST_EVALUATIONS = 120
 # A jump is moved by these shares of the median spacing, from one bin up. The search leaps to the
@@ -64,15 +67,15 @@ def _best(candidates: list[Found]) -> Found:
 def _starts(likelihood: Likelihood) -> Iterator[Found]:
     """The user's start, and the best of those whose lengths are moved to suit the data."""
     parameters = likelihood.parameters
-    yield _at_best_time(likelihood, parameters.values)
+    yield _at_best_filling(likelihood, parameters.values)
     if np.any(parameters.is_length & parameters.free):
-        yield _best([_at_best_time(likelihood, _moved(likelihood, s)) for s in _START_REACHES])
+        yield _best([_at_best_filling(likelihood, _moved(likelihood, s)) for s in _START_REACHES])
     # Any field of a user's class may be a length, so each is tried larger and smaller.
     unknown = np.flatnonzero((parameters.free & ~parameters.is_length)[:-1])
     if unknown.size and not is_built_in(parameters.template.model):
         changes = np.eye(parameters.values.size)[unknown]
         factors = _START_FACTOR ** np.vstack([changes, -changes])
-        yield _best([_at_best_time(likelihood, parameters.values * each) for each in factors])
+        yield _best([_at_best_filling(likelihood, parameters.values * each) for each in factors])
 
 
 def _moved(likelihood: Likelihood, share: float) -> np.ndarray:
@@ -88,11 +91,12 @@ def _moved(likelihood: Likelihood, share: float) -> np.ndarray:
     return np.where(parameters.is_length, lengths, parameters.values)
 
 
-def _at_best_time(likelihood: Likelihood, values: np.ndarray) -> Found:
-    parameters = likelihood.parameters
-    *others, time = values
-    scan = np.divide(_START_TIMES, likelihood.data.median) if parameters.free[-1] else []
-    points = [parameters.inside(np.append(others, time)) for time in (time, *scan)]
+def _at_best_filling(likelihood: Likelihood, values: np.ndarray) -> Found:
+    parameters, median = likelihood.parameters, likelihood.data.median
+    *others, given = values
+    scan = _START_DESORPTIONS * median if parameters.at_rest else np.divide(_START_TIMES, median)
+    fillings = (given, *scan) if parameters.free[-1] else (given,)
+    points = [parameters.inside(np.append(others, filling)) for filling in fillings]
     return _best([Found(point, likelihood.value(point)) for point in points])
 
 

@@ -5,12 +5,14 @@ in (n − 1, n] acts like one at n, and n stands for them all.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsajax.inference.likelihood import Likelihood
+from rsajax.inference.parameters import process_and_time
 from rsajax.inference.search import Found, refine, search
+from rsajax.models import Process
 
 # In log-likelihood: a move that gains less is the rounding of a climb.
 _WORTH_A_MOVE = 0.01
@@ -21,6 +23,15 @@ _MOST_MOVES = 60
 class Estimate(NamedTuple):
     likelihood: Likelihood  # its parameters hold the whole numbers
     found: Found  # and this the rest
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        parameters = self.likelihood.parameters
+        return parameters.by_name(parameters.at(self.found.point).values)
+
+    def process_and_time(self) -> tuple[Process, float]:
+        process, time = process_and_time(self.likelihood.parameters.template, self.fields)
+        return process, float(time)
 
 
 def search_with_whole(likelihood: Likelihood) -> Estimate:

@@ -84,14 +84,18 @@ def of_simulation(simulation: "Simulation") -> Figure:
 
 
 def of_fit(result: "Fit") -> Figure:
-    figure, (left, middle, right) = style.panels(3)
-    panels.fit(result, left).set_title(f"{result.spacings} spacings")
+    figure, (left, middle, right, *last) = style.panels(4 if result.correlation else 3)
+    desorption = result.process.desorption
+    origin = "deposition" if desorption is None else "equilibrium"
+    panels.fit(result, left).set_title(f"{result.spacings} spacings, fitted as {origin}")
+    if result.correlation:
+        title = f"{result.correlation.pairs} pairs; ±2 standard errors"
+        panels.correlation(result, last[0]).set_title(title)
     panels.fit(result, middle, residuals=True).set_title("residuals; grey is ±2")
     model = result.model
     what = "potential" if is_product(model) else "kernel"
-    panels.potential(result.process, right).set_title(
-        f"the fitted {what}, at $t$ = {result.time:.3g}"
-    )
+    filling = f"$t$ = {result.time:.3g}" if desorption is None else f"$k$ = {desorption:.3g}"
+    panels.potential(result.process, right).set_title(f"the fitted {what}, at {filling}")
     if isinstance(model, PiecewiseLinear) and "energies" in result.standard_errors:
         band = 2 * np.minimum(result.standard_errors["energies"], 1e3)
         low, high = model.energies - band, model.energies + band

@@ -1,0 +1,199 @@
+"""The correlation of neighbouring spacings, which tells deposition from equilibrium.
+
+With V free, either process can give the same law of single spacings. But at equilibrium spacings
+are independent, while deposition makes each pair of them by splitting one interval. Measuring
+adds a correlation of its own: the error of a position lengthens one spacing and shortens the next.
+So each process is made to yield spacings, and those are measured as the data were.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from rsajax.inference.binning import Binned, Window
+from rsajax.inference.likelihood import Likelihood, block_starts
+from rsajax.inference.whole import Estimate
+from rsajax.simulation import simulate
+
+# With fewer pairs, the standard error is itself too uncertain, and far above any prediction.
+_FEWEST_PAIRS = 100
+# A prediction comes from this many spacings for each of the data's, which adds 5% to the error of
+# their difference. The limits keep it under 0.005, and its cost under about a second.
+_MADE_PER_MEASURED, _FEWEST_MADE, _MOST_MADE = 10, 50_000, 400_000
+# A law is tabulated in even steps for this many medians, and then in steps that grow, to the
+# second number of medians. Each part has this many bins.
+_EVEN_MEDIANS, _LAST_MEDIANS, _BINS = 4, 1e4, 1024
+# A law with a smaller share in the fitted range gives next to no pairs there.
+_LEAST_SHARE = 0.02
+# In standard errors of the difference: a prediction that is further off disagrees with the data.
+_DISAGREEMENT = 3.0
+_ASSUMED = (
+    "A pair is two spacings in a row, both in the range. The last of one chromosome or molecule "
+    "and the first of the next count as a pair too."
+)
+
+
+class Uncertain(NamedTuple):
+    value: float
+    error: float
+
+
+class Correlation(NamedTuple):
+    """Pearson's correlation of each spacing with the next.
+
+    Attributes:
+        measured: its `value` in the data, and the standard `error` of that.
+        pairs: how many pairs of neighbours lie in the fitted range.
+        predicted: the same under "deposition" and "equilibrium", each at its own fitted values,
+            and with the data's range, blur and rounding. These errors are those of sampling, and
+            leave out those of the fitted values.
+        note: which predictions agree with the data, and what was assumed.
+    """
+
+    measured: Uncertain
+    pairs: int
+    predicted: dict[str, Uncertain]
+    note: str
+
+
+class Sampled(NamedTuple):
+    """A correlation, and the share of each place along the line in its error."""
+
+    value: float
+    influence: np.ndarray
+
+    def with_error(self) -> Uncertain:
+        """Neighbouring pairs share a spacing, so the shares are summed over blocks first."""
+        blocks = np.add.reduceat(self.influence, block_starts(self.influence.size))
+        return Uncertain(self.value, math.sqrt(blocks @ blocks * blocks.size / (blocks.size - 1)))
+
+
+def correlation(
+    estimates: Mapping[str, Estimate], rounded: str, blur: float
+) -> tuple[Correlation | None, list[str]]:
+    """The data's correlation beside that of each estimate, and notes on any that is missing."""
+    data = next(iter(estimates.values())).likelihood.data
+    spacings = np.zeros(data.is_kept.size)
+    spacings[data.is_kept] = data.kept
+    try:
+        measured = pearson(spacings, data.is_kept).with_error()
+    except ValueError as error:
+        return None, [f"Neighbouring spacings have no correlation to report: {error}."]
+    predicted, notes = {}, []
+    for name, estimate in estimates.items():
+        try:
+            predicted[name] = _predicted(estimate, rounded, float(blur))
+        except Exception as error:  # as for the rival: the fit stands without it
+            notes.append(f"The correlation under {name} could not be predicted: {error}.")
+    pairs = int(np.count_nonzero(data.is_kept[1:] & data.is_kept[:-1]))
+    return Correlation(measured, pairs, predicted, _verdict(measured, predicted) + _ASSUMED), notes
+
+
+def pearson(spacings: np.ndarray, is_kept: np.ndarray) -> Sampled:
+    """Over the pairs of neighbours of which both are kept."""
+    is_pair = is_kept[1:] & is_kept[:-1]
+    first, second = spacings[:-1][is_pair], spacings[1:][is_pair]
+    if first.size < _FEWEST_PAIRS:
+        raise ValueError(f"it takes {_FEWEST_PAIRS} pairs in the range, and there are {first.size}")
+    if np.all(first <= second) or np.all(first >= second):
+        raise ValueError("the spacings are sorted, and not in their order along the line")
+    if np.ptp(first) == 0 or np.ptp(second) == 0:
+        raise ValueError("the spacings in pairs do not vary")
+    first, second = ((each - each.mean()) / each.std() for each in (first, second))
+    value, influence = float(np.mean(first * second)), np.zeros(is_pair.size)
+    # The delta method; the squares allow for the two deviations being estimates too.
+    influence[is_pair] = (first * second - value * (first**2 + second**2) / 2) / first.size
+    return Sampled(value, influence)
+
+
+def _verdict(measured: Uncertain, predicted: dict[str, Uncertain]) -> str:
+    sentences = []
+    for name, (value, error) in predicted.items():
+        distance = abs(value - measured.value) / math.hypot(error, measured.error)
+        verb = "disagrees" if distance > _DISAGREEMENT else "agrees"
+        sentences.append(f"{verb} with {name} ({distance:.1f} standard errors off)")
+    return f"The measured correlation {', and '.join(sentences)}.\n" if sentences else ""
+
+
+def _predicted(estimate: Estimate, rounded: str, blur: float) -> Uncertain:
+    likelihood, random = estimate.likelihood, np.random.default_rng(0)
+    data = likelihood.data
+    count = int(np.clip(_MADE_PER_MEASURED * data.kept.size, _FEWEST_MADE, _MOST_MADE))
+    if likelihood.parameters.at_rest and likelihood.noise.largest == 0:
+        return Uncertain(0.0, 0.0)  # to cut or to round each spacing leaves them independent
+    if likelihood.parameters.at_rest:
+        true = _resting_spacings(estimate, count, random)
+    else:
+        true = _deposited_spacings(estimate, count)
+    seen = _as_measured(true, data, rounded, blur, random)
+    found = pearson(seen, _in_range(seen, data))
+    if likelihood.parameters.at_rest:
+        # What the true spacings show is chance alone, and most of it is in the measured ones too.
+        chance = pearson(true, _in_range(true, data))
+        found = Sampled(found.value - chance.value, found.influence - chance.influence)
+    return found.with_error()
+
+
+def _in_range(spacings: np.ndarray, data: Binned) -> np.ndarray:
+    return (spacings >= data.window.start) & (spacings < data.window.end)
+
+
+def _as_measured(
+    true: np.ndarray, data: Binned, rounded: str, blur: float, random: np.random.Generator
+) -> np.ndarray:
+    spacings = true + np.diff(random.normal(0, blur, true.size + 1))
+    if data.grid is None:
+        return spacings
+    steps = data.grid.in_steps(spacings)
+    if rounded == "spacings":
+        return data.grid.offset + data.grid.step * np.floor(steps + 0.5)
+    # On a lattice a position may lie exactly between two points. A nudge sends all those one way.
+    positions = np.floor(np.cumsum(steps) + 0.5 + 1e-4)
+    return data.grid.offset + data.grid.step * np.diff(positions, prepend=0.0)
+
+
+def _deposited_spacings(estimate: Estimate, count: int) -> np.ndarray:
+    process, time = estimate.process_and_time()
+    edges, chances = _tabulated(estimate, 0.0, np.inf)
+    middles = (edges[1:] + edges[:-1]) / 2
+    if chances @ _in_range(middles, estimate.likelihood.data) < _LEAST_SHARE:
+        raise ValueError("nearly all of its spacings lie outside the range")
+    length = math.ceil(count * (chances @ middles))
+    return simulate(process, time, length=length, replicas=1).spacings()
+
+
+def _resting_spacings(estimate: Estimate, count: int, random: np.random.Generator) -> np.ndarray:
+    """Independent draws. Those that no noise could take into the range would be wasted."""
+    data, noise = estimate.likelihood.data, estimate.likelihood.noise
+    margin = noise.largest + (data.grid.step if data.grid else 0.0)
+    start, end = max(float(data.window.start) - margin, 0.0), float(data.window.end) + margin
+    edges, chances = _tabulated(estimate, start, end)
+    drawn = np.interp(random.random(count), np.append(0.0, chances.cumsum()), edges)
+    return np.round(drawn) if estimate.likelihood.parameters.template.lattice else drawn
+
+
+def _tabulated(estimate: Estimate, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+    """Edges from `start` to `end`, and the chance of a true spacing between each two of them.
+
+    The likelihood's own program gives these, a window of bins at a time, so nothing compiles.
+    """
+    fitted = estimate.likelihood
+    data, parameters = fitted.data, fitted.parameters
+    even = np.linspace(0, _EVEN_MEDIANS, _BINS, endpoint=False)
+    medians = np.append(even, np.geomspace(_EVEN_MEDIANS, _LAST_MEDIANS, _BINS))
+    edges = np.minimum(start + data.median * medians, end)
+    edges = np.unique(np.floor(edges) + 0.5 if parameters.template.lattice else edges)
+    silence = fitted.noise._replace(offsets=np.zeros_like(fitted.noise.offsets))
+    exact = Likelihood(parameters, data, silence, fitted.penalty)
+    whole = Window(data.window.lower, data.window.upper, np.array(edges[0]), np.array(edges[-1]))
+    size, logs = whole.lower.size, []
+    for first in range(0, edges.size - 1, size):
+        part = edges[first : first + size + 1]
+        found = exact.log_chances(estimate.found.point, whole.with_edges(part))
+        logs.append(found.values[: part.size - 1])
+    chances = np.exp(np.concatenate(logs))
+    if not np.isfinite(chances).all():
+        raise ValueError("its law of spacings is not defined everywhere")
+    return edges, chances / chances.sum()

@@ -203,6 +203,7 @@ def test_no_desorption_is_the_irreversible_process():
         (lambda: leaving(STEPS, [1, 2]), "desorption must be a single number"),
         (lambda: leaving(rsa.Mixture([2], [1]), 1), "potentials only: a Mixture has no energy"),
         (lambda: leaving(rsa.Rydberg(2, 6, 8), 1), "potentials only: a Rydberg has no energy"),
+        (lambda: rsa.coverage(leaving(rsa.Hard(600), 1), 1), "at most 512 sites.*simulate"),
         (lambda: rsa.jamming(leaving(STEPS, 1)), r"nothing jams.*coverage\(process, inf\)"),
     ],
 )

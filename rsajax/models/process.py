@@ -1,6 +1,5 @@
 """A process: where and how a model's particles land."""
 
-import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -119,15 +118,17 @@ def with_room(process: Process, model: Model) -> Process:
 
 
 def _with(process: Process, name: str, value: Any) -> Process:
-    changed = copy.copy(process)
-    object.__setattr__(changed, name, value)
+    changed = object.__new__(Process)
+    vars(changed).update(vars(process), **{name: value})
     return changed
 
 
 def checked_process(subject: Any) -> tuple[Process, Any]:
     """`checked` for a model or a process: the process, and whether its traced values are good."""
-    process = as_process(subject)
-    model, valid = checked(process.model)
+    if not isinstance(subject, Process):  # every call of a verb comes here, so check only once
+        model, valid = checked(subject)
+        return _with(_PLAIN, "model", model), valid
+    process, (model, valid) = subject, checked(subject.model)
     for name in set(settings_of(process)) - {"lattice", "desorption"}:
         raise ValueError(f"{name} must be left at its default: no solver takes it yet")
     process = with_desorption(process, _desorption(process.desorption))
@@ -139,3 +140,8 @@ def checked_process(subject: Any) -> tuple[Process, Any]:
             process = with_room(process, model)  # as after an update by an optimiser
         valid = valid & _checks.enforce(lattice_rules(model, span_of(process)))
     return with_model(process, model), valid
+
+
+# The defaults, with no model yet.
+_PLAIN = object.__new__(Process)
+vars(_PLAIN).update(model=None, **DEFAULTS, _span=0)

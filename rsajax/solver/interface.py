@@ -28,7 +28,7 @@ _COARSEST, _FINEST = 0.25, 16.0
 # and costs a third of what a finer run would.
 CHECK_RESOLUTION = 0.7
 _TOO_LATE = (
-    "; or else the time is too late for the closure, which stops at kt = 1e8 or 1e26 attempts a "
+    "; or else the time is too late for the closure, which stops at kt = 1e8 or 1e25 attempts a "
     "reach unless it has settled by then: ask for the time inf"
 )
 

@@ -11,11 +11,18 @@ from rsajax.models.process import span_of
 from rsajax.solver.desorption.closure import Network
 from rsajax.solver.sites import by_parent, first_rate, site_weights
 
+# A curve takes some 20 s here.
+LONGEST_REACH = 512
 # Near the root of a nucleosome's X, which makes both steps of a convolution equally small.
 _BLOCK = 32
 
 
 def network(process: Process, reaches: int) -> Network:
+    if span_of(process) > LONGEST_REACH:
+        raise ValueError(
+            f"reach must be at most {LONGEST_REACH} sites for desorption at finite times, whose "
+            "cost grows with its cube; solve the continuum, or simulate"
+        )
     end = reaches * span_of(process)
     sites = site_weights(process.model, end)
     omega = sites.right.value

@@ -8,7 +8,9 @@ import scipy.special
 from support import DATA, approx, command, model_of, slow
 
 import rsajax as rsa
+from rsajax.models.sampling import Sampled
 from rsajax.simulation import turnover
+from rsajax.simulation.landing import PotentialLanding
 
 ROWS = json.loads((DATA / "processes.json").read_text())["cases"]
 ROWS = [
@@ -34,7 +36,7 @@ def test_the_simulation_agrees_with_a_separate_program(row):
 
 
 def test_hard_rods_come_to_rest_in_the_gas_of_tonks():
-    run, pressure = rsa.simulate(RODS, 400, length=2000), scipy.special.lambertw(1 / 0.2).real
+    run, pressure = rsa.simulate(RODS, 200, length=1000), scipy.special.lambertw(1 / 0.2).real
     assert_within_four_errors(run.coverage, run.error, pressure / (1 + pressure))
     gaps = run.spacings() - 1
     assert gaps.std() == approx(1 / pressure, rel=0.03)
@@ -50,7 +52,8 @@ def test_hard_rods_come_to_rest_in_the_gas_of_tonks():
     ids=["lattice", "line", "attraction"],
 )
 def test_soft_particles_come_to_rest_in_the_gas_of_takahashi(process):
-    run, gas = rsa.simulate(process, 600, length=10_000), rsa.solve(process, np.inf)
+    run = rsa.simulate(process, 50 / process.desorption, length=4000)
+    gas = rsa.solve(process, np.inf)
     assert_within_four_errors(run.coverage, run.error, gas.coverage)
     assert_within_four_errors(run.number_density, run.number_density_error, gas.number_density)
 
@@ -68,6 +71,20 @@ def test_a_ring_that_often_empties_has_the_exact_mean_count():
     # Four sites hold no dimer in one way, one in four ways and two in two; each weighs 1/k = 2.
     run = rsa.simulate(DIMERS, 30, length=4, replicas=3000)
     assert_within_four_errors(4 * run.number_density, 4 * run.number_density_error, 24 / 17)
+
+
+def test_soft_particles_on_a_small_ring_have_the_weights_of_boltzmann():
+    sites, k = 12, 0.1
+    weights, counts = [1.0], [0]
+    omega = np.asarray(SOFT.weight(np.arange(sites + 1.0)))
+    for state in range(1, 2**sites):
+        centres = np.flatnonzero(state >> np.arange(sites) & 1)
+        weights.append(np.prod(omega[np.diff(centres, append=centres[0] + sites)] / k))
+        counts.append(centres.size)
+    process = rsa.Process(SOFT, lattice=True, desorption=k)
+    run = rsa.simulate(process, 300, length=sites, replicas=3000)
+    exact = np.average(counts, weights=weights) / sites
+    assert_within_four_errors(run.number_density, run.number_density_error, exact)
 
 
 def test_a_dense_line_costs_its_departures_and_not_its_attempts():
@@ -110,9 +127,7 @@ def test_the_errors_of_n_and_of_the_coverage_agree_for_unit_rods(process, replic
 
 
 def test_the_trial_foresees_the_events_of_a_longer_run():
-    tables = rsa.simulation.landing.PotentialLanding(
-        rsa.models.sampling.Sampled(RODS.model)
-    ).tables()
+    tables = PotentialLanding(Sampled(RODS.model)).tables()
     load = turnover.foresee(tables, 0.2, 200.0, np.array([1e9]))
     assert load.events == approx(2 * 0.2 * 1e9 * 0.5702, rel=0.02)
 

@@ -21,11 +21,13 @@ from rsajax.plots.style import (
     axes,
     length_label,
     literal,
+    say_approximate,
     site_markers,
     time_label,
     whole_ticks,
 )
-from rsajax.solver.interface import mean_interval
+from rsajax.plots.times import time_axis
+from rsajax.solver.interface import caveat, mean_interval
 
 if TYPE_CHECKING:
     from rsajax.design import Design
@@ -38,7 +40,10 @@ _MOST_PIXELS = 1000
 _MOST_PARTICLES = 60  # in a row of a strip
 # With no core, intervals shrink without end. A density is shown up to this many of their mean.
 _MEAN_INTERVALS = 12
+# With desorption the tail does not shrink with time. The view holds this many mean intervals.
+_RESTING_INTERVALS = 3
 _PARAMETER_LABELS = {
+    "desorption": "desorption $k$ (length units)",
     "mu": r"exponent $\mu$",
     "core": r"core $\Delta$ (length units)",
     "reach": "reach $a$ (length units)",
@@ -122,8 +127,7 @@ def coverage(
     ax = axes(ax)
     if isinstance(source, Model | Process):
         process = as_process(source)
-        reach = float(ends_of(process.model)[1])
-        t = np.geomspace(0.03, 1e6, 80) / reach if times is None else np.asarray(times, float)
+        t = _usual_times(process) if times is None else np.asarray(times, float)
         values, errors = np.asarray(rsajax.coverage(source, t)), np.zeros(t.shape)
     else:
         process, t, values, errors = source.process, source.times, source.coverage, source.error
@@ -134,8 +138,16 @@ def coverage(
     else:
         line.setdefault("marker", "o" if len(shown) < 8 else None)
         ax.plot(t[shown], values[shown], **line)
+        if caveat(process, t):
+            say_approximate(ax)
     ax.set(xscale="log", xlabel=time_label(process.lattice), ylabel=COVERAGE_LABEL)
     return ax
+
+
+def _usual_times(process: Process) -> np.ndarray:
+    if process.desorption is not None:
+        return time_axis(process, np.zeros(0))
+    return np.geomspace(0.03, 1e6, 80) / float(ends_of(process.model)[1])
 
 
 def density(
@@ -164,7 +176,13 @@ def density(
         counts = np.histogram(simulation.spacings(time), bins)[0]
         scale = simulation.length * simulation.replicas * np.diff(bins)
         ax.stairs(counts / scale, bins, fill=True, color=SKY, alpha=0.6, label="simulation")
-    ax.plot(x, p, color=BLUE, label=f"master equation, $t$ = {time:.4g}", **marks)
+    label = f"master equation, $t$ = {time:.4g}"
+    if caveat(solution.process, time):
+        label = f"closure, $t$ = {time:.4g}"
+        say_approximate(ax)
+    elif solution.process.desorption is not None and time:
+        label = "equilibrium, exact"
+    ax.plot(x, p, color=BLUE, label=label, **marks)
     name = "empty gap $z$" if leaves_gaps(solution.model) else "spacing $x$"
     unit = "intervals per site" if lattice else "per length²"
     ax.set(xlabel=length_label(name, lattice), ylabel=f"density $p$ ({unit})", xlim=(low, high))
@@ -180,6 +198,8 @@ def _spacings_in_view(solution: "Solution", row: int) -> tuple[float, float]:
     time = solution.times[row]
     high += min(4 / time, 20 * reach) + 0.05 * reach if time else reach
     mean = max(mean_interval(solution)[row], solution.process.lattice)
+    if solution.process.desorption is not None and time:
+        high = max(high, min(_RESTING_INTERVALS * mean, 4 * float(solution.process.desorption)))
     return low, min(high, low + _MEAN_INTERVALS * (mean or np.inf))
 
 
@@ -245,6 +265,8 @@ def sensitivity(
         ax.locator_params(axis="x", integer=True)
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.plot(x, rsajax.sensitivity(model, t, x, size=size), **line)
+    if caveat(process, t):
+        say_approximate(ax)
     ax.set_xlabel(f"distance $x$ ({'sites' if process.lattice else 'length units'})")
     ax.set_ylabel(label)
     return ax
@@ -319,6 +341,8 @@ def sweep(table: "Sweep", ax: Axes | None = None) -> Axes:
         scales = ax.get_xscale(), ax.get_yscale()
         x, y = (_cell_edges(axis, scale) for axis, scale in zip(grid, scales, strict=True))
         ax.figure.colorbar(ax.pcolormesh(x, y, values.T, cmap="viridis"), ax=ax, label=label)
+    if "approximate" in table.columns and table["approximate"].any():
+        say_approximate(ax)
     return ax
 
 

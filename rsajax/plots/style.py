@@ -16,6 +16,7 @@ GREY = "#666666"
 TIME_LABEL = "time $t$ (attempts per unit length)"
 _LATTICE_TIME_LABEL = "time $t$ (attempts per site)"
 COVERAGE_LABEL = r"coverage $\phi$"
+_APPROXIMATE = "approximate: from the closure"
 
 
 def time_label(lattice: bool) -> str:
@@ -33,6 +34,18 @@ def site_markers(count: int) -> dict[str, Any]:
 
 def whole_ticks(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+
+
+def desorption_label(lattice: bool) -> str:
+    return length_label("desorption $k$", lattice)
+
+
+def say_approximate(ax: Axes) -> None:
+    """Mark axes that show the closure, once. A title or a legend could be replaced later."""
+    if all(text.get_text() != _APPROXIMATE for text in ax.texts):
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}
+        ax.text(0.02, 0.98, _APPROXIMATE, va="top", size="small", bbox=box, transform=ax.transAxes)
+        ax.set_ymargin(0.12)  # room for it above the curves
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -9,7 +9,10 @@ from matplotlib.figure import Figure
 import rsajax
 from rsajax.models import PiecewiseLinear
 from rsajax.models.interface import ends_of, is_product
+from rsajax.models.process import with_desorption
 from rsajax.plots import panels, readings, style
+from rsajax.plots.times import latest_drawn, time_axis
+from rsajax.solver.interface import caveat
 
 if TYPE_CHECKING:
     from rsajax.design import Design
@@ -19,12 +22,10 @@ if TYPE_CHECKING:
     from rsajax.solver import Solution
     from rsajax.sweeps import Sweep
 
-
-def _time_axis(times: np.ndarray, reach: float) -> np.ndarray:
-    """From nearly empty to a little past the finite `times`."""
-    finite = times[(times > 0) & (times < np.inf)]
-    latest = 30 * min(finite.max(), 1e300) if finite.size else 1e9 / reach
-    return np.geomspace(finite.min(initial=0.1 / reach), max(latest, 10 / reach), 48)
+# With desorption, curves come from `solve`, to this tolerance. A solution has compiled its
+# programs already, and `coverage` would compile others.
+_BY_EYE = 1e-3
+_ISOTHERM_RANGE = 1e-100, 1e6  # k over the reach, where the equilibrium's accuracy is stated
 
 
 def _level(ax: Axes, value: float, label: str, dashes: str) -> None:
@@ -37,7 +38,7 @@ def of_design(design: "Design") -> Figure:
     assert design.model is not None and design.process is not None
     figure, (left, middle, right) = style.panels(3)
     panels.potential(design.process, left).set_title("the design")
-    t = _time_axis(np.array([design.horizon]), float(ends_of(design.model)[1]))
+    t = time_axis(design.process, np.array([design.horizon]))
     values = rsajax.coverage(design.process, t, size=design.size, resolution=REPORT_RESOLUTION)
     style.axes(middle).plot(t, values)
     if design.horizon < np.inf:
@@ -57,30 +58,76 @@ def of_design(design: "Design") -> Figure:
 
 def of_solution(solution: "Solution") -> Figure:
     figure, (left, middle, right) = style.panels(3)
-    panels.potential(solution.process, left)
-    t = _time_axis(solution.times, float(ends_of(solution.model)[1]))
-    panels.coverage(solution.process, t, middle)
-    panels.coverage(solution, ax=middle, linestyle="none", marker="o")
-    if solution.jamming is not None:
-        _level(middle, solution.jamming, r"$\phi_\mathrm{J}$", "--")
-    if solution.equilibrium is not None:
-        _level(middle, solution.equilibrium, "equilibrium", "--")
-    middle.legend(frameon=False, loc="lower right")
+    process = solution.process
+    panels.potential(process, left)
+    t = time_axis(process, solution.times)
+    if process.desorption is not None and not solution.approximate:
+        _isotherm(solution, middle)  # nothing was asked of the closure, so it is not compiled
+    else:
+        curve = process if process.desorption is None else rsajax.solve(process, t, _BY_EYE)
+        panels.coverage(curve, t, middle)
+        panels.coverage(solution, ax=middle, linestyle="none", marker="o")
+        _final_level(solution, middle)
+        middle.legend(frameon=False, loc="lower right")
     panels.density(solution, ax=right)
+    return _with_footnote(figure, caveat(process, solution.times))
+
+
+def _final_level(solution: "Solution", ax: Axes) -> None:
+    if solution.jamming is not None:
+        _level(ax, solution.jamming, r"$\phi_\mathrm{J}$", "--")
+    if solution.equilibrium is not None:
+        _level(ax, solution.equilibrium, "equilibrium, exact", "--")
+
+
+def _isotherm(solution: "Solution", ax: Axes) -> None:
+    """The coverage at rest against k, on both sides of the solution's own."""
+    process, k = solution.process, float(solution.process.desorption)
+    lowest, highest = (bound * float(ends_of(process.model)[1]) for bound in _ISOTHERM_RANGE)
+    rates = np.geomspace(min(max(k / 1e4, lowest), k), max(min(k * 1e4, highest), k), 33)
+    gases = (rsajax.solve(with_desorption(process, rate), np.inf, _BY_EYE) for rate in rates)
+    style.axes(ax).plot(rates, [gas.equilibrium for gas in gases], label="equilibrium, exact")
+    ax.plot(k, solution.coverage.max(), "o", label=f"$k$ = {k:.4g}")
+    ax.legend(frameon=False)
+    ax.set(
+        xscale="log", xlabel=style.desorption_label(process.lattice), ylabel=style.COVERAGE_LABEL
+    )
+
+
+def _with_footnote(figure: Figure, note: str) -> Figure:
+    if note:
+        figure.supxlabel(note, fontsize="small")
     return figure
 
 
 def of_simulation(simulation: "Simulation") -> Figure:
     figure, (left, middle, right) = style.panels(3)
+    process, latest = simulation.process, simulation.times.max()
     panels.strip(simulation, left)
-    t = _time_axis(simulation.times, float(ends_of(simulation.model)[1]))
-    panels.coverage(simulation.process, t, middle, label="master equation")
+    t = time_axis(process, simulation.times)
+    if process.desorption is None:
+        panels.coverage(process, t, middle, label="master equation")
+        panels.density(rsajax.solve(process, latest, 1e-5), simulation, right)
+    else:
+        has_density = latest <= latest_drawn(process)
+        closure = rsajax.solve(process, np.append(t, latest) if has_density else t, _BY_EYE)
+        panels.coverage(closure, ax=middle, label="closure")
+        _final_level(closure, middle)
+        if has_density:
+            panels.density(closure, simulation, right, time=latest)
+        else:
+            _spacings_alone(simulation, right)
     panels.coverage(simulation, ax=middle, label="simulation")
     middle.legend(frameon=False, loc="lower right")
-    panels.density(
-        rsajax.solve(simulation.process, simulation.times.max(), 1e-5), simulation, right
-    )
-    return figure
+    return _with_footnote(figure, caveat(process, t))
+
+
+def _spacings_alone(simulation: "Simulation", ax: Axes) -> None:
+    lattice, spacings = simulation.process.lattice, simulation.spacings()
+    bins = np.arange(spacings.min() - 0.5, spacings.max() + 1) if lattice and spacings.size else 90
+    ax.stairs(*np.histogram(spacings, bins), fill=True, color=style.SKY, label="simulation")
+    ax.set(xlabel=style.length_label("spacing $x$", lattice), ylabel="spacings in each bin")
+    ax.legend(frameon=False, title="too late for the closure")
 
 
 def of_fit(result: "Fit") -> Figure:

@@ -86,7 +86,7 @@ def _isotherm(solution: "Solution", ax: Axes) -> None:
     lowest, highest = (bound * float(ends_of(process.model)[1]) for bound in _ISOTHERM_RANGE)
     rates = np.geomspace(min(max(k / 1e4, lowest), k), max(min(k * 1e4, highest), k), 33)
     gases = (rsajax.solve(with_desorption(process, rate), np.inf, _BY_EYE) for rate in rates)
-    style.axes(ax).plot(rates, [gas.equilibrium for gas in gases], label="equilibrium, exact")
+    style.axes(ax).plot(rates, [gas.coverage[0] for gas in gases], label="equilibrium, exact")
     ax.plot(k, solution.coverage.max(), "o", label=f"$k$ = {k:.4g}")
     ax.legend(frameon=False)
     ax.set(

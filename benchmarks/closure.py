@@ -3,6 +3,7 @@
 All solve the same equations, with the exact Jacobian. SciPy gets a nucleosome's, written again in
 NumPy so that no call crosses into JAX. Diffrax takes minutes over those, so it gets a reach of 20.
 Errors are against rsajax's stepper at three times the resolution, on the same equations.
+rsajax itself groups the nucleosome's long intervals, and its error includes what that costs.
 """
 
 import functools
@@ -19,13 +20,21 @@ import scipy.linalg
 from measure import once, repeated
 
 import rsajax as rsa
+from rsajax.models.process import span_of
 from rsajax.solver.desorption import closure, on_sites
+
+
+def every_site(process: rsa.Process) -> closure.Network:
+    """The closure's equations as they stand, with an unknown for every length under 4 reaches."""
+    x = np.arange(4.0 * span_of(process))
+    return on_sites.network(process, on_sites.Grouping(x.size, x, 0 * x + 1, np.zeros((0, 0))))
+
 
 K = 1e-4
 TIMES = np.geomspace(1e-3, 10 / K, 100)
 PROCESS = rsa.Process(rsa.Nucleosome(), lattice=True, desorption=K)
 SMALL = rsa.Process(rsa.Exponential(1.25, 0, 20), lattice=True, desorption=K)
-NETWORK = on_sites.network(PROCESS, 4)
+NETWORK = every_site(PROCESS)
 X, OMEGA, SPLITTING = map(np.asarray, (NETWORK.x, NETWORK.omega, NETWORK.splitting))
 END, SIZE = X.size, np.sum(1 - OMEGA)
 START = np.append(np.zeros(END), [1e-30 / END, 1.0])
@@ -89,7 +98,7 @@ def with_scipy(rtol: float) -> np.ndarray:
 
 @jax.jit
 def with_diffrax(rtol: float) -> jax.Array:
-    network = on_sites.network(SMALL, 4)
+    network = every_site(SMALL)
     own_rate, _ = closure.equations(network, K)
     start = jnp.zeros(network.x.size + 2).at[-2:].set(START[-2:])
     found = diffrax.diffeqsolve(
@@ -109,7 +118,7 @@ def covered(network: closure.Network, states: jax.Array) -> jax.Array:
 
 @jax.jit
 def finest(process: rsa.Process) -> jax.Array:
-    network = on_sites.network(process, 4)
+    network = every_site(process)
     return covered(network, jax.vmap(closure.integrate(network, K, TIMES[-1], 3.0).at)(TIMES))
 
 

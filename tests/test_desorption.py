@@ -122,7 +122,7 @@ def test_each_event_conserves_length_and_the_jacobian_is_that_of_the_rate(lattic
     def check(process):
         gas = desorption.evolve(process, np.inf, None, Effort(1, at_rest=True))
         net = (
-            on_sites.network(process, 4)
+            on_sites.network(process, on_sites.grouping(36, 4, 1.0))
             if lattice
             else on_panels.network(process, gas, 9.0, None, 4, 0.4)[0]
         )
@@ -235,3 +235,16 @@ def test_a_sweep_over_desorption_equals_single_calls_and_marks_its_approximation
     at_rest = rsa.sweep(rsa.Hard, {"size": 1, "desorption": 1, "time": np.inf}, gradients=True)
     w = scipy.special.lambertw(1).real
     assert at_rest["d_desorption"] == approx([-w / (1 + w) ** 3])
+
+
+@SLOW
+@pytest.mark.parametrize(("core", "error"), [(0, 3e-7), (28, 2e-5)])
+def test_grouping_the_long_intervals_of_a_lattice_costs_its_stated_error(core, error):
+    model, times = rsa.Exponential(0.6 if core == 0 else 0.2, core, 40), np.geomspace(1e-2, 1e6, 30)
+    for k in (10, 0.1, 1e-3):
+        grouped, every_site = (
+            rsa.coverage(leaving(model, k), times, resolution=r) for r in (1, 1.4)
+        )
+        np.testing.assert_allclose(grouped, every_site, rtol=0, atol=error)
+    irreversible = rsa.coverage(leaving(model, 0), times)
+    np.testing.assert_allclose(rsa.coverage(leaving(model, 1e-16), times), irreversible, 0, 1e-6)

@@ -4,11 +4,13 @@ import math
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rsajax.models import Process
 from rsajax.models.interface import marks_of
+from rsajax.models.process import span_of
 from rsajax.solver.contract import Effort, Law, capped
 from rsajax.solver.desorption import closure, equilibrium, on_panels, on_sites
 from rsajax.solver.desorption.equilibrium import Gas
@@ -31,7 +33,6 @@ _LEAST_ERROR = 1e-6
 class History(NamedTuple):
     gas: Gas
     trajectory: stepping.Trajectory
-    horizon: Array  # where that ends
     x: Float[Array, " node"]
     end: Array
     edges: Float[Array, " panels+1"] | None  # in the continuum
@@ -62,14 +63,16 @@ def history(process: Process, horizon: Array, size: Array | None, effort: Effort
     horizon = jnp.minimum(horizon, _MOST_TURNOVERS / k)
     # X grows with the resolution, so that two runs also differ by what the tail's form costs.
     reaches = 4 + max(math.ceil(effort.resolution - 1), 0)
-    if process.lattice:
-        network, edges = on_sites.network(process, reaches), None
-    else:
+    if not process.lattice:
         network, edges = on_panels.network(process, gas, horizon, size, reaches, effort.resolution)
+        trajectory = closure.integrate(network, k, horizon, effort.resolution)
+        return History(gas, trajectory, network.x, network.end, edges)
+    groups = on_sites.grouping(span_of(process), reaches, effort.resolution)
+    network = on_sites.network(process, groups)
     trajectory = closure.integrate(network, k, horizon, effort.resolution)
-    return History(
-        gas, trajectory, jnp.minimum(horizon, trajectory.horizon), network.x, network.end, edges
-    )
+    by_site = jax.vmap(groups.to_sites)(trajectory.states[:, :-2])
+    trajectory = trajectory._replace(states=jnp.hstack([by_site, trajectory.states[:, -2:]]))
+    return History(gas, trajectory, jnp.arange(float(by_site.shape[1])), network.end, edges=None)
 
 
 def evolve(
@@ -79,8 +82,8 @@ def evolve(
         return equilibrium.evolve(process, size, effort.resolution)
     if past is None:
         past = history(process, jnp.where(jnp.isinf(time), 0.0, time), size, effort)
-    gas, is_late = past.gas, time > past.horizon
-    y = past.trajectory.at(jnp.where(is_late, past.horizon, time))
+    gas, is_late = past.gas, time > past.trajectory.horizon
+    y = past.trajectory.at(jnp.where(is_late, past.trajectory.horizon, time))
     # The equations are homogeneous, so this takes out the rounding of the total length exactly.
     y = y / (past.x @ y[:-2] + past.end * y[-2] + y[-1])
     m, number, excess = y[:-2], y[-2], y[-1]

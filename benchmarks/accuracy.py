@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 import rsajax as rsa
-from rsajax.models.interface import described
+from rsajax.models.interface import described, ends_of
 from rsajax.solver.interface import CHECK_RESOLUTION, error_estimate
 
 jax.config.update("jax_enable_x64", True)
@@ -87,19 +87,50 @@ def errors_of(model: Any, time: float) -> tuple[float, float]:
     return abs(float(value - truth)), float(error_estimate(rsa.Process(model), value, coarser, 1))
 
 
+def errors_on_every_scale(model: Any, time: float) -> tuple[float, float]:
+    """Against `solve`: the relative error of n, and that of p over its peak."""
+    x = np.random.default_rng(0).uniform(0, 2.2 * float(ends_of(model)[1]), 200)
+    try:
+        number, density = rsa.number_density(model, time), rsa.density(model, time, x)
+    except ValueError:  # too late for the grid
+        return np.nan, np.nan
+    solution = rsa.solve(model, time)
+    (truth,), (total,) = solution.density(x), solution.number_density
+    if total == np.inf:
+        return np.nan, np.nan
+    # The points may all miss a thin peak, which is at least as high as p's mean.
+    peak = max(truth.max(), total / x.max())
+    return abs(number / total - 1), abs(density - truth).max() / peak
+
+
+def draws_of(name: str, options: argparse.Namespace) -> list[tuple[Any, float]]:
+    random = np.random.default_rng(options.seed)
+    return [
+        (FAMILIES[name](random), np.inf if draw % 8 == 0 else log_uniform(random, 0.1, 1e12))
+        for draw in range(options.draws)
+    ]
+
+
+def report_every_scale(options: argparse.Namespace) -> None:
+    print(f"{'family':16} {'n median':>9} {'n worst':>9} {'p median':>9} {'p worst':>9}")
+    for name in options.families:
+        errors = np.array([errors_on_every_scale(*case) for case in draws_of(name, options)])
+        figures = np.nanpercentile(errors, [50, 100], axis=0).T.ravel()
+        print(f"{name:16}", *(f"{figure:9.0e}" for figure in figures), flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("families", nargs="*", default=FAMILIES)
+    parser.add_argument("--density", action="store_true", help="of n and p, against solve")
     options = parser.parse_args()
+    if options.density:
+        return report_every_scale(options)
     print(f"{'family':16} {'median':>8} {'99%':>8} {'worst':>8} {'/sweep':>8}  worst case")
     for name in options.families:
-        random = np.random.default_rng(options.seed)
-        cases = [
-            (FAMILIES[name](random), np.inf if draw % 8 == 0 else log_uniform(random, 0.1, 1e12))
-            for draw in range(options.draws)
-        ]
+        cases = draws_of(name, options)
         errors, estimates = np.transpose([errors_of(*case) for case in cases])
         model, time = cases[np.nanargmax(errors)]
         figures = " ".join(f"{error:8.0e}" for error in np.nanpercentile(errors, [50, 99, 100]))

@@ -17,6 +17,8 @@ ENDS = ("core", "reach", "smallest", "largest")
 _EPILOG = f"""With --core and --reach it searches all repulsive potentials, and with --smallest and
 --largest all size distributions. With a MODEL it ascends within that family.
 With --lattice it finds the energy at each whole distance, or the share of each whole size.
+With --desorption a finite horizon is judged by an approximate closure, and the result is then
+simulated; the horizon inf is the exact equilibrium.
 Ctrl-C stores the best design so far, marked as unfinished.
 
 {LISTING_WITH_FILES}
@@ -25,6 +27,7 @@ examples:
   rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/
   rsajax optimize --core 1 --reach 1.4 --target 0.9 --max-energy 4 --steps 1
   rsajax optimize --core 10 --reach 14 --lattice --horizon 1e6
+  rsajax optimize --core 10 --reach 14 --lattice --desorption 1e-3 --horizon 1e4
   rsajax optimize power-law --mu 1 --core 1 --reach 1.4 --horizon 1e6"""
 
 

@@ -103,9 +103,15 @@ def advance(
         point, state = optax.tree.where(is_lost, (best.point, climber.state), (moved, made.state))
         return Climbers(point, state, best)
 
+    def update_all(climbers: Climbers) -> Climbers:
+        # Under vmap the closure could not skip the steps that lie past the horizon.
+        if problem.is_on_closure:
+            return jax.lax.map(update, climbers)
+        return jax.vmap(update)(climbers)
+
     def step(climbers: Climbers, index: Array) -> tuple[Climbers, Array]:
         wanted = (index < count) & ~jnp.all(is_settled(climbers.state))
-        climbers = jax.lax.cond(wanted, jax.vmap(update), lambda same: same, climbers)
+        climbers = jax.lax.cond(wanted, update_all, lambda same: same, climbers)
         return climbers, climbers.best.score
 
     return jax.lax.scan(step, climbers, jnp.arange(_CHUNK))

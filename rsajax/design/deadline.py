@@ -31,15 +31,23 @@ def first_guess(target: float, limit: float, reach: float) -> float:
     return math.exp(min(e_folds, _LATEST_GUESS)) / reach
 
 
-def shortest_horizon(searcher: Searcher, target: float, reach: float, monitor: Monitor) -> float:
-    def sketch(horizon: float) -> float:
-        return searcher.climb(horizon, monitor, thorough=False)
+def sketched_horizon(
+    searcher: Searcher, target: float, reach: float, monitor: Monitor, latest: float = math.inf
+) -> float:
+    """Roughly the shortest, by quick searches; about `latest` if that is too soon."""
 
+    def sketch(horizon: float) -> float:
+        return searcher.climb(horizon, monitor, thorough=False) if horizon < latest else 1.0
+
+    guess = _EARLIEST_SKETCH / reach
+    return time_of(sketch, target, guess, reach, _SKETCH_STRIDE, _SKETCH_TOLERANCE)
+
+
+def shortest_horizon(searcher: Searcher, target: float, reach: float, monitor: Monitor) -> float:
     def follow(horizon: float) -> float:
         return searcher.follow(horizon, monitor)
 
-    guess = _EARLIEST_SKETCH / reach
-    horizon = time_of(sketch, target, guess, reach, _SKETCH_STRIDE, _SKETCH_TOLERANCE)
+    horizon = sketched_horizon(searcher, target, reach, monitor)
     searcher.climb(horizon, monitor, thorough=True)
     with monitor.aside():
         return time_of(follow, target, horizon, reach, _FOLLOW_STRIDE, _FOLLOW_TOLERANCE)

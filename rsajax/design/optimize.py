@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,11 +13,12 @@ from jaxtyping import Array
 from rsajax import _checks
 from rsajax.design import deadline
 from rsajax.design.ascent import DEFAULT_OPTIMIZER
+from rsajax.design.desorption import DesorptionSearch
 from rsajax.design.families import Steps, family_of, sites_of
 from rsajax.design.monitor import Monitor, monitoring
 from rsajax.design.optimizers import check_optimizer
 from rsajax.design.problem import Problem, Searcher
-from rsajax.design.result import REPORT_RESOLUTION, Design, Interrupted
+from rsajax.design.result import REPORT_RESOLUTION, UNFINISHED, Design, Interrupted
 from rsajax.design.search import StaircaseSearch
 from rsajax.design.site_search import SiteSearch
 from rsajax.design.size_search import SizeSearch
@@ -61,7 +63,6 @@ _STUCK = (
     "The optimizer never improved on its start. Either that is an optimum, or the optimizer's "
     "steps are too long, or go the wrong way."
 )
-_UNFINISHED = "Unfinished: the search was interrupted, and this is the best design so far."
 
 
 def optimize(
@@ -82,6 +83,7 @@ def optimize(
     seed: int = 0,
     progress: bool = False,
     lattice: bool = False,
+    desorption: float | None = None,
 ) -> Design:
     """Find the repulsive potential, or the size distribution, that covers the line best.
 
@@ -104,17 +106,20 @@ def optimize(
         progress: show progress on standard error, if that is a terminal.
         lattice: design for the lattice, as `Process` defines it. The search is then over the
             energy at each whole distance, or the share of each whole size.
+        desorption: k, as `Process` defines it. A finite horizon is then judged by the approximate
+            closure, and the result is simulated; a `RuntimeWarning` says if that contradicts it,
+            or would take too long. The horizon `inf` is the exact equilibrium.
 
     Raises:
         Interrupted: on Ctrl-C; a `KeyboardInterrupt` that holds the best design so far.
     """
     subject = _start(model, core, reach, smallest, largest, lattice)
+    if desorption is not None:
+        subject = _leaving(as_process(subject), desorption)
     if _checks.is_traced(subject, horizon, target, max_energy, size):
         raise TypeError("optimize is eager: it cannot run under jit, vmap or grad")
     process, footprint, _ = prepare(subject, size)
-    start = process.model
-    if process.desorption is not None:
-        raise ValueError("desorption cannot be designed for")
+    start, stays = process.model, process.desorption is None
     low, high = map(float, ends_of(start))
     if process.lattice and low < high and sites_of(start).size == 0:
         raise ValueError(
@@ -122,7 +127,7 @@ def optimize(
             "nothing to design on a lattice"
         )
     limit = _limit(process)
-    is_bound = size is None and is_product(start)
+    is_bound = stays and size is None and is_product(start)
     horizon, target = _goal(horizon, target, limit if is_bound else 1.0, objective)
     cap = _cap(max_energy, start)
     seed, iterations = _checks.as_count("seed", seed, 0), _checks.as_count("iterations", iterations)
@@ -143,7 +148,8 @@ def optimize(
         target=target,
         lattice=process.lattice,
     )
-    if horizon == math.inf and all(x is None for x in (model, steps, cap, size, objective)):
+    is_free = all(x is None for x in (model, steps, cap, size, objective))
+    if horizon == math.inf and stays and is_free:
         return dataclasses.replace(request, note=_why_none_is_best(process))
 
     if target is not None:
@@ -156,29 +162,50 @@ def optimize(
         cascade=can_cascade(process, footprint),
         resolution=_LATTICE_RESOLUTION if process.lattice else _SEARCH_RESOLUTION,
     )
-    searcher: Searcher
-    if model is None and process.lattice:
-        searcher = SiteSearch(problem, start, cap, steps, iterations, seed)
-    elif model is None:
-        family = Steps(np.asarray(low), np.asarray(high), cap, leaves_gaps(start))
-        if family.as_sizes and steps is None and objective is None:
-            searcher = SizeSearch(problem, family, iterations, seed)
-        else:
-            searcher = StaircaseSearch(problem, family, steps, iterations, seed)
-    else:
-        own_family, point = family_of(start, cap, process.lattice)
-        if optimizer is not None:
-            check_optimizer(optimizer, point.size)
+
+    def searcher_for(problem: Problem) -> Searcher:
+        if model is None:
+            return _search_from_ends(problem, start, cap, steps, iterations, seed)
+        family, point = family_of(start, cap, process.lattice)
         method = DEFAULT_OPTIMIZER if optimizer is None else optimizer
-        searcher = FamilyAscent(problem, own_family, point, cap, method, iterations)
+        return FamilyAscent(problem, family, point, cap, method, iterations)
+
+    if optimizer is not None:
+        check_optimizer(optimizer, family_of(start, cap, process.lattice)[1].size)
     with monitoring(progress) as monitor:
-        design = _run(searcher, request, high, monitor)
+        if stays:
+            design = _run(searcher_for(problem), request, high, monitor)
+        else:
+            design = DesorptionSearch(
+                problem=problem,
+                searcher_for=searcher_for,
+                start=start,
+                from_ends=model is None,
+                cap=cap,
+                optimizer=optimizer,
+                iterations=iterations,
+                request=request,
+            ).run(monitor)
     if monitor.interrupted:
         raise Interrupted(design)
+    if design.confirmation is not None and design.confirmation.reason:
+        warnings.warn(design.confirmation.reason, RuntimeWarning, stacklevel=2)
     scores = design.history
     if optimizer is not None and target is None and scores.size > 1 and scores[-1] == scores[0]:
         return dataclasses.replace(design, note=f"{_STUCK} {design.note}".strip())
     return design
+
+
+def _search_from_ends(
+    problem: Problem, start: Model, cap: Any, steps: int | None, iterations: int, seed: int
+) -> Searcher:
+    if problem.setting.lattice:
+        return SiteSearch(problem, start, cap, steps, iterations, seed)
+    low, high = (np.asarray(float(end)) for end in ends_of(start))
+    family = Steps(low, high, cap, leaves_gaps(start))
+    if family.as_sizes and steps is None and problem.objective is None:
+        return SizeSearch(problem, family, iterations, seed)
+    return StaircaseSearch(problem, family, steps, iterations, seed)
 
 
 def _run(searcher: Searcher, request: Design, reach: float, monitor: Monitor) -> Design:
@@ -226,7 +253,7 @@ def _run(searcher: Searcher, request: Design, reach: float, monitor: Monitor) ->
         history=np.array(monitor.history),
         optimality=optimality,
         finished=finished,
-        note=note if finished else _UNFINISHED,
+        note=note if finished else UNFINISHED,
     )
 
 
@@ -282,6 +309,12 @@ def _start(
     if not _checks.is_traced(start) and ends_of(start)[0] == ends_of(start)[1]:
         raise ValueError("{} must be greater than {}, or there is nothing to design".format(*names))
     return Process(start, lattice=lattice)
+
+
+def _leaving(process: Process, desorption: Any) -> Process:
+    if process.desorption is not None:
+        raise ValueError("desorption is given twice: the process has its own")
+    return Process(process.model, **settings_of(process), desorption=desorption)
 
 
 def _goal(horizon: Any, target: Any, limit: float, objective: Any) -> tuple[float, float | None]:

@@ -26,6 +26,11 @@ class Problem(eqx.Module):
     objective: Callable[[Model], Array] | None
     cascade: bool  # as `solver.interface.can_cascade` finds it for the design's ends
     resolution: float = 1.0
+    at_rest: bool = False  # with desorption: the score is the gas's, whatever the horizon
+
+    @property
+    def is_on_closure(self) -> bool:
+        return self.setting.desorption is not None and not self.at_rest
 
     def at(self, horizon: float) -> "Problem":
         return eqx.tree_at(lambda problem: problem.horizon, self, np.asarray(horizon, float))
@@ -34,7 +39,9 @@ class Problem(eqx.Module):
         if self.objective is not None:
             return self.objective(model)
         process = self.process(model)
-        return bare_coverage(process, self.horizon, self.size, self.resolution, self.cascade)
+        return bare_coverage(
+            process, self.horizon, self.size, self.resolution, self.cascade, self.at_rest
+        )
 
     def process(self, model: Model) -> Process:
         return with_model(self.setting, model)

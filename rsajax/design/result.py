@@ -6,13 +6,16 @@ import math
 import numpy as np
 
 from rsajax._text import Shown, Table, with_error
+from rsajax.design.confirmation import Confirmation
 from rsajax.design.sensitivity import Optimality
 from rsajax.models import Model, Process
 from rsajax.models.interface import described, ends_of
+from rsajax.models.process import in_words
 from rsajax.theory import RENYI, kmer_coverage
 
 # The coverage that a report quotes is computed at this resolution, or at twice it if need be.
 REPORT_RESOLUTION = 3.0
+UNFINISHED = "Unfinished: the search was interrupted, and this is the best design so far."
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -25,6 +28,7 @@ class Design(Shown):
         coverage: φ at the horizon, from a finer grid than the search used.
         error: an estimate of the absolute error of `coverage`.
         limit: φ_opt for these ends, which bounds φ when the footprint is σ, but not for a kernel.
+            NaN with desorption, where there is no such bound.
         history: the best value of the objective so far, after each update.
         optimality: the first-order check, `.gain` per kT at `.x`; None if it was not made.
         finished: False if the search was interrupted.
@@ -32,6 +36,9 @@ class Design(Shown):
         seed, size, max_energy, steps, target: as they were given.
         process: the design in the process for which it was made.
         lattice: True if that is on a lattice, as `limit` then is, also where there is no model.
+        confirmation: with desorption and a finite horizon, `coverage` is the closure's, which is
+            approximate, and `error` covers its numerics only. This then holds the simulated
+            `.coverage`, its standard `.error`, and a `.verdict`. Otherwise it is None.
     """
 
     model: Model | None
@@ -50,6 +57,7 @@ class Design(Shown):
     target: float | None = None
     process: Process | None = None
     lattice: bool = False
+    confirmation: Confirmation | None = None
 
     def __post_init__(self) -> None:
         if self.process is None and self.model is not None:
@@ -59,14 +67,28 @@ class Design(Shown):
         rows = [
             ("design", "none" if self.model is None else described(self.model, 6)),
             ("horizon", f"{self.horizon:.8g}"),
-            ("coverage", " ± ".join(with_error(self.coverage, self.error))),
-            *self._hard_rods(),
-            ("φ_opt", f"{self.limit:.10f}"),
+            *self._coverages(),
         ]
+        if self.process is not None and self.process.desorption is not None:
+            rows.insert(1, ("process", in_words(self.process)))
+        else:
+            rows += [*self._hard_rods(), ("φ_opt", f"{self.limit:.10f}")]
         if self.optimality is not None:
             gain, x = self.optimality
             rows.append(("best small change", f"gains {gain:.1e} per kT, at x = {x:.6g}"))
         return [Table(rows, has_header=False), self.note]
+
+    def _coverages(self) -> list[tuple[str, str]]:
+        solved, checked = " ± ".join(with_error(self.coverage, self.error)), self.confirmation
+        if checked is None:
+            return [("coverage", solved)]
+        simulated = "none"
+        if checked.coverage is not None and checked.error is not None:
+            simulated = " ± ".join(with_error(checked.coverage, checked.error))
+        return [
+            ("coverage", f"{solved} (closure, approximate)"),
+            ("simulated", f"{simulated} ({checked.verdict})"),
+        ]
 
     def _hard_rods(self) -> list[tuple[str, str]]:
         """The row that says where hard rods of the design's reach jam."""

@@ -24,6 +24,8 @@ from rsajax.solver.interface import bare_coverage, distance_rules, prepare, requ
 # responses good to 1e-10, that leaves about 1e-5 of its peak, and blurs a jump no further.
 _STENCIL = 1e-4
 _RESOLUTION = 2.0
+# The closure is dear, and its numerics at this resolution err far less than it does itself.
+_CLOSURE_RESOLUTION = 1.0
 # The check looks at this many evenly spaced places, and at each mark. Each costs a solve.
 _EVEN_PROBES = 48
 # V falls at a place if it drops by this many kT, well above rounding, between points that lie
@@ -50,34 +52,41 @@ class Optimality(NamedTuple):
     x: float
 
 
+def _is_at_rest(process: Process, time: Any) -> bool:
+    return process.desorption is not None and bool(time == np.inf)
+
+
 @eqx.filter_jit
-def _response(process: Process, time: Any, size: Any, place: Any) -> Array:
+def _response(process: Process, time: Any, size: Any, place: Any, at_rest: bool) -> Array:
     """∫ δφ/δV dx from the core to `place`."""
 
     def raised_by(amount: Array) -> Array:
         raised = with_model(process, Raised(process.model, place, amount))
-        return bare_coverage(raised, time, size, _RESOLUTION)
+        return bare_coverage(raised, time, size, _RESOLUTION, at_rest=at_rest)
 
     return jax.jvp(raised_by, (jnp.zeros(()),), (jnp.ones(()),))[1]
 
 
 def _responses(process: Process, time: Any, size: Any, places: np.ndarray) -> np.ndarray:
-    values = [_response(process, np.asarray(time), size, np.asarray(x)) for x in places.ravel()]
+    time, at_rest = np.asarray(time), _is_at_rest(process, time)
+    values = [_response(process, time, size, np.asarray(x), at_rest) for x in places.ravel()]
     return require_numbers(process.model, np.reshape(values, places.shape))
 
 
 @eqx.filter_jit
-def _site_gradient(process: Process, time: Any, size: Any, lift: Any) -> Array:
+def _site_gradient(process: Process, time: Any, size: Any, lift: Any, at_rest: bool) -> Array:
     def raised_by(amounts: Array) -> Array:
         raised = with_model(process, RaisedSites(process.model, amounts))
-        return bare_coverage(raised, time, size, _RESOLUTION)
+        resolution = _RESOLUTION if process.desorption is None else _CLOSURE_RESOLUTION
+        return bare_coverage(raised, time, size, resolution, at_rest=at_rest)
 
     return jax.grad(raised_by)(jnp.full(span_of(process) + 1, lift))
 
 
 def _site_slopes(process: Process, time: Any, size: Any, x: Any, lift: float = 0.0) -> np.ndarray:
     """∂φ/∂V at the whole distances `x` of a lattice, once all of V is raised by `lift`."""
-    slopes = np.asarray(_site_gradient(process, np.asarray(time), size, np.asarray(lift)))
+    at_rest = _is_at_rest(process, time)
+    slopes = np.asarray(_site_gradient(process, np.asarray(time), size, np.asarray(lift), at_rest))
     return require_numbers(process.model, slopes[np.asarray(x, int)])
 
 
@@ -91,6 +100,9 @@ def sensitivity(
 
     On a lattice it is ∂φ/∂V(x), per kT, at the whole x from the core to below the reach.
     A `Kernel` has no V, and is refused.
+
+    With desorption it is exact at t = inf. At a finite t it is the closure's, and so approximate,
+    and is for the lattice only.
     """
     if _checks.is_traced(model, t, x, size):
         raise TypeError("sensitivity is eager: under a transformation, differentiate coverage")
@@ -105,6 +117,11 @@ def sensitivity(
         is_site = Rule("x", f"be above 0 and below the reach, {end:g}", x, (x > 0) & (x < end))
         _checks.enforce([*distance_rules(process, x), is_site])
         return _site_slopes(process, time, footprint, x)
+    if process.desorption is not None and time < np.inf:
+        raise ValueError(
+            "t must be inf for the sensitivity with desorption in the continuum, as the closure's "
+            "grid is too coarse for it: use a lattice, or differentiate coverage"
+        )
     low, high = (np.clip(x + side * _STENCIL * (end - start) / 2, start, end) for side in (-1, 1))
     below, above = _responses(process, time, footprint, np.stack([low, high]))
     return (above - below) / (high - low)

@@ -9,6 +9,7 @@ from rsajax.design.ascent import Climbers, ascend
 from rsajax.design.families import Family, built
 from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Problem
+from rsajax.design.quasi_newton import is_settled
 from rsajax.design.sensitivity import Optimality, optimality
 from rsajax.models import Model
 from rsajax.models.interface import is_product
@@ -26,6 +27,7 @@ class FamilyAscent:
     ) -> None:
         self.problem, self.family, self.point = problem, family, point
         self.cap, self.optimizer, self.iterations = cap, optimizer, iterations
+        self.has_settled = False  # in the last ascent; only our own optimiser can say
 
     @property
     def model(self) -> Model:
@@ -40,7 +42,8 @@ class FamilyAscent:
         if self.problem.objective is not None or not is_product(self.model):
             return None
         problem = self.problem
-        return optimality(problem.process(self.model), problem.horizon, problem.size, self.cap)
+        time = math.inf if problem.at_rest else problem.horizon
+        return optimality(problem.process(self.model), time, problem.size, self.cap)
 
     def follow(self, horizon: float, monitor: Monitor) -> float:
         def watch(climbers: Climbers, scores: np.ndarray) -> None:
@@ -52,4 +55,5 @@ class FamilyAscent:
         self.problem = self.problem.at(horizon)
         starts = self.point[None]
         climbers = ascend(self.problem, self.family, starts, self.iterations, self.optimizer, watch)
+        self.has_settled = bool(np.all(is_settled(climbers.state)))
         return float(climbers.best.score[0])

@@ -12,6 +12,10 @@ from rsajax.sweeps.points import Points, arguments_in
 
 # The room for one design. On a lattice it has an energy for every site.
 _DESIGN_BYTES, _LATTICE_DESIGN_BYTES = 4096, 65536
+_RESULTS = ("time", "coverage", "error", "status", "limit", "optimality_gain", "model", "args")
+# With desorption, the coverage may be the closure's, and these say what a simulation made of it.
+_CONFIRMATION = ("approximate", "simulated_coverage", "simulated_error", "verdict", "note")
+_TEXTS = ("status", "model", "verdict", "note")
 
 
 class DesignJob:
@@ -27,9 +31,9 @@ class DesignJob:
         "size",
         "target",
         "horizon",
+        "desorption",
     )
     most_points, chunk_rows = 100_000, 1
-    _results = ("time", "coverage", "error", "status", "limit", "optimality_gain", "model", "args")
 
     def __init__(self, points: Points, seed: int, lattice: bool) -> None:
         self.layout, self.seed, self.lattice = points.layout(), seed, lattice
@@ -40,6 +44,7 @@ class DesignJob:
             raise ValueError("give either a horizon or a target")
         self.settings: dict[str, Any] = {"model": "optimize", "seed": seed}
         self.settings["process"] = {"lattice": True} if lattice else {}
+        self._results = _RESULTS + (_CONFIRMATION if "desorption" in given else ())
         self.columns = [*points.columns, *self._results]
 
     def fingerprint(self, points: Points) -> None:
@@ -64,7 +69,13 @@ class DesignJob:
             design = optimize(**request, seed=self.seed, lattice=self.lattice)
         except ValueError as error:
             return {"time": request.get("horizon"), "status": f"invalid: {error}"}
-        found = {"time": design.horizon, "coverage": design.coverage, "error": design.error}
+        found: dict[str, Any] = {"time": design.horizon}
+        found |= {"coverage": design.coverage, "error": design.error}
+        if "desorption" in request:
+            found["note"] = design.note.replace("\n", " ")
+        if (checked := design.confirmation) is not None:
+            found |= {"simulated_coverage": checked.coverage, "simulated_error": checked.error}
+            found["verdict"] = checked.verdict
         gain = None if design.optimality is None else design.optimality.gain
         return (
             found
@@ -75,13 +86,11 @@ class DesignJob:
     def table(self, rows: np.ndarray, result: np.ndarray) -> list[list[Any]]:
         def cell(record: dict[str, Any], name: str) -> Any:
             value = record.get(name)
+            if name == "approximate":
+                return "verdict" in record
             if name == "args":
                 return json.dumps(value) if value else ""
-            return (
-                value or ""
-                if name in ("status", "model")
-                else float("nan" if value is None else value)
-            )
+            return value or "" if name in _TEXTS else float("nan" if value is None else value)
 
         records = (json.loads(slot.tobytes()) for slot in result)
         return [

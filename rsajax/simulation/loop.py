@@ -112,9 +112,9 @@ def advance(
     draws: np.ndarray,
     until: float,
 ) -> int:
-    """Go on, in place, until that time, or until the slots or the rows of `draws` run out.
+    """Go on, in place, until that time, or until the slots or the uniform `draws` run out.
 
-    Returns the number of rows used. `states` holds one `STATE`.
+    Returns the number of draws used. `states` holds one `STATE`.
     """
     state, reach = states[0], tables.edges[-1]
     edges, level, slope, below = tables.edges, tables.level, tables.slope, tables.below
@@ -182,29 +182,31 @@ def advance(
         state["departures"] += 1
         _set_rate(tree, slot, 0.0)
 
-    for used in range(len(draws)):
-        if state["count"] == particles.size:
-            return used
+    used = 0
+    while used + DRAWS <= draws.size and state["count"] < particles.size:
+        for_wait, for_slot = draws[used], draws[used + 1]
+        used += 2
         total = tree[1] if state["count"] else length
-        moment = state["clock"] - math.log(1 - draws[used, 0]) / total
+        moment = state["clock"] - math.log(1 - for_wait) / total
         if not moment < until:  # waits have no memory, so the next call may draw a new one
             state["clock"] = until
-            return used + 1
+            break
         state["clock"] = moment
 
         if state["count"] == 0:
-            position = draws[used, 1] * length
+            position = for_slot * length
             first = occupy(np.floor(position) if lattice else position)
             join(first, first, length)
             refresh(first)
             continue
-        slot, mass = _pick(tree, draws[used, 1] * total)
+        slot, mass = _pick(tree, for_slot * total)
         chosen = particles[slot]
         left, right, y = chosen["left"], chosen["right"], chosen["interval"]
         # A rate of leaving that is lost in rounding beside that of landing is never chosen.
         if mass < chosen["landing"] or chosen["landing"] == tree[particles.size + slot]:
-            signed = 2 * draws[used, 2] - 1
-            shorter = shorter_child(y, abs(signed), draws[used, 3], draws[used, 4])
+            signed = 2 * draws[used] - 1
+            shorter = shorter_child(y, abs(signed), draws[used + 1], draws[used + 2])
+            used += 1 if lattice else 3
             before, after = (shorter, y - shorter) if signed < 0 else (y - shorter, shorter)
             left, new = slot, occupy(chosen["position"] + before)
             join(left, new, before)
@@ -217,4 +219,4 @@ def advance(
             join(left, right, particles[left]["interval"] + y)
         refresh(left)
         refresh(right)
-    return len(draws)
+    return used

@@ -10,8 +10,8 @@ from rsajax.simulation import loop
 from rsajax.simulation.rings import Snapshots
 from rsajax.simulation.tables import Tables
 
-# The compiled loop returns after this many events, a few milliseconds, which lets Ctrl-C through.
-_BATCH = 16384
+# The compiled loop returns after this many draws, a few milliseconds, which lets Ctrl-C through.
+_BATCH = 32768
 _FIRST_SLOTS = 16  # doubled whenever they are full
 # A trial run ends after this many events, a tenth of a second.
 _TRIAL_EVENTS = 400_000
@@ -19,19 +19,20 @@ _SECONDS_BEFORE_PROGRESS = 1.0
 
 
 class Draws:
-    """Uniform numbers for the loop, a row an event. NumPy draws them, so a seed means one run."""
+    """Uniform numbers for the loop. NumPy draws them, so a seed means one run."""
 
     def __init__(self, seed: int) -> None:
         self._random = np.random.default_rng(seed)
-        self._rows = np.zeros((0, loop.DRAWS))
+        self._batch, self._used = np.empty(_BATCH), _BATCH
 
     def unused(self) -> np.ndarray:
-        if not len(self._rows):
-            self._rows = self._random.random((_BATCH, loop.DRAWS))
-        return self._rows
+        if self._used + loop.DRAWS > _BATCH:
+            self._random.random(out=self._batch)
+            self._used = 0
+        return self._batch[self._used :]
 
     def discard(self, count: int) -> None:
-        self._rows = self._rows[count:]
+        self._used += count
 
 
 class Ring:

@@ -18,7 +18,7 @@ CASES = {
     "a power law on the line": rsa.Process(rsa.PowerLaw(4, 1, 1.4), desorption=1e-3),
 }
 REACHES, TURNOVERS = 1000, 100  # the length of a ring, and kt
-RINGS, REPEATS = 8, 3  # the Python loop runs one ring
+RINGS, REPEATS = 16, 3  # the Python loop runs one ring
 
 
 class Law:

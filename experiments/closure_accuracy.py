@@ -29,6 +29,14 @@ class Row(NamedTuple):
     def miss(self) -> float:
         return self.closure_coverage - self.simulated_coverage
 
+    @property
+    def number_miss(self) -> float:
+        return self.closure_number_density / self.simulated_number_density - 1
+
+    @property
+    def relative_error(self) -> float:
+        return self.number_density_error / self.simulated_number_density
+
 
 CASES = {
     "Hard(10) on the lattice": Case(rsa.Hard(10), True, 10),
@@ -84,6 +92,12 @@ for name, ax in zip(CASES, axes, strict=True):
         print(f"  k/reach = {rate:g}: {verdict(rows)}", flush=True)
         points = np.transpose([(row.kt, row.miss, row.standard_error) for row in rows])
         ax.errorbar(*points, marker="o", markersize=3, label=f"$k/a$ = {rate:g}")
+    own = (row for row in table if row.case == name)
+    worst = max(own, key=lambda row: abs(row.number_miss) - 3 * row.relative_error)
+    place = f"k/reach = {worst.k_over_reach:g}, kt = {worst.kt:g}"
+    print(
+        f"  n is most clearly off at {place}: {worst.number_miss:+.1%} ± {worst.relative_error:.1%}"
+    )
     ax.axhspan(-GOOD, GOOD, color="0.9", zorder=0)
     ax.set(xscale="log", xlabel="$kt$", title=name)
     if ax is not axes[0]:

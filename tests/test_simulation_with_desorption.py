@@ -147,6 +147,12 @@ def test_a_run_without_an_end_in_sight_is_refused(times, options, message):
         rsa.simulate(RODS, times, **options)
 
 
+def test_a_ring_that_outgrows_its_slots_is_refused(monkeypatch):
+    monkeypatch.setattr(turnover, "_MOST_SLOTS", 256)
+    with pytest.raises(ValueError, match="at most 256 particles: lower length"):
+        rsa.simulate(RODS, 9, length=1000)
+
+
 def test_the_command_names_the_process(capsys):
     words = "simulate hard --size 2 --lattice --desorption 0.5 --time 1 --length 100"
     status, output, messages = command(capsys, *words.split())

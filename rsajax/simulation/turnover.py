@@ -12,7 +12,7 @@ from rsajax.simulation.tables import Tables
 
 # The compiled loop returns after this many draws, a few milliseconds, which lets Ctrl-C through.
 _BATCH = 32768
-_FIRST_SLOTS = 16  # doubled whenever they are full
+_FIRST_SLOTS, _MOST_SLOTS = 16, 2**24  # doubled whenever they are full; the most take 1 GB
 # A trial run ends after this many events, a tenth of a second.
 _TRIAL_EVENTS = 400_000
 _SECONDS_BEFORE_PROGRESS = 1.0
@@ -75,6 +75,11 @@ class Ring:
     def _add_slots(self) -> None:
         old = self._particles.size
         slots = max(2 * old, _FIRST_SLOTS)
+        if slots > _MOST_SLOTS:
+            raise ValueError(
+                f"with desorption a ring holds at most {_MOST_SLOTS:,} particles: lower length, "
+                "and raise replicas"
+            )
         added = np.zeros(slots - old, loop.PARTICLE)
         added["left"], added["right"] = loop.VACANT, np.arange(old, slots) + 1
         self._particles, self._state["vacant"] = np.append(self._particles, added), old

@@ -266,7 +266,7 @@ def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndar
     bound = at_end & (names != parameters.filling)
     spread = np.full(point.size, np.inf)
     if not bound.all():
-        spread[~bound] = np.sqrt(np.diag(likelihood.covariance(point, ~bound)))
+        spread[~bound] = np.sqrt(likelihood.variances(point, ~bound))
     spread[at_end] = np.inf
     errors = np.full(parameters.values.size, np.nan)
     errors[parameters.free] = spread * parameters.at(point).slopes

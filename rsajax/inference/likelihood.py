@@ -50,6 +50,14 @@ def block_starts(size: int) -> np.ndarray:
     return np.arange(0, size, max(2, round(size ** (1 / 3))))
 
 
+def _sandwich(curvature: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+    strengths, axes = np.linalg.eigh(curvature)
+    is_firm = strengths > _FLAT * max(strengths.max(), 1.0)
+    inverse = axes[:, is_firm] / strengths[is_firm] @ axes[:, is_firm].T
+    is_loose = (abs(axes[:, ~is_firm]) > _PART_IN_FLAT).any(axis=1)
+    return np.where(is_loose, np.inf, np.diag(inverse @ scatter @ inverse))
+
+
 class Likelihood:
     def __init__(
         self, parameters: Parameters, data: Binned, noise: Noise, penalty: np.ndarray
@@ -101,8 +109,8 @@ class Likelihood:
         logs, class_logs = self.bins(point).values, self.log_chances(point, coarse).values
         return judge(self.data, logs, class_logs, int(self.parameters.fitted.sum()), args)
 
-    def covariance(self, point: np.ndarray, movable: np.ndarray) -> np.ndarray:
-        """The sandwich estimate H⁻¹ S H⁻¹ for the `movable` coordinates; inf along flat directions.
+    def variances(self, point: np.ndarray, movable: np.ndarray) -> np.ndarray:
+        """The diagonal of the sandwich H⁻¹ S H⁻¹ for the `movable` coordinates; inf where flat.
 
         H is the curvature of the log-likelihood, and S the covariance of its gradient. S comes
         from the scores summed over blocks of neighbours, which allows for their correlation and
@@ -118,13 +126,12 @@ class Likelihood:
         scatter = blocks.T @ blocks * starts.size / (starts.size - 1) + bending.T @ bending
 
         expected = (self.data.counts * scores.T) @ scores + bending.T @ bending
-        strengths, axes = np.linalg.eigh(self._curvature(point, movable, expected))
-        is_firm = strengths > _FLAT * max(strengths.max(), 1.0)
-        inverse = axes[:, is_firm] / strengths[is_firm] @ axes[:, is_firm].T
-        covariance = inverse @ scatter @ inverse
-        loose = np.flatnonzero((abs(axes[:, ~is_firm]) > _PART_IN_FLAT).any(axis=1))
-        covariance[loose, loose] = np.inf
-        return covariance
+        observed = _sandwich(self._curvature(point, movable, expected), scatter)
+        if not self.parameters.at_rest:
+            return observed
+        # A gas has every corner of V in its density. The curvature in a corner's place follows the
+        # count of the one bin that holds it, and by chance makes errors up to 3 times too small.
+        return np.maximum(observed, _sandwich(expected, scatter))
 
     def _curvature(
         self, point: np.ndarray, movable: np.ndarray, expected: np.ndarray

@@ -91,7 +91,9 @@ class Stepper(Engine, Protocol):
     def CAVEAT(self) -> str:
         """What every output must say of its finite times; "" if they are exact."""
 
-    def history(self, process: Process, horizon: Array, size: Array | None, effort: Effort) -> Any:
+    def history(
+        self, process: Process, horizon: Array, size: Array | None, resolution: float
+    ) -> Any:
         """One pass up to a finite `horizon`, as a named tuple of arrays."""
 
     def evolve(

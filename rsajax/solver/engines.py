@@ -33,12 +33,12 @@ def history_of(process: Process, times: Any, size: Any, effort: Effort) -> Any:
         return None
     xp = jnp if is_traced(times) else np
     horizon = xp.max(xp.where(xp.isfinite(times), times, 0.0), initial=0.0)
-    return _history(process, xp.asarray(horizon), size, effort)
+    return _history(process, xp.asarray(horizon), size, effort.resolution)
 
 
 @eqx.filter_jit
-def _history(process: Process, horizon: Array, size: Any, effort: Effort) -> Any:
-    return cast(Stepper, engine_of(process)).history(process, horizon, size, effort)
+def _history(process: Process, horizon: Array, size: Any, resolution: float) -> Any:
+    return cast(Stepper, engine_of(process)).history(process, horizon, size, resolution)
 
 
 def evolve(process: Process, time: Array, size: Any, effort: Effort, past: Any = None) -> State:

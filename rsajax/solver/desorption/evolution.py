@@ -53,23 +53,23 @@ class State(NamedTuple):
 STATE_TYPES = (Gas,)
 
 
-def history(process: Process, horizon: Array, size: Array | None, effort: Effort) -> History:
+def history(process: Process, horizon: Array, size: Array | None, resolution: float) -> History:
     # A traced k may be 0, which has no gas. Any other will do then, as it is never shown.
     k = process.desorption
     leaving = eqx.tree_at(
         lambda p: p.desorption, process, jnp.where(k > 0, k, marks_of(process.model)[-1])
     )
-    gas = equilibrium.evolve(leaving, size, effort.resolution)
+    gas = equilibrium.evolve(leaving, size, resolution)
     horizon = jnp.minimum(horizon, _MOST_TURNOVERS / k)
     # X grows with the resolution, so that two runs also differ by what the tail's form costs.
-    reaches = 4 + max(math.ceil(effort.resolution - 1), 0)
+    reaches = 4 + max(math.ceil(resolution - 1), 0)
     if not process.lattice:
-        network, edges = on_panels.network(process, gas, horizon, size, reaches, effort.resolution)
-        trajectory = closure.integrate(network, k, horizon, effort.resolution)
+        network, edges = on_panels.network(process, gas, horizon, size, reaches, resolution)
+        trajectory = closure.integrate(network, k, horizon, resolution)
         return History(gas, trajectory, network.x, network.end, edges)
-    groups = on_sites.grouping(span_of(process), reaches, effort.resolution)
+    groups = on_sites.grouping(span_of(process), reaches, resolution)
     network = on_sites.network(process, groups)
-    trajectory = closure.integrate(network, k, horizon, effort.resolution)
+    trajectory = closure.integrate(network, k, horizon, resolution)
     by_site = jax.vmap(groups.to_sites)(trajectory.states[:, :-2])
     trajectory = trajectory._replace(states=jnp.hstack([by_site, trajectory.states[:, -2:]]))
     return History(gas, trajectory, jnp.arange(float(by_site.shape[1])), network.end, edges=None)
@@ -81,7 +81,7 @@ def evolve(
     if effort.at_rest:
         return equilibrium.evolve(process, size, effort.resolution)
     if past is None:
-        past = history(process, jnp.where(jnp.isinf(time), 0.0, time), size, effort)
+        past = history(process, jnp.where(jnp.isinf(time), 0.0, time), size, effort.resolution)
     gas, is_late = past.gas, time > past.trajectory.horizon
     y = past.trajectory.at(jnp.where(is_late, past.trajectory.horizon, time))
     # The equations are homogeneous, so this takes out the rounding of the total length exactly.

@@ -119,8 +119,8 @@ def _by_time(result: Any, columns: dict[str, Any], repeats: int = 1) -> bytes:
     return to_csv([list(columns), *zip(*columns.values(), strict=True)])
 
 
-def _coverage_table(result: Any) -> dict[str, bytes]:
-    columns = _fields(result, "coverage", "number_density", "error")
+def _coverage_table(result: Any, *more: str) -> dict[str, bytes]:
+    columns = _fields(result, "coverage", "number_density", "error", *more)
     return {"coverage.csv": _by_time(result, columns)}
 
 
@@ -148,11 +148,11 @@ def _of_solution(solution: Any) -> Contents:
 def _of_simulation(simulation: Any) -> Contents:
     def tables() -> dict[str, bytes]:
         spacings = "\n".join(["spacing", *map(repr, simulation.spacings().tolist()), ""]).encode()
-        files = _coverage_table(simulation) | {"spacings.csv": spacings}
+        files = _coverage_table(simulation, "number_density_error") | {"spacings.csv": spacings}
         return files | model_table(simulation.model)
 
     record = describe(simulation.process) | _time_series(simulation)
-    record |= _fields(simulation, "length", "replicas", "seed")
+    record |= _fields(simulation, "number_density_error", "length", "replicas", "seed")
     return Contents(record, tables, summary("of_simulation", simulation))
 
 

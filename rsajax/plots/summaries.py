@@ -64,8 +64,7 @@ def of_solution(solution: "Solution") -> Figure:
     if process.desorption is not None and not solution.approximate:
         _isotherm(solution, middle)  # nothing was asked of the closure, so it is not compiled
     else:
-        curve = process if process.desorption is None else rsajax.solve(process, t, _BY_EYE)
-        panels.coverage(curve, t, middle)
+        panels.coverage(process, t, middle)
         panels.coverage(solution, ax=middle, linestyle="none", marker="o")
         _final_level(solution, middle)
         middle.legend(frameon=False, loc="lower right")

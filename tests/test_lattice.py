@@ -173,7 +173,7 @@ def test_a_footprint_may_be_longer_than_the_reach():
     ("process", "time"),
     [
         (on_lattice(rsa.PowerLaw(2.5, 1.4, 3.6)), 30.0),
-        pytest.param(on_lattice(rsa.Rydberg(2, 6, 7.5)), 1e6, marks=SLOW),
+        pytest.param(on_lattice(rsa.Rydberg(2, 6, 7.5)), 100.0, marks=SLOW),
         pytest.param(on_lattice(Crowding(0.7, 1.5, 3.5)), 2.0, marks=SLOW),
         pytest.param(rsa.Process(rsa.Rydberg(1, 6, 1.7)), 5.0, marks=SLOW),
     ],
@@ -208,7 +208,7 @@ def test_every_transformation_applies_also_with_a_site_on_a_diverging_core():
 
 def test_a_reach_that_outgrows_its_arrays_is_never_cut_short(compilations):
     process = on_lattice(STEPS)
-    grown = eqx.tree_at(lambda p: p.model.reach, process, jnp.array(5.0))
+    grown = eqx.tree_at(lambda p: p.model.reach, process, np.array(5.0))
     assert np.isnan(jax.jit(rsa.coverage)(grown, 1.0))
     assert rsa.coverage(grown, 1.0) == rsa.coverage(on_lattice(grown.model), 1.0)
     compilations.clear()

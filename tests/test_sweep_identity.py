@@ -38,7 +38,7 @@ def ramp(strength, overlap):
 
 def job_and_points(kind, grid=GRID, gradients=False):
     points = Points(list(GRID), (), grid, None)
-    return CoverageJob(kind, points, gradients, 1.0), points
+    return CoverageJob(kind, points, gradients, 1.0, lattice=False), points
 
 
 def fingerprint(*arguments, **options):

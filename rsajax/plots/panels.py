@@ -17,10 +17,8 @@ from rsajax.plots.style import (
     GREY,
     RED,
     SKY,
-    TIME_LABEL,
     axes,
     length_label,
-    literal,
     say_approximate,
     site_markers,
     time_label,
@@ -31,30 +29,14 @@ from rsajax.solver.interface import caveat, mean_interval
 
 if TYPE_CHECKING:
     from rsajax.design import Design
-    from rsajax.inference import Fit
     from rsajax.simulation import Simulation
     from rsajax.solver import Solution
-    from rsajax.sweeps import Sweep
 
-_MOST_PIXELS = 1000
 _MOST_PARTICLES = 60  # in a row of a strip
 # With no core, intervals shrink without end. A density is shown up to this many of their mean.
 _MEAN_INTERVALS = 12
 # With desorption the tail does not shrink with time. The view holds this many mean intervals.
 _RESTING_INTERVALS = 3
-_PARAMETER_LABELS = {
-    "desorption": "desorption $k$ (length units)",
-    "mu": r"exponent $\mu$",
-    "core": r"core $\Delta$ (length units)",
-    "reach": "reach $a$ (length units)",
-    "stiffness": r"stiffness $\kappa$ ($kT$ per unit length)",
-    "time": TIME_LABEL,
-    "horizon": "horizon $T$ (attempts per unit length)",
-}
-_LATTICE_LABELS = {
-    name: label.replace("length units", "sites").replace("unit length", "site")
-    for name, label in _PARAMETER_LABELS.items()
-}
 
 
 def potential(model: Model | Process, ax: Axes | None = None, **line: Any) -> Axes:
@@ -270,84 +252,3 @@ def sensitivity(
     ax.set_xlabel(f"distance $x$ ({'sites' if process.lattice else 'length units'})")
     ax.set_ylabel(label)
     return ax
-
-
-def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Axes:
-    """The measured spacings under the fit, the null models and the rival, or their residuals."""
-    ax, edges = axes(ax), result.edges.copy()
-    # An open last class is drawn twice as wide as its neighbour, or as the median if it is alone.
-    if edges[-1] == np.inf:
-        width = edges[-2] - edges[-3] if edges.size > 2 else result.median_spacing
-        edges[-1] = edges[-2] + 2 * width
-    centres, scale = (edges[1:] + edges[:-1]) / 2, result.spacings * np.diff(edges)
-    if residuals:
-        ax.axhspan(-2, 2, color="0.9")
-    else:
-        ax.stairs(result.counts / scale, edges, fill=True, color="0.82", label="data")
-    for (name, law), style in zip(result.quality.items(), ("-", "--", ":", "-."), strict=False):
-        excess = law.aic - result.quality["fit"].aic
-        label = f"fit, AIC {law.aic:.0f}" if name == "fit" else f"{name}, {excess:+z.0f}"
-        deviations = (result.counts - law.expected) / np.sqrt(np.maximum(law.expected, 1e-3))
-        heights = deviations if residuals else law.expected / scale
-        # A line through a few classes is hard to see, and through one there is none.
-        ax.plot(centres, heights, style, marker="o" if centres.size < 8 else "", label=label)
-    label = "(data − law)/√law, by class" if residuals else "share of spacings (per unit length)"
-    ax.set(xlabel=length_label("spacing $x$", result.process.lattice), ylabel=label)
-    if not residuals:
-        ax.legend(frameon=False, fontsize="small")
-    elif np.abs(ax.get_ylim()).max() > 10:  # a logarithmic axis has no ticks before that
-        ax.set_yscale("symlog", linthresh=5)
-    return ax
-
-
-def correlation(result: "Fit", ax: Axes | None = None) -> Axes:
-    """The correlation of neighbouring spacings in the data, and as each process predicts it."""
-    ax, found = axes(ax), result.correlation
-    assert found is not None
-    rows = {"measured": found.measured} | found.predicted
-    values, errors = np.transpose(list(rows.values()))
-    ax.axhspan(values[0] - 2 * errors[0], values[0] + 2 * errors[0], color="0.9")
-    ax.axhline(0, color=GREY, linewidth=0.6)
-    ax.errorbar(list(rows), values, 2 * errors, fmt="o", color="black", capsize=3)
-    ax.set(xlim=(-0.5, len(rows) - 0.5), ylabel="correlation of neighbouring spacings")
-    return ax
-
-
-def sweep(table: "Sweep", ax: Axes | None = None) -> Axes:
-    """The coverage over one swept parameter as a line, or over two as a heat map.
-
-    A sweep over targets shows the time to reach them instead. Failed points are left blank.
-    """
-    ax, names, grid = axes(ax), list(table.axes), list(table.axes.values())
-    if len(names) not in (1, 2) or len(table) != np.prod([axis.size for axis in grid]):
-        raise ValueError("table must be a grid over one or two parameters")
-    lattice = table._job.settings.get("process", {}).get("lattice")
-    labels = _LATTICE_LABELS if lattice else _PARAMETER_LABELS
-    timed = "target" in table.columns
-    values = table["time" if timed else "coverage"].reshape([axis.size for axis in grid])
-    values, label = (np.log10(values), "log₁₀ of the time") if timed else (values, COVERAGE_LABEL)
-    for index, (name, side) in enumerate(zip(names, (ax.xaxis, ax.yaxis), strict=False)):
-        axis, first = np.unique(grid[index], return_index=True)
-        kept = np.flatnonzero(np.isfinite(axis))
-        kept = kept[:: kept.size // _MOST_PIXELS + 1]
-        grid[index], values = axis[kept], values.take(first[kept], axis=index)
-        side.set_label_text(labels.get(name, literal(name)))
-        if kept.size and 0 < 100 * axis[kept[0]] <= axis[kept[-1]]:
-            (ax.set_yscale if index else ax.set_xscale)("log")
-    if len(names) == 1:
-        ax.plot(grid[0], values, marker="o" if values.size < 40 else None)
-        ax.set_ylabel(label)
-    elif values.size:
-        scales = ax.get_xscale(), ax.get_yscale()
-        x, y = (_cell_edges(axis, scale) for axis, scale in zip(grid, scales, strict=True))
-        ax.figure.colorbar(ax.pcolormesh(x, y, values.T, cmap="viridis"), ax=ax, label=label)
-    if "approximate" in table.columns and table["approximate"].any():
-        say_approximate(ax)
-    return ax
-
-
-def _cell_edges(centres: np.ndarray, scale: str) -> np.ndarray:
-    if scale == "log":
-        return np.exp(_cell_edges(np.log(centres), "linear"))
-    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
-    return (padded[1:] + padded[:-1]) / 2

@@ -10,7 +10,7 @@ import rsajax
 from rsajax.models import PiecewiseLinear
 from rsajax.models.interface import ends_of, is_product
 from rsajax.models.process import with_desorption
-from rsajax.plots import panels, readings, style
+from rsajax.plots import fits, panels, readings, style, sweeps
 from rsajax.plots.times import latest_drawn, time_axis
 from rsajax.solver.interface import caveat
 
@@ -133,11 +133,11 @@ def of_fit(result: "Fit") -> Figure:
     figure, (left, middle, right, *last) = style.panels(4 if result.correlation else 3)
     desorption = result.process.desorption
     origin = "deposition" if desorption is None else "equilibrium"
-    panels.fit(result, left).set_title(f"{result.spacings} spacings, fitted as {origin}")
+    fits.fit(result, left).set_title(f"{result.spacings} spacings, fitted as {origin}")
     if result.correlation:
         title = f"{result.correlation.pairs} pairs; ±2 standard errors"
-        panels.correlation(result, last[0]).set_title(title)
-    panels.fit(result, middle, residuals=True).set_title("residuals; grey is ±2")
+        fits.correlation(result, last[0]).set_title(title)
+    fits.fit(result, middle, residuals=True).set_title("residuals; grey is ±2")
     model = result.model
     what = "potential" if is_product(model) else "kernel"
     filling = f"$t$ = {result.time:.3g}" if desorption is None else f"$k$ = {desorption:.3g}"
@@ -158,7 +158,7 @@ def of_fit(result: "Fit") -> Figure:
 
 def of_sweep(table: "Sweep") -> Figure:
     figure, (ax,) = style.panels(1)
-    panels.sweep(table, ax)
+    sweeps.sweep(table, ax)
     return figure
 
 

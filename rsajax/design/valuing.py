@@ -1,0 +1,81 @@
+"""Run a search to its goal, and value what it found on a finer grid."""
+
+import dataclasses
+import functools
+import math
+
+import numpy as np
+
+from rsajax.design import deadline
+from rsajax.design.monitor import Monitor
+from rsajax.design.problem import Searcher
+from rsajax.design.result import REPORT_RESOLUTION, UNFINISHED, Design
+from rsajax.models import Process
+from rsajax.solver import coverage
+from rsajax.solver.interface import ERROR_FLOOR
+
+# A result with a larger error is valued again, on a finer grid.
+_TOLERANCE = 1e-8
+# On that grid the time to a target moves little: the first stride, and the tolerance, in log time.
+_RETIMING_STRIDE, _RETIMING_TOLERANCE = 1e-3, 1e-12
+# Coverages closer than this cannot be told apart by the search.
+TIE = 10 * _TOLERANCE
+
+_DRIFTS = (
+    "At an infinite horizon steeper repulsion goes on gaining, so this is where the ascent "
+    "stopped, not an optimum."
+)
+_FULL = "The line is full to within the error, so many designs tie. Give a target to rank them."
+
+
+def run_and_value(searcher: Searcher, request: Design, reach: float, monitor: Monitor) -> Design:
+    horizon, score, optimality = request.horizon, None, None
+    try:
+        if request.target is None:
+            score = searcher.climb(horizon, monitor, thorough=True)
+        else:
+            horizon = deadline.shortest_horizon(searcher, request.target, reach, monitor)
+            score = request.target
+        monitor.say("checking")
+        optimality, finished = searcher.optimality(), True
+    except KeyboardInterrupt:
+        monitor.interrupted, finished = True, False
+        horizon = horizon if request.target is None else float(searcher.problem.horizon)
+
+    monitor.say("valuing")
+    model = searcher.model
+    at = functools.partial(_coverage, searcher.problem.process(model), request.size)
+    # The search's own score is the coarser of the two values that make the error bar.
+    is_coverage = finished and searcher.problem.objective is None
+    value = score if is_coverage and score is not None else at(1.0, horizon)
+    for resolution in (REPORT_RESOLUTION, 2 * REPORT_RESOLUTION):
+        coarse, value = value, at(resolution, horizon)
+        if request.target is not None and finished:
+            fine = functools.partial(at, resolution)
+            horizon = deadline.time_of(
+                fine, request.target, horizon, reach, _RETIMING_STRIDE, _RETIMING_TOLERANCE
+            )
+            coarse, value = at(1.0, horizon), fine(horizon)
+        error = max(abs(value - coarse), ERROR_FLOOR)
+        if error <= _TOLERANCE:
+            break
+
+    note = _FULL if value > 1 - TIE else ""
+    if horizon == math.inf and request.max_energy is None:
+        note = _DRIFTS
+    return dataclasses.replace(
+        request,
+        model=model,
+        process=searcher.problem.process(model),
+        horizon=horizon,
+        coverage=value,
+        error=error,
+        history=np.array(monitor.history),
+        optimality=optimality,
+        finished=finished,
+        note=note if finished else UNFINISHED,
+    )
+
+
+def _coverage(process: Process, size: float | None, resolution: float, time: float) -> float:
+    return float(coverage(process, time, size=size, resolution=resolution))

@@ -1,0 +1,56 @@
+"""The plots of a fit."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rsajax.plots.style import (
+    GREY,
+    axes,
+    length_label,
+)
+
+if TYPE_CHECKING:
+    from rsajax.inference import Fit
+
+
+def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Axes:
+    """The measured spacings under the fit, the null models and the rival, or their residuals."""
+    ax, edges = axes(ax), result.edges.copy()
+    # An open last class is drawn twice as wide as its neighbour, or as the median if it is alone.
+    if edges[-1] == np.inf:
+        width = edges[-2] - edges[-3] if edges.size > 2 else result.median_spacing
+        edges[-1] = edges[-2] + 2 * width
+    centres, scale = (edges[1:] + edges[:-1]) / 2, result.spacings * np.diff(edges)
+    if residuals:
+        ax.axhspan(-2, 2, color="0.9")
+    else:
+        ax.stairs(result.counts / scale, edges, fill=True, color="0.82", label="data")
+    for (name, law), style in zip(result.quality.items(), ("-", "--", ":", "-."), strict=False):
+        excess = law.aic - result.quality["fit"].aic
+        label = f"fit, AIC {law.aic:.0f}" if name == "fit" else f"{name}, {excess:+z.0f}"
+        deviations = (result.counts - law.expected) / np.sqrt(np.maximum(law.expected, 1e-3))
+        heights = deviations if residuals else law.expected / scale
+        # A line through a few classes is hard to see, and through one there is none.
+        ax.plot(centres, heights, style, marker="o" if centres.size < 8 else "", label=label)
+    label = "(data − law)/√law, by class" if residuals else "share of spacings (per unit length)"
+    ax.set(xlabel=length_label("spacing $x$", result.process.lattice), ylabel=label)
+    if not residuals:
+        ax.legend(frameon=False, fontsize="small")
+    elif np.abs(ax.get_ylim()).max() > 10:  # a logarithmic axis has no ticks before that
+        ax.set_yscale("symlog", linthresh=5)
+    return ax
+
+
+def correlation(result: "Fit", ax: Axes | None = None) -> Axes:
+    """The correlation of neighbouring spacings in the data, and as each process predicts it."""
+    ax, found = axes(ax), result.correlation
+    assert found is not None
+    rows = {"measured": found.measured} | found.predicted
+    values, errors = np.transpose(list(rows.values()))
+    ax.axhspan(values[0] - 2 * errors[0], values[0] + 2 * errors[0], color="0.9")
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.errorbar(list(rows), values, 2 * errors, fmt="o", color="black", capsize=3)
+    ax.set(xlim=(-0.5, len(rows) - 0.5), ylabel="correlation of neighbouring spacings")
+    return ax

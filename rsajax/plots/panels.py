@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from rsajax.simulation import Simulation
     from rsajax.solver import Solution
 
+_MOST_SITES = 1000  # in a density
 _MOST_PARTICLES = 60  # in a row of a strip
 # With no core, intervals shrink without end. A density is shown up to this many of their mean.
 _MEAN_INTERVALS = 12
@@ -146,7 +147,7 @@ def density(
     row, lattice = list(solution.times).index(time), solution.process.lattice
     low, high = _spacings_in_view(solution, row)
     if lattice:
-        step = np.ceil((high - low) / _MOST_PIXELS)  # a wider view shows every so many sites
+        step = np.ceil((high - low) / _MOST_SITES)  # a wider view shows every so many sites
         x = np.arange(np.floor(low), np.ceil(high) + 1, step)
         bins = np.append(x, x[-1] + step) - step // 2 - 0.5
         low, high, marks = bins[0], bins[-1], site_markers(x.size)

@@ -16,7 +16,7 @@ from rsajax.plots.style import (
 if TYPE_CHECKING:
     from rsajax.sweeps import Sweep
 
-_MOST_PIXELS = 1000
+_MOST_PIXELS = 1000  # along an axis
 _PARAMETER_LABELS = {
     "desorption": "desorption $k$ (length units)",
     "mu": r"exponent $\mu$",

@@ -158,3 +158,12 @@ def test_the_command_names_the_process(capsys):
     status, output, messages = command(capsys, *words.split())
     assert (status, messages) == (0, "")
     assert "on the lattice, with desorption 0.5" in output
+
+
+def test_the_number_of_cores_changes_no_result(monkeypatch):
+    process, runs = rsa.Process(rsa.Hard(3), lattice=True, desorption=0.5), []
+    for cores in (1, 5):
+        monkeypatch.setattr("rsajax.simulation.turnover._cores", lambda cores=cores: cores)
+        runs.append(rsa.simulate(process, [1, 20], length=300, replicas=7))
+    np.testing.assert_array_equal(*(np.concatenate(run.positions) for run in runs))
+    assert len({tuple(ring) for ring in runs[0].positions}) == 7

@@ -41,9 +41,9 @@ _inlined = numba.njit(inline="always", error_model="numpy")
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
-        return numba.njit(function, cache=True, error_model="numpy")
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
     except RuntimeError:  # there is no folder that the cache could be written to
-        return numba.njit(function, error_model="numpy")
+        return numba.njit(function, nogil=True, error_model="numpy")
 
 
 @_inlined

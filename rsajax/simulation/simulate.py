@@ -1,5 +1,6 @@
 """`simulate`: checks the request, fills the rings, and takes means and standard errors."""
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -158,10 +159,12 @@ def _with_desorption(request: _Request) -> _Run:
     _require_few_kept(load.particles * extent)
 
     rings = Snapshots(length, replicas, landing.size, process.lattice, times)
-    for so_far in turnover.turn_over(tables, desorption, rings, seed, load.events * extent):
-        if so_far.events * extent > _OVERRUN * MOST_EVENTS:
-            _require_few_events(so_far.events * extent)
-        _require_few_kept(so_far.particles * extent)
+    reports = turnover.turn_over(tables, desorption, rings, seed, load.events * extent)
+    with contextlib.closing(reports):  # a refusal stops the rings at once
+        for so_far in reports:
+            if so_far.events * extent > _OVERRUN * MOST_EVENTS:
+                _require_few_events(so_far.events * extent)
+            _require_few_kept(so_far.particles * extent)
     coverages, counts = np.zeros((2, times.size, replicas))
     for row, ring in np.ndindex(counts.shape):
         intervals = rings.at(ring, times[row]).intervals

@@ -1,6 +1,9 @@
 """Rings on which particles land and leave. Intervals merge, so events must be taken in order."""
 
-from collections.abc import Iterator
+import os
+import threading
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +18,13 @@ _BATCH = 32768
 _FIRST_SLOTS, _MOST_SLOTS = 16, 2**24  # doubled whenever they are full; the most take 1 GB
 # A trial run ends after this many events, a tenth of a second.
 _TRIAL_EVENTS = 400_000
-_SECONDS_BEFORE_PROGRESS = 1.0
+_SECONDS_BEFORE_PROGRESS, _SECONDS_BETWEEN_REPORTS = 1.0, 0.05
 
 
 class Draws:
     """Uniform numbers for the loop. NumPy draws them, so a seed means one run."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int | list[int]) -> None:
         self._random = np.random.default_rng(seed)
         self._batch, self._used = np.empty(_BATCH), _BATCH
 
@@ -121,28 +124,52 @@ def foresee(tables: Tables, desorption: float, length: float, times: np.ndarray)
 
 def turn_over(
     tables: Tables, desorption: float, rings: Snapshots, seed: int, expected_events: float
-) -> Iterator[Load]:
-    """Fill `rings` with their snapshots. After each batch, yield the load so far."""
-    draws, events, kept = Draws(seed), 0, 0
-    extent = rings.length * rings.replicas
-    # With disable=None, tqdm draws on a terminal only.
-    with tqdm(
+) -> Generator[Load, None, None]:
+    """Fill `rings` with their snapshots, and now and then yield the load so far.
+
+    The rings run on all cores. Each has random numbers of its own, so the cores change no result.
+    """
+    events, particles = np.zeros(rings.replicas, np.int64), np.zeros(rings.replicas, np.int64)
+    abandoned = threading.Event()  # on Ctrl-C, or when the caller finds the load too great
+
+    def run(index: int) -> tuple[list[np.ndarray], np.ndarray]:
+        ring, centres, kept = Ring(tables, desorption, rings.length, Draws([seed, index])), [], 0
+        for time in rings.times.tolist():
+            for _ in ring.run(time):
+                if abandoned.is_set():
+                    return [], np.zeros(0)
+                events[index], particles[index] = ring.events, kept + ring.count
+            centres.append(np.sort(ring.present("position")))
+            kept += ring.count
+        return centres, ring.present("arrival")[np.argsort(ring.present("position"))]
+
+    extent, pool = rings.length * rings.replicas, ThreadPoolExecutor(_cores())
+    try:
+        with _progress_bar(expected_events) as bar:
+            for task in [pool.submit(run, index) for index in range(rings.replicas)]:
+                while wait([task], _SECONDS_BETWEEN_REPORTS).not_done:
+                    bar.total = max(bar.total, int(events.sum()))
+                    bar.update(int(events.sum()) - bar.n)
+                    yield Load(events.sum() / extent, particles.sum() / extent)
+                rings.add(*task.result())
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
+    rings.events = int(events.sum())
+    yield Load(rings.events / extent, particles.sum() / extent)
+
+
+def _cores() -> int:
+    """Those that this process may use, which on a cluster are fewer than the node has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _progress_bar(expected_events: float) -> tqdm:
+    return tqdm(
         total=round(expected_events),
         unit=" events",
         unit_scale=True,
-        disable=None,
+        disable=None,  # on a terminal only
         leave=False,
         delay=_SECONDS_BEFORE_PROGRESS,
-    ) as bar:
-        for _ in range(rings.replicas):
-            ring, centres = Ring(tables, desorption, rings.length, draws), []
-            for time in rings.times.tolist():
-                for batch in ring.run(time):
-                    events += batch
-                    bar.total = max(bar.total, events)
-                    bar.update(batch)
-                    yield Load(events / extent, (kept + ring.count) / extent)
-                centres.append(np.sort(ring.present("position")))
-                kept += ring.count
-            rings.add(centres, ring.present("arrival")[np.argsort(ring.present("position"))])
-    rings.events = events
+    )

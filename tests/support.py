@@ -49,6 +49,21 @@ class Hertz(rsa.Potential):
         return self.strength * jnp.sqrt(1 - x / self.reach) ** 5
 
 
+class Crowding(rsa.Kernel):
+    """A user's kernel: the two neighbours' overlaps add up before they act."""
+
+    strength: float
+    core: float
+    reach: float
+
+    def rate(self, left, right):
+        return 1 / (1 + self.strength * (2 * self.reach - left - right) ** 2)
+
+
+def on_lattice(model):
+    return rsa.Process(model, lattice=True)
+
+
 def command(capsys, *words):
     """Run the command in this process; return its status, output and messages."""
     try:

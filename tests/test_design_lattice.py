@@ -7,25 +7,12 @@ import equinox as eqx
 import jax
 import numpy as np
 import pytest
-from support import approx, command
+from support import Crowding, approx, command, on_lattice
 
 import rsajax as rsa
 
 ENDS = {"core": 10, "reach": 14, "lattice": True}
 SITES = np.arange(10.0, 14.0)
-
-
-class Crowding(rsa.Kernel):
-    strength: float
-    core: float
-    reach: float
-
-    def rate(self, left, right):
-        return 1 / (1 + self.strength * (2 * self.reach - left - right) ** 2)
-
-
-def on_lattice(model):
-    return rsa.Process(model, lattice=True)
 
 
 def by_site(energies, core=10):

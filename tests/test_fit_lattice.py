@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import approx, command
+from support import approx, command, on_lattice
 
 import rsajax as rsa
 from rsajax.inference import laws, noise
@@ -12,10 +12,6 @@ from rsajax.inference import laws, noise
 pytestmark = pytest.mark.optimised
 SOFT = rsa.Exponential(0.8, core=3, reach=8.4)
 RYDBERG = rsa.Rydberg(4, 6, 16)
-
-
-def on_lattice(model):
-    return rsa.Process(model, lattice=True)
 
 
 def drawn(model, time, count=20_000):

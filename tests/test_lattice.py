@@ -10,28 +10,13 @@ import pytest
 import scipy.sparse
 import scipy.sparse.linalg
 from jax.flatten_util import ravel_pytree
-from support import DATA, Hertz, approx, command, model_of, refusal
+from support import DATA, Crowding, Hertz, approx, command, model_of, on_lattice, refusal
 
 import rsajax as rsa
 
 SLOW = pytest.mark.slow
 ROWS = json.loads((DATA / "processes.json").read_text())["cases"]
 STEPS = rsa.Staircase([2.0, -0.4], [3], 2, 4)
-
-
-class Crowding(rsa.Kernel):
-    """A user's kernel: the two neighbours' overlaps add up before they act."""
-
-    strength: float
-    core: float
-    reach: float
-
-    def rate(self, left, right):
-        return 1 / (1 + self.strength * (2 * self.reach - left - right) ** 2)
-
-
-def on_lattice(model):
-    return rsa.Process(model, lattice=True)
 
 
 def rows_of(wanted):

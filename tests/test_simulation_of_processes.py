@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.stats
-from support import Hertz, approx, slow
+from support import Hertz, approx, on_lattice, slow
 
 import rsajax as rsa
 from rsajax.models.sampling import Sampled
@@ -33,10 +33,6 @@ class Blockade(rsa.Kernel):
 
     def rate(self, left, right):
         return jnp.where(left * right < self.least, 0.0, 1.0)
-
-
-def on_lattice(model):
-    return rsa.Process(model, lattice=True)
 
 
 def assert_agrees_with_the_solver(process, times, length):

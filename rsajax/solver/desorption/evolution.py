@@ -3,14 +3,13 @@
 import math
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rsajax.models import Process
 from rsajax.models.interface import marks_of
-from rsajax.models.process import span_of
+from rsajax.models.process import span_of, with_desorption
 from rsajax.solver.contract import Effort, Law, capped
 from rsajax.solver.desorption import closure, equilibrium, on_panels, on_sites
 from rsajax.solver.desorption.equilibrium import Gas
@@ -26,7 +25,8 @@ CAVEAT = (
 _MOST_TURNOVERS, _SETTLED = 1e8, 1e-6
 # A few nodes may hold small negative numbers. More than this share of n means that stepping failed.
 _NEGATIVE_SHARE = 0.01
-# What resolution 1 left over random models, with a margin. It falls like the fourth power.
+# The usual error at resolution 1, taken to fall like the fourth power. It leaves out the error of
+# grouping on a large lattice, which a coarser run shares.
 _LEAST_ERROR = 1e-6
 
 
@@ -56,9 +56,7 @@ STATE_TYPES = (Gas,)
 def history(process: Process, horizon: Array, size: Array | None, resolution: float) -> History:
     # A traced k may be 0, which has no gas. Any other will do then, as it is never shown.
     k = process.desorption
-    leaving = eqx.tree_at(
-        lambda p: p.desorption, process, jnp.where(k > 0, k, marks_of(process.model)[-1])
-    )
+    leaving = with_desorption(process, jnp.where(k > 0, k, marks_of(process.model)[-1]))
     gas = equilibrium.evolve(leaving, size, resolution)
     horizon = jnp.minimum(horizon, _MOST_TURNOVERS / k)
     # X grows with the resolution, so that two runs also differ by what the tail's form costs.

@@ -30,6 +30,7 @@ from rsajax.solver.numerics.polynomials import (
     POWERS_TO_LAGRANGE,
     gauss,
     panel_nodes,
+    panel_weights,
     position_in_panel,
     powers,
 )
@@ -74,7 +75,7 @@ def network(
     panels = wanted.panels + math.ceil(_MORE_PANELS * resolution)
     edges = adapted(core, end, panels, _kinks(system, core, k * latest), assess)
 
-    x, width = panel_nodes(edges).ravel(), (jnp.diff(edges)[:, None] * gauss(ORDER)[1]).ravel()
+    x, width = panel_nodes(edges).ravel(), panel_weights(edges)
     omega = jnp.exp(equilibrium.log_weight_at(process, x))
     inverse_width = jnp.where(width > 0, 1 / jnp.where(width > 0, width, 1.0), 0.0)
     pairs = _pairs(edges, x, omega * width)

@@ -30,6 +30,7 @@ from rsajax.solver.numerics.polynomials import (
     POWERS_TO_LAGRANGE,
     gauss,
     panel_nodes,
+    panel_weights,
     position_in_panel,
 )
 
@@ -81,7 +82,7 @@ def _pointwise(system: System, state: State, time: Array) -> Float[Array, "node 
     scales = resolvent.balance(time, rate.shift, rate.split)
     offspring = _offspring(system, state, panel_nodes(state.edges).ravel())
     for _ in range(_GENERATIONS):
-        made = state.source + _node_widths(state.edges)[:, None] * (offspring @ depositions)
+        made = state.source + panel_weights(state.edges)[:, None] * (offspring @ depositions)
         depositions = rate.split[:, None] * resolvent.exposure(scales, rate.split, None, made)
     return depositions
 
@@ -108,16 +109,12 @@ def _offspring(system: System, state: State, x: Array) -> Float[Array, "x node"]
         chance = factor * jnp.exp(jnp.minimum(unfused(log_chance), _LOG_LARGEST_CHANCE))
         return to_nodes(edges, panel, y, 2 * weights * where.width * chance)
 
-    widths = _node_widths(edges)
+    widths = panel_weights(edges)
     return by_batches(handed, layers, x) / jnp.where(widths > 0, widths, 1.0)
 
 
 def _piece_at(system: System, x: Array) -> Array:
     return system.left.piece[jnp.searchsorted(system.left.edges, x, "right", method="compare_all")]
-
-
-def _node_widths(edges: Array) -> Float[Array, " node"]:
-    return (jnp.diff(edges)[:, None] * gauss(ORDER)[1]).ravel()
 
 
 def _log_split_rate(state: State) -> Callable[[Array, Array], Array]:

@@ -25,6 +25,11 @@ def panel_nodes(edges: Float[Array, " panels+1"]) -> Float[Array, "panel order"]
     return edges[:-1, None] + jnp.diff(edges)[:, None] * gauss(ORDER)[0]
 
 
+def panel_weights(edges: Float[Array, " panels+1"]) -> Float[Array, " node"]:
+    """The quadrature weight of each of the `panel_nodes`, in a flat list."""
+    return (jnp.diff(edges)[:, None] * gauss(ORDER)[1]).ravel()
+
+
 def position_in_panel(
     edges: Float[Array, " panels+1"], panel: Int[Array, "..."], x: Array
 ) -> Array:

@@ -28,7 +28,7 @@ _HOMES = {
     ),
     "solver": (
         *("coverage", "jamming", "time_to_coverage", "number_density", "density"),
-        *("solve", "Solution"),
+        *("profile", "counts", "solve", "Solution"),
     ),
     "theory": ("RENYI", "optimal_coverage"),
     "simulation": ("simulate", "Simulation"),

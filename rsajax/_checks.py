@@ -27,6 +27,13 @@ def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
+def concrete(value: Any) -> Any:
+    """The value, which `grad` outside `jit` knows too; None if it is unknown."""
+    if isinstance(value, jax.core.Tracer):
+        value = value.to_concrete_value()
+    return None if value is None else np.asarray(value)
+
+
 def has_float64() -> bool:
     return jax.dtypes.canonicalize_dtype(np.float64) == np.float64
 

@@ -25,7 +25,7 @@ MAY_IMPORT = {
     "saving": {"solver", "files", "plots", "sweeps"},
     "cli": {"solver", "simulation", "design", "inference", "sweeps", "files", "saving"},
 }
-TOOLS = ("numerics", "continuum", "sites")
+TOOLS = ("numerics", "continuum", "sites", "equilibrium")
 ENGINE_NAMES = {engine.__name__.split(".")[2] for engine in ENGINES}
 
 
@@ -73,7 +73,7 @@ def test_an_engine_knows_no_verb_and_no_other_engine(engine):
 @pytest.mark.parametrize("tool", TOOLS)
 def test_what_engines_share_knows_none_of_them(tool):
     reached = {name[1] for name in imports_of(f"solver.{tool}") if name[0] == "solver"}
-    assert reached <= {tool, "numerics"}
+    assert reached <= {"contract", *TOOLS[: TOOLS.index(tool) + 1]}
 
 
 def test_one_file_knows_the_engines():

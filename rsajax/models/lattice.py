@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -21,7 +20,7 @@ LONGEST_REACH = 4096
 
 def span_for(model: Model) -> int:
     """The reach, rounded up by an eighth at most, so that like reaches compile once."""
-    reach = _concrete(model._ends()[1])
+    reach = _checks.concrete(model._ends()[1])
     if reach is None:
         raise ValueError(
             "lattice needs a concrete reach, as that sets the size of its arrays: build the "
@@ -59,10 +58,3 @@ def lattice_rules(model: Model, span: int) -> Iterator[Rule]:
 def _whole(name: str, value: Any) -> Rule:
     value = _checks.as_float(name, value)
     return Rule(name, "be whole on a lattice", value, value % 1 == 0)
-
-
-def _concrete(value: Any) -> float | None:
-    """The value, which `grad` outside `jit` knows too."""
-    if isinstance(value, jax.core.Tracer):
-        value = value.to_concrete_value()
-    return None if value is None else float(value)

@@ -10,11 +10,14 @@ from rsajax import _checks
 from rsajax._checks import Rule
 from rsajax.models.base import Model, checked
 from rsajax.models.lattice import lattice_rules, span_for
+from rsajax.models.segment import HALF_LINE, Room, as_landscape, room_for, segment_rules
 
 # The fields besides the model, and their defaults.
 DEFAULTS = {"lattice": False, "desorption": None, "segment": None, "landscape": None}
 # k over the reach. The equilibrium's mesh resolves no higher pressure than the first one makes.
 _DESORPTION_RANGE = 1e-104, 1e100
+# A longer landscape is printed as its length.
+_MOST_SHOWN = 20
 
 
 class Process(eqx.Module):
@@ -31,7 +34,12 @@ class Process(eqx.Module):
         desorption: k. A particle leaves at the rate k ω(y), where y is the distance between its two
             neighbours; k scales like a length, and 0 is the same as None. Finite times are then
             approximate in the solver, t = ∞ is exactly Takahashi's gas, and `simulate` is exact.
-        segment, landscape: only their defaults can be solved so far.
+        segment: L. Fixed particles sit at 0 and at L, so rods of size s between hard walls W apart
+            have L = W + s. For sizes, L is the empty length between two walls. `inf` is one
+            barrier at 0, before a half-line. In the continuum L has a derivative; its first value
+            sets the size of arrays, and a traced one that has outgrown them gives NaN.
+        landscape: energies U in kT for the sites 1 … L − 1 of a lattice. Landing at i is exp(−Uᵢ)
+            times as fast, and `inf` closes a site. It sets `segment` if that is left out.
     """
 
     model: Model
@@ -40,13 +48,16 @@ class Process(eqx.Module):
     segment: Any = None
     landscape: Any = None
     _span: int = eqx.field(default=0, static=True, init=False, repr=False)
+    _room: Room | None = eqx.field(default=None, static=True, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.lattice, bool | np.bool_):
             raise ValueError(f"lattice must be True or False, got {self.lattice!r}")
         self.lattice = bool(self.lattice)
         self.desorption = _desorption(self.desorption)
-        self._span = span_for(checked(self.model)[0]) if self.lattice else 0
+        model = checked(self.model)[0]
+        self._span = span_for(model) if self.lattice else 0
+        self.segment, self.landscape, self._room = _confinement(self, model, None)
 
     def __check_init__(self) -> None:
         checked_process(self)
@@ -57,7 +68,26 @@ class Process(eqx.Module):
 
 
 def _shown(value: Any) -> str:
-    return repr(value.tolist() if eqx.is_array(value) and not _checks.is_traced(value) else value)
+    if not eqx.is_array(value) or _checks.is_traced(value):
+        return repr(value)
+    return repr(value.tolist()) if value.size <= _MOST_SHOWN else f"<{value.size:,} energies>"
+
+
+def _confinement(process: Process, model: Model, room: Room | None) -> tuple[Any, Any, Room | None]:
+    """The segment and the landscape as float64 leaves, and their room.
+
+    Concrete values get the room that they need, and traced ones keep the `room` that they had.
+    """
+    segment, landscape = process.segment, process.landscape
+    if landscape is not None:
+        landscape = as_landscape(landscape, model, process.lattice)
+        segment = landscape.size + 1 if segment is None else segment
+    if segment is None:
+        return None, None, None
+    segment = _checks.as_number("segment", segment)
+    if room is None or not _checks.is_traced(segment, landscape, model._ends()):
+        room = room_for(model, process.lattice, segment, landscape)
+    return segment, landscape, room
 
 
 def _desorption(value: Any) -> Any:
@@ -82,6 +112,11 @@ def _desorption_rules(model: Model, k: Any) -> Iterator[Rule]:
 def in_words(process: Process) -> str:
     """The settings, for a report; "" for the defaults."""
     words = ["on the lattice"] if process.lattice else []
+    if process.segment is not None:
+        length = float(process.segment)
+        words.append(f"on a segment of {length:,.10g}" if length < np.inf else "behind a barrier")
+    if process.landscape is not None:
+        words.append("with a landscape")
     if process.desorption is not None:
         words.append(f"with desorption {float(process.desorption):.8g}")
     return ", ".join(words)
@@ -98,28 +133,39 @@ def span_of(process: Process) -> int:
     return process._span
 
 
+def room_of(process: Process) -> Room:
+    """On a segment, the sizes of its arrays."""
+    assert process._room is not None
+    return process._room
+
+
+def is_bounded(process: Process) -> bool:
+    """True on a finite segment."""
+    return process._room not in (None, HALF_LINE)
+
+
 def as_process(subject: Model | Process) -> Process:
     return subject if isinstance(subject, Process) else Process(subject)
 
 
 def with_model(process: Process, model: Model | None) -> Process:
     """The same process for another model, unchecked. With None, only its settings are left."""
-    return _with(process, "model", model)
+    return _with(process, model=model)
 
 
 def with_desorption(process: Process, desorption: Any) -> Process:
     """The same process for another k, unchecked."""
-    return _with(process, "desorption", desorption)
+    return _with(process, desorption=desorption)
 
 
 def with_room(process: Process, model: Model) -> Process:
     """The same process, with room on a lattice for any reach up to that of `model`."""
-    return _with(process, "_span", span_for(model)) if process.lattice else process
+    return _with(process, _span=span_for(model)) if process.lattice else process
 
 
-def _with(process: Process, name: str, value: Any) -> Process:
+def _with(process: Process, **fields: Any) -> Process:
     changed = object.__new__(Process)
-    vars(changed).update(vars(process), **{name: value})
+    vars(changed).update(vars(process), **fields)
     return changed
 
 
@@ -127,10 +173,8 @@ def checked_process(subject: Any) -> tuple[Process, Any]:
     """`checked` for a model or a process: the process, and whether its traced values are good."""
     if not isinstance(subject, Process):  # every call of a verb comes here, so check only once
         model, valid = checked(subject)
-        return _with(_PLAIN, "model", model), valid
+        return _with(_PLAIN, model=model), valid
     process, (model, valid) = subject, checked(subject.model)
-    for name in set(settings_of(process)) - {"lattice", "desorption"}:
-        raise ValueError(f"{name} must be left at its default: no solver takes it yet")
     process = with_desorption(process, _desorption(process.desorption))
     if process.desorption is not None:
         valid = valid & _checks.enforce(_desorption_rules(model, process.desorption))
@@ -139,9 +183,13 @@ def checked_process(subject: Any) -> tuple[Process, Any]:
         if not _checks.is_traced(reach) and reach > span_of(process):
             process = with_room(process, model)  # as after an update by an optimiser
         valid = valid & _checks.enforce(lattice_rules(model, span_of(process)))
-    return with_model(process, model), valid
+    segment, landscape, room = _confinement(process, model, process._room)
+    if room is not None:
+        rules = segment_rules(model, process.lattice, segment, landscape, room)
+        valid = valid & _checks.enforce(rules)
+    return _with(process, model=model, segment=segment, landscape=landscape, _room=room), valid
 
 
 # The defaults, with no model yet.
 _PLAIN = object.__new__(Process)
-vars(_PLAIN).update(model=None, **DEFAULTS, _span=0)
+vars(_PLAIN).update(model=None, **DEFAULTS, _span=0, _room=None)

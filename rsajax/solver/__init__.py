@@ -1,14 +1,17 @@
 """The verbs that solve the master equation, and the engines behind them; see docs/method.md."""
 
 from rsajax.solver.observables import coverage, density, jamming, number_density, time_to_coverage
+from rsajax.solver.profiles import counts, profile
 from rsajax.solver.solution import Solution, solve
 
 __all__ = [
     "Solution",
+    "counts",
     "coverage",
     "density",
     "jamming",
     "number_density",
+    "profile",
     "solve",
     "time_to_coverage",
 ]

@@ -30,12 +30,14 @@ class Effort(NamedTuple):
             none, and compiles less. A traced flag gives the answer for a whole batch, where each
             row's own test would run both branches.
         at_rest: promises that the time is infinite, for which an engine may have a shorter way.
+        farthest: behind a barrier, the profile is wanted up to this many reaches.
     """
 
     resolution: float
     every_scale: bool = False
     cascade: Any = True
     at_rest: bool = False
+    farthest: int = 0
 
 
 class State(Protocol):
@@ -100,6 +102,21 @@ class Stepper(Engine, Protocol):
         self, process: Process, time: Array, size: Array | None, effort: Effort, past: Any = None
     ) -> State:
         """Given the `past`, from `history`, this only looks the time up."""
+
+
+class Confined(Engine, Protocol):
+    """An engine for a segment. Behind one barrier it is asked for the `profile` alone."""
+
+    def check_size(self, process: Process, what: str) -> None:
+        """Raise `ValueError` at once if the "state", "profile" or "counts" would cost too much."""
+
+    def profile(
+        self, process: Process, time: Array, x: Float[Array, " x"], effort: Effort
+    ) -> Array:
+        """The density of centres at finite x: 0 off the segment, and at its two fixed particles."""
+
+    def counts(self, process: Process, time: Array, effort: Effort) -> Float[Array, " count"]:
+        """The chance of N = 0, 1, … landed particles."""
 
 
 def capped(coverage: Array, footprint: Any) -> Array:

@@ -9,13 +9,19 @@ from jaxtyping import Array
 
 from rsajax._checks import is_traced
 from rsajax.models import Process
-from rsajax.solver import desorption, lattice, line
-from rsajax.solver.contract import Effort, Engine, State, Stepper
+from rsajax.models.process import is_bounded
+from rsajax.solver import desorption, lattice, line, segment
+from rsajax.solver.contract import Confined, Effort, Engine, State, Stepper
 
-ENGINES: tuple[Engine, ...] = (line, lattice, desorption)
+ENGINES: tuple[Engine, ...] = (line, lattice, desorption, segment)
+# Profiles and counts have this one engine.
+CONFINED: Confined = segment
 
 
 def engine_of(process: Process) -> Engine:
+    """One barrier changes no mean over its half-line, so there the infinite engines answer."""
+    if is_bounded(process):
+        return segment
     if process.desorption is not None:
         return desorption
     return lattice if process.lattice else line

@@ -15,11 +15,11 @@ from jaxtyping import Array
 from rsajax import _checks
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, leaves_gaps
-from rsajax.models.process import checked_process
+from rsajax.models.process import as_process, checked_process, is_bounded
 from rsajax.solver.contract import ERROR_FLOOR as ERROR_FLOOR
 from rsajax.solver.contract import Effort
 from rsajax.solver.contract import Law as Law
-from rsajax.solver.engines import engine_of, evolve, is_at_rest, stepper_of
+from rsajax.solver.engines import CONFINED, engine_of, evolve, is_at_rest, stepper_of
 
 # Below the first there are too few panels for the kinks; above the second, rounding error
 # has taken over and the operator takes gigabytes.
@@ -30,6 +30,10 @@ CHECK_RESOLUTION = 0.7
 _TOO_LATE = (
     "; or else the time is too late for the closure, which stops at kt = 1e8 or 1e25 attempts a "
     "reach unless it has settled by then: ask for the time inf"
+)
+_UNRESOLVED = (
+    "; or else the segment needs more than this resolution holds, as a wide range of rates or of "
+    "counts does: raise resolution, or call solve or simulate"
 )
 
 
@@ -49,6 +53,22 @@ def prepare(subject: Model | Process, size: Any = None) -> Prepared:
         size = _checks.as_number("size", size)
         valid = valid & _checks.enforce([_checks.positive("size", size)])
     return Prepared(process, size, valid)
+
+
+def admit(process: Process, times: Any, what: str = "state") -> Any:
+    """Refuse what no engine answers, or not in good time. False for traced times of that kind."""
+    if process.segment is None:
+        return True
+    if is_bounded(process) or what != "state":
+        CONFINED.check_size(process, what)
+    if process.desorption is None:
+        return True
+    if not _checks.is_traced(times) and not np.all(np.isposinf(times)):
+        raise ValueError(
+            "with desorption on a segment or behind a barrier, the time must be inf: only the "
+            "equilibrium is solved there, as no closure is known to hold. simulate takes any time"
+        )
+    return times == np.inf
 
 
 def distance_rules(process: Process, x: Any) -> Iterator[_checks.Rule]:
@@ -73,12 +93,13 @@ def check_resolution(resolution: Any) -> float:
 def require_numbers(subject: Model | Process, result: Any) -> Any:
     """Refuse a concrete result that holds NaN, with the reasons that it can have."""
     if not _checks.is_traced(result) and np.isnan(result).any():
-        model = subject.model if isinstance(subject, Process) else subject
-        has_closure = isinstance(subject, Process) and stepper_of(subject) is not None
+        process = as_process(subject)
+        has_closure = stepper_of(process) is not None and process.segment is None
+        other = _TOO_LATE if has_closure else _UNRESOLVED * (process.segment is not None)
         raise ValueError(
-            f"the energy of {type(model).__name__} must be a number between core and reach, and "
+            f"the energy of {type(process.model).__name__} must be a number between core and reach, and "
             "not attract so strongly that the effective size is negative (or give a footprint, "
-            f"size=...){_TOO_LATE * has_closure}"
+            f"size=...){other}"
         )
     return result
 

@@ -4,7 +4,6 @@ A concrete bad value raises `ValueError`. A traced one gives NaN, in its own row
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -16,11 +15,11 @@ from jaxtyping import Array, ArrayLike, Float
 from rsajax import _checks
 from rsajax.models import Model, Process
 from rsajax.models.interface import marks_of
+from rsajax.solver.batches import checked_times, each, spoil
 from rsajax.solver.contract import Effort
-from rsajax.solver.engines import engine_of, evolve, history_of, is_at_rest, stepper_of
+from rsajax.solver.engines import engine_of, evolve, stepper_of
 from rsajax.solver.interface import (
     Prepared,
-    can_cascade,
     check_resolution,
     distance_rules,
     prepare,
@@ -56,7 +55,7 @@ def coverage(
         φ, shaped like `t`. A bad value raises `ValueError`, or gives NaN if it is traced.
     """
     request = prepare(model, size)
-    result = _each(_coverage, request, _times(t), Effort(check_resolution(resolution)))
+    result = each(_coverage, request, checked_times(t), Effort(check_resolution(resolution)))
     return require_numbers(request.process, result)
 
 
@@ -81,7 +80,7 @@ def number_density(
     """
     request = prepare(model)
     effort = _on_every_scale(request, _NUMBER_RESOLUTION, resolution)
-    return _counted(model, t, _each(_number_density, request, _times(t), effort))
+    return _counted(model, t, each(_number_density, request, checked_times(t), effort))
 
 
 def density(
@@ -94,10 +93,10 @@ def density(
     `solve` is finer; docs/performance.md has the exceptions. Where p jumps, the value is the one to
     the right. Other arguments are as for `coverage`.
     """
-    request, t, x = prepare(model), _times(t), _checks.as_float("x", x)
+    request, t, x = prepare(model), checked_times(t), _checks.as_float("x", x)
     _checks.enforce(distance_rules(request.process, x))
     effort = _on_every_scale(request, _DENSITY_RESOLUTION, resolution)
-    result = _each(_density, request, t, effort, x.ravel())
+    result = each(_density, request, t, effort, x.ravel())
     return _counted(model, t, result.reshape(t.shape + x.shape))
 
 
@@ -118,7 +117,7 @@ def time_to_coverage(
     in_range = (target >= 0) & (target <= 1)
     _checks.enforce([_checks.Rule("target", "be a coverage from 0 to 1", target, in_range)])
     effort = Effort(check_resolution(resolution))
-    result = _each(_time_to_coverage, request, target, effort, times=np.finfo(float).max)
+    result = each(_time_to_coverage, request, target, effort, times=np.finfo(float).max)
     if _checks.is_traced(result) or not np.isnan(result).any():
         return result
     missed = np.asarray(target)[np.isnan(result)].flat[0]
@@ -130,12 +129,6 @@ def time_to_coverage(
         f"target {missed:.10g} is too close to the {final} coverage, {limit:.10g}, "
         "for its time to be computed"
     )
-
-
-def _times(t: Any) -> Any:
-    t = _checks.as_float("t", t)
-    _checks.enforce([_checks.time_rule("t", t)])
-    return t
 
 
 def _on_every_scale(request: Prepared, factor: float, resolution: Any) -> Effort:
@@ -155,55 +148,16 @@ def _counted(model: Model | Process, t: Any, result: Array) -> Array:
     )
 
 
-def _each(
-    compiled: Callable[..., Array],
-    request: Prepared,
-    values: Any,
-    effort: Effort,
-    *more: Any,
-    times: Any = None,
-) -> Array:
-    """`compiled(request, value, effort, past, *more)` for each of `values`.
-
-    The values are times, unless `times` gives those that `compiled` may ask for.
-    """
-    times = values if times is None else times
-    traced = _checks.is_traced(request, values, more)
-    # A plain call keeps both of the solver's branches, so that no value compiles anew.
-    cascade = not traced or can_cascade(request.process, request.size)
-    effort = effort._replace(cascade=cascade, at_rest=is_at_rest(request.process, times))
-    past = history_of(request.process, times, request.size, effort)
-    if not _checks.is_traced(request.valid):
-        request = request._replace(valid=np.asarray(True))
-
-    def one(value: Any) -> Array:
-        return compiled(request, value, effort, past, *more)
-
-    if values.ndim == 0:
-        return one(values)
-    if traced:
-        results = jax.lax.map(one, values.ravel())
-    else:
-        rows = [one(np.asarray(value)) for value in values.ravel()]
-        results = jnp.stack(rows) if _checks.is_traced(rows) else jnp.asarray(np.array(rows))
-    return results.reshape(values.shape + results.shape[1:])
-
-
-def _spoil(valid: Array, result: Array) -> Array:
-    """NaN in the value and, being a product, in its derivatives too."""
-    return result * jnp.where(valid, 1.0, jnp.nan)
-
-
 @eqx.filter_jit
 def _coverage(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
     state = evolve(request.process, time, request.size, effort, past)
-    return _spoil(request.valid & (time >= 0), state.coverage)
+    return spoil(request.valid & (time >= 0), state.coverage)
 
 
 @eqx.filter_jit
 def _number_density(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
     state = evolve(request.process, time, request.size, effort, past)
-    return _spoil(request.valid & (time >= 0), state.number_density)
+    return spoil(request.valid & (time >= 0), state.number_density)
 
 
 @eqx.filter_jit
@@ -213,7 +167,7 @@ def _density(request: Prepared, time: Array, effort: Effort, past: Any, x: Array
     p = engine_of(process).density(
         process, state, time, jnp.where(is_finite, x, 0.0), effort.cascade
     )
-    return _spoil(request.valid & (time >= 0) & is_finite & ~jnp.isnan(state.number_density), p)
+    return spoil(request.valid & (time >= 0) & is_finite & ~jnp.isnan(state.number_density), p)
 
 
 @eqx.filter_jit
@@ -236,7 +190,7 @@ def _time_to_coverage(request: Prepared, target: Array, effort: Effort, past: An
     root = bracketed_root(shortfall, -bound, bound)
     time = time_at(root)
     if past is not None:
-        time = _spoil(abs(shortfall(root)) < _JAMMING_MARGIN, time)
+        time = spoil(abs(shortfall(root)) < _JAMMING_MARGIN, time)
     otherwise = jnp.where(target == 0, target * (time / _FIRST_COVERAGE), jnp.inf)
     answered = reachable | (target == 0) | (abs(target - limit) < _SAME_COVERAGE)
-    return _spoil(request.valid & answered, jnp.where(reachable, time, otherwise))
+    return spoil(request.valid & answered, jnp.where(reachable, time, otherwise))

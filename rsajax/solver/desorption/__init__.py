@@ -1,6 +1,6 @@
 """The engine for particles that leave, on the infinite line or lattice; see docs/desorption.md.
 
-`equilibrium` is Takahashi's gas, and exact. `closure` is the approximate equation for finite
+t = ∞ is the exact gas of `solver.equilibrium`. `closure` is the approximate equation for finite
 times, on a network of interval lengths that `on_sites` or `on_panels` lays out.
 """
 

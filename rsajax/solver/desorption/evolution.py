@@ -10,9 +10,10 @@ from jaxtyping import Array, Float
 from rsajax.models import Process
 from rsajax.models.interface import marks_of
 from rsajax.models.process import span_of, with_desorption
+from rsajax.solver import equilibrium
 from rsajax.solver.contract import Effort, Law, capped
-from rsajax.solver.desorption import closure, equilibrium, on_panels, on_sites
-from rsajax.solver.desorption.equilibrium import Gas
+from rsajax.solver.desorption import closure, on_panels, on_sites
+from rsajax.solver.equilibrium import Gas
 from rsajax.solver.numerics import stepping
 from rsajax.solver.numerics.compiler import frozen
 

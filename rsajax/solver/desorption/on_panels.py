@@ -15,6 +15,7 @@ from jaxtyping import Array, Float, Int
 
 from rsajax.models import Process
 from rsajax.models.interface import marks_of
+from rsajax.solver import equilibrium
 from rsajax.solver.continuum.cells import cells, overlay
 from rsajax.solver.continuum.counts import counts
 from rsajax.solver.continuum.grid import Assessment, Assessor, adapted, rough_rates
@@ -22,7 +23,6 @@ from rsajax.solver.continuum.kinks import Kinks, find_kinks, strongest_marks
 from rsajax.solver.continuum.mesh import Mesh
 from rsajax.solver.continuum.splitting import by_batches, landings_in, rate_overlay, to_nodes
 from rsajax.solver.continuum.system import System, build_system
-from rsajax.solver.desorption import equilibrium
 from rsajax.solver.desorption.closure import Network
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.polynomials import (

@@ -1,0 +1,63 @@
+"""The engine for a segment, or the half-line behind a barrier; docs/segments.md derives it.
+
+There are four ways, each a module with the engine's functions, and this file only chooses one:
+
+|                 | on a lattice   | in the continuum |
+| nothing leaves  | `on_sites`     | `on_panels`      |
+| at equilibrium  | `gas_on_sites` | `gas_on_grid`    |
+"""
+
+from typing import Any
+
+from jaxtyping import Array, Float
+
+from rsajax.models import Process
+from rsajax.solver.contract import Effort, Law
+from rsajax.solver.segment import gas_on_grid, gas_on_sites, on_panels, on_sites
+
+_WAYS: tuple[Any, ...] = (on_sites, on_panels, gas_on_sites, gas_on_grid)
+STATE_TYPES = tuple(kind for way in _WAYS for kind in way.STATE_TYPES)
+
+
+def _way(process: Process) -> Any:
+    if process.desorption is None:
+        return on_sites if process.lattice else on_panels
+    return gas_on_sites if process.lattice else gas_on_grid
+
+
+def check_size(process: Process, what: str) -> None:
+    _way(process).check_size(process, what)
+
+
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> Any:
+    return _way(process).evolve(process, time, size, effort)
+
+
+def density(
+    process: Process, state: Any, time: Array, x: Float[Array, " x"], cascade: bool = True
+) -> Array:
+    return _way(process).density(process, state, time, x)
+
+
+def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:
+    return _way(process).profile(process, time, x, effort)
+
+
+def counts(process: Process, time: Array, effort: Effort) -> Array:
+    return _way(process).counts(process, time, effort)
+
+
+def spacing_law(process: Process, state: Any, time: Array) -> Law:
+    raise ValueError("segment must be left out to fit spacings; fit_profile fits behind a barrier")
+
+
+def cascades(process: Process, size: Any) -> bool:
+    return True
+
+
+def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
+    return _way(process).RESOLUTIONS
+
+
+def least_error(process: Process, resolution: float) -> Any:
+    return _way(process).least_error(process, resolution)

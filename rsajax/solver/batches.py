@@ -59,6 +59,6 @@ def each(
     return results.reshape(values.shape + results.shape[1:])
 
 
-def spoil(valid: Array, result: Array) -> Array:
+def spoil(valid: Any, result: Array) -> Array:
     """NaN in the value and, being a product, in its derivatives too."""
     return result * jnp.where(valid, 1.0, jnp.nan)

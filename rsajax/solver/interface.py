@@ -97,9 +97,9 @@ def require_numbers(subject: Model | Process, result: Any) -> Any:
         has_closure = stepper_of(process) is not None and process.segment is None
         other = _TOO_LATE if has_closure else _UNRESOLVED * (process.segment is not None)
         raise ValueError(
-            f"the energy of {type(process.model).__name__} must be a number between core and reach, and "
-            "not attract so strongly that the effective size is negative (or give a footprint, "
-            f"size=...){other}"
+            f"the energy of {type(process.model).__name__} must be a number between core and "
+            "reach, and not attract so strongly that the effective size is negative (or give a "
+            f"footprint, size=...){other}"
         )
     return result
 

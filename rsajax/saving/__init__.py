@@ -1,0 +1,87 @@
+"""`save`: what a result's folder holds. The command's `--out` writes the same."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rsajax.files.results import RESULT, describe, model_table, stamped
+from rsajax.files.writing import check_writable, to_csv, to_json, write_files
+from rsajax.models.interface import ends_of
+from rsajax.saving import designs, evolutions, fits
+from rsajax.saving.contents import Contents as Contents
+from rsajax.saving.contents import summary
+from rsajax.solver.interface import caveat, mean_interval
+
+PLOT = "plot.png"
+# Every file that a result may come with. All of them belong to that one result.
+OURS = (
+    *(RESULT, "potential.csv", "sizes.csv", "coverage.csv", "density.csv"),
+    *("spacings.csv", "band.csv", "profile.csv", "counts.csv", PLOT),
+)
+_KINDS = {
+    "Solution": evolutions.of_solution,
+    "Simulation": evolutions.of_simulation,
+    "Design": designs.of_design,
+    "Fit": fits.of_fit,
+}
+
+
+def save(result: Any, folder: str | os.PathLike[str], *, force: bool = False) -> None:
+    """Store a result as the command's `--out` does: its numbers, its tables and a plot.
+
+    Args:
+        result: a `Solution`, `Simulation`, `Design`, `Fit` or `Sweep`.
+        folder: is made if need be. `load` and `--from` read the model back from it, and a sweep
+            with it as `out` its table.
+        force: replace an earlier result in that folder, with all its files.
+    """
+    folder = Path(folder).expanduser()
+    if type(result).__name__ == "Sweep":
+        from rsajax.sweeps.sweep import store
+
+        store(result, folder, force)
+        figure = sweep_figure(result)
+    else:
+        contents = contents_of(result)
+        check_writable(folder, OURS, force)
+        write_numbers(folder, contents)
+        figure = contents.figure
+    if figure is not None:
+        write_plots([folder / PLOT], figure())
+
+
+def contents_of(result: Any) -> Contents:
+    # By name, so that saving one kind of result does not import the code behind the others.
+    kind = type(result).__name__ if type(result).__module__.startswith("rsajax.") else None
+    if kind not in _KINDS:
+        raise TypeError(
+            f"result must be a {', '.join(_KINDS)} or Sweep, got a {type(result).__name__}"
+        )
+    return _KINDS[kind](result)
+
+
+def write_numbers(folder: Path, contents: Contents) -> None:
+    """result.json and the tables, in place of all the files of an earlier result."""
+    files = {RESULT: to_json(stamped(contents.record)), **contents.tables()}
+    earlier = (folder / RESULT).exists()
+    write_files(folder, files)
+    for name in set(OURS) - set(files) if earlier else ():
+        (folder / name).unlink(missing_ok=True)
+
+
+def write_plots(paths: list[Path], figure: Any) -> None:
+    from rsajax.plots import style
+
+    for path in paths:
+        write_files(path.parent, {path.name: style.render(figure, path.suffix[1:].lower())})
+
+
+def sweep_figure(table: Any) -> Callable[[], Any] | None:
+    """Only a whole grid over one or two parameters can be drawn."""
+    is_grid = len(table) == np.prod([axis.size for axis in table.axes.values()])
+    return summary("of_sweep", table) if is_grid and 1 <= len(table.axes) <= 2 else None

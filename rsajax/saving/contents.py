@@ -1,0 +1,27 @@
+"""What a kind of result stores."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+
+class Contents(NamedTuple):
+    """The tables and the figure take time, so they are made only if they are wanted."""
+
+    record: dict[str, Any]  # for result.json
+    tables: Callable[[], dict[str, bytes]]  # by file name
+    figure: Callable[[], Any] | None
+
+
+def summary(name: str, *arguments: Any) -> Callable[[], Any]:
+    """Draws a figure of `plots.summaries` when it is called, and loads matplotlib only then."""
+
+    def draw() -> Any:
+        from rsajax.plots import summaries
+
+        return getattr(summaries, name)(*arguments)
+
+    return draw
+
+
+def fields_of(result: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names}

@@ -36,7 +36,10 @@ _HOMES = {
     "sweeps": ("sweep", "Sweep"),
     "inference": ("fit", "Fit"),
     "saving": ("save",),
-    "files": ("load", "read_potential", "read_sizes", "read_spacings", "read_positions"),
+    "files": (
+        *("load", "read_potential", "read_sizes", "read_spacings", "read_positions"),
+        *("read_profile",),
+    ),
 }
 _MODULES = ("plots", "theory")
 

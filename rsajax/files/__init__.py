@@ -1,8 +1,16 @@
 """Users' files in, and our own files out."""
 
 from rsajax.files.potentials import read_potential
+from rsajax.files.profiles import read_profile
 from rsajax.files.results import load
 from rsajax.files.sizes import read_sizes
 from rsajax.files.spacings import read_positions, read_spacings
 
-__all__ = ["load", "read_positions", "read_potential", "read_sizes", "read_spacings"]
+__all__ = [
+    "load",
+    "read_positions",
+    "read_potential",
+    "read_profile",
+    "read_sizes",
+    "read_spacings",
+]

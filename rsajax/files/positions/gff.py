@@ -7,18 +7,18 @@ from rsajax.files.positions.record import Positions
 from rsajax.files.positions.source import Source, is_whole
 from rsajax.files.table import listing
 
-_TYPE, _START, _END, _STRAND, _PHASE = 2, 3, 4, 6, 7
+TYPE, START, END, STRAND, _PHASE = 2, 3, 4, 6, 7
 
 
 def recognises(source: Source) -> bool:
-    if source.suffixes & {".gff", ".gff2", ".gff3", ".gtf"} and source.width > _END:
+    if source.suffixes & {".gff", ".gff2", ".gff3", ".gtf"} and source.width > END:
         return True
     return all(
         len(row) > _PHASE
-        and not is_whole(row[_TYPE])
-        and is_whole(row[_START])
-        and is_whole(row[_END])
-        and row[_STRAND] in ("+", "-", ".", "?")
+        and not is_whole(row[TYPE])
+        and is_whole(row[START])
+        and is_whole(row[END])
+        and row[STRAND] in ("+", "-", ".", "?")
         and row[_PHASE] in ("0", "1", "2", ".")
         for row in source.sample
     )
@@ -31,10 +31,10 @@ def read(source: Source) -> Positions:
     types: dict[str, None] = {}  # a set that keeps its order
 
     def keep(row: list[str]) -> bool:
-        types[row[_TYPE]] = None
-        return wanted in (None, row[_TYPE])
+        types[row[TYPE]] = None
+        return wanted in (None, row[TYPE])
 
-    positions = intervals.read(source, "gff", intervals.Layout(_START, _END), keep)
+    positions = intervals.read(source, "gff", intervals.Layout(START, END), keep)
     if wanted not in types and (wanted is not None or len(types) > 1):
         example = next((name for name in types if "nuc" in name.lower()), next(iter(types)))
         advice = f"choose one, as in --track {shlex.quote(example[:40])}"

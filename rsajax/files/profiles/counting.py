@@ -1,0 +1,171 @@
+"""Profiles and phasograms, counted from the centres of particles."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rsajax.files.messages import fault
+from rsajax.files.positions import positions_in
+from rsajax.files.positions.record import Options, Positions
+from rsajax.files.profiles import chromosomes
+from rsajax.files.profiles.anchors import Anchors, anchors_in
+from rsajax.files.profiles.record import Measured
+from rsajax.files.reading import Reading
+from rsajax.files.table import listing
+
+_FARTHEST = 1_000_000  # offset; far past any phasing, and few enough to hold and to count
+_LEAST_SPACING = 10  # a median spacing under this would not survive rounding to whole numbers
+_HOLE = 10  # median spacings without a centre: the end of a window that was mapped
+_NOTABLE_FALL = 0.05  # of a phasogram's level, over its range
+
+
+def profile_around(
+    positions_path: str | os.PathLike[str],
+    anchors_path: str | os.PathLike[str],
+    start: float,
+    stop: float,
+    *,
+    anchor_column: str | int | None = None,
+    **position_options: Any,
+) -> Reading:
+    """The centres at each whole offset start … stop − 1 from the anchors, along their strands."""
+    x = _offsets(start, stop)
+    options = Options(**position_options)
+    anchors = anchors_in(Path(anchors_path), anchor_column, options.decimal)
+    positions = positions_in(Path(positions_path), options)
+    bases, rounding = _bases(positions, Path(positions_path))
+    pairs, naming = _shared_chromosomes(anchors, positions, Path(anchors_path))
+
+    names, of_group = np.unique(positions.chromosomes, return_inverse=True)
+    ours = _by_name(names, of_group[positions.groups])
+    theirs = _by_name(*np.unique(anchors.chromosomes, return_inverse=True))
+    counts, used = np.zeros(x.size), 0
+    for anchor_name, name in pairs.items():
+        centres, which = np.sort(bases[ours[name]]), theirs[anchor_name]
+        places, signs = _nearest(anchors.places[which]), anchors.signs[which]
+        counts += _count(centres, places[signs > 0], x)
+        counts += _count(-centres[::-1], -places[signs < 0], x)
+        used += which.size
+    if not counts.any():
+        raise fault(Path(positions_path), f"no centre lies {x[0]} to {x[-1]} from an anchor")
+
+    notes = [f"{counts.sum():.0f} centres at the offsets {x[0]} to {x[-1]} from {used} anchors"]
+    notes += [*positions.notes, *rounding, *anchors.notes, *naming]
+    if (positions.format == "table") != (anchors.format == "table"):
+        which_file = "positions" if positions.format == "table" else "anchors"
+        notes.append(f"the table of {which_file} is taken to count bases from 1")
+    if len(names) < len(positions.chromosomes):
+        notes.append("molecules are pooled, so a count also follows how many cover its offset")
+    columns = {**positions.columns, **anchors.columns}
+    return Reading(Measured(x.astype(float), counts), positions.format, columns, {}, notes)
+
+
+def phasogram_of(
+    positions_path: str | os.PathLike[str], start: float, stop: float, **position_options: Any
+) -> Reading:
+    """The pairs of centres of one chromosome or molecule at each distance start … stop − 1."""
+    x = _offsets(start, stop)
+    if x[0] < 0:
+        raise ValueError(f"range must not start below 0 for a phasogram, got {x[0]}")
+    positions = positions_in(Path(positions_path), Options(**position_options))
+    bases, rounding = _bases(positions, Path(positions_path))
+    # All groups go on one line, too far apart for a pair to span two.
+    hole = max(x[-1], int(_HOLE * np.median(positions.spacings()))) + 1
+    steps = np.where(positions.have_next(), np.minimum(np.diff(bases), hole), hole)
+    line = np.append(0, np.cumsum(steps))
+    counts = _count(line, line, x)
+    if x[0] == 0:  # there each centre met itself, and each pair met twice
+        counts[0] = (counts[0] - line.size) / 2
+    if not counts.any():
+        raise fault(Path(positions_path), f"no two centres lie {x[0]} to {x[-1]} apart")
+
+    notes = [f"{counts.sum():.0f} pairs of {line.size} centres, {x[0]} to {x[-1]} apart"]
+    notes += [*positions.notes, *rounding]
+    ends = line[np.append(steps == hole, True)]
+    fall = np.mean(ends[np.searchsorted(ends, line)] - line < x[-1])
+    if fall > _NOTABLE_FALL:
+        notes.append(
+            f"{fall:.0%} of the centres lie within {x[-1]} of the end of their molecule or "
+            "window, so the counts fall with distance, by about that share"
+        )
+    measured = Measured(x.astype(float), counts)
+    return Reading(measured, positions.format, positions.columns, {}, notes)
+
+
+def _offsets(start: float, stop: float) -> np.ndarray:
+    if not -_FARTHEST <= start < stop <= _FARTHEST or start % 1 or stop % 1:
+        raise ValueError(
+            f"range must be two whole numbers that rise, within ±{_FARTHEST:,}; "
+            f"got {start:g}:{stop:g}"
+        )
+    return np.arange(int(start), int(stop))
+
+
+def _nearest(places: np.ndarray) -> np.ndarray:
+    """Halves always go up: NumPy's rounding to even would leave a comb in the counts."""
+    return np.floor(places + 0.5).astype(np.int64)
+
+
+def _bases(positions: Positions, path: Path) -> tuple[np.ndarray, list[str]]:
+    """The base that holds each centre, counted from 1 where the format says how it counts."""
+    centres = positions.centres
+    if positions.format in ("bed", "narrowpeak", "fibertools"):
+        # These count from 0, and the middle of base 0 is at 0.5.
+        centres = centres + (1 if "position" in positions.columns else 0.5)
+    between = np.count_nonzero(centres % 1)
+    if np.any(2 * centres % 1) and np.median(positions.spacings()) < _LEAST_SPACING:
+        raise fault(path, "centres are counted at whole offsets, so give them in a smaller unit")
+    note = f"{between} centres lie between two whole numbers, and are rounded (a half goes up)"
+    return _nearest(centres), [note] * bool(between)
+
+
+def _by_name(names: np.ndarray, codes: np.ndarray) -> dict[str, np.ndarray]:
+    """For each name, the indices at which `codes` holds its number."""
+    ends = np.cumsum(np.bincount(codes, minlength=names.size))
+    return dict(zip(names, np.split(np.argsort(codes, kind="stable"), ends[:-1]), strict=True))
+
+
+def _shared_chromosomes(
+    anchors: Anchors, positions: Positions, path: Path
+) -> tuple[dict[str, str], list[str]]:
+    """The positions' name for each of the anchors' chromosomes that they have, and notes."""
+    wanted = list(dict.fromkeys(anchors.chromosomes.tolist()))
+    known = list(dict.fromkeys(positions.chromosomes))
+    if len(wanted) == len(known) == 1 and "" in (*wanted, *known):
+        return {wanted[0]: known[0]}, []
+    if wanted == [""]:
+        raise fault(path, f"no column names a chromosome, but the positions have {listing(known)}")
+    pairs = chromosomes.matched(wanted, known)
+    if not pairs:
+        raise fault(
+            path,
+            f"its anchors lie on chromosomes that the positions lack: {listing(wanted)}; "
+            + ("the positions name none" if known == [""] else f"they have {listing(known)}"),
+        )
+    notes = []
+    if renamed := [f"{ours} = {theirs}" for ours, theirs in pairs.items() if ours != theirs]:
+        notes.append(f"the two files' chromosomes are matched as {listing(renamed)}")
+    if lacking := [name for name in wanted if name not in pairs]:
+        notes.append(
+            f"{np.isin(anchors.chromosomes, lacking).sum()} of {anchors.places.size} anchors are "
+            f"left out, as they lie on chromosomes that the positions lack: {listing(lacking)}"
+        )
+    return pairs, notes
+
+
+def _count(centres: np.ndarray, origins: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """How often a centre lies at each of the consecutive offsets `x` from an origin.
+
+    The centres rise. Each round takes every origin's next centre in range, so the work follows
+    the number of pairs, and the memory that of the origins.
+    """
+    counts = np.zeros(x.size)
+    nearest = origins + x[0]
+    at, end = np.searchsorted(centres, nearest), np.searchsorted(centres, nearest + x.size)
+    while (left := at < end).any():
+        at, end, nearest = at[left], end[left], nearest[left]
+        counts += np.bincount(centres[at] - nearest, minlength=x.size)
+        at += 1
+    return counts

@@ -1,0 +1,76 @@
+"""A profile as a table: a column of offsets, and one or more of counts or averages."""
+
+import os
+
+import numpy as np
+
+from rsajax.files.positions import names
+from rsajax.files.positions.table import named
+from rsajax.files.profiles.record import Measured
+from rsajax.files.reading import Reading
+from rsajax.files.table import Table, listing
+
+_OFFSET = r"offsets?|dist.*|lags?|(rel(ative)?)?pos(itions?)?|x|bp"
+
+
+def profile_in(
+    path: str | os.PathLike[str], *, column: str | int | None = None, decimal: str | None = None
+) -> Reading:
+    """One curve of a table, as `Measured`. Of several, `column` must name one."""
+    table = Table(path, decimal=decimal, least_columns=2)
+    offset_at, value_at = _columns(table, column)
+    table.refuse_grouping_points(offset_at)
+    table.refuse_grouping_points(value_at)
+    lines, x, values = table.read(offset_at, value_at)
+    table.require(np.isfinite(x), lines, x, "an offset must be finite")
+    table.require(np.isfinite(values), lines, values, "a count or an average must be finite")
+    if x.size < 2:
+        raise table.error("a profile needs at least two rows")
+    order = np.argsort(x, kind="stable")
+    lines, x, values = lines[order], x[order], values[order]
+    steps = np.diff(x)
+    demand = f"each offset in {table.title(offset_at)} must come only once"
+    table.require(steps > 0, lines[1:], x[1:], demand)
+
+    columns = {"offset": table.title(offset_at), "value": table.title(value_at)}
+    notes = [
+        f"{x.size} values from {columns['value']}, at the offsets {x[0]:g} to {x[-1]:g} "
+        f"from {columns['offset']}"
+    ]
+    if not np.allclose(steps, steps[0], rtol=1e-3, atol=0):
+        notes.append(
+            f"the offsets are {steps.min():g} to {steps.max():g} apart; "
+            "a row that is missing does not count as 0"
+        )
+    if values.min() < 0:
+        notes.append("some values are negative, so they are no counts or densities")
+    return Reading(Measured(x, values), "table", columns, {}, notes)
+
+
+def _columns(table: Table, column: str | int | None) -> tuple[int, int]:
+    """That of the offsets, and that of the values."""
+    is_genomic = not table.numeric[0] and table.names is None and sum(table.numeric) > 1
+    if is_genomic or table.find(names.CHROMOSOME) is not None:
+        raise table.error(
+            "its rows are places on chromosomes, and not offsets; "
+            "to count a profile from positions, give --anchors or --phasogram"
+        )
+    numeric = [place for place in range(table.width) if table.numeric[place]]
+    if table.names and not table.names[0] and len(numeric) > 2 and table.counts_rows(0):
+        numeric.pop(0)  # the row numbers that R and pandas write
+    if len(numeric) < 2:
+        raise table.error("a profile needs a column of offsets, and one of counts or averages")
+    offset_at = next((place for place in named(table, _OFFSET) if place in numeric), numeric[0])
+    curves = [place for place in numeric if place != offset_at]
+    if column is not None:
+        value_at = table.column(column, "--column")
+        if value_at == offset_at:
+            raise table.error(f"--column names the values, but {table.title(value_at)} has offsets")
+        return offset_at, value_at
+    if len(curves) > 1:
+        choices = [table.title(place).removeprefix("column ") for place in curves]
+        raise table.error(
+            f"it holds several curves, in the columns {listing(choices)}; "
+            f"choose one, as in --column {choices[0]}"
+        )
+    return offset_at, curves[0]

@@ -1,21 +1,23 @@
 """`save`: what a result's folder holds. The command's `--out` writes the same."""
 
-import dataclasses
-import functools
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from rsajax.files.results import RESULT, describe, model_table, stamped
-from rsajax.files.writing import check_writable, to_csv, to_json, write_files
-from rsajax.models.interface import ends_of
+from rsajax.files.results import RESULT, stamped
+from rsajax.files.results import describe as describe
+from rsajax.files.results import model_table as model_table
+from rsajax.files.writing import check_writable, to_json, write_files
+from rsajax.files.writing import to_csv as to_csv
+from rsajax.models.interface import ends_of as ends_of
 from rsajax.saving import designs, evolutions, fits
 from rsajax.saving.contents import Contents as Contents
 from rsajax.saving.contents import summary
-from rsajax.solver.interface import caveat, mean_interval
+from rsajax.solver.interface import caveat as caveat
+from rsajax.solver.interface import mean_interval as mean_interval
 
 PLOT = "plot.png"
 # Every file that a result may come with. All of them belong to that one result.

@@ -27,7 +27,7 @@ from rsajax.solver.numerics.compiler import unfused
 from rsajax.solver.numerics.polynomials import gauss, lagrange
 
 # The source is sampled at fixed fractions of t after this one, and where it lives before.
-_LATE = 1 / 3
+LATE = 1 / 3
 # The degree in s/t of the early residues, which are entire functions.
 _EARLY_DEGREE = 14
 # Early nodes are s ∝ (1 − v)^(−8) − 1 for Gauss nodes v. The source decays like 1/s² until an
@@ -105,10 +105,10 @@ def _residues(count: int, late_nodes: int) -> tuple[np.ndarray, np.ndarray]:
         return -np.expm1(-rates[:, None] * age) / rates[:, None]
 
     centred = np.cos(np.pi * (np.arange(_EARLY_DEGREE + 1) + 0.5) / (_EARLY_DEGREE + 1))
-    early = fit(count, lambda rates: aged(rates, 1 - _LATE * (centred + 1) / 2))
+    early = fit(count, lambda rates: aged(rates, 1 - LATE * (centred + 1) / 2))
     age, weights = graded_rule()
-    share = (1 - _LATE) * weights[:, None] * lagrange(late_nodes, 1 - age)
-    late = fit(count, lambda rates: aged(rates, (1 - _LATE) * age) @ share)
+    share = (1 - LATE) * weights[:, None] * lagrange(late_nodes, 1 - age)
+    late = fit(count, lambda rates: aged(rates, (1 - LATE) * age) @ share)
     return np.linalg.solve(np.vander(centred, increasing=True), early.T), late.T
 
 
@@ -134,6 +134,23 @@ def time_counts(resolution: float) -> TimeCounts:
     )
 
 
+def early_residues(counts: TimeCounts, share: Float[Array, " time"]) -> Array:
+    """The residues of a unit made at each of these shares of t, up to `LATE`."""
+    series, _ = _residues(counts.poles, counts.late_nodes)
+    return jnp.polyval(series[::-1], 2 * share[:, None] / LATE - 1, unroll=32)
+
+
+def late_residues(counts: TimeCounts) -> Float[np.ndarray, "time 2*count"]:
+    """For t = 1, those of a source that is given at the Gauss nodes from `LATE` to 1."""
+    return _residues(counts.poles, counts.late_nodes)[1]
+
+
+@functools.cache
+def impulse(count: int) -> Float[np.ndarray, " 2*count"]:
+    """The residues of a unit that is there from the start."""
+    return fit(count, lambda rates: (-np.expm1(-rates) / rates)[:, None])[:, 0]
+
+
 def clock(time: Array, length: Array, decay: Array, counts: TimeCounts) -> Clock:
     """For a source that changes on the scale 1/`length` and dies like exp(−`decay` s).
 
@@ -143,7 +160,7 @@ def clock(time: Array, length: Array, decay: Array, counts: TimeCounts) -> Clock
     """
     length, decay = jax.lax.stop_gradient((length, decay))
     span = jnp.where(time * length < _FOREVER, time, _FOREVER / length)
-    end = jnp.where(_LATE * span * decay < _LIFETIMES, _LATE * span, _LIFETIMES / decay)
+    end = jnp.where(LATE * span * decay < _LIFETIMES, LATE * span, _LIFETIMES / decay)
 
     # s = scale · ((1 − top · v)^(−stretch) − 1), where `top` makes v = 1 the `end`.
     nodes, weights = gauss(counts.early_nodes)
@@ -153,11 +170,10 @@ def clock(time: Array, length: Array, decay: Array, counts: TimeCounts) -> Clock
     early = scale * jnp.expm1(-_STRETCH * log_rest)
     early_weights = scale * _STRETCH * top * weights * jnp.exp(-(_STRETCH + 1) * log_rest)
 
-    series, late_residues = _residues(counts.poles, counts.late_nodes)
-    share = jnp.where(span > 0, early / jnp.where(span > 0, span, 1.0), _LATE * nodes)
-    early_residues = jnp.polyval(series[::-1], 2 * share[:, None] / _LATE - 1, unroll=32)
+    share = jnp.where(span > 0, early / jnp.where(span > 0, span, 1.0), LATE * nodes)
     nodes, weights = gauss(counts.late_nodes)
-    times = jnp.concatenate([early, span * (_LATE + (1 - _LATE) * nodes)])
-    residues = jnp.vstack([early_weights[:, None] * early_residues, span * late_residues])
-    all_weights = jnp.concatenate([early_weights, span * (1 - _LATE) * weights])
+    times = jnp.concatenate([early, span * (LATE + (1 - LATE) * nodes)])
+    before = early_weights[:, None] * early_residues(counts, share)
+    residues = jnp.vstack([before, span * late_residues(counts)])
+    all_weights = jnp.concatenate([early_weights, span * (1 - LATE) * weights])
     return Clock(unfused(times), all_weights, unfused(residues))

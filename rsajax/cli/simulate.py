@@ -17,16 +17,21 @@ examples:
 
 def register(commands: Any) -> None:
     parser = add_command(
-        commands, "simulate", "Monte Carlo of the particles, on rings", _EPILOG, run
+        commands, "simulate", "Monte Carlo of the particles, on rings or molecules", _EPILOG, run
     )
     add_times(parser, "attempts per unit length or site: 1 10 inf, or start:stop:count[:log]")
     parser.add_argument(
         "--length",
         type=float,
         metavar="L",
-        help="of a ring; whole on a lattice (up to 20,000 reaches)",
+        help="of a ring (up to 20,000 reaches), or of the molecule behind a barrier (100 reaches)",
     )
-    parser.add_argument("--replicas", type=int, metavar="N", help="independent rings (32)")
+    parser.add_argument(
+        "--replicas",
+        type=int,
+        metavar="N",
+        help="independent rings (32), or molecules (up to 100,000)",
+    )
     parser.add_argument("--seed", type=int, metavar="N", help="of the random numbers (0)")
     add_model(parser)
     add_output(parser)

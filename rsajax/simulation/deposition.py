@@ -1,11 +1,11 @@
-"""Fill the rings. Intervals are independent once made, so many are split at a time."""
+"""Fill rings or molecules. Intervals are independent once made, so many are split at a time."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from rsajax.simulation.landing import Landing
-from rsajax.simulation.rings import Particles, Rings
+from rsajax.simulation.rings import Particles, Rings, before_centre
 
 # Intervals are split this many at a time, depth first: they stay in the processor's cache,
 # and the work in hand does not grow with the ring.
@@ -17,19 +17,26 @@ def deposit(
 ) -> Iterator[Particles]:
     """Every particle that lands by the time `until`, in batches, in no particular order."""
     until, length = min(until, np.finfo(float).max), rings.length
-
-    def uncovered(y: np.ndarray) -> np.ndarray:
-        return np.maximum(y - landing.footprint, 0)
-
     arrival = random.standard_exponential(rings.replicas) / length
     ring = np.flatnonzero(arrival <= until)
     place = rings.random_places(ring, random)
     size = landing.first_size(ring.size, random)
-    yield Particles(place, arrival[ring], size, length - uncovered(length - size))
+    yield Particles(place, arrival[ring], size, length - _uncovered(landing, length - size))
 
-    end = place + (size - rings.before_centre(size))
-    # A column is an interval: its start, its length, and the time at which it was made.
-    waiting = [np.stack([end, length - size, arrival[ring]])]
+    end = place + (size - before_centre(size, rings.lattice))
+    intervals = np.stack([end, length - size, arrival[ring]])
+    yield from split_all(landing, intervals, until, rings.lattice, random)
+
+
+def split_all(
+    landing: Landing,
+    intervals: np.ndarray,
+    until: float,
+    lattice: bool,
+    random: np.random.Generator,
+) -> Iterator[Particles]:
+    """Likewise in `intervals`. Each is a column: its start, its length, and when it was made."""
+    until, waiting = min(until, np.finfo(float).max), [intervals]
     while waiting:
         batch = waiting.pop()
         while waiting and batch.shape[1] < _BATCH // 2:
@@ -44,6 +51,10 @@ def deposit(
             start, y, arrival = start[landed], y[landed], arrival[landed]
             left, size = landing.split(y, random)
             right, place = y - left - size, start + left
-            gain = uncovered(y) - uncovered(left) - uncovered(right)
-            yield Particles(place + rings.before_centre(size), arrival, size, gain)
+            gain = _uncovered(landing, y) - _uncovered(landing, left) - _uncovered(landing, right)
+            yield Particles(place + before_centre(size, lattice), arrival, size, gain)
             waiting.append(np.hstack([[start, left, arrival], [place + size, right, arrival]]))
+
+
+def _uncovered(landing: Landing, y: np.ndarray) -> np.ndarray:
+    return np.maximum(y - landing.footprint, 0)

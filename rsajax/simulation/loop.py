@@ -6,7 +6,10 @@ interval to its right. A binary tree holds the sums of those rates: node i is th
 three slots, so it costs the logarithm of their number, and nothing is ever rejected. Sums are
 added up afresh, never corrected by a difference, since rates span hundreds of decades.
 
-Importing this module loads Numba, so only a simulation with desorption does.
+The first slots may hold walls, particles that never leave. On a landscape, an interval's rate is a
+sum over its sites, so an event also costs their number.
+
+Importing this module loads Numba, so only a simulation with desorption or a landscape does.
 """
 
 import math
@@ -16,7 +19,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from rsajax.simulation.tables import Tables
+from rsajax.simulation.tables import Tables, Walls
 
 PARTICLE = np.dtype(
     [
@@ -102,8 +105,29 @@ def _pick(tree: np.ndarray, mass: float) -> tuple[int, float]:
 
 
 @_compiled
+def _scan(
+    boosts: np.ndarray, pairs: np.ndarray, start: float, y: float, enough: float
+) -> tuple[float, float]:
+    """Add up the rates of an interval's sites on a landscape, until they exceed `enough`.
+
+    Returns the sum, and how far the last open site in it lies from the interval's `start`.
+    """
+    first, sites, reach = int(start) % boosts.size, int(y), pairs.shape[0] - 1
+    total, last = 0.0, 0
+    for v in range(1, sites):
+        pair = pairs[np.uint64(min(v, reach)), np.uint64(min(sites - v, reach))]
+        rate = boosts[np.uint64(first + v)] * pair
+        total += rate
+        last = v if rate > 0 else last
+        if total > enough:
+            break
+    return total, float(last)
+
+
+@_compiled
 def advance(
     tables: Tables,
+    walls: Walls,
     desorption: float,
     length: float,
     particles: np.ndarray,
@@ -120,10 +144,13 @@ def advance(
     edges, level, slope, below = tables.edges, tables.level, tables.slope, tables.below
     rows, log_rates, row_starts = tables.rows, tables.log_rates, tables.row_starts
     cumulative, shapes, lattice = tables.cumulative, tables.shapes, tables.lattice
+    boosts, pairs, has_landscape = walls.boosts, walls.pairs, walls.boosts.size > 0
 
-    def landing_rate(y: float) -> float:
+    def landing_rate(start: float, y: float) -> float:
         if y <= tables.least:
             return 0.0
+        if has_landscape:
+            return _scan(boosts, pairs, start, y, np.inf)[0]
         if y >= tables.free:
             return y - tables.excluded
         if lattice:
@@ -132,6 +159,8 @@ def advance(
         return math.exp((1 - along) * log_rates[row] + along * log_rates[row + 1])
 
     def leaving_rate(slot: int) -> float:
+        if slot < walls.number:
+            return 0.0
         y = particles[particles[slot]["left"]]["interval"] + particles[slot]["interval"]
         if y >= reach:
             return desorption
@@ -162,7 +191,8 @@ def advance(
 
     def join(left: int, right: int, interval: float) -> None:
         particles[left]["right"], particles[right]["left"] = right, left
-        particles[left]["interval"], particles[left]["landing"] = interval, landing_rate(interval)
+        particles[left]["interval"] = interval
+        particles[left]["landing"] = landing_rate(particles[left]["position"], interval)
 
     def refresh(slot: int) -> None:
         _set_rate(tree, slot, particles[slot]["landing"] + leaving_rate(slot))
@@ -181,6 +211,11 @@ def advance(
         state["count"] -= 1
         state["departures"] += 1
         _set_rate(tree, slot, 0.0)
+
+    for wall in range(state["count"], walls.number):  # in the first call only
+        occupy(wall * walls.segment)
+        join(wall, (wall + 1) % walls.number, walls.segment)
+        _set_rate(tree, wall, particles[wall]["landing"])
 
     used = 0
     while used + DRAWS <= draws.size and state["count"] < particles.size:
@@ -204,10 +239,15 @@ def advance(
         left, right, y = chosen["left"], chosen["right"], chosen["interval"]
         # A rate of leaving that is lost in rounding beside that of landing is never chosen.
         if mass < chosen["landing"] or chosen["landing"] == tree[particles.size + slot]:
-            signed = 2 * draws[used] - 1
-            shorter = shorter_child(y, abs(signed), draws[used + 1], draws[used + 2])
+            if has_landscape:
+                share = draws[used] * chosen["landing"]
+                before = _scan(boosts, pairs, chosen["position"], y, share)[1]
+                after = y - before
+            else:
+                signed = 2 * draws[used] - 1
+                shorter = shorter_child(y, abs(signed), draws[used + 1], draws[used + 2])
+                before, after = (shorter, y - shorter) if signed < 0 else (y - shorter, shorter)
             used += 1 if lattice else 3
-            before, after = (shorter, y - shorter) if signed < 0 else (y - shorter, shorter)
             left, new = slot, occupy(chosen["position"] + before)
             join(left, new, before)
             join(new, right, after)

@@ -32,6 +32,22 @@ class Sorted(NamedTuple):
     sizes: list[np.ndarray]
 
 
+def before_centre(size: np.ndarray, lattice: bool) -> np.ndarray:
+    """How much of a hard particle lies to the left of its centre, or of its centre's site."""
+    return size // 2 if lattice else size / 2
+
+
+def index_of(times: np.ndarray, time: float) -> int:
+    """Which of the rising `times`, at which particles were kept, is meant."""
+    index = int(np.searchsorted(times[:-1], time))
+    if times[index] != time:
+        raise ValueError(
+            f"time must be one of the simulated times, got {time:g}: with desorption, the "
+            "particles are kept at those only"
+        )
+    return index
+
+
 class Rings:
     """Rings on which nothing leaves. They are sorted when first asked for, as that takes time."""
 
@@ -47,10 +63,6 @@ class Rings:
 
     def ring_of(self, place: np.ndarray) -> np.ndarray:
         return (place * (1 / (_STRIDE * self.length))).astype(np.intp)
-
-    def before_centre(self, size: np.ndarray) -> np.ndarray:
-        """How much of a hard particle lies to the left of its centre, or of its centre's site."""
-        return size // 2 if self.lattice else size / 2
 
     @functools.cached_property
     def sorted(self) -> Sorted:
@@ -68,7 +80,7 @@ class Rings:
         centres, sizes = self.sorted.positions[ring][present], self.sorted.sizes[ring][present]
         intervals = np.diff(centres, append=centres[:1] + self.length)
         if self.size is None:
-            before = self.before_centre(sizes)
+            before = before_centre(sizes, self.lattice)
             intervals = np.maximum(intervals - (sizes - before + np.roll(before, -1)), 0)
         return Snapshot(centres, intervals, sizes)
 
@@ -92,13 +104,10 @@ class Snapshots:
         self.sorted.arrivals.append(arrivals)
         self.sorted.sizes.append(np.broadcast_to(self.size, arrivals.shape))
 
+    def centres(self, ring: int, time: float) -> np.ndarray:
+        return self._centres[ring][index_of(self.times, time)]
+
     def at(self, ring: int, time: float) -> Snapshot:
-        index = np.searchsorted(self.times[:-1], time)
-        if self.times[index] != time:
-            raise ValueError(
-                f"time must be one of the simulated times, got {time:g}: with desorption, the "
-                "particles are kept at those only"
-            )
-        centres = self._centres[ring][index]
+        centres = self.centres(ring, time)
         intervals = np.diff(centres, append=centres[:1] + self.length)
         return Snapshot(centres, intervals, np.broadcast_to(self.size, centres.shape))

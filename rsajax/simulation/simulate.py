@@ -1,6 +1,5 @@
-"""`simulate`: checks the request, fills the rings, and takes means and standard errors."""
+"""`simulate`: checks the request, fills the replicas, and takes means and standard errors."""
 
-import contextlib
 import math
 from typing import NamedTuple
 
@@ -11,38 +10,34 @@ from rsajax import _checks
 from rsajax.models import Model, Process
 from rsajax.models.process import as_process, checked_process
 from rsajax.models.sampling import Sampled
-from rsajax.simulation import census
+from rsajax.simulation import census, limits
 from rsajax.simulation.deposition import deposit
 from rsajax.simulation.errors import standard_errors
 from rsajax.simulation.kernels import KernelLanding
 from rsajax.simulation.landing import Landing, PotentialLanding, SizeLanding
 from rsajax.simulation.lattice import LatticeLanding, LatticeSizeLanding
+from rsajax.simulation.molecules import Molecules
+from rsajax.simulation.request import Request
 from rsajax.simulation.result import Simulation
 from rsajax.simulation.rings import Rings, Snapshots
+from rsajax.simulation.segments import fill_molecules
 
-MOST_PARTICLES = 100_000_000  # over all rings: 1.6 GB, and three times that once sorted
-_MOST_TALLIES = 50_000_000  # replicas × times
 _DEFAULT_REACHES = 20_000  # with 32 rings, a standard error near 2e-4
 # On a lattice, or for a kernel, the default ring shrinks to hold about this many particles, but
 # keeps this many reaches. Without a core, 20,000 reaches can hold a hundred times more.
 _DEFAULT_PARTICLES, _FEWEST_REACHES = 100_000, 200
 
-MOST_EVENTS = 2_000_000_000  # landings and departures, over all rings: about ten minutes
-_OVERRUN = 2  # a run that was foreseen to fit is stopped only at this many times the limit
-_MOST_SNAPSHOTS = 1_000_000  # replicas × times, with desorption
+_MOST_SNAPSHOTS = 1_000_000  # rings × times, with desorption
 # With desorption the default ring shrinks to about this many events, or particles in its
 # snapshots: a few seconds and 100 MB, with 32 rings.
 _DEFAULT_EVENTS = 400_000
 
 
-class _Request(NamedTuple):
-    process: Process
-    omega: Sampled
-    landing: Landing
-    times: np.ndarray  # distinct and rising
-    length: float | None
-    replicas: int
-    seed: int
+class _LeftOut(int):
+    """A default that can be told from the same number given on purpose."""
+
+
+_USUAL_REPLICAS = _LeftOut(32)
 
 
 class _Run(NamedTuple):
@@ -51,15 +46,27 @@ class _Run(NamedTuple):
     counts: np.ndarray  # of particles, likewise
 
 
+class _Found(NamedTuple):
+    """The replicas, and their means at the distinct times."""
+
+    replicas: Rings | Snapshots | Molecules
+    coverage: np.ndarray
+    error: np.ndarray
+    number_density: np.ndarray
+    number_density_error: np.ndarray
+
+
 def simulate(
     model: Model | Process,
     times: ArrayLike,
     *,
     length: float | None = None,
-    replicas: int = 32,
+    replicas: int = _USUAL_REPLICAS,
     seed: int = 0,
 ) -> Simulation:
-    """Monte Carlo of the particles themselves, on rings. It shares only the model with `solve`.
+    """Monte Carlo of the particles themselves. It shares only the model with `solve`.
+
+    Each replica is a ring, or for a process with a `segment`, one molecule.
 
     No attempt is rejected, so the cost is that of the particles that land, at any time. With
     desorption it is that of the events, about two for each particle in each time 1/k; a run of
@@ -73,20 +80,27 @@ def simulate(
         length: of each ring, whole on a lattice. The default is 20,000 reaches; on a lattice or
             for a kernel, less if that would hold over 100,000 particles; with desorption,
             less if it would take over 400,000 events; but at least 200 reaches. The standard
-            error of φ is about 0.2 √(σ / (length × replicas)).
-        replicas: the number of independent rings. All may hold 1e8 particles together; with
-            desorption, each counts once for each of the times.
+            error of φ is about 0.2 √(σ / (length × replicas)). A finite segment has its own
+            length. Behind a barrier it is that of the molecule: at least 40 reaches, and by
+            default 100, or more where desorption lets order reach further.
+        replicas: the number of independent rings or molecules. Left out, it is 32 rings, or as
+            many molecules as take a few seconds, from 32 to 100,000. All may hold 1e8 particles
+            together; with desorption, each counts once for each of the times.
         seed: the same seed and arguments give the same result.
     """
     process = as_process(model)
     omega = Sampled(process.model)
-    checked_process(process)  # it may have been changed since it was built
+    if _checks.is_traced(process):
+        raise TypeError("this function is eager: it needs a process with concrete values")
+    process = checked_process(process)[0]  # it may have been changed since it was built
     times = _checks.as_times("times", times)
+    on_rings, is_left_out = process.segment is None, replicas is _USUAL_REPLICAS
     replicas, seed = _checks.as_count("replicas", replicas), _checks.as_count("seed", seed, 0)
     if length is not None:
-        length = _checked_length(length, omega.reach, process.lattice)
+        length = _checked_length(length, omega.reach if on_rings else 0.0, process.lattice)
     distinct, index = np.unique(times, return_inverse=True)
-    most_tallies = _MOST_TALLIES if process.desorption is None else _MOST_SNAPSHOTS
+    has_snapshots = on_rings and process.desorption is not None
+    most_tallies = _MOST_SNAPSHOTS if has_snapshots else limits.MOST_TALLIES
     if replicas * distinct.size > most_tallies:
         raise ValueError(f"replicas × times must be at most {most_tallies:,}")
     if process.desorption is not None and distinct[-1] == np.inf:
@@ -100,33 +114,48 @@ def simulate(
     if landing.size <= 0:
         raise ValueError("model attracts so strongly that its effective size is negative")
 
-    request = _Request(process, omega, landing, distinct, length, replicas, seed)
-    run = _irreversible if process.desorption is None else _with_desorption
-    rings, coverages, counts = run(request)
-    columns = zip(distinct, coverages, counts / rings.length, strict=True)
-    errors = [standard_errors(rings, landing, *column) for column in columns]
+    request = Request(process, omega, landing, distinct, length, replicas, seed)
+    if on_rings:
+        found = _on_rings(request)
+    else:
+        found = _on_molecules(request._replace(replicas=0) if is_left_out else request)
     return Simulation(
         model=process.model,
         times=times,
-        coverage=coverages.mean(axis=1)[index],
-        error=np.array([error.coverage for error in errors])[index],
-        number_density=counts.sum(axis=1)[index] / (rings.length * replicas),
-        length=rings.length,
-        replicas=replicas,
+        coverage=found.coverage[index],
+        error=found.error[index],
+        number_density=found.number_density[index],
+        length=found.replicas.length,
+        replicas=found.replicas.replicas,
         seed=seed,
-        _rings=rings,
+        _rings=found.replicas,
         process=process,
-        number_density_error=np.array([error.number_density for error in errors])[index],
+        number_density_error=found.number_density_error[index],
     )
 
 
-def _irreversible(request: _Request) -> _Run:
+def _on_molecules(request: Request) -> _Found:
+    molecules = fill_molecules(request)
+    means = np.array([molecules.means(time) for time in request.times])
+    return _Found(molecules, *means.reshape(-1, 4).T)
+
+
+def _on_rings(request: Request) -> _Found:
+    run = _irreversible if request.process.desorption is None else _with_desorption
+    rings, coverages, counts = run(request)
+    columns = zip(request.times, coverages, counts / rings.length, strict=True)
+    errors = np.array([standard_errors(rings, request.landing, *column) for column in columns])
+    densities = counts.sum(axis=1) / (rings.length * rings.replicas)
+    return _Found(rings, coverages.mean(axis=1), errors[:, 0], densities, errors[:, 1])
+
+
+def _irreversible(request: Request) -> _Run:
     process, omega, landing, times, length, replicas, seed = request
     if length is None:
         length = _default_length(omega, process.lattice, landing, times[-1])
     # The ceiling costs nothing, and spares most requests the trial run.
-    if replicas * length * census.density_ceiling(landing, times[-1]) > MOST_PARTICLES:
-        _require_few(replicas * census.particles_on_a_ring(landing, times[-1], length))
+    if replicas * length * census.density_ceiling(landing, times[-1]) > limits.MOST_PARTICLES:
+        limits.require_few(replicas * census.particles_on_a_ring(landing, times[-1], length))
 
     rings = Rings(length, replicas, None if omega.leaves_gaps else landing.size, process.lattice)
     covered, counts = np.zeros((2, times.size * replicas))
@@ -137,12 +166,12 @@ def _irreversible(request: _Request) -> _Run:
         np.add.at(covered, tally, batch.gain)
         np.add.at(counts, tally, 1.0)
         particles += tally.size
-        _require_few(particles)
+        limits.require_few(particles)
     covered, counts = (gains.reshape(-1, replicas).cumsum(axis=0) for gains in (covered, counts))
     return _Run(rings, np.minimum(covered / length, 1), counts)
 
 
-def _with_desorption(request: _Request) -> _Run:
+def _with_desorption(request: Request) -> _Run:
     from rsajax.simulation import turnover  # loads Numba
 
     process, _, landing, times, length, replicas, seed = request
@@ -155,16 +184,11 @@ def _with_desorption(request: _Request) -> _Run:
         reaches = max(round(min(affordable, _DEFAULT_REACHES), -2), _FEWEST_REACHES)
         length = float(reaches * landing.reach)
     extent = length * replicas
-    _require_few_events(load.events * extent)
-    _require_few_kept(load.particles * extent)
+    limits.require_few_events(load.events * extent)
+    limits.require_few_kept(load.particles * extent)
 
     rings = Snapshots(length, replicas, landing.size, process.lattice, times)
-    reports = turnover.turn_over(tables, desorption, rings, seed, load.events * extent)
-    with contextlib.closing(reports):  # a refusal stops the rings at once
-        for so_far in reports:
-            if so_far.events * extent > _OVERRUN * MOST_EVENTS:
-                _require_few_events(so_far.events * extent)
-            _require_few_kept(so_far.particles * extent)
+    turnover.fill(tables, desorption, rings, seed, load.events * extent)
     coverages, counts = np.zeros((2, times.size, replicas))
     for row, ring in np.ndindex(counts.shape):
         intervals = rings.at(ring, times[row]).intervals
@@ -197,28 +221,3 @@ def _default_length(omega: Sampled, lattice: bool, landing: Landing, until: floa
     particles = census.particles_on_a_ring(landing, until, _DEFAULT_REACHES * reach)
     reaches = min(_DEFAULT_REACHES * _DEFAULT_PARTICLES / particles, _DEFAULT_REACHES)
     return max(round(reaches, -2), _FEWEST_REACHES) * reach
-
-
-def _require_few(particles: float) -> None:
-    if particles > MOST_PARTICLES:
-        raise ValueError(
-            f"length × replicas would hold about {particles:.1e} particles, over the limit of "
-            f"{MOST_PARTICLES:.0e}: lower either, or the latest time"
-        )
-
-
-def _require_few_kept(particles: float) -> None:
-    if particles > MOST_PARTICLES:
-        raise ValueError(
-            f"length × replicas × times would keep about {particles:.1e} particles, over the limit "
-            f"of {MOST_PARTICLES:.0e}: lower one of them"
-        )
-
-
-def _require_few_events(events: float) -> None:
-    if events > MOST_EVENTS:
-        raise ValueError(
-            f"the run would take about {events:.1e} events, over the limit of {MOST_EVENTS:.0e}: "
-            "lower the latest time, length or replicas. `solve` gives the equilibrium exactly, "
-            "at the time inf"
-        )

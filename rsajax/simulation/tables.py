@@ -1,4 +1,4 @@
-"""A potential's law of landing as plain arrays, which a compiled loop can read."""
+"""A law of landing and a ring's walls as plain arrays, which a compiled loop can read."""
 
 from typing import NamedTuple
 
@@ -30,3 +30,15 @@ class Tables(NamedTuple):
     row_starts: np.ndarray  # the first entry of each row, and the end of the last
     cumulative: np.ndarray  # for each entry, its row's number plus the row's share up to its end
     shapes: np.ndarray  # on the line, each entry's start, width and rise of the log density
+
+
+class Walls(NamedTuple):
+    """Fixed particles that cut a ring into molecules, and the landscape on each."""
+
+    number: int = 0
+    segment: float = 0.0  # the distance between them
+    boosts: np.ndarray = np.zeros(0)  # exp(−U) at the sites 0 … L − 1; empty without a landscape
+    pairs: np.ndarray = np.zeros((0, 0))  # with one, Ω at the distances 0 … reach on either side
+
+
+NO_WALLS = Walls()

@@ -1,5 +1,6 @@
 """Rings on which particles land and leave. Intervals merge, so events must be taken in order."""
 
+import contextlib
 import os
 import threading
 from collections.abc import Generator, Iterator
@@ -9,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from rsajax.simulation import loop
+from rsajax.simulation import limits, loop
 from rsajax.simulation.rings import Snapshots
-from rsajax.simulation.tables import Tables
+from rsajax.simulation.tables import NO_WALLS, Tables, Walls
 
 # The compiled loop returns after this many draws, a few milliseconds, which lets Ctrl-C through.
 _BATCH = 32768
@@ -39,10 +40,18 @@ class Draws:
 
 
 class Ring:
-    """One ring, empty at first, and the arrays in which `loop.advance` keeps it."""
+    """One ring, at first with its walls only, and the arrays in which `loop.advance` keeps it."""
 
-    def __init__(self, tables: Tables, desorption: float, length: float, draws: Draws) -> None:
-        self._law, self._draws = (tables, desorption, length), draws
+    def __init__(
+        self,
+        tables: Tables,
+        desorption: float,
+        length: float,
+        draws: Draws,
+        walls: Walls = NO_WALLS,
+    ) -> None:
+        self._law, self._draws = (tables, walls, desorption, length), draws
+        self._walls = walls.number
         self._particles, self._tree = np.zeros(0, loop.PARTICLE), np.zeros(0)
         self._state = np.zeros(1, loop.STATE)
 
@@ -52,7 +61,7 @@ class Ring:
 
     @property
     def count(self) -> int:
-        return int(self._state["count"][0])
+        return max(int(self._state["count"][0]) - self._walls, 0)
 
     @property
     def departures(self) -> int:
@@ -65,23 +74,24 @@ class Ring:
     def run(self, until: float) -> Iterator[int]:
         """Go on to that time in batches, and yield the number of events in each."""
         while self.clock < until:
-            if self.count == self._particles.size:
+            if self.count + self._walls >= self._particles.size:
                 self._add_slots()
             before, arrays = self.events, (self._particles, self._tree, self._state)
             self._draws.discard(loop.advance(*self._law, *arrays, self._draws.unused(), until))
             yield self.events - before
 
     def present(self, field: str) -> np.ndarray:
-        """A field of `loop.PARTICLE`, for the particles on the ring, in no particular order."""
-        return self._particles[field][self._particles["left"] != loop.VACANT]
+        """A field of `loop.PARTICLE`, for the particles that landed, in no particular order."""
+        slots = self._particles[self._walls :]
+        return slots[field][slots["left"] != loop.VACANT]
 
     def _add_slots(self) -> None:
         old = self._particles.size
-        slots = max(2 * old, _FIRST_SLOTS)
+        slots = max(2 * old, _FIRST_SLOTS, 2 ** self._walls.bit_length())
         if slots > _MOST_SLOTS:
             raise ValueError(
-                f"with desorption a ring holds at most {_MOST_SLOTS:,} particles: lower length, "
-                "and raise replicas"
+                f"with desorption or a landscape, a replica holds at most {_MOST_SLOTS:,} "
+                "particles: lower length, and raise replicas"
             )
         added = np.zeros(slots - old, loop.PARTICLE)
         added["left"], added["right"] = loop.VACANT, np.arange(old, slots) + 1
@@ -101,13 +111,15 @@ class Load(NamedTuple):
     particles: float  # summed over the times, as each has its snapshot
 
 
-def foresee(tables: Tables, desorption: float, length: float, times: np.ndarray) -> Load:
+def foresee(
+    tables: Tables, desorption: float, length: float, times: np.ndarray, walls: Walls = NO_WALLS
+) -> Load:
     """The load, from a trial on one short ring.
 
     If the trial ends early, particles are taken to go on leaving, and being replaced, as they
     did in its second half.
     """
-    ring, particles = Ring(tables, desorption, length, Draws(0)), 0
+    ring, particles = Ring(tables, desorption, length, Draws(0), walls), 0
     halfway, departed = 0.0, 0
     for index, time in enumerate(times.tolist()):
         for _ in ring.run(time):
@@ -122,10 +134,33 @@ def foresee(tables: Tables, desorption: float, length: float, times: np.ndarray)
     return Load(ring.events / length, particles / length)
 
 
-def turn_over(
-    tables: Tables, desorption: float, rings: Snapshots, seed: int, expected_events: float
+def fill(
+    tables: Tables,
+    desorption: float,
+    rings: Snapshots,
+    seed: int,
+    expected_events: float,
+    walls: Walls = NO_WALLS,
+) -> None:
+    """Fill `rings` with their snapshots, unless the load turns out to be over the limits."""
+    extent = rings.length * rings.replicas
+    reports = _turn_over(tables, desorption, rings, seed, expected_events, walls)
+    with contextlib.closing(reports):  # a refusal stops the rings at once
+        for so_far in reports:
+            if so_far.events * extent > limits.OVERRUN * limits.MOST_EVENTS:
+                limits.require_few_events(so_far.events * extent)
+            limits.require_few_kept(so_far.particles * extent)
+
+
+def _turn_over(
+    tables: Tables,
+    desorption: float,
+    rings: Snapshots,
+    seed: int,
+    expected_events: float,
+    walls: Walls,
 ) -> Generator[Load, None, None]:
-    """Fill `rings` with their snapshots, and now and then yield the load so far.
+    """Do the work of `fill`, and now and then yield the load so far.
 
     The rings run on all cores. Each has random numbers of its own, so the cores change no result.
     """
@@ -133,7 +168,8 @@ def turn_over(
     abandoned = threading.Event()  # on Ctrl-C, or when the caller finds the load too great
 
     def run(index: int) -> tuple[list[np.ndarray], np.ndarray]:
-        ring, centres, kept = Ring(tables, desorption, rings.length, Draws([seed, index])), [], 0
+        ring = Ring(tables, desorption, rings.length, Draws([seed, index]), walls)
+        centres, kept = [], 0
         for time in rings.times.tolist():
             for _ in ring.run(time):
                 if abandoned.is_set():

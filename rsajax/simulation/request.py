@@ -1,0 +1,19 @@
+"""What `simulate` was asked for, once checked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rsajax.models import Process
+from rsajax.models.sampling import Sampled
+from rsajax.simulation.landing import Landing
+
+
+class Request(NamedTuple):
+    process: Process
+    omega: Sampled
+    landing: Landing
+    times: np.ndarray  # distinct and rising
+    length: float | None  # None for the default
+    replicas: int  # on a segment, 0 for the default
+    seed: int

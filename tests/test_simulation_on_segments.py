@@ -187,6 +187,8 @@ def test_a_landscape_is_filled_in_the_order_of_its_rates():
     ]
     with pytest.raises(ValueError, match="times must be at most 1e"):
         rsa.simulate(rsa.Process(DIMER, lattice=True, landscape=[0, 800, 0]), np.inf)
+    with pytest.raises(ValueError, match="replicas must be at most"):
+        rsa.simulate(rsa.Process(DIMER, True, landscape=np.zeros(20_000)), 1e-4, replicas=10**6)
 
 
 @pytest.mark.parametrize(

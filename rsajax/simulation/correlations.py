@@ -17,7 +17,7 @@ _PEAKS, _WAVENUMBER_BINS = 3.5, 140
 # For its error, g(r) cuts the rings into this many arcs in all, each at least the second figure
 # times the largest distance.
 _ARCS, _ARC_DISTANCES = 128, 20
-_ENOUGH_RINGS = 32  # fewer scatter too unreliably to give the error of S(q)
+_ENOUGH_SAMPLES = 32  # fewer rings or arcs scatter too unreliably to give an error on their own
 _MOST_PAIRS, _MOST_WAVENUMBERS = 2e9, 1e7  # a minute's work, and a gigabyte
 _TAYLOR_TERMS = 16  # of exp(iθ) for |θ| ≤ π/2, which leave 1e-10
 
@@ -70,11 +70,11 @@ def pair_correlation(centres: Centres, edges: ArrayLike | None) -> PairCorrelati
     by_ring = [_pairs_by_arc(ring, length, edges, max(arcs, 1)) for ring in rings]
     pairs, particles = (np.concatenate(column) for column in zip(*by_ring, strict=True))
     total = pairs.sum(axis=0)
-    variance = total  # with no scatter to go by, that of independent pairs
-    if particles.size > 1:
-        # g is pairs over particles squared, and both vary from arc to arc.
-        influences = pairs - 2 * np.outer(particles / particles.sum(), total)
-        variance = influences.var(axis=0, ddof=1) * particles.size
+    # g is pairs over particles squared, and both vary from arc to arc.
+    influences = pairs - 2 * np.outer(particles / particles.sum(), total)
+    variance = influences.var(axis=0, ddof=min(particles.size - 1, 1)) * particles.size
+    if particles.size < _ENOUGH_SAMPLES:
+        variance = np.maximum(variance, total)  # that of independent pairs
     middles = (edges[:-1] + edges[1:] - lattice) / 2
     return PairCorrelation(middles, total / expected, np.sqrt(variance + UNSEEN) / expected)
 
@@ -115,7 +115,7 @@ def structure_factor(centres: Centres, edges: ArrayLike | None) -> StructureFact
         sums[row] = np.add.reduceat(power, cuts[:-1])
         squares += np.add.reduceat(power**2, cuts[:-1])
     particles, total = np.array([ring.size for ring in rings]), sums.sum(axis=0)
-    if len(rings) >= _ENOUGH_RINGS:
+    if len(rings) >= _ENOUGH_SAMPLES:
         influences = sums - np.outer(particles / particles.sum(), total)
         variance = influences.var(axis=0, ddof=1) * len(rings)
     else:  # On a long ring the powers are independent, and each is exponentially distributed.

@@ -50,7 +50,7 @@ class _Plan(NamedTuple):
     """What one molecule takes, and how to fill any number of them."""
 
     particles: float  # at the latest time, or with desorption summed over the times
-    events: float
+    events: float  # or on a landscape, as many plain ones as would cost the same
     fill: Callable[[int], list[Placed]]
 
 
@@ -99,6 +99,11 @@ def _filled(request: Request, length: float) -> Molecules:
     seen = (plan.particles + 1) * times.size if stays else plan.particles + times.size
     replicas = request.replicas or _default_replicas(plan, seen)
     (limits.require_few if stays else limits.require_few_kept)(replicas * plan.particles)
+    if stays and replicas * plan.events > limits.MOST_EVENTS:
+        raise ValueError(
+            f"replicas must be at most about {limits.MOST_EVENTS / plan.events:.1e} on a landscape "
+            f"of this length, got {replicas:,}: more would take over ten minutes"
+        )
     limits.require_few_events(replicas * plan.events)
     if replicas * seen > _MOST_SEEN:
         raise ValueError(

@@ -1,3 +1,135 @@
-"""To come."""
+"""Irreversible deposition on a continuous segment; docs/segments.md derives it.
 
-STATE_TYPES = ()
+The segment is one interval L, made at time 0. Its descendants obey the infinite line's master
+equation, with L as their only source. So the line's panels and its rational step serve, on a grid
+that reaches up to L, and L itself is one more row, which is exact.
+
+The error is that of the same system read backwards: what an interval y will have taken in by the
+time t. That is linear in a long y, so a fixed number of panels serves any L.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from rsajax import _checks
+from rsajax.models import Process
+from rsajax.models.interface import ends_of, marks_of
+from rsajax.solver.continuum.counts import counts as line_counts
+from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
+from rsajax.solver.continuum.system import System, build_system
+from rsajax.solver.contract import Effort, capped
+from rsajax.solver.numerics import contour, resolvent
+from rsajax.solver.numerics.compiler import frozen, unfused
+from rsajax.solver.numerics.polynomials import panel_nodes
+from rsajax.solver.segment.offspring import made_by, offspring, pointwise
+from rsajax.solver.segment.panel_grid import MOST_REACHES, segment_grid
+
+RESOLUTIONS = (1.5, 3.0, 6.0)
+# At resolution 1, the grid has this many panels more than the line's.
+_MORE_PANELS = 32
+# As on the line: with fewer of its panels than this for each decade of lengths, n misses 1e-6.
+_PANELS_PER_DECADE = 2
+# Two runs can share an error, so no estimate is below this, over the resolution to the fourth.
+_LEAST_ERROR = 1e-7
+
+
+class State(NamedTuple):
+    """The segment at one time. The fields after the first three are what `density` needs."""
+
+    coverage: Array
+    number_density: Array
+    effective_size: Array
+    system: System  # without its model, which a stored trace could not return
+    edges: Float[Array, " panels+1"]
+    rates: Rates  # at the nodes
+    depositions: Float[Array, "node residue"]  # into each node, by pole; Re Σ is their number
+    source: Float[Array, "node residue"]  # the children of the whole segment
+    whole_shift: Array  # the scale of its rates
+    whole_exposure: Float[Array, " residue"]  # the time for which it stays empty, in that scale
+
+
+STATE_TYPES = (State,)  # a type can be named once only, and the line names those inside
+
+
+def check_size(process: Process, what: str) -> None:
+    reaches = _reaches(process)
+    if what == "state" and reaches is not None and reaches > MOST_REACHES:
+        raise ValueError(
+            f"segment is {reaches:.3g} reaches long, and the limit is {MOST_REACHES:.0e}. Its ends "
+            "do not matter at that length: leave segment out, to solve or simulate the line"
+        )
+
+
+def _reaches(process: Process) -> float | None:
+    length, reach = map(_checks.concrete, (process.segment, ends_of(process.model)[1]))
+    return None if length is None or reach is None else float(length / reach)
+
+
+def least_error(process: Process, resolution: float) -> float:
+    return _LEAST_ERROR / resolution**4
+
+
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+    model, length, every_scale = process.model, jnp.asarray(process.segment), effort.every_scale
+    on_line = line_counts(model, effort.resolution)
+    panels = on_line.panels + math.ceil(_MORE_PANELS * effort.resolution)
+    system = build_system(model, time, size, on_line.mesh_splits, every_scale=every_scale)
+    edges = segment_grid(system, length, time, panels, every_scale=every_scale)
+
+    # The last row is the whole segment, which is nobody's child.
+    y = unfused(jnp.append(panel_nodes(edges), length))
+    rows = rates(system, rate_overlay(system), y)
+    handed = children(system, edges, y, rows)
+    rate, whole = (Rates(*(part[which] for part in rows)) for which in (slice(-1), slice(-1, None)))
+
+    poles = contour.time_counts(effort.resolution).poles
+    scales = resolvent.balance(time, whole.shift, whole.split)
+    empty = resolvent.exposure(scales, whole.split, None, contour.impulse(poles)[None])
+    source = handed[-1][:, None] * empty
+    scales = resolvent.balance(time, rate.shift, rate.split)
+    exposure = resolvent.exposure(scales, rate.split, handed[:-1], source)
+    total = jnp.sum(jnp.vstack([exposure, empty])[:, :poles], axis=1)  # the real parts
+    at_first = jnp.where(length > system.footprint, system.footprint, length)
+    coverage, number_density = (at_first + total @ rows.gain) / length, total @ rows.split / length
+
+    # Where every interval longer than the footprint can split, all of them do in the end.
+    exhausted = jnp.isinf(time) & jnp.all(rows.split > 0)
+    full = exhausted & (system.footprint >= system.least_splittable)
+    # With no core, the count is that of the shortest intervals, and the front can outrun the grid.
+    has_split = jnp.log(frozen(time * rows.split)) + rows.shift > 0
+    decades = on_line.panels / _PANELS_PER_DECADE
+    shortest_resolved = jnp.minimum(length, system.tail_start) * 10**-decades
+    outrun = has_split[0] | jnp.any(has_split & (y < shortest_resolved))
+    uncounted = jnp.where(exhausted, jnp.inf, jnp.nan)
+    number_density = jnp.where((system.least_splittable == 0) & outrun, uncounted, number_density)
+    fits = jnp.where(length <= MOST_REACHES * marks_of(model)[-1], 1.0, jnp.nan)
+    return State(
+        coverage=fits * capped(jnp.where(full, 1.0, coverage), system.gain_slope),
+        number_density=fits * number_density,
+        effective_size=system.effective_size,
+        system=system._replace(model=None),  # type: ignore[arg-type]
+        edges=edges,
+        rates=rate,
+        depositions=exposure * rate.split[:, None],
+        source=source,
+        whole_shift=whole.shift[0],
+        whole_exposure=empty[0],
+    )
+
+
+def density(process: Process, state: State, time: Array, x: Float[Array, " x"]) -> Array:
+    """As on the line, what makes intervals of length x, and their survival, are taken at x."""
+    system, length = state.system._replace(model=process.model), process.segment
+    within = jnp.where(x < 0, 0.0, jnp.where(x > length, length, x))
+    depositions = jax.checkpoint(lambda: pointwise(system, state, time))()
+    first = made_by(system, length, state.whole_shift, within)[:, None] * state.whole_exposure
+    made = first + offspring(system, state, within) @ depositions
+    rate = rates(system, rate_overlay(system), within)
+    left = resolvent.survivors(resolvent.balance(time, rate.shift, rate.split), rate.split, made)
+    # With no core, jamming leaves no interval of any length above 0.
+    absent = (x < system.left.edges[0]) | (x >= length) | jnp.isinf(state.number_density)
+    return jnp.where(absent | (left < 0), 0.0, left / length)

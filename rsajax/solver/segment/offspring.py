@@ -46,7 +46,9 @@ class Parents(Protocol):
 def made_by(system: System, parent: Array, shift: Array, x: Array) -> Array:
     """2 A(x) B(y − x) over exp(`shift`), for one `parent` y; at a jump, the value to the right."""
     rest = parent - x
-    rest_piece = system.right.piece[jnp.searchsorted(system.right.edges, rest, method="compare_all")]
+    rest_piece = system.right.piece[
+        jnp.searchsorted(system.right.edges, rest, method="compare_all")
+    ]
     exponent, factor = system.kernel(x, piece_at(system, x), rest, rest_piece)
     return 2 * factor * jnp.exp(jnp.minimum(exponent - shift, _LOG_LARGEST_CHANCE))
 

@@ -18,6 +18,7 @@ from jaxtyping import Array, Float
 from rsajax import _checks
 from rsajax.models import Process
 from rsajax.models.interface import ends_of, marks_of
+from rsajax.models.process import room_of
 from rsajax.solver.continuum.counts import counts as line_counts
 from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
 from rsajax.solver.continuum.system import System, build_system
@@ -26,13 +27,18 @@ from rsajax.solver.numerics import contour, resolvent
 from rsajax.solver.numerics.compiler import frozen, unfused
 from rsajax.solver.numerics.polynomials import panel_nodes
 from rsajax.solver.segment.offspring import made_by, offspring, pointwise
+from rsajax.solver.segment.panel_counts import counts
 from rsajax.solver.segment.panel_grid import MOST_REACHES, segment_grid
+
+__all__ = ["RESOLUTIONS", "STATE_TYPES", "check_size", "counts", "density", "evolve", "least_error"]
 
 RESOLUTIONS = (1.5, 3.0, 6.0)
 # At resolution 1, the grid has this many panels more than the line's.
 _MORE_PANELS = 32
 # As on the line: with fewer of its panels than this for each decade of lengths, n misses 1e-6.
 _PANELS_PER_DECADE = 2
+# The cost of `counts` rises like L^2.5, and is about half a minute here.
+_MOST_COUNTED_REACHES = 128
 # Two runs can share an error, so no estimate is below this, over the resolution to the fourth.
 _LEAST_ERROR = 1e-7
 
@@ -61,6 +67,12 @@ def check_size(process: Process, what: str) -> None:
         raise ValueError(
             f"segment is {reaches:.3g} reaches long, and the limit is {MOST_REACHES:.0e}. Its ends "
             "do not matter at that length: leave segment out, to solve or simulate the line"
+        )
+    if what == "counts" and room_of(process).length > _MOST_COUNTED_REACHES:
+        raise ValueError(
+            f"segment is too long for counts, whose limit in the continuum is "
+            f"{_MOST_COUNTED_REACHES} reaches. simulate gives the counts at any length, and "
+            "number_density their mean"
         )
 
 

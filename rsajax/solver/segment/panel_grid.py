@@ -33,6 +33,10 @@ _SAME_PLACE = 1e-12
 # A parent's front is its child's, moved up by so many cores and reaches, and integrated once for
 # each of them.
 _ECHOES = np.array([[1, 0], [0, 1], [2, 0], [1, 1], [0, 2]])
+# The line's channels start with the front of the coverage, and on every scale that of the number.
+_FRONTS = 2
+# Even edges are offset by this share of a panel, so that round lengths put none on a kink.
+_OFF_KINKS = 0.5**0.5
 # The weight of the channel for the segment's own children, and where it is cut off.
 _FIRST_CHILDREN_WEIGHT, _LARGEST_CHANNEL = 0.1, 1e3
 
@@ -41,21 +45,42 @@ def segment_grid(
     system: System, length: Array, time: Array, panels: int, *, every_scale: bool
 ) -> Float[Array, " panels+1"]:
     """The panels' edges. Without `every_scale` the grid serves the coverage alone."""
-    start, end = system.least_splittable, length - marks_of(system.model)[0]
+    start = system.least_splittable
     if not every_scale:
         start = jnp.where(system.corner > start, system.corner, start)
-    # Where no child of the segment matters, any grid above them all will do.
-    end = jnp.where(end > start, end, 2 * start)
-    kinks = rising_kinks(system, start)
-    assess = with_echoes(*frozen((system, time, start)), every_scale=every_scale)
+    kinks = _rising_kinks(system, start)
+    assess = _with_echoes(*frozen((system, time, start)), every_scale=every_scale)
     if every_scale:
-        kinks = joined(kinks, _falling_kinks(system, start, length))
+        kinks = _joined(kinks, _falling_kinks(system, start, length))
         assess = _with_first_children(*frozen((system, length)), assess)
     milestones = Kinks(_MILESTONES * marks_of(system.model)[-1], jnp.ones(_MILESTONES.size))
-    return adapted(start, end, panels, joined(kinks, milestones), assess)
+    return adapted(start, _end(system, start, length), panels, _joined(kinks, milestones), assess)
 
 
-def joined(*groups: Kinks) -> Kinks:
+def counting_grid(
+    system: System, length: Array, time: Array, panels: int, even_panels: int
+) -> Float[Array, " edges"]:
+    """Edges from 0 for E zᴺ, which has the kinks and the front of the mean, and turns with y."""
+    start = system.least_splittable
+    end = _end(system, start, length)
+    with_density = _with_echoes(*frozen((system, time, start)), every_scale=True)
+
+    def assess(y: Array, right: Array) -> Assessment:
+        found = with_density(y, right)
+        return found._replace(channels=found.channels[: len(_ECHOES) + _FRONTS])
+
+    edges = adapted(start, end, panels, _rising_kinks(system, start), assess)
+    even = start + (end - start) * (np.arange(even_panels) + _OFF_KINKS) / even_panels
+    return jnp.sort(jnp.hstack([0.0, edges, even]))
+
+
+def _end(system: System, start: Array, length: Array) -> Array:
+    """The segment's longest child. If that is under `start`, any grid above it will do."""
+    longest = length - marks_of(system.model)[0]
+    return jnp.where(longest > start, longest, 2 * start)
+
+
+def _joined(*groups: Kinks) -> Kinks:
     return Kinks(*map(jnp.hstack, zip(*groups, strict=True)))
 
 
@@ -64,12 +89,12 @@ def _sums(marks: Kinks, terms: int, strongest: int, error: float) -> Kinks:
     return Kinks(places, error * strengths)
 
 
-def rising_kinks(system: System, start: Array) -> Kinks:
+def _rising_kinks(system: System, start: Array) -> Kinks:
     """Those of what an interval will take in: at sums of marks."""
     marks = strongest_marks(system)
     fewer = 0 if system.is_symmetric else 1  # for sizes, A's one mark is 0
     later = [_sums(marks, terms - fewer, *rest) for terms, rest in _LATER_GENERATIONS.items()]
-    return joined(find_kinks(system, start, every_scale=False), *later)
+    return _joined(find_kinks(system, start, every_scale=False), *later)
 
 
 def _falling_kinks(system: System, start: Array, length: Array) -> Kinks:
@@ -78,14 +103,14 @@ def _falling_kinks(system: System, start: Array, length: Array) -> Kinks:
     sums = [_sums(marks, terms, *rest) for terms, rest in _FALLING_GENERATIONS.items()]
     rising = find_kinks(system, start, every_scale=False).places
     line = find_kinks(system, start, every_scale=True)
-    places, strengths = joined(line, joined(*sums).mirrored(length))
+    places, strengths = _joined(line, _joined(*sums).mirrored(length))
     # Where both kinds meet, the edge must move with the rising one, or Hessians would be wrong.
     is_taken = abs(places[:, None] - rising) < _SAME_PLACE * rising
     return Kinks(places, jnp.where(is_taken.any(axis=1), 0.0, strengths))
 
 
-def with_echoes(system: System, time: Array, start: Array, *, every_scale: bool) -> Assessor:
-    """The line's channels, and the *echoes* of its front in the next two generations."""
+def _with_echoes(system: System, time: Array, start: Array, *, every_scale: bool) -> Assessor:
+    """The *echoes* of the front in the next two generations, and then the line's channels."""
     on_line = _assessor(system, time, start, every_scale=every_scale)
     core, reach = marks_of(system.model)[np.array([0, -1])]
     shifts = jnp.append(0.0, _ECHOES @ jnp.stack([core, reach]))[:, None]
@@ -96,12 +121,11 @@ def with_echoes(system: System, time: Array, start: Array, *, every_scale: bool)
         channels, active, _ = on_line(moved, scale)
         own = slice(0, right.size)
         width = jnp.minimum((y[-1] - y[0]) / reach, 1.0)
-        # The first channel is the front of the coverage, and the second that of the number.
-        echoes = jnp.split(channels[1 if every_scale else 0], len(shifts), axis=1)[1:]
+        echoes = jnp.split(channels[:_FRONTS][-1], len(shifts), axis=1)[1:]
         echoes = [width ** int(n) * echo for n, echo in zip(_ECHOES.sum(1), echoes, strict=True)]
         is_near = y[0] < _MILESTONES[0] * reach
         has_cascade = is_near & (right > start + core)
-        return Assessment([part[:, own] for part in channels] + echoes, active[own], has_cascade)
+        return Assessment(echoes + [part[:, own] for part in channels], active[own], has_cascade)
 
     return assess
 

@@ -100,7 +100,7 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
 
     poles = contour.time_counts(effort.resolution).poles
     scales = resolvent.balance(time, whole.shift, whole.split)
-    empty = resolvent.exposure(scales, whole.split, None, contour.impulse(poles)[None])
+    empty = resolvent.exposure(scales, whole.split, None, jnp.array([contour.impulse(poles)]))
     source = handed[-1][:, None] * empty
     scales = resolvent.balance(time, rate.shift, rate.split)
     exposure = resolvent.exposure(scales, rate.split, handed[:-1], source)

@@ -52,7 +52,7 @@ def segment_grid(
     assess = _with_echoes(*frozen((system, time, start)), every_scale=every_scale)
     if every_scale:
         kinks = _joined(kinks, _falling_kinks(system, start, length))
-        assess = _with_first_children(*frozen((system, length)), assess)
+        assess = _with_first_children(frozen(system), frozen(length), assess)
     milestones = Kinks(_MILESTONES * marks_of(system.model)[-1], jnp.ones(_MILESTONES.size))
     return adapted(start, _end(system, start, length), panels, _joined(kinks, milestones), assess)
 

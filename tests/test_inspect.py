@@ -40,6 +40,17 @@ EXAMPLES = {
         {"spacing": "'spacing'"},
         {"spacings": 3, "median": 170, "mean": 180, "shortest": 150, "longest": 220},
     ),
+    "profile": Example(
+        "offset,dyads\n-1,4\n0,9\n1,2\n",
+        {"offset": "'offset'", "value": "'dyads'"},
+        {"offsets": 3, "first": -1, "last": 1, "total": 15, "highest": 9, "highest_at": 0},
+    ),
+    "landscape": Example(
+        "site,energy\n1,0.5\n2,inf\n3,-2\n",
+        {"energy": "'energy'", "position": "'site'"},
+        {"sites": 3, "segment": 4, "closed_sites": 1}
+        | {"lowest_energy": -2, "highest_open_energy": 0.5},
+    ),
 }
 
 

@@ -18,7 +18,8 @@ kinds, and their flags:
 
 examples:
   rsajax inspect sizes export.csv --plot sizes.png
-  rsajax inspect positions dyads.bed --json"""
+  rsajax inspect positions dyads.bed --json
+  rsajax inspect profile dyads.bed --anchors genes.bed --plot phasing.png"""
 
 
 def register(commands: Any) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import re
 from typing import TYPE_CHECKING, Any
 
 from rsajax.cli import reading
@@ -84,6 +85,14 @@ def add_process(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="particles leave at this rate; finite times are approximate",
     )
+    add("--segment", metavar="L", help="fixed particles sit at 0 and L; inf is one barrier at 0")
+    add(
+        "--landscape",
+        metavar="FILE",
+        help="an energy for each site, as a column or a bedGraph; sets --lattice and --segment",
+    )
+    add("--landscape-column", metavar="C", help="its energies' column, by name or number from 1")
+    add("--landscape-decimal", metavar="MARK", help="point or comma, where it does not show which")
 
 
 def in_process(subject: "Model | Process", options: argparse.Namespace) -> "Process":
@@ -91,10 +100,50 @@ def in_process(subject: "Model | Process", options: argparse.Namespace) -> "Proc
     from rsajax.models.process import Process, as_process, settings_of
 
     process = as_process(subject)
-    return Process(process.model, **settings_of(process) | process_flags(options))
+    return Process(process.model, **settings_of(process) | _all_flags(options))
+
+
+def _all_flags(options: argparse.Namespace) -> dict[str, Any]:
+    flags = _flags_of_line(options)
+    if options.segment is not None:
+        flags["segment"] = number("segment", options.segment)
+    if (energies := landscape_of(options)) is not None:
+        flags |= {"lattice": True, "segment": energies.size + 1, "landscape": energies}
+    return flags
+
+
+def landscape_of(options: argparse.Namespace) -> Any:
+    """The energies of --landscape, or None. `options.origin` becomes their place on a genome."""
+    from rsajax.files.landscape import landscape_reading
+
+    if options.landscape is None:
+        only(given(options, "landscape_column", "landscape_decimal"), (), "a run with no landscape")
+        return None
+    try:
+        found = landscape_reading(
+            options.landscape, column=options.landscape_column, decimal=options.landscape_decimal
+        )
+    except ValueError as error:  # here the reader's own flags belong to another file
+        raise ValueError(re.sub(r" --(?=column|decimal)", " --landscape-", str(error))) from None
+    energies, options.origin = found.value
+    if options.segment is not None and number("segment", options.segment) != energies.size + 1:
+        raise ValueError(
+            f"{options.landscape}: its length does not fit --segment {options.segment}: it has "
+            f"energies for {energies.size:,} sites, which lie between fixed particles at 0 and "
+            f"{energies.size + 1}; leave --segment out, and the landscape sets it"
+        )
+    found.reported(remark)
+    return energies
 
 
 def process_flags(options: argparse.Namespace) -> dict[str, Any]:
+    """For a search without a model, which knows only the endless line or lattice."""
+    confining = given(options, "segment", "landscape", "landscape_column", "landscape_decimal")
+    only(confining, (), "a search without a MODEL")
+    return _flags_of_line(options)
+
+
+def _flags_of_line(options: argparse.Namespace) -> dict[str, Any]:
     flags: dict[str, Any] = {"lattice": True} if options.lattice else {}
     if options.desorption is not None:
         flags["desorption"] = number("desorption", options.desorption)
@@ -131,12 +180,13 @@ def build_process(options: argparse.Namespace) -> "Process":
 
 
 def _build_model(options: argparse.Namespace) -> "Model | Process":
-    from rsajax.files import load
+    from rsajax.files.results import load, stored_origin
 
     if (options.model is None) == (options.source is None):
         raise ValueError(f"give either --from or a MODEL: {', '.join(FIELDS)}")
     if options.source is not None:
         only(given(options, *MODEL_FLAGS), (), "--from")
+        options.origin = stored_origin(options.source)
         return load(options.source)
     if options.model in FILE_MODELS:
         return _read_model(options)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rsajax.saving import Contents
 
 _PLOT_KINDS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
+_INPUTS = ("file", "spacings", "positions", "profile", "anchors", "landscape")  # flags of files
 
 
 def add_output(parser: argparse.ArgumentParser, *, folder: bool = True) -> None:
@@ -24,6 +25,7 @@ def add_output(parser: argparse.ArgumentParser, *, folder: bool = True) -> None:
         )
     else:
         parser.set_defaults(out=None)
+    parser.set_defaults(origin=None)  # a segment's place on a genome, once its file has been read
     group.add_argument("--plot", metavar="FILE", help="draw the plot to a .png, .pdf or .svg file")
     group.add_argument("--force", action="store_true", help="overwrite an earlier result")
 
@@ -32,11 +34,11 @@ class Output:
     """Made before the work starts, so that a bad destination costs no time."""
 
     def __init__(self, options: argparse.Namespace) -> None:
-        self.as_json, self.force = options.json, options.force
+        self.as_json, self.force, self._options = options.json, options.force, options
         self.folder = None if options.out is None else Path(options.out).expanduser()
         self.plot = None if options.plot is None else Path(options.plot).expanduser()
         # The user's own input may lie in the folder under one of our names.
-        inputs = (getattr(options, name, None) for name in ("file", "spacings", "positions"))
+        inputs = (getattr(options, name, None) for name in _INPUTS)
         self.inputs = {Path(path).resolve() for path in inputs if path}
         if self.plot is not None and self.plot.suffix[1:].lower() not in _PLOT_KINDS:
             raise ValueError(f"--plot must end in .png, .pdf or .svg, got {self.plot.name!r}")
@@ -56,10 +58,12 @@ class Output:
     def deliver(self, result: object, contents: "Contents | None" = None) -> None:
         """Print `result` or its record, and store its `contents`."""
         from rsajax import saving
+        from rsajax.files.results import set_aside
         from rsajax.files.writing import to_json
 
-        contents = contents or saving.contents_of(result)
-        text = to_json(contents.record, None).decode().strip() if self.as_json else str(result)
+        contents = contents or saving.contents_of(result, self._options.origin)
+        record = set_aside(contents.record)[0]
+        text = to_json(record, None).decode().strip() if self.as_json else str(result)
         with _undisturbed():
             try:
                 self._check()  # another run may have finished in the meantime

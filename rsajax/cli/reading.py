@@ -28,10 +28,18 @@ READERS = {
     ),
     "positions": Reader("spacings", ("format", "column", "group", "track", "decimal")),
     "spacings": Reader("spacings", ("column", "decimal")),
+    "profile": Reader(
+        "profiles",
+        (
+            *("column", "decimal", "range", "anchors", "anchor_column", "phasogram"),
+            *("format", "group", "track"),
+        ),
+    ),
+    "landscape": Reader("landscape", ("column", "decimal")),
 }
 
-# For each flag, its value's placeholder and its help.
-_HELP = {
+# For each flag, its value's placeholder, or None if it takes no value, and its help.
+_HELP: dict[str, tuple[str | None, str]] = {
     "format": ("NAME", "the file's format, where it is not recognised rightly"),
     "column": ("C", "the column to read, by name or by number from 1"),
     "decimal": ("MARK", "point or comma, where the file does not show which"),
@@ -52,6 +60,10 @@ _HELP = {
     "pan": ("X", "the least size of what fell through the last sieve, or drop"),
     "group": ("C", "the column of the chromosome or molecule, or none"),
     "track": ("NAME", "which track, of a file that holds several"),
+    "range": ("A:B", "the offsets from A up to B, without B"),
+    "anchors": ("FILE", "count the positions at each offset from these places"),
+    "anchor_column": ("C", "the anchors' column; or middle, 5prime or 3prime of each interval"),
+    "phasogram": (None, "count the pairs of positions at each distance"),
 }
 _NUMBERS = ("kT", "core", "reach", "c6", "c12")
 
@@ -64,7 +76,9 @@ def add_flags(group: Any, *kinds: str, without: tuple[str, ...] = ()) -> None:
     for name in flags_of(*kinds):
         if name not in without:
             placeholder, meaning = _HELP[name]
-            group.add_argument(flag(name), metavar=placeholder, help=meaning)
+            switch = {"action": "store_true", "default": None}
+            form = {"metavar": placeholder} if placeholder else switch
+            group.add_argument(flag(name), help=meaning, **form)
 
 
 def read(kind: str, path: str, options: argparse.Namespace, offered: tuple[str, ...]) -> "Reading":
@@ -74,5 +88,13 @@ def read(kind: str, path: str, options: argparse.Namespace, offered: tuple[str, 
     # A flag that also lists a model's numbers arrives in words.
     texts = {name: " ".join(t) if isinstance(t, list) else t for name, t in texts.items()}
     texts |= {name: number(name, texts[name]) for name in _NUMBERS if name in texts}
+    if "range" in texts:
+        texts["range"] = _ends(texts["range"])
     module = importlib.import_module(f"rsajax.files.{READERS[kind].module}")
     return getattr(module, f"{kind}_reading")(path, **texts)
+
+
+def _ends(text: str) -> tuple[float, ...]:
+    if text.count(":") != 1:
+        raise ValueError(f"--range must be start:stop, got {text!r}")
+    return tuple(number("range", part) for part in text.split(":"))

@@ -5,7 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from rsajax.cli import cluster
-from rsajax.cli.models import FIELDS, LISTING, LISTS, MEANINGS, add_fields, add_process, model_class
+from rsajax.cli.models import (
+    FIELDS,
+    LISTING,
+    LISTS,
+    MEANINGS,
+    add_fields,
+    add_process,
+    landscape_of,
+    model_class,
+)
 from rsajax.cli.optimize import ENDS
 from rsajax.cli.output import remark
 from rsajax.cli.parsing import add_command, add_model_name, add_times, flag, given, only, values
@@ -13,6 +22,7 @@ from rsajax.cli.parsing import add_command, add_model_name, add_times, flag, giv
 _GOALS = ("horizon", "target", "steps", "max_energy")
 _EPILOG = f"""A value is a number, a list A,B,C, or a range start:stop:count[:log], ends included.
 In a flag that takes a list, such as --energies, each entry is a number or a range.
+--segment may range in the continuum; on a lattice it is one length.
 The same command carries on where an earlier run stopped.
 
 {LISTING}
@@ -46,7 +56,7 @@ def register(commands: Any) -> None:
 def _request(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     import rsajax
 
-    texts = given(options, *MEANINGS, *_GOALS, "seed", "desorption")
+    texts = given(options, *MEANINGS, *_GOALS, "seed", "desorption", "segment", "landscape")
     if options.time:
         texts["time"] = ",".join(options.time)
     if options.model == "optimize":
@@ -54,8 +64,13 @@ def _request(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
         model: Any = rsajax.optimize
     else:
         model = model_class(options.model)
-        only(texts, (*FIELDS[options.model], "time", "desorption"), options.model)
+        only(
+            texts,
+            (*FIELDS[options.model], "time", "desorption", "segment", "landscape"),
+            options.model,
+        )
     texts.pop("seed", None)
+    texts.pop("landscape", None)
     return model, {
         name: [values(name, part) for word in text if word for part in word.split(",")]
         if name in LISTS
@@ -74,6 +89,8 @@ def run(options: argparse.Namespace) -> None:
         model, grid = _request(options)
         folder = Path(options.out).expanduser()
         extra = given(options, "points", "gradients", "resolution", "seed", "force", "lattice")
+        if (landscape := landscape_of(options)) is not None:
+            extra |= {"lattice": True, "landscape": landscape}
         table = sweep(model, grid, **extra, out=folder, progress=True)
     if table is None:
         return

@@ -1,5 +1,6 @@
 """Users' files in, and our own files out."""
 
+from rsajax.files.landscape import read_landscape
 from rsajax.files.potentials import read_potential
 from rsajax.files.profiles import read_profile
 from rsajax.files.results import load
@@ -8,6 +9,7 @@ from rsajax.files.spacings import read_positions, read_spacings
 
 __all__ = [
     "load",
+    "read_landscape",
     "read_positions",
     "read_potential",
     "read_profile",

@@ -1,7 +1,9 @@
 """result.json, and the table of the model that goes beside it. docs/files.md has the formats."""
 
 import dataclasses
+import hashlib
 import importlib.metadata
+import io
 import json
 import os
 import platform
@@ -12,6 +14,7 @@ import numpy as np
 
 from rsajax import models
 from rsajax._version import __version__
+from rsajax.files.bedgraph import Origin, as_origin
 from rsajax.files.writing import to_csv
 from rsajax.models import Model, Process
 from rsajax.models.base import numbers
@@ -22,7 +25,9 @@ from rsajax.models.sampling import Sampled
 # Format 2 is format 1 with a `process` that matters. Only such a file carries the 2, so that a
 # release which would overlook that key refuses the file, and reads all the others.
 FORMAT = 2
-RESULT = "result.json"
+RESULT, LANDSCAPE = "result.json", "landscape.npy"
+# A longer landscape is stored beside result.json, which thus stays under some 250 kB.
+_MOST_LISTED = 10_000
 # A curved V is tabulated until straight lines miss it by this many kT, or by more close to the
 # core, where it may diverge. The table then gives back the coverage to about 2e-7.
 _TABLE_ERROR, _NEAREST_TO_CORE = 5e-6, 1e-9
@@ -35,6 +40,22 @@ def describe(subject: Model | Process | None) -> dict[str, Any]:
     process = as_process(subject)
     name = type(process.model).__name__
     return {"model": name, "args": numbers(process.model), "process": settings_of(process)}
+
+
+def digest_of(landscape: Any) -> dict[str, Any]:
+    """What stands for a landscape in a record, and tells it from any other."""
+    energies = np.asarray(landscape, "<f8") + 0.0  # −0 is 0
+    return {"sites": energies.size, "sha256": hashlib.sha256(energies.tobytes()).hexdigest()}
+
+
+def set_aside(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """`record` with a digest in place of a long landscape, and the file that then holds it."""
+    landscape = record.get("process", {}).get("landscape")
+    if landscape is None or len(landscape) <= _MOST_LISTED:
+        return record, {}
+    np.save(file := io.BytesIO(), np.asarray(landscape))
+    process = record["process"] | {"landscape": digest_of(landscape)}
+    return record | {"process": process}, {LANDSCAPE: file.getvalue()}
 
 
 def stamped(record: dict[str, Any]) -> dict[str, Any]:
@@ -86,9 +107,39 @@ def load(path: str | os.PathLike[str]) -> Model | Process:
         raise ValueError(f"{file}: process may hold only {', '.join(DEFAULTS)}")
     try:
         model = models.BUILT_IN[name](**args)
-        return Process(model, **settings) if settings else model
+        return Process(model, **_restored(settings, file.parent)) if settings else model
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
+
+
+def stored_origin(path: str | os.PathLike[str]) -> Origin | None:
+    """Where a stored result's segment lies on a genome, if that was known."""
+    file, record = read_record(path)
+    try:
+        return as_origin(record["origin"]) if "origin" in record else None
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None
+
+
+def _restored(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The settings with numbers for "inf", and with a landscape that was set aside."""
+
+    def number(value: Any) -> Any:
+        return np.inf if value == "inf" else value
+
+    settings, landscape = {n: number(v) for n, v in settings.items()}, settings.get("landscape")
+    if isinstance(landscape, list):
+        settings["landscape"] = list(map(number, landscape))
+    elif isinstance(landscape, dict):
+        try:
+            # Mapped, so that a damaged header cannot ask for more memory than the file has.
+            settings["landscape"] = np.array(np.lib.format.open_memmap(folder / LANDSCAPE, "r"))
+        except (FileNotFoundError, ValueError):
+            message = f"its landscape is kept in {LANDSCAPE} beside it, which is missing or damaged"
+            raise ValueError(message) from None
+        if digest_of(settings["landscape"]) != landscape:
+            raise ValueError(f"{LANDSCAPE} beside it is not the landscape that it was stored with")
+    return settings
 
 
 def model_table(model: Model) -> dict[str, bytes]:

@@ -1,16 +1,24 @@
 """A few numbers by which a person can tell that a file was read rightly. NumPy alone."""
 
+from typing import Any
+
 import numpy as np
 
+from rsajax.files.landscape import Landscape
+from rsajax.files.profiles import Measured
 from rsajax.models import Histogram, Mixture, PiecewiseLinear
 
 
-def summarise(value: PiecewiseLinear | Mixture | Histogram | np.ndarray) -> dict[str, float]:
+def summarise(value: Any) -> dict[str, float]:
     """`value` is what one of the readers returned."""
     if isinstance(value, PiecewiseLinear):
         return _of_potential(np.asarray(value.x), np.asarray(value.energies))
     if isinstance(value, Mixture | Histogram):
         return _of_sizes(*size_classes(value))
+    if isinstance(value, Measured):
+        return _of_profile(*value)
+    if isinstance(value, Landscape):
+        return _of_landscape(value.energies)
     return {
         "spacings": value.size,
         "median": np.median(value),
@@ -40,6 +48,28 @@ def _of_potential(x: np.ndarray, energies: np.ndarray) -> dict[str, float]:
         "energy_at_reach": energies[-1],
         "lowest_energy": energies.min(),
         "lowest_at": x[energies.argmin()],
+    }
+
+
+def _of_profile(x: np.ndarray, values: np.ndarray) -> dict[str, float]:
+    return {
+        "offsets": x.size,
+        "first": x[0],
+        "last": x[-1],
+        "total": values.sum(),
+        "highest": values.max(),
+        "highest_at": x[values.argmax()],
+    }
+
+
+def _of_landscape(energies: np.ndarray) -> dict[str, float]:
+    finite = energies[energies < np.inf]
+    return {
+        "sites": energies.size,
+        "segment": energies.size + 1,
+        "closed_sites": energies.size - finite.size,
+        "lowest_energy": energies.min(),
+        "highest_open_energy": finite.max(initial=energies.min()),
     }
 
 

@@ -5,11 +5,12 @@ from matplotlib.axes import Axes
 
 from rsajax.files.summary import size_classes
 from rsajax.models import Histogram, Mixture, PiecewiseLinear
-from rsajax.plots.style import BLUE, GREY
+from rsajax.plots.style import BLUE, GREY, binned, long_curve
 
 # A wall of 1e5 kT would flatten the rest of a potential. Nothing lands this far up anyway.
 _HIGHEST_ENERGY = 30.0
 _BINS = 80
+_SHOWN_SHARE = 0.99  # of a profile's values lie in the lower half of the view, or more
 
 
 def potential(model: PiecewiseLinear, ax: Axes) -> None:
@@ -28,6 +29,29 @@ def sizes(model: Mixture | Histogram, ax: Axes) -> None:
     if upper[-1] > 100 * lower[0] > 0:
         ax.set_xscale("log")
     ax.set(xlabel="size (the file's unit)", ylabel="share up to that size, by number")
+
+
+def profile(x: np.ndarray, values: np.ndarray, ax: Axes) -> None:
+    """The view leaves out a spike, such as that of the anchors' own particles."""
+    width = long_curve(ax, x, values, color=BLUE, linewidth=0.8)
+    usual, cut = np.quantile(values, _SHOWN_SHARE), ""
+    if values.min() >= 0 and 0 < 2 * usual < values.max():
+        ax.set_ylim(0, 2 * usual)
+        cut = f" (cut off; up to {values.max():.6g})"
+    ax.set(xlabel=f"offset (the file's unit){binned(width)}", ylabel=f"count or average{cut}")
+
+
+def landscape(energies: np.ndarray, ax: Axes) -> None:
+    """Closed sites are marked along the top."""
+    sites, is_closed = np.arange(1.0, energies.size + 1), np.isinf(energies)
+    width = long_curve(ax, sites, np.where(is_closed, np.nan, energies), color=GREY, linewidth=1)
+    if is_closed.any():
+        marked = np.unique((sites[is_closed] - 1) // width) * width + (width + 1) / 2
+        top, along = np.full(marked.size, 0.96), ax.get_xaxis_transform()
+        ax.plot(marked, top, "|", color="black", transform=along, label="closed")
+        ax.set_ymargin(0.15)
+        ax.legend(frameon=False, loc="lower right", fontsize="small")
+    ax.set(xlabel=f"site{binned(width)}", ylabel="landscape $U$ ($kT$)")
 
 
 def spacings(values: np.ndarray, ax: Axes) -> None:

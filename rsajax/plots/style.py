@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -17,6 +18,8 @@ TIME_LABEL = "time $t$ (attempts per unit length)"
 _LATTICE_TIME_LABEL = "time $t$ (attempts per site)"
 COVERAGE_LABEL = r"coverage $\phi$"
 _APPROXIMATE = "approximate: from the closure"
+# A longer curve would be a smear of ink, and slow. It is drawn in the second number of bins.
+_MOST_POINTS, _BINS = 5000, 500
 
 
 def time_label(lattice: bool) -> str:
@@ -30,6 +33,30 @@ def length_label(name: str, lattice: bool) -> str:
 def site_markers(count: int) -> dict[str, Any]:
     """The style of a line with values at `count` sites only. Markers shrink as they crowd."""
     return {"marker": "o", "markersize": min(max(150 / count, 1.5), 5), "linestyle": "none"}
+
+
+def long_curve(ax: Axes, x: np.ndarray, y: np.ndarray, **line: Any) -> int:
+    """A line; or, if it is long, its mean in bins, with a band from their least to their most.
+
+    Returns the points in a bin. NaN is left out.
+    """
+    if x.size <= _MOST_POINTS:
+        ax.plot(x, y, **line)
+        return 1
+    firsts = np.arange(0, x.size, width := -(-x.size // _BINS))
+    middles = np.add.reduceat(x, firsts) / np.diff(firsts, append=x.size)
+    known = np.add.reduceat(~np.isnan(y), firsts, dtype=float)
+    means = np.add.reduceat(np.nan_to_num(y), firsts) / np.where(known, known, np.nan)
+    line["linewidth"] = 0.8
+    (drawn,) = ax.plot(middles, means, **line)
+    low, high = np.fmin.reduceat(y, firsts), np.fmax.reduceat(y, firsts)
+    ax.fill_between(middles, low, high, color=drawn.get_color(), alpha=0.2, linewidth=0)
+    return width
+
+
+def binned(width: int) -> str:
+    """What an axis's label must add after `long_curve`."""
+    return f"; mean and range of each {width:,}" if width > 1 else ""
 
 
 def whole_ticks(ax: Axes) -> None:

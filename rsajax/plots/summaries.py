@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import rsajax
+from rsajax.files.landscape import Landscape
+from rsajax.files.profiles import Measured
 from rsajax.models import PiecewiseLinear
 from rsajax.models.interface import ends_of, is_product
 from rsajax.models.process import with_desorption
@@ -166,6 +168,10 @@ def of_reading(reading: "Reading") -> Figure:
     figure, (ax,) = style.panels(1)
     if isinstance(reading.value, PiecewiseLinear):
         readings.potential(reading.value, ax)
+    elif isinstance(reading.value, Measured):
+        readings.profile(*reading.value, ax)
+    elif isinstance(reading.value, Landscape):
+        readings.landscape(reading.value.energies, ax)
     elif isinstance(reading.value, np.ndarray):
         readings.spacings(reading.value, ax)
     else:

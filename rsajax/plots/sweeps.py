@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_PIXELS = 1000  # along an axis
 _PARAMETER_LABELS = {
     "desorption": "desorption $k$ (length units)",
+    "segment": "segment $L$ (length units)",
     "mu": r"exponent $\mu$",
     "core": r"core $\Delta$ (length units)",
     "reach": "reach $a$ (length units)",

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rsajax.files.results import RESULT, stamped
+from rsajax.files.bedgraph import NOWHERE, Origin, as_origin, to_bedgraph
+from rsajax.files.results import LANDSCAPE, RESULT, set_aside, stamped
 from rsajax.files.results import describe as describe
 from rsajax.files.results import model_table as model_table
 from rsajax.files.writing import check_writable, to_json, write_files
@@ -24,6 +25,7 @@ PLOT = "plot.png"
 OURS = (
     *(RESULT, "potential.csv", "sizes.csv", "coverage.csv", "density.csv"),
     *("spacings.csv", "band.csv", "profile.csv", "counts.csv", PLOT),
+    *(LANDSCAPE, "profile.bedgraph", "occupancy.bedgraph"),
 )
 _KINDS = {
     "Solution": evolutions.of_solution,
@@ -33,7 +35,13 @@ _KINDS = {
 }
 
 
-def save(result: Any, folder: str | os.PathLike[str], *, force: bool = False) -> None:
+def save(
+    result: Any,
+    folder: str | os.PathLike[str],
+    *,
+    force: bool = False,
+    origin: tuple[str, int] | None = None,
+) -> None:
     """Store a result as the command's `--out` does: its numbers, its tables and a plot.
 
     Args:
@@ -41,6 +49,8 @@ def save(result: Any, folder: str | os.PathLike[str], *, force: bool = False) ->
         folder: is made if need be. `load` and `--from` read the model back from it, and a sweep
             with it as `out` its table.
         force: replace an earlier result in that folder, with all its files.
+        origin: for the bedGraphs of a lattice segment, the chromosome and the base, counted from
+            0, of site 1: the first two cells of its landscape's bedGraph.
     """
     folder = Path(folder).expanduser()
     if type(result).__name__ == "Sweep":
@@ -49,7 +59,7 @@ def save(result: Any, folder: str | os.PathLike[str], *, force: bool = False) ->
         store(result, folder, force)
         figure = sweep_figure(result)
     else:
-        contents = contents_of(result)
+        contents = contents_of(result, None if origin is None else as_origin(origin))
         check_writable(folder, OURS, force)
         write_numbers(folder, contents)
         figure = contents.figure
@@ -57,19 +67,26 @@ def save(result: Any, folder: str | os.PathLike[str], *, force: bool = False) ->
         write_plots([folder / PLOT], figure())
 
 
-def contents_of(result: Any) -> Contents:
+def contents_of(result: Any, origin: Origin | None = None) -> Contents:
     # By name, so that saving one kind of result does not import the code behind the others.
     kind = type(result).__name__ if type(result).__module__.startswith("rsajax.") else None
     if kind not in _KINDS:
         raise TypeError(
             f"result must be a {', '.join(_KINDS)} or Sweep, got a {type(result).__name__}"
         )
-    return _KINDS[kind](result)
+    contents = _KINDS[kind](result)
+    if origin is None:
+        return contents
+    return contents._replace(record=contents.record | {"origin": origin._asdict()})
 
 
 def write_numbers(folder: Path, contents: Contents) -> None:
     """result.json and the tables, in place of all the files of an earlier result."""
-    files = {RESULT: to_json(stamped(contents.record)), **contents.tables()}
+    record, aside = set_aside(contents.record)
+    files = {RESULT: to_json(stamped(record)), **aside, **contents.tables()}
+    origin = Origin(**record["origin"]) if "origin" in record else NOWHERE
+    for track in contents.tracks():
+        files[f"{track.name}.bedgraph"] = to_bedgraph(track, origin)
     earlier = (folder / RESULT).exists()
     write_files(folder, files)
     for name in set(OURS) - set(files) if earlier else ():

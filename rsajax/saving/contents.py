@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from rsajax.files.bedgraph import Track
+
 
 class Contents(NamedTuple):
     """The tables and the figure take time, so they are made only if they are wanted."""
@@ -10,6 +12,7 @@ class Contents(NamedTuple):
     record: dict[str, Any]  # for result.json
     tables: Callable[[], dict[str, bytes]]  # by file name
     figure: Callable[[], Any] | None
+    tracks: Callable[[], list[Track]] = list  # for a genome browser
 
 
 def summary(name: str, *arguments: Any) -> Callable[[], Any]:

@@ -12,11 +12,12 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float
 
 from rsajax import _checks
-from rsajax.models import BUILT_IN, Hard, Model, Process
-from rsajax.models.interface import ends_of, marks_of
-from rsajax.models.process import settings_of, span_of, with_desorption, with_model
+from rsajax.models import BUILT_IN, Model, Process
+from rsajax.models.interface import marks_of
+from rsajax.models.process import is_bounded, span_of, with_desorption
 from rsajax.solver.interface import (
     CHECK_RESOLUTION,
+    admit,
     bare_coverage,
     cascades,
     error_estimate,
@@ -24,18 +25,17 @@ from rsajax.solver.interface import (
 )
 from rsajax.sweeps import own_models
 from rsajax.sweeps.points import Layout, Points, arguments_in
+from rsajax.sweeps.setting import Setting, Substrate, setting_for
 
 # Rows under one vmap: on a CPU what fits the cache, on an accelerator what fills it. Both are
 # for a model with no kinks, and shrink as its arrays grow.
 _BLOCK = {"cpu": 4}
 _ACCELERATOR_BLOCK = 512
 _BLOCKS_PER_CHUNK = 128
-# A row of the closure takes up to seconds, so few are at stake in a chunk.
-_CLOSURES_PER_CHUNK = 8
+# A row of the closure or of a segment takes up to seconds, so few are at stake in a chunk.
+_SLOW_ROWS_PER_CHUNK = 8
 # A lattice of this span costs as much memory as a model with no kinks does on the line.
 _PLAIN_SPAN = 32
-# The rows whose reach is looked up at once.
-_SURVEY_ROWS = 2**18
 
 
 class Recipe(NamedTuple):
@@ -43,23 +43,23 @@ class Recipe(NamedTuple):
 
     kind: type[Model]
     layout: Layout
-    setting: Process | None = None  # with no model; None for the defaults
+    setting: Setting | None = None  # None for the defaults
     at_rest: bool = False  # every time is infinite
 
-    @property
-    def sweeps_desorption(self) -> bool:
-        """A user's class may have a field of that name, which then is the one that is meant."""
-        return "desorption" in dict(self.layout) and not has_field(self.kind, "desorption")
+    def sweeps(self, name: str) -> bool:
+        """Whether that field of the process has a column. A model's own field of that name wins."""
+        return name in dict(self.layout) and not has_field(self.kind, name)
 
     def model(self, row: Any) -> Model:
         arguments = arguments_in(self.layout, row)
         return self.kind(**{n: v for n, v in arguments.items() if has_field(self.kind, n)})
 
     def process(self, row: Any) -> Process:
-        model = self.model(row)
-        process = Process(model) if self.setting is None else with_model(self.setting, model)
-        if self.sweeps_desorption:
-            return with_desorption(process, arguments_in(self.layout, row)["desorption"])
+        model, arguments = self.model(row), arguments_in(self.layout, row)
+        length = arguments["segment"] if self.sweeps("segment") else None
+        process = Process(model) if self.setting is None else self.setting.of(model, length)
+        if self.sweeps("desorption"):
+            return with_desorption(process, arguments["desorption"])
         return process
 
     def time(self, row: Any) -> Any:
@@ -70,23 +70,18 @@ def has_field(kind: type[Model], name: str) -> bool:
     return any(field.name == name for field in dataclasses.fields(kind))
 
 
-def _lattice_for(recipe: Recipe, points: Points) -> Process:
-    """A lattice with room for the longest reach among the points."""
-    reaches = jax.jit(jax.vmap(lambda row: ends_of(recipe.model(row))[1] + 0 * row[0]))
-    longest = 1.0
-    for start in range(0, points.count, _SURVEY_ROWS):
-        found = np.asarray(reaches(points.rows(start, start + _SURVEY_ROWS)))
-        longest = found[np.isfinite(found)].max(initial=longest)
-    return with_model(Process(Hard(np.ceil(longest)), lattice=True), None)
-
-
 class CoverageJob:
     """The coverage, its error and, on request, its gradient."""
 
     most_points = 20_000_000
 
     def __init__(
-        self, kind: type[Model], points: Points, gradients: bool, resolution: float, lattice: bool
+        self,
+        kind: type[Model],
+        points: Points,
+        gradients: bool,
+        resolution: float,
+        substrate: Substrate,
     ) -> None:
         recipe = Recipe(kind, points.layout())
         self.gradients, self.resolution = gradients, resolution
@@ -96,7 +91,7 @@ class CoverageJob:
             "resolution": resolution,
         }
         slopes = [f"d_{name}" for name in points.columns] if gradients else []
-        marked = ["approximate"] if recipe.sweeps_desorption else []
+        marked = ["approximate"] if recipe.sweeps("desorption") else []
         self.columns = [*points.columns, "coverage", "error", "status", *marked, *slopes]
         self.width = 2 + len(slopes)
         # Tracing one row refuses, before any work, lists whose lengths do not fit together.
@@ -104,26 +99,25 @@ class CoverageJob:
         memory = (
             jax.eval_shape(lambda row: marks_of(recipe.model(row)), row).size / 2 * resolution**2
         )
-        self.settings["process"] = {}
-        if lattice:
-            setting = _lattice_for(recipe, points)
-            recipe, self.settings["process"] = (
-                recipe._replace(setting=setting),
-                settings_of(setting),
-            )
-            memory = max(span_of(setting) / _PLAIN_SPAN, 1) ** 2
-        if recipe.sweeps_desorption:
-            times = (points.axes | points.listed)["time"]
-            recipe = recipe._replace(at_rest=bool(np.all(times == np.inf)))
-        self.recipe = recipe
-        jax.eval_shape(lambda row: prepare(recipe.process(row)).valid, row)
+        setting = setting_for(substrate, recipe.model, points, recipe.sweeps("segment"))
+        self.settings["process"] = setting.record if setting else {}
+        if setting and substrate.lattice:
+            memory = max(span_of(setting.process) / _PLAIN_SPAN, 1) ** 2
+        times = (points.axes | points.listed)["time"]
+        at_rest = recipe.sweeps("desorption") and bool(np.all(times == np.inf))
+        self.recipe = recipe = recipe._replace(setting=setting, at_rest=at_rest)
+        jax.eval_shape(lambda row: admit(prepare(recipe.process(row)).process, times), row)
         self.block = max(1, int(_BLOCK.get(jax.default_backend(), _ACCELERATOR_BLOCK) / memory))
         self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
-        if recipe.sweeps_desorption and not recipe.at_rest:
-            self.block, self.chunk_rows = 1, _CLOSURES_PER_CHUNK
+        if (recipe.sweeps("desorption") and not at_rest) or self._is_bounded:
+            self.block, self.chunk_rows = 1, _SLOW_ROWS_PER_CHUNK
         self.revision = None  # of a user's class; a built-in model does not change
         if kind not in BUILT_IN.values():
             self.revision = own_models.revision(recipe.model, len(points.columns), gradients)
+
+    @property
+    def _is_bounded(self) -> bool:
+        return self.recipe.setting is not None and is_bounded(self.recipe.setting.process)
 
     def fingerprint(self, points: Points) -> np.ndarray | None:
         """What a user's class computes at the points. A built-in model is known by its name."""
@@ -177,7 +171,9 @@ class CoverageJob:
             _checks.enforce([_checks.time_rule("time", self.recipe.time(row))])
         except ValueError as error:
             return f"invalid: {error}"
-        if self.recipe.sweeps_desorption:
+        if self._is_bounded:
+            return "failed: σ is negative, the resolution too low for the segment, or k = 0"
+        if self.recipe.sweeps("desorption"):
             return "failed: σ is negative, the time too late for the closure, or k = 0 at time inf"
         return "failed: the energy or its gradient is NaN, or attraction makes σ negative"
 

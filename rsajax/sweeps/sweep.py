@@ -13,6 +13,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from rsajax import _checks, design
@@ -25,12 +26,15 @@ from rsajax.solver.interface import check_resolution
 from rsajax.sweeps import own_models, team
 from rsajax.sweeps.designs import DesignJob
 from rsajax.sweeps.folder import MANIFEST, RESULTS, Folder, Identity, Memory, claim
-from rsajax.sweeps.jobs import CoverageJob
+from rsajax.sweeps.jobs import CoverageJob, has_field
 from rsajax.sweeps.points import Points
 from rsajax.sweeps.result import Sweep
+from rsajax.sweeps.setting import Substrate
 
 # Escaped for JSON, this many characters still fit a message between processes.
 _LONGEST_REFUSAL = 300
+# The numbers of a process that a sweep takes beside those of its model.
+_OF_PROCESS = ("desorption", "segment")
 
 
 def sweep(
@@ -45,15 +49,17 @@ def sweep(
     force: bool = False,
     progress: bool = False,
     lattice: bool = False,
+    landscape: ArrayLike | None = None,
 ) -> Sweep | None:
     """The coverage, or the best design, at every point of a grid, on all of JAX's devices.
 
     Args:
         model: a model's class, such as `PowerLaw`; a model or a `Process`, whose values stand for
             the fields that are not swept; or the function `optimize`.
-        grid: for each field, for "time" and, if particles leave, for "desorption", one value or a
-            list of them. A field that is a list, such as `energies`, takes that for each of its
-            entries. For `optimize`, the names are those of its numeric arguments.
+        grid: for each field, for "time" and, where they apply, for "desorption" and "segment", one
+            value or a list of them; but a lattice has one segment, and `inf` stands alone. A field
+            that is a list, such as `energies`, takes that for each of its entries. For `optimize`,
+            the names are those of its numeric arguments.
         points: listed points, as a CSV file or as columns by name; each is crossed with `grid`.
         gradients: add the derivative of the coverage in each parameter, as columns `d_mu`, …
         resolution: as for `coverage`.
@@ -63,13 +69,15 @@ def sweep(
         force: start afresh, whatever sweep that folder holds.
         progress: show a progress bar on standard error, if that is a terminal.
         lattice: sweep a class, or `optimize`, on the lattice, as `Process` defines it.
+        landscape: sweep a class on this landscape, as `Process` defines it.
 
     Returns:
         The table. After `jax.distributed.initialize`, every process makes the same call, and
         all but the first get None.
     """
     _checks.require_float64()
-    where, job = _plan(model, grid or {}, points, gradients, resolution, seed, bool(lattice))
+    substrate = Substrate(bool(lattice), landscape=landscape)
+    where, job = _plan(model, grid or {}, points, gradients, resolution, seed, substrate)
     identity = _common_identity(where, job)
     leads = jax.process_index() == 0
     with contextlib.ExitStack() as stack:
@@ -94,36 +102,43 @@ def _plan(
     gradients: bool,
     resolution: float,
     seed: int,
-    lattice: bool,
+    substrate: Substrate,
 ) -> tuple[Points, CoverageJob | DesignJob]:
     job: CoverageJob | DesignJob
     if model is design.optimize:
-        if gradients or resolution != 1:
-            raise ValueError("gradients and resolution apply to a sweep of a model only")
+        if gradients or resolution != 1 or substrate.landscape is not None:
+            raise ValueError("gradients, resolution and landscape apply to a sweep of a model only")
         points = Points(DesignJob.fields, (), grid, table)
-        job = DesignJob(points, _checks.as_count("seed", seed, 0), lattice)
+        job = DesignJob(points, _checks.as_count("seed", seed, 0), substrate.lattice)
     elif isinstance(model, Model | Process):
-        template, lattice = as_process(model).model, lattice or as_process(model).lattice
+        process = as_process(model)
+        template = process.model
+        substrate = substrate._replace(lattice=substrate.lattice or process.lattice)
+        if substrate.landscape is None:
+            substrate = substrate._replace(landscape=process.landscape)
         swept = _points(type(template), grid, table).columns
         values = numbers(template)
-        if (desorption := as_process(model).desorption) is not None:
-            if "desorption" in values:
-                raise ValueError("model has a field named desorption, which a sweep would confuse")
-            values["desorption"] = desorption
+        for name in _OF_PROCESS:
+            if (value := getattr(process, name)) is not None:
+                if name in values:
+                    raise ValueError(f"model has a field named {name}, which a sweep would confuse")
+                values[name] = value
         kept = {
             name: value.tolist()
             for name, value in values.items()
             if not any(re.fullmatch(rf"{name}(_\d+)?", column) for column in swept)
         }
-        return _plan(type(template), {**kept, **grid}, table, gradients, resolution, seed, lattice)
+        grid = {**kept, **grid}
+        return _plan(type(template), grid, table, gradients, resolution, seed, substrate)
     elif isinstance(model, type) and issubclass(model, Model):
+        grid, substrate = _fixing_segment(model, grid, substrate)
         fields, points = dataclasses.fields(model), _points(model, grid, table)
         optional = {f.name for f in fields if f.default is not dataclasses.MISSING}
         needed = {"time", *(field.name for field in fields)} - optional
         missing = needed - set(dict(points.layout()))
         if missing:
             raise ValueError(f"the sweep needs values of {' and '.join(sorted(missing))}")
-        job = CoverageJob(model, points, bool(gradients), check_resolution(resolution), lattice)
+        job = CoverageJob(model, points, bool(gradients), check_resolution(resolution), substrate)
     else:
         raise ValueError(
             f"model must be a class such as PowerLaw, a model, or optimize, got {model!r}"
@@ -135,9 +150,21 @@ def _plan(
     return points, job
 
 
+def _fixing_segment(
+    kind: type[Model], grid: Mapping[str, Any], substrate: Substrate
+) -> tuple[Mapping[str, Any], Substrate]:
+    """One length on a lattice, or one barrier, belongs to the substrate and is no parameter."""
+    if "segment" in grid and not has_field(kind, "segment"):
+        lengths = np.ravel(_checks.as_float("segment", grid["segment"]))
+        if lengths.size == 1 and (substrate.lattice or lengths[0] == np.inf):
+            rest = {name: values for name, values in grid.items() if name != "segment"}
+            return rest, substrate._replace(segment=float(lengths[0]))
+    return grid, substrate
+
+
 def _points(kind: type[Model], grid: Mapping[str, Any], table: Any) -> Points:
     names = [field.name for field in dataclasses.fields(kind)]
-    names += [] if "desorption" in names else ["desorption"]
+    names += [name for name in _OF_PROCESS if name not in names]
     return Points([*names, "time"], list_fields(kind), grid, table)
 
 

@@ -36,6 +36,8 @@ _EVEN_CELLS = 64
 _LAW_ORDER = 3
 # The root is sought between P · reach = exp(−this) and exp(this).
 _LOG_PRESSURE_LIMIT = 300.0
+# Behind a barrier, a profile that stays this close to n over two reaches has settled.
+_SETTLED = 1e-7
 
 
 class Rule(NamedTuple):
@@ -154,6 +156,16 @@ def density(process: Process, state: Gas, x: Array) -> Array:
     offset = jnp.where(x < state.origin, 0.0, x - state.origin)
     p = jnp.exp(log_weight_at(process, x) + state.log_level - state.pressure * offset)
     return p * jnp.where(x % 1 == 0, 1.0, jnp.nan) if process.lattice else p
+
+
+def continued(state: Gas, is_beyond: Array, profile: Array, last: Array) -> Array:
+    """A profile behind a barrier, with n beyond its end, or NaN if its `last` values still swing.
+
+    Each value is a weighted mean of earlier ones, so an oscillation that has died cannot return.
+    """
+    has_settled = jnp.max(abs(last / state.number_density - 1)) < _SETTLED
+    profile = jnp.where(is_beyond, state.number_density, profile)
+    return profile * jnp.where(is_beyond & ~has_settled, jnp.nan, 1.0)
 
 
 def spacing_law(process: Process, state: Gas) -> Law:

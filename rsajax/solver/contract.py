@@ -80,7 +80,7 @@ class Engine(Protocol):
         """False for values that allow a cheaper solve. It is concrete if the geometry is."""
 
     def resolutions(self, process: Process, tolerance: float) -> tuple[float, ...]:
-        """Those that `solve` should try, in turn."""
+        """Those that `solve` should try, in turn. One alone is exact."""
 
     def least_error(self, process: Process, resolution: float) -> Any:
         """The error that a run may share with a slightly coarser one."""
@@ -117,6 +117,12 @@ class Confined(Engine, Protocol):
 
     def counts(self, process: Process, time: Array, effort: Effort) -> Float[Array, " count"]:
         """The chance of N = 0, 1, … landed particles."""
+
+    def profile_resolutions(self, process: Process) -> tuple[float, ...]:
+        """Those that `solve` should try for the profile, in turn."""
+
+    def at_sites(self, process: Process, state: Any, x: Any) -> tuple[Array, Array]:
+        """From a finite lattice segment's state: the profile, and the share that is covered."""
 
 
 def capped(coverage: Array, footprint: Any) -> Array:

@@ -74,10 +74,15 @@ def splits(model: Model, sites: Sites, first: int, end: int) -> Splits:
             jnp.where(is_open & by_parent(is_open, False, first), pair, LOG_ZERO),
             1.0,
         )
+    return scaled_splits(Weight(exponent, factor))
+
+
+def scaled_splits(kernel: Weight) -> Splits:
+    """From the kernel, by parent and child."""
     # A row's scale is its largest term. Any scale gives the same ψ, so it needs no derivative.
-    shift = jnp.maximum(jnp.max(jax.lax.stop_gradient(exponent), axis=1), LOG_ZERO / 2)
-    kernel = factor * jnp.exp(exponent - shift[:, None])
-    return Splits(shift, jnp.sum(kernel, axis=1), 2 * kernel)
+    shift = jnp.maximum(jnp.max(jax.lax.stop_gradient(kernel.exponent), axis=1), LOG_ZERO / 2)
+    scaled = kernel.factor * jnp.exp(kernel.exponent - shift[:, None])
+    return Splits(shift, jnp.sum(scaled, axis=1), 2 * scaled)
 
 
 def by_parent(values: Any, fill: Any, first: int = 0) -> Float[Array, "parent child"]:

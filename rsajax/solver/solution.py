@@ -1,4 +1,4 @@
-"""`solve`: an engine, run eagerly at rising resolution until two runs agree."""
+"""`solve`, and the `Solution` that it returns."""
 
 import dataclasses
 import warnings
@@ -8,6 +8,10 @@ import equinox as eqx
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rsajax.solver.convergence import converge, warn_if_missed
+from rsajax.solver.confined import Confinement
+from rsajax.solver.interface import admit
+from rsajax.models.process import is_bounded
 from rsajax import _checks
 from rsajax._text import Shown, Table, with_error
 from rsajax._traces import remembered
@@ -17,10 +21,6 @@ from rsajax.solver.contract import ERROR_FLOOR, Effort, State
 from rsajax.solver.engines import ENGINES, engine_of, evolve, history_of, is_at_rest
 from rsajax.solver.interface import caveat, distance_rules, prepare, require_numbers
 
-# n is held to this many times the tolerance, relative to its size.
-_NUMBER_SLACK = 10
-# An approximation is off by far more than this, so its numerics are refined no further.
-_APPROXIMATE_TOLERANCE = 1e-6
 # The density is computed for this many x at once: one compilation, and bounded memory.
 _CHUNK = 512
 
@@ -36,8 +36,12 @@ class Solution(Shown):
         number_density: n(t) = ∫ p dx, in particles per unit length.
         error: an estimate of the absolute error of each coverage.
         jamming: φ(∞), refined to the same tolerance; None with desorption, where nothing jams.
+            On a landscape it is None unless `inf` is among the times.
         equilibrium: φ(∞) with desorption, which is exact; otherwise None.
         effective_size: σ = a − ∫ ω, or the mean size of a size distribution.
+
+    On a finite segment it also has `counts`, `mean_count`, `count_variance` and `mandel_q`, which
+    are None elsewhere. They are computed when they are first asked for.
     """
 
     model: Model
@@ -50,9 +54,14 @@ class Solution(Shown):
     _states: tuple[State, ...]
     process: Process = None  # type: ignore[assignment]
     equilibrium: float | None = None
+    _confinement: Confinement = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "process", self.process or Process(self.model))
+        if self._confinement is None:
+            states = self._states
+            confinement = Confinement(self.process, self.times, states, states, ERROR_FLOOR)
+            object.__setattr__(self, "_confinement", confinement)
 
     @property
     def approximate(self) -> bool:
@@ -70,6 +79,49 @@ class Solution(Shown):
         ]
         return np.array(rows)[:, : x.size].reshape(len(rows), *x.shape)
 
+    def profile(self, x: ArrayLike) -> np.ndarray:
+        """The density of centres at x from the left barrier, shaped (times, x)."""
+        return self._confinement.profile(x).value
+
+    def profile_error(self, x: ArrayLike) -> np.ndarray:
+        """An estimate of the absolute error of each entry of `profile`."""
+        return self._confinement.profile(x).error
+
+    def occupancy(self, x: ArrayLike) -> np.ndarray:
+        """On a lattice segment, the mean share of the site x that lies within σ/2 of a centre.
+
+        It is shaped (times, x). At equilibrium it is the share of time that the site is covered.
+        """
+        return self._confinement.occupancy(x)
+
+    @property
+    def counts(self) -> np.ndarray | None:
+        """The chance of N = 0, 1, … landed particles, shaped (times, N); see `notes` if None."""
+        return self._confinement.counts and self._confinement.counts.value
+
+    @property
+    def counts_error(self) -> np.ndarray | None:
+        """An estimate of the absolute error of each entry of `counts`."""
+        return self._confinement.counts and self._confinement.counts.error
+
+    @property
+    def mean_count(self) -> np.ndarray | None:
+        return self._confinement.mean_count
+
+    @property
+    def count_variance(self) -> np.ndarray | None:
+        return self._confinement.count_variance
+
+    @property
+    def mandel_q(self) -> np.ndarray | None:
+        """The count's variance over its mean, less 1: 0 for Poisson's law, −1 for a sure count."""
+        return self._confinement.mandel_q
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Why a segment has no `counts`, if it has none."""
+        return self._confinement.notes
+
     def _parts(self) -> list[Table | str]:
         rows = [
             (f"{time:.10g}", *with_error(coverage, error), f"{number:.8g}")
@@ -77,27 +129,25 @@ class Solution(Shown):
                 self.times, self.coverage, self.error, self.number_density, strict=True
             )
         ]
-        final = (
-            ("equilibrium", self.equilibrium) if self.jamming is None else ("jamming", self.jamming)
-        )
+        table = [("time", "coverage", "error", "number density"), *rows]
+        of_count = {
+            "mean count": self.mean_count,
+            "variance": self.count_variance,
+            "Mandel Q": self.mandel_q,
+        }
+        for name, values in of_count.items():
+            if values is not None:
+                column = [name, *(f"{round(value, 6) + 0.0:.6f}" for value in values)]
+                table = [(*row, cell) for row, cell in zip(table, column, strict=True)]
+        finals = {"jamming": self.jamming, "equilibrium": self.equilibrium}
+        known = (f"{name} coverage {value:.8f}, " for name, value in finals.items() if value is not None)
         return [
-            Table([("time", "coverage", "error", "number density"), *rows]),
-            "{} coverage {:.8f}, effective size {:.8g}".format(*final, self.effective_size),
+            Table(table),
+            f"{''.join(known)}effective size {self.effective_size:.8g}",
             in_words(self.process),
             caveat(self.process, self.times),
+            *self.notes,
         ]
-
-
-class _Converged(NamedTuple):
-    state: State
-    error: float  # of the coverage
-    number_error: float  # relative
-    tolerance: float
-
-    @property
-    def is_done(self) -> bool:
-        goal = max(self.tolerance, ERROR_FLOOR)
-        return self.error <= goal and self.number_error <= _NUMBER_SLACK * goal
 
 
 def solve(model: Model | Process, times: ArrayLike, tolerance: float = 1e-8) -> Solution:
@@ -116,86 +166,25 @@ def solve(model: Model | Process, times: ArrayLike, tolerance: float = 1e-8) -> 
     times = _checks.as_times("times", times)
     tolerance = float(_checks.as_number("tolerance", tolerance))
     _checks.enforce([_checks.positive("tolerance", tolerance)])
+    admit(process, times)
 
-    results = _converge(process, times, tolerance)
-    _warn_if_missed(results)
-    states, final = tuple(results[time].state for time in times), results[np.inf].state
+    results = converge(process, times, tolerance)
+    warn_if_missed(results)
+    states, coarser = zip(*((results[t].state, results[t].coarser) for t in times), strict=True)
+    final = float(results[np.inf].state.coverage) if np.inf in results else None
     return Solution(
         model=process.model,
         times=times,
         coverage=np.array([state.coverage for state in states]),
         number_density=np.array([state.number_density for state in states]),
         error=np.array([results[time].error for time in times]),
-        jamming=float(final.coverage) if process.desorption is None else None,
-        effective_size=float(final.effective_size),
+        jamming=final if process.desorption is None else None,
+        effective_size=float(states[0].effective_size),
         _states=states,
         process=process,
-        equilibrium=None if process.desorption is None else float(final.coverage),
+        equilibrium=None if process.desorption is None else final,
+        _confinement=Confinement(process, times, states, coarser, tolerance),
     )
-
-
-def _converge(process: Process, times: np.ndarray, tolerance: float) -> dict[float, _Converged]:
-    """Each of the `times`, and ∞, at the first resolution that agrees with the one before."""
-    first, *finer = engine_of(process).resolutions(process, tolerance)
-    states = _states(process, np.unique(np.append(times, np.inf)).tolist(), first)
-    results = {}
-    for resolution in finer:
-        for time, state in _states(process, list(states), resolution).items():
-            goal = max(tolerance, _APPROXIMATE_TOLERANCE) if caveat(process, time) else tolerance
-            results[time] = _compare(process, states[time], state, time, goal)
-            if time not in times:  # then only its coverage is reported
-                results[time] = results[time]._replace(number_error=0.0)
-        states = {time: result.state for time, result in results.items() if not result.is_done}
-    return results
-
-
-def _states(process: Process, times: list[float], resolution: float) -> dict[float, State]:
-    effort = Effort(resolution, every_scale=True)
-    past = history_of(process, times, None, effort._replace(at_rest=is_at_rest(process, times)))
-
-    def at(time: float) -> State:
-        if past is None or time == np.inf:
-            own = effort._replace(at_rest=is_at_rest(process, time))
-            return _evolve(process, np.asarray(time), own)
-        return _look_up(process, np.asarray(time), None, effort, past)
-
-    return {time: at(time) for time in times}
-
-
-def _compare(
-    process: Process, coarse: State, fine: State, time: float, tolerance: float
-) -> _Converged:
-    change = require_numbers(process, abs(float(fine.coverage) - float(coarse.coverage)))
-    old, new = float(coarse.number_density), float(fine.number_density)
-    number_change = 0.0 if old == new else abs(old - new) / max(abs(old), abs(new))
-    number_change = 1.0 if np.isnan(number_change) else number_change
-    # Two coverages can agree by chance; two number densities seldom do so at once.
-    suspicion = min(tolerance, number_change) / _NUMBER_SLACK
-    error = max(change, suspicion, ERROR_FLOOR if time else 0.0)
-    return _Converged(fine, error, number_change, tolerance)
-
-
-def _warn_if_missed(results: dict[float, _Converged]) -> None:
-    checks = (
-        ("error of the coverage", {t: r.error for t, r in results.items()}, 1),
-        ("relative error of n", {t: r.number_error for t, r in results.items()}, _NUMBER_SLACK),
-    )
-    for what, errors, slack in checks:
-        if missed := [t for t, error in errors.items() if error > slack * results[t].tolerance]:
-            worst = max(missed, key=errors.__getitem__)
-            message = (
-                f"solve could not reach the tolerance {results[worst].tolerance:g}: "
-                f"at time {worst:g} the {what} is about {errors[worst]:.1g}"
-            )
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
-
-
-@remembered(*(kind for engine in ENGINES for kind in engine.STATE_TYPES))
-def _evolve(process: Process, time: Any, effort: Effort) -> State:
-    return evolve(process, time, None, effort)
-
-
-_look_up: Any = eqx.filter_jit(evolve)
 
 
 @eqx.filter_jit

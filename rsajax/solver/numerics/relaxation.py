@@ -5,9 +5,9 @@ that grow geometrically, and on each y is a polynomial, given at Gauss nodes. It
 discontinuous Galerkin method, which damps a stiff λ fully, and at a stretch's end is as good as
 a Gauss rule. On a stretch of width w that starts from y₀,
 
-    (D + w λ) y = w S + b y₀,
+    (D + w λ) (y − y₀) = w (S − λ y₀),
 
-with a fixed matrix D and vector b. In D's eigenvectors that is one division for each node.
+with a fixed matrix D. In D's eigenvectors that is one division for each node.
 """
 
 import functools
@@ -29,12 +29,11 @@ TO_END = lagrange(NODES, np.ones(1))[0]
 
 
 class Modes(NamedTuple):
-    """D = `out` · diag(`rates`) · `into`, and b in those modes."""
+    """D = `out` · diag(`rates`) · `into`."""
 
     rates: np.ndarray
     into: np.ndarray
     out: np.ndarray
-    entry: np.ndarray
 
 
 @functools.cache
@@ -43,8 +42,7 @@ def modes() -> Modes:
     at_start = lagrange(NODES, np.zeros(1))[0]
     derivative = lagrange(NODES, nodes, 1) + np.outer(at_start / weights, at_start)
     rates, out = np.linalg.eig(derivative)
-    into = np.linalg.inv(out)
-    return Modes(rates, into, out, into @ (at_start / weights))
+    return Modes(rates, np.linalg.inv(out), out)
 
 
 def nodes_of(edges: Float[Array, " stretches+1"]) -> Float[Array, "stretch node"]:
@@ -59,7 +57,7 @@ def across(decay: Array, supplied: Array, start: Array) -> Array:
         supplied: w S at the nodes.
         start: y₀.
     """
-    rates, into, out, entry = modes()
-    in_modes = (supplied @ into.T + start[..., None] * entry) / (rates + decay[..., None])
-    y = in_modes @ out.T
-    return y if jnp.iscomplexobj(supplied) or jnp.iscomplexobj(start) else y.real
+    rates, into, out = modes()
+    push = supplied - (decay * start)[..., None]
+    change = (push @ into.T / (rates + decay[..., None])) @ out.T
+    return start[..., None] + (change if jnp.iscomplexobj(push) else change.real)

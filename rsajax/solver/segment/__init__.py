@@ -13,10 +13,11 @@ from jaxtyping import Array, Float
 
 from rsajax.models import Process
 from rsajax.solver.contract import Effort, Law
-from rsajax.solver.segment import gas_on_grid, gas_on_sites, on_panels, on_sites
+from rsajax.solver.segment import even_grid, gas_on_grid, gas_on_sites, on_panels, on_sites, shares
+from rsajax.models.interface import leaves_gaps
 
 _WAYS: tuple[Any, ...] = (on_sites, on_panels, gas_on_sites, gas_on_grid)
-STATE_TYPES = tuple(kind for way in _WAYS for kind in way.STATE_TYPES)
+STATE_TYPES = tuple(dict.fromkeys(kind for way in _WAYS for kind in way.STATE_TYPES))
 
 
 def _way(process: Process) -> Any:
@@ -61,3 +62,14 @@ def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
 
 def least_error(process: Process, resolution: float) -> Any:
     return _way(process).least_error(process, resolution)
+
+
+def profile_resolutions(process: Process) -> tuple[float, ...]:
+    way = _way(process)
+    return (even_grid if way is on_panels else way).RESOLUTIONS
+
+
+def at_sites(process: Process, state: Any, x: Any) -> tuple[Array, Array]:
+    footprint = 1.0 if leaves_gaps(process.model) else state.effective_size
+    covered = shares.covered(state.sites, footprint).clip(0, 1)
+    return shares.at_sites(state.sites.taken, x), shares.at_sites(covered, x)

@@ -1,3 +1,155 @@
-"""To come."""
+"""Deposition on a lattice segment, with any landscape: the `tail`, and then the `band` in windows."""
 
-STATE_TYPES = ()
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from rsajax.solver.numerics.compiler import frozen
+from rsajax.models import Process
+from rsajax.models.interface import leaves_gaps
+from rsajax.models.process import is_bounded, room_of, span_of
+from rsajax.solver.contract import Effort, capped
+from rsajax.solver.numerics import contour
+from rsajax.solver.segment import centres, site_counts
+from rsajax.solver.segment.band import by_end, solve_band
+from rsajax.solver.segment.chain import Chain, chain_on_sites, has_settled, window_reaches
+from rsajax.solver.segment.shares import SiteShares, at_sites, covered
+from rsajax.solver.segment.site_counts import counts as counts
+from rsajax.solver.segment.tail import Tail, solve_tail
+
+RESOLUTIONS = (1.0, 2.0, 4.0)
+# The time grows with sites × span², and the memory with the sites and with span². At these limits
+# a time takes some ten minutes, or 4 GB.
+_MOST_WORK, _MOST_SITES, _LONGEST_SPAN = 2e10, 300_000, 512
+# A window holds this many spans, and three more that it shares with the one before.
+_WINDOW_SPANS, _SMALLEST_WINDOW = 12, 1024
+# Sums over many sites need more poles than the infinite lattice does: those of this resolution.
+_POLE_RESOLUTION = 2.0
+# Early stretches of time: for a flat landscape, and for each step of relief.
+_STRETCHES = 8
+# A site with this many attempts has surely had one. More would drown the others in a sum.
+_SURE = 100.0
+# Behind a barrier, the profile must have become this flat by the middle of its stand-in.
+_SETTLED = 1e-7
+# The error at resolution 1, against the master equation, with a margin.
+_LEAST_ERROR = 1e-9
+
+
+class State(NamedTuple):
+    coverage: Array
+    number_density: Array
+    effective_size: Array
+    sites: SiteShares
+    intervals: Float[Array, " length"]  # the mean number of each length under 3a
+    openers: Float[Array, " site"]  # Q of the `tail`, at the time t
+    closers: Float[Array, " site"]  # Q̃
+    attempts: Float[Array, " site+1"]  # t Σ r, over the sites below each
+
+
+STATE_TYPES = (State, SiteShares)
+
+
+def check_size(process: Process, what: str) -> None:
+    if what == "counts":
+        return site_counts.check_size(process)
+    span, length = span_of(process), room_of(process).length
+    if span > _LONGEST_SPAN:
+        raise ValueError(
+            f"reach must be at most {_LONGEST_SPAN} sites for deposition on a lattice segment; "
+            "the continuum, the equilibrium and simulate take longer ones"
+        )
+    if length > (most := int(min(_MOST_SITES, _MOST_WORK / span**2))):
+        raise ValueError(
+            f"segment must be at most {most:,} sites for deposition with this reach, got "
+            f"{length:,}. Sites 30 reaches apart hardly feel each other, so cut it into pieces "
+            "that overlap; the equilibrium and simulate take longer ones"
+        )
+
+
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+    length = room_of(process).length or window_reaches(effort.resolution) * span_of(process)
+    chain, are_gaps = chain_on_sites(process, length), leaves_gaps(process.model)
+    effective_size = jnp.sum(1 - chain.right)
+    footprint = 1.0 if are_gaps else effective_size if size is None else size
+    stretches = round(_STRETCHES * (1 + room_of(process).relief) * math.sqrt(effort.resolution))
+    tail = solve_tail(chain, time, stretches, contour.time_counts(_POLE_RESOLUTION * effort.resolution))
+    shares, intervals, held = _over_windows(chain, tail, time, footprint, are_gaps)
+
+    if are_gaps:
+        coverage = jnp.sum(covered(shares, footprint)[1:-1]) / length
+    else:
+        coverage = jnp.where(footprint <= intervals.size, held / length, jnp.nan)
+    return State(
+        coverage=capped(coverage, footprint),
+        number_density=jnp.sum(shares.taken) / length,
+        effective_size=effective_size,
+        sites=shares,
+        intervals=intervals,
+        openers=tail.left.near[:, -1],
+        closers=tail.right.near[:, -1],
+        attempts=jnp.cumsum(jnp.pad(jnp.minimum(tail.times[-1] * chain.rates, _SURE), (1, 0))),
+    )
+
+
+def _over_windows(
+    chain: Chain, tail: Tail, time: Array, footprint: Any, are_gaps: bool
+) -> tuple[SiteShares, Array, Array]:
+    """The shares, the number of intervals of each length, and Σ min(length, footprint)."""
+    sites, overlap = chain.rates.size, 3 * chain.span
+    windows = math.ceil(sites / max(_WINDOW_SPANS * chain.span, _SMALLEST_WINDOW))
+    own, overlap = math.ceil(sites / windows), overlap if windows > 1 else 0
+    lengths = np.arange(3 * chain.span)
+
+    def in_window(first: Array) -> tuple[Any, Array]:
+        chances, exposure = solve_band(chain, tail, time, first - overlap, overlap + own)
+        is_long = (lengths > footprint) + 0.0
+        # Each particle has one interval to its right; but a gap does not tell where a rod's centre is.
+        starting = chances.short.sum(axis=0) + chances.opening
+        shares = SiteShares(
+            taken=centres.in_short_gaps(chain, exposure.short) if are_gaps else starting,
+            opening=is_long @ chances.short + chances.opening,
+            closing=is_long @ by_end(chances.short) + chances.closing,
+        )
+        by_site = jax.tree.map(lambda v: v[overlap:], (shares, exposure.opening, exposure.closing))
+        return by_site, jnp.vstack([chances.short, chances.opening])[:, overlap:].sum(axis=1)
+
+    by_site, counted = jax.lax.map(jax.checkpoint(in_window), own * jnp.arange(windows))
+    (shares, *long_gaps), counted = jax.tree.map(lambda v: v.ravel()[:sites], by_site), counted.sum(axis=0)
+    taken = shares.taken + centres.in_long_gaps(chain, *long_gaps) if are_gaps else shares.taken
+    taken = jnp.where(chain.rates > 0, taken, 0.0)
+    taken -= frozen(taken - jnp.clip(taken, 0, 1))  # what rounding has left outside
+    held = counted @ jnp.append(jnp.where(lengths < footprint, lengths, footprint), footprint)
+    return shares._replace(taken=taken), counted[:-1], held
+
+
+def density(process: Process, state: State, time: Array, x: Float[Array, " x"]) -> Array:
+    span, starts = span_of(process), np.arange(state.openers.size)
+
+    def of_long(length: Array) -> Array:
+        before, after = (
+            state.attempts.at[starts + offset].get(mode="clip")
+            for offset in (span, jnp.maximum(length - span + 1, span))
+        )
+        return state.openers @ (at_sites(state.closers, starts + length) * jnp.exp(before - after))
+
+    lengths = jnp.clip(x + leaves_gaps(process.model), -1, starts.size).astype(int)
+    is_short = lengths < state.intervals.size
+    number = jnp.where(is_short, at_sites(state.intervals, lengths), jax.lax.map(of_long, lengths))
+    return jnp.where(number < 0, 0.0, number) / room_of(process).length * jnp.where(x % 1 == 0, 1.0, jnp.nan)
+
+
+def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:
+    taken = evolve(process, time, None, effort).sites.taken
+    if is_bounded(process):
+        return at_sites(taken, x)
+    middle = taken.size // 2
+    is_bulk = has_settled(taken, middle, span_of(process), _SETTLED)
+    return at_sites(taken, jnp.minimum(x, middle)) * jnp.where(is_bulk, 1.0, jnp.nan)
+
+
+def least_error(process: Process, resolution: float) -> float:
+    return _LEAST_ERROR / resolution**4

@@ -1,0 +1,128 @@
+"""What a `Solution` knows of a segment: its profile and its counts, each refined when first asked."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rsajax import _checks
+from rsajax.models import Process
+from rsajax.models.interface import leaves_gaps
+from rsajax.models.process import is_bounded
+from rsajax.solver import profiles
+from rsajax.solver.contract import ERROR_FLOOR
+from rsajax.solver.engines import CONFINED
+from rsajax.solver.interface import distance_rules
+
+# Chances are refined to the tolerance, but not below this: each finer run costs several times more.
+_COUNT_TOLERANCE = 1e-7
+# With fewer particles than this, the counts' rounding would decide Mandel's Q. It tends to 0 there.
+_FEWEST_FOR_Q = 1e-5
+
+
+class Estimate(NamedTuple):
+    value: np.ndarray
+    error: np.ndarray
+
+
+class Confinement:
+    """`states` are the solution's, one a time, and `coarser` those of the run before."""
+
+    def __init__(
+        self, process: Process, times: np.ndarray, states: Any, coarser: Any, tolerance: float
+    ) -> None:
+        self.process, self.times, self.tolerance = process, times, tolerance
+        self.states, self.coarser = states, coarser
+        self._latest: tuple[np.ndarray, Estimate] | None = None
+
+    def profile(self, x: ArrayLike) -> Estimate:
+        x = np.array(_checks.as_float("x", x), ndmin=1)
+        _checks.enforce(distance_rules(self.process, x))
+        if self._latest is None or not np.array_equal(self._latest[0], x):
+            self._latest = x, self._profile(x)
+        return Estimate(*map(np.copy, self._latest[1]))
+
+    def _profile(self, x: np.ndarray) -> Estimate:
+        if is_bounded(self.process) and self.process.lattice:
+            fine, coarse = (
+                np.array([CONFINED.at_sites(self.process, state, x)[0] for state in states])
+                for states in (self.states, self.coarser)
+            )
+            return Estimate(fine, np.maximum(abs(fine - coarse), ERROR_FLOOR))
+        at = functools.partial(profiles.profile, self.process, self.times, x)
+        return _refined(at, CONFINED.profile_resolutions(self.process), self.tolerance)
+
+    def occupancy(self, x: ArrayLike) -> np.ndarray:
+        if not (is_bounded(self.process) and self.process.lattice):
+            raise ValueError("occupancy needs a Process with lattice=True and a finite segment")
+        x = np.atleast_1d(_checks.as_float("x", x))
+        _checks.enforce(distance_rules(self.process, x))
+        return np.array([CONFINED.at_sites(self.process, state, x)[1] for state in self.states])
+
+    @functools.cached_property
+    def _counts(self) -> Estimate | str:
+        """Or else why there are none; "" where there could be none."""
+        if not is_bounded(self.process):
+            return ""
+        at = functools.partial(profiles.counts, self.process, self.times)
+        resolutions = CONFINED.resolutions(self.process, self.tolerance)
+        try:
+            CONFINED.check_size(self.process, "counts")
+        except ValueError as refusal:
+            return f"No counts: {refusal}."
+        if not np.isfinite(self.mean_count).all():
+            return "No counts: with no core, particles land without end by the time inf."
+        try:
+            return _refined(at, resolutions, max(self.tolerance, _COUNT_TOLERANCE))
+        except ValueError:
+            return "No counts: the solver cannot resolve them at these times; simulate gives them."
+
+    @property
+    def counts(self) -> Estimate | None:
+        return None if isinstance(self._counts, str) else self._counts
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (self._counts,) if isinstance(self._counts, str) and self._counts else ()
+
+    @property
+    def mean_count(self) -> Any:
+        if not is_bounded(self.process):
+            return None
+        return np.array([state.number_density for state in self.states]) * float(self.process.segment)
+
+    @property
+    def count_variance(self) -> Any:
+        if hasattr(self.states[0], "count_variance"):
+            return np.array([state.count_variance for state in self.states])
+        if self.counts is None:
+            return None
+        chances = self.counts.value
+        deviations = np.arange(chances.shape[1]) - self.mean_count[:, None]
+        return np.sum(chances * deviations**2, axis=1)
+
+    @property
+    def mandel_q(self) -> Any:
+        if (variance := self.count_variance) is None:
+            return None
+        is_counted = self.mean_count > _FEWEST_FOR_Q
+        return np.where(is_counted, variance / np.where(is_counted, self.mean_count, 1.0) - 1, 0.0)
+
+
+def _refined(at: Callable[..., Any], resolutions: Sequence[float], tolerance: float) -> Estimate:
+    """At the first resolution that agrees with the one before, or else at the last.
+
+    A resolution that is refused is passed over, as long as two others answer.
+    """
+    found: list[np.ndarray] = []
+    for index, resolution in enumerate(resolutions):
+        try:
+            found.append(np.asarray(at(resolution=resolution)))
+        except ValueError:
+            if len(found) + len(resolutions[index + 1 :]) < 2:
+                raise
+        if len(found) > 1 and np.max(abs(found[-1] - found[-2]), initial=0) <= tolerance:
+            break
+    return Estimate(found[-1], np.maximum(abs(found[-1] - found[-2:][0]), ERROR_FLOOR))

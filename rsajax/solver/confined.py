@@ -1,4 +1,4 @@
-"""What a `Solution` knows of a segment: its profile and its counts, each refined when first asked."""
+"""A `Solution`'s profile and counts, each refined when it is first asked for."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax.models import Process
-from rsajax.models.interface import leaves_gaps
 from rsajax.models.process import is_bounded
 from rsajax.solver import profiles
 from rsajax.solver.contract import ERROR_FLOOR
@@ -91,7 +90,9 @@ class Confinement:
     def mean_count(self) -> Any:
         if not is_bounded(self.process):
             return None
-        return np.array([state.number_density for state in self.states]) * float(self.process.segment)
+        return np.array([state.number_density for state in self.states]) * float(
+            self.process.segment
+        )
 
     @property
     def count_variance(self) -> Any:

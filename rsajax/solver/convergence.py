@@ -1,22 +1,17 @@
 """An engine, run eagerly at rising resolution until two runs agree."""
 
-import dataclasses
 import warnings
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rsajax.models.process import is_bounded
-from rsajax import _checks
-from rsajax._text import Shown, Table, with_error
 from rsajax._traces import remembered
-from rsajax.models import Model, Process
-from rsajax.models.process import in_words
+from rsajax.models import Process
+from rsajax.models.process import is_bounded
 from rsajax.solver.contract import ERROR_FLOOR, Effort, State
 from rsajax.solver.engines import ENGINES, engine_of, evolve, history_of, is_at_rest
-from rsajax.solver.interface import caveat, distance_rules, prepare, require_numbers
+from rsajax.solver.interface import caveat, require_numbers
 
 # n is held to this many times the tolerance, relative to its size.
 _NUMBER_SLACK = 10
@@ -48,7 +43,9 @@ def converge(process: Process, times: np.ndarray, tolerance: float) -> dict[floa
     results = {}
     for resolution in finer or [first]:
         is_last = resolution == (first, *finer)[-1]
-        for time, state in (_states(process, list(states), resolution) if finer else states).items():
+        for time, state in (
+            _states(process, list(states), resolution) if finer else states
+        ).items():
             # On a segment, a coarse run may refuse what a finer one resolves.
             if is_last or not is_bounded(process):
                 require_numbers(process, [states[time].coverage, state.coverage])
@@ -105,5 +102,3 @@ def _evolve(process: Process, time: Any, effort: Effort) -> State:
 
 
 _look_up: Any = eqx.filter_jit(evolve)
-
-

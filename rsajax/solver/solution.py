@@ -1,25 +1,21 @@
 """`solve`, and the `Solution` that it returns."""
 
 import dataclasses
-import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsajax.solver.convergence import converge, warn_if_missed
-from rsajax.solver.confined import Confinement
-from rsajax.solver.interface import admit
-from rsajax.models.process import is_bounded
 from rsajax import _checks
 from rsajax._text import Shown, Table, with_error
-from rsajax._traces import remembered
 from rsajax.models import Model, Process
 from rsajax.models.process import in_words
-from rsajax.solver.contract import ERROR_FLOOR, Effort, State
-from rsajax.solver.engines import ENGINES, engine_of, evolve, history_of, is_at_rest
-from rsajax.solver.interface import caveat, distance_rules, prepare, require_numbers
+from rsajax.solver.confined import Confinement
+from rsajax.solver.contract import ERROR_FLOOR, State
+from rsajax.solver.convergence import converge, warn_if_missed
+from rsajax.solver.engines import engine_of
+from rsajax.solver.interface import admit, caveat, distance_rules, prepare
 
 # The density is computed for this many x at once: one compilation, and bounded memory.
 _CHUNK = 512
@@ -140,7 +136,9 @@ class Solution(Shown):
                 column = [name, *(f"{round(value, 6) + 0.0:.6f}" for value in values)]
                 table = [(*row, cell) for row, cell in zip(table, column, strict=True)]
         finals = {"jamming": self.jamming, "equilibrium": self.equilibrium}
-        known = (f"{name} coverage {value:.8f}, " for name, value in finals.items() if value is not None)
+        known = (
+            f"{name} coverage {value:.8f}, " for name, value in finals.items() if value is not None
+        )
         return [
             Table(table),
             f"{''.join(known)}effective size {self.effective_size:.8g}",

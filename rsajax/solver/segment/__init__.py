@@ -2,9 +2,9 @@
 
 There are four ways, each a module with the engine's functions, and this file only chooses one:
 
-|                 | on a lattice   | in the continuum |
-| nothing leaves  | `on_sites`     | `on_panels`      |
-| at equilibrium  | `gas_on_sites` | `gas_on_grid`    |
+                      on a lattice      in the continuum
+    nothing leaves    `on_sites`        `on_panels`, and `even_grid` for the profile
+    at equilibrium    `gas_on_sites`    `gas_on_grid`
 """
 
 from typing import Any
@@ -12,22 +12,24 @@ from typing import Any
 from jaxtyping import Array, Float
 
 from rsajax.models import Process
+from rsajax.models.interface import leaves_gaps
 from rsajax.solver.contract import Effort, Law
 from rsajax.solver.segment import even_grid, gas_on_grid, gas_on_sites, on_panels, on_sites, shares
-from rsajax.models.interface import leaves_gaps
 
 _WAYS: tuple[Any, ...] = (on_sites, on_panels, gas_on_sites, gas_on_grid)
 STATE_TYPES = tuple(dict.fromkeys(kind for way in _WAYS for kind in way.STATE_TYPES))
 
 
-def _way(process: Process) -> Any:
-    if process.desorption is None:
-        return on_sites if process.lattice else on_panels
-    return gas_on_sites if process.lattice else gas_on_grid
+def _way(process: Process, what: str = "state") -> Any:
+    if process.desorption is not None:
+        return gas_on_sites if process.lattice else gas_on_grid
+    if process.lattice:
+        return on_sites
+    return even_grid if what == "profile" else on_panels
 
 
 def check_size(process: Process, what: str) -> None:
-    _way(process).check_size(process, what)
+    _way(process, what).check_size(process, what)
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> Any:
@@ -41,7 +43,7 @@ def density(
 
 
 def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:
-    return _way(process).profile(process, time, x, effort)
+    return _way(process, "profile").profile(process, time, x, effort)
 
 
 def counts(process: Process, time: Array, effort: Effort) -> Array:
@@ -65,8 +67,7 @@ def least_error(process: Process, resolution: float) -> Any:
 
 
 def profile_resolutions(process: Process) -> tuple[float, ...]:
-    way = _way(process)
-    return (even_grid if way is on_panels else way).RESOLUTIONS
+    return _way(process, "profile").RESOLUTIONS
 
 
 def at_sites(process: Process, state: Any, x: Any) -> tuple[Array, Array]:

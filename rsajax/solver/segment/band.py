@@ -83,7 +83,9 @@ def solve_band(chain: Chain, tail: Tail, time: Array, first: Any, sites: int) ->
         impulse = jnp.asarray(contour.impulse(poles.size))[parts, None]
         return _descend(lengths, rates[:sites], handed, jnp.asarray(poles)[pole], impulse)
 
-    together = max(size for size in _divisors(poles.size) if size == 1 or size * split.size <= _MOST_UNKNOWNS)
+    together = max(
+        size for size in _divisors(poles.size) if size == 1 or size * split.size <= _MOST_UNKNOWNS
+    )
 
     def add(totals: tuple[Array, Array], batch: Array) -> tuple[Any, None]:
         found = jax.vmap(at_pole)(batch)
@@ -107,7 +109,9 @@ def _divisors(number: int) -> list[int]:
     return [size for size in range(1, number + 1) if number % size == 0]
 
 
-def _long_intervals(chain: Chain, tail: Tail, first: Any, sites: int) -> tuple[Intervals, Intervals]:
+def _long_intervals(
+    chain: Chain, tail: Tail, first: Any, sites: int
+) -> tuple[Intervals, Intervals]:
     """Those from X on: their residues as a source, and their chances at the time t."""
     span = chain.span
     untried = jnp.exp(-tail.times * _window(chain.rates, first - span, sites + 3 * span)[:, None])
@@ -121,7 +125,9 @@ def _long_intervals(chain: Chain, tail: Tail, first: Any, sites: int) -> tuple[I
 
     openers = _window(tail.left.near, first, sites)
     _, short = jax.lax.scan(jax.checkpoint(longer), openers, jnp.arange(span))
-    opening = openers * untried[2 * span :][:sites] * _window(tail.right.far, first + 2 * span, sites)
+    opening = (
+        openers * untried[2 * span :][:sites] * _window(tail.right.far, first + 2 * span, sites)
+    )
     closing = _window(tail.left.far, first - 2 * span, sites) * untried[:sites]
     closing *= _window(tail.right.near, first, sites)
     parts = [part.mT for part in (short, opening @ samples, closing @ samples)]
@@ -156,7 +162,9 @@ def _descend(
     def solve(row: _Lengths, sums: Array) -> tuple[Array, tuple[Array, Array]]:
         made = row.ahead * sums[0] + rates * _roll(sums[1], -row.length) + row.is_whole * impulse
         ageing = row.scales.inverse_time * z
-        solved = row.admitted * jax.lax.complex(*made) / (ageing + row.scales.rate_scale * row.split)
+        solved = (
+            row.admitted * jax.lax.complex(*made) / (ageing + row.scales.rate_scale * row.split)
+        )
         exposure = row.scales.rate_scale * jnp.stack([solved.real, solved.imag])
         chance = (ageing * solved).real + (1 - row.admitted) * made[0]
         return jnp.stack([exposure, _roll(exposure, row.length)]), (chance, exposure[0])

@@ -47,7 +47,9 @@ def chain_on_sites(process: Process, length: int) -> Chain:
     sites = site_weights(model, 3 * span)
     energies = np.zeros(end - 1) if process.landscape is None else process.landscape
     left, right = sites.left.value[:span], sites.right.value[:span]
-    return Chain(splits(model, sites, 0, 3 * span), left, right, jnp.pad(jnp.exp(-energies), 1), end)
+    return Chain(
+        splits(model, sites, 0, 3 * span), left, right, jnp.pad(jnp.exp(-energies), 1), end
+    )
 
 
 def window_reaches(resolution: float) -> int:

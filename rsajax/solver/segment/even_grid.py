@@ -16,17 +16,16 @@ order in the step.
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.models import Model, Process
+from rsajax.models import Process
 from rsajax.models.base import LOG_ZERO, Weight
 from rsajax.models.interface import is_product, leaves_gaps, marks_of
 from rsajax.models.process import room_of
 from rsajax.solver.continuum.counts import counts
-from rsajax.solver.continuum.mesh import BELOW, BEYOND, Mesh
+from rsajax.solver.continuum.kinks import strongest_marks
 from rsajax.solver.continuum.splitting import rate_overlay, rates
 from rsajax.solver.continuum.system import System, build_system
 from rsajax.solver.contract import Effort
@@ -35,10 +34,9 @@ from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.polynomials import gauss
 from rsajax.solver.segment.band import solve_band
 from rsajax.solver.segment.chain import Chain, has_settled, window_reaches
+from rsajax.solver.segment.shares import at_sites
 from rsajax.solver.segment.tail import solve_tail
 from rsajax.solver.sites import by_parent, scaled_splits
-from rsajax.solver.segment.shares import at_sites
-from rsajax.solver.continuum.kinks import strongest_marks
 
 # The work grows with the cube of the resolution, so `solve` tries these two only.
 RESOLUTIONS = (0.75, 1.5)
@@ -56,7 +54,7 @@ _LINEAR = 36.0
 _SETTLED = 1e-5
 
 
-def check_size(process: Process) -> None:
+def check_size(process: Process, what: str) -> None:
     if leaves_gaps(process.model):
         raise ValueError(
             "the profile of particles of several sizes is solved on a lattice only; in the "
@@ -77,13 +75,14 @@ def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort
     near = jnp.where(x < process.segment - x, x, process.segment - x)
     near = jnp.where(near < 0, 0.0, jnp.where(near < length / 2, near, length / 2))
     sides = jnp.stack([near, length - near])
-    (coarse, _), (fine, settled) = (
-        _on_grid(system, time, sides, _Grid(length / (n * steps), n * steps, n * span, reaches))
-        for n in (1, 2)
-    )
+
+    def on_grid(steps: Array) -> tuple[Array, Array]:
+        # Both grids have the arrays of the finer one, so that they compile once.
+        return _on_grid(system, time, sides, _Grid(length / steps, steps, 2 * span, reaches))
+
+    (coarse, fine), (_, settled) = jax.lax.map(on_grid, steps * np.array([1, 2]))
     found = (4 * fine - coarse) / 3
     found = jnp.where(found < 0, 0.0, found)
-    found += jnp.where(steps < 3 * span, _first_particle(system, time, length, sides), 0.0)
     # With no core, particles land without end.
     core = marks_of(model)[0]
     found = jnp.where(jnp.isinf(time) & (core == 0), jnp.inf, found)
@@ -102,10 +101,7 @@ class _Grid(NamedTuple):
 def _on_grid(
     system: System, time: Array, sides: Float[Array, "2 x"], grid: _Grid
 ) -> tuple[Array, Array]:
-    """The profile at these distances from the two ends, and whether its middle has become flat.
-
-    The first particle is left out where the whole segment is among the band's `short` intervals.
-    """
+    """The profile at these distances from the two ends, and whether its middle has become flat."""
     step, steps, span, _ = grid
     chain, log_omega = _chain(system, time, grid)
     tail = solve_tail(chain, time * step, _STRETCHES, _TIME_COUNTS)
@@ -120,7 +116,9 @@ def _on_grid(
 
     stencil, weights = _stencil(sides[0] / step, 1, steps - 1)
     inner = taken[stencil] - at_sites(is_whole @ landings, stencil)
-    inner -= jnp.sum(is_close[..., None] * at_sites(beside, jnp.stack([stencil, steps - stencil])), 0)
+    inner -= jnp.sum(
+        is_close[..., None] * at_sites(beside, jnp.stack([stencil, steps - stencil])), 0
+    )
     lowest = jnp.floor(frozen(marks_of(system.model)[0] / step)).astype(int) + 1
     stencil, own_weights = _stencil(sides / step, lowest, steps - 1)
     stencil = jnp.minimum(stencil, 3 * span - 1)
@@ -128,14 +126,20 @@ def _on_grid(
     ratio = jnp.exp(jnp.minimum(exponent - log_omega[stencil], _LARGEST_LOG_RATIO))
     found = jnp.sum(weights * inner, axis=-1)
     found += jnp.sum(is_close[..., None] * own_weights * ratio * beside[stencil], axis=(0, -1))
-    return found / step, has_settled(taken, steps // 2, span, _SETTLED)
+    first = jnp.where(is_whole.any(), _first_particle(system, time, steps * step, sides), 0.0)
+    return found / step + first, has_settled(taken, steps // 2, span, _SETTLED)
 
 
 def _stencil(place: Array, lowest: Any, highest: Any) -> tuple[Array, Array]:
     """Four sites near each place, within the bounds, and the weights of a cubic through them."""
     first = jnp.clip(jnp.floor(frozen(place)).astype(int) - 1, lowest, highest - 3)
     u = place - first
-    weights = [-(u - 1) * (u - 2) * (u - 3), 3 * u * (u - 2) * (u - 3), -3 * u * (u - 1) * (u - 3), u * (u - 1) * (u - 2)]
+    weights = [
+        -(u - 1) * (u - 2) * (u - 3),
+        3 * u * (u - 2) * (u - 3),
+        -3 * u * (u - 1) * (u - 3),
+        u * (u - 1) * (u - 2),
+    ]
     return first[..., None] + np.arange(4), jnp.stack(weights, axis=-1) / 6
 
 
@@ -154,7 +158,9 @@ def _log(values: Array) -> Array:
 
 def _log_has_split(log_rate: Array, time: Array) -> Array:
     """log(1 − exp(−ψt))"""
-    log_time = jnp.where(jnp.isinf(time), -LOG_ZERO / 4, _log(jnp.where(jnp.isinf(time), 1.0, time)))
+    log_time = jnp.where(
+        jnp.isinf(time), -LOG_ZERO / 4, _log(jnp.where(jnp.isinf(time), 1.0, time))
+    )
     log_attempts = log_rate + jnp.where(time > 0, log_time, 0.0)
     chance = -jnp.expm1(-jnp.exp(jnp.clip(log_attempts, -_LINEAR, _LINEAR)))
     return jnp.where(log_attempts < -_LINEAR, log_attempts, jnp.log(chance))
@@ -165,7 +171,9 @@ def _first_particle(system: System, time: Array, length: Array, sides: Array) ->
     (left, right), pieces = sides, _piece(system, sides)
     exponent = system.kernel(left, pieces[0], right, pieces[1]).exponent
     can_land = (log_rate > LOG_ZERO / 4) & (time > 0)
-    log_density = jnp.where(can_land, exponent - log_rate + _log_has_split(log_rate, time), LOG_ZERO)
+    log_density = jnp.where(
+        can_land, exponent - log_rate + _log_has_split(log_rate, time), LOG_ZERO
+    )
     return jnp.exp(log_density)
 
 
@@ -203,4 +211,6 @@ def _chain(system: System, time: Array, grid: _Grid) -> tuple[Chain, Array]:
     log_admitted = jnp.where(expected > LOG_ZERO / 8, found - expected, 0.0)
     admitted = jnp.exp(jnp.minimum(log_admitted, 1.0))[: 2 * span]
     index, omega = np.arange(span * reaches + 1), jnp.exp(log_omega[:span])
-    return Chain(splits, omega, omega, ((index > 0) & (index < steps)) + 0.0, steps, admitted), log_omega
+    return Chain(
+        splits, omega, omega, ((index > 0) & (index < steps)) + 0.0, steps, admitted
+    ), log_omega

@@ -1,4 +1,4 @@
-"""Deposition on a lattice segment, with any landscape: the `tail`, and then the `band` in windows."""
+"""Deposition on a lattice segment with any landscape: the `tail`, then the `band` in windows."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.solver.numerics.compiler import frozen
 from rsajax.models import Process
 from rsajax.models.interface import leaves_gaps
 from rsajax.models.process import is_bounded, room_of, span_of
 from rsajax.solver.contract import Effort, capped
 from rsajax.solver.numerics import contour
+from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.segment import centres, site_counts
 from rsajax.solver.segment.band import by_end, solve_band
 from rsajax.solver.segment.chain import Chain, chain_on_sites, has_settled, window_reaches
@@ -76,7 +76,9 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     effective_size = jnp.sum(1 - chain.right)
     footprint = 1.0 if are_gaps else effective_size if size is None else size
     stretches = round(_STRETCHES * (1 + room_of(process).relief) * math.sqrt(effort.resolution))
-    tail = solve_tail(chain, time, stretches, contour.time_counts(_POLE_RESOLUTION * effort.resolution))
+    tail = solve_tail(
+        chain, time, stretches, contour.time_counts(_POLE_RESOLUTION * effort.resolution)
+    )
     shares, intervals, held = _over_windows(chain, tail, time, footprint, are_gaps)
 
     if are_gaps:
@@ -107,7 +109,7 @@ def _over_windows(
     def in_window(first: Array) -> tuple[Any, Array]:
         chances, exposure = solve_band(chain, tail, time, first - overlap, overlap + own)
         is_long = (lengths > footprint) + 0.0
-        # Each particle has one interval to its right; but a gap does not tell where a rod's centre is.
+        # Each particle has one interval to its right, but a gap does not tell a rod's centre.
         starting = chances.short.sum(axis=0) + chances.opening
         shares = SiteShares(
             taken=centres.in_short_gaps(chain, exposure.short) if are_gaps else starting,
@@ -118,7 +120,10 @@ def _over_windows(
         return by_site, jnp.vstack([chances.short, chances.opening])[:, overlap:].sum(axis=1)
 
     by_site, counted = jax.lax.map(jax.checkpoint(in_window), own * jnp.arange(windows))
-    (shares, *long_gaps), counted = jax.tree.map(lambda v: v.ravel()[:sites], by_site), counted.sum(axis=0)
+    (shares, *long_gaps), counted = (
+        jax.tree.map(lambda v: v.ravel()[:sites], by_site),
+        counted.sum(axis=0),
+    )
     taken = shares.taken + centres.in_long_gaps(chain, *long_gaps) if are_gaps else shares.taken
     taken = jnp.where(chain.rates > 0, taken, 0.0)
     taken -= frozen(taken - jnp.clip(taken, 0, 1))  # what rounding has left outside
@@ -139,7 +144,11 @@ def density(process: Process, state: State, time: Array, x: Float[Array, " x"]) 
     lengths = jnp.clip(x + leaves_gaps(process.model), -1, starts.size).astype(int)
     is_short = lengths < state.intervals.size
     number = jnp.where(is_short, at_sites(state.intervals, lengths), jax.lax.map(of_long, lengths))
-    return jnp.where(number < 0, 0.0, number) / room_of(process).length * jnp.where(x % 1 == 0, 1.0, jnp.nan)
+    return (
+        jnp.where(number < 0, 0.0, number)
+        / room_of(process).length
+        * jnp.where(x % 1 == 0, 1.0, jnp.nan)
+    )
 
 
 def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:

@@ -47,7 +47,9 @@ def counts(process: Process, time: Array, effort: Effort) -> Array:
     return counting.chances(solve(process, time, z, particles * effort.resolution), room.counts)
 
 
-def _flat(process: Process, time: Array, z: np.ndarray, particles: float) -> Complex[Array, " root"]:
+def _flat(
+    process: Process, time: Array, z: np.ndarray, particles: float
+) -> Complex[Array, " root"]:
     """G depends on the length alone, so its source is a convolution.
 
     The first block of lengths holds all whose rates can be tiny, and sums every term. A later one
@@ -85,7 +87,9 @@ def _flat(process: Process, time: Array, z: np.ndarray, particles: float) -> Com
 
     def sweep(stretch: Stretch, start: Array) -> Array:
         sums = jnp.zeros((span if are_gaps else 0, z.size, NODES), complex)
-        head, sums = block(stretch, sums, (pairs, jnp.zeros(size), shift, split, start[:size]), None)
+        head, sums = block(
+            stretch, sums, (pairs, jnp.zeros(size), shift, split, start[:size]), None
+        )
 
         def later(known: tuple[Array, Array], first: Array) -> tuple[Any, None]:
             g, sums = known
@@ -95,7 +99,10 @@ def _flat(process: Process, time: Array, z: np.ndarray, particles: float) -> Com
             weights = jnp.broadcast_to(2 * own[:size], (size, size))
             rows = weights, older, jnp.zeros(size), long_rates + first + offsets, starts
             new, sums = block(stretch, sums, rows, head)
-            return (jax.lax.dynamic_update_slice_in_dim(g, jnp.moveaxis(new, 0, -1), first, -1), sums), None
+            return (
+                jax.lax.dynamic_update_slice_in_dim(g, jnp.moveaxis(new, 0, -1), first, -1),
+                sums,
+            ), None
 
         g = jnp.pad(jnp.moveaxis(head, 0, -1), ((0, 0), (0, 0), (0, own.size - size)))
         if blocks > 1:
@@ -120,11 +127,15 @@ def _on_landscape(process: Process, time: Array, z: np.ndarray, particles: float
         def one(known: tuple[Array, Array], row: Any) -> tuple[Any, Array]:
             by_start, by_end = known  # the second from the longest down
             length, children, shift, split, start = row
-            siblings = jax.lax.dynamic_slice(by_end, (size - 1 - length, length, 0, 0), by_start.shape)
+            siblings = jax.lax.dynamic_slice(
+                by_end, (size - 1 - length, length, 0, 0), by_start.shape
+            )
             weights = children[:, None] / 2 * ahead
             source = z[:, None] * jnp.sum(weights[..., None, None] * by_start * siblings, axis=0)
             g = advance(stretch, shift, split[:, None], source, start)
-            by_end = jax.lax.dynamic_update_slice(by_end, g[None], (size - 1 - length, length, 0, 0))
+            by_end = jax.lax.dynamic_update_slice(
+                by_end, g[None], (size - 1 - length, length, 0, 0)
+            )
             return (by_start.at[length].set(g), by_end), g @ TO_END
 
         known = tuple(jnp.zeros((n, n, z.size, NODES), complex) for n in (size, 2 * size))

@@ -125,7 +125,7 @@ class Solution(Shown):
                 self.times, self.coverage, self.error, self.number_density, strict=True
             )
         ]
-        table = [("time", "coverage", "error", "number density"), *rows]
+        table: list[tuple[str, ...]] = [("time", "coverage", "error", "number density"), *rows]
         of_count = {
             "mean count": self.mean_count,
             "variance": self.count_variance,

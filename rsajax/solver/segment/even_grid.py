@@ -16,6 +16,7 @@ order in the step.
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -212,5 +213,5 @@ def _chain(system: System, time: Array, grid: _Grid) -> tuple[Chain, Array]:
     admitted = jnp.exp(jnp.minimum(log_admitted, 1.0))[: 2 * span]
     index, omega = np.arange(span * reaches + 1), jnp.exp(log_omega[:span])
     return Chain(
-        splits, omega, omega, ((index > 0) & (index < steps)) + 0.0, steps, admitted
+        splits, omega, omega, jnp.where((index > 0) & (index < steps), 1.0, 0.0), steps, admitted
     ), log_omega

@@ -15,7 +15,7 @@ class SiteShares(NamedTuple):
     closing: Float[Array, " site"]  # or ends here
 
 
-def at_sites(values: Float[Array, " site"], x: Array) -> Array:
+def at_sites(values: Float[Array, " site"], x: Any) -> Array:
     """The values at whole x, and 0 off the segment."""
     on_segment = (x >= 0) & (x < values.size)
     return jnp.where(on_segment, values[jnp.clip(x, 0, values.size - 1).astype(int)], 0.0)

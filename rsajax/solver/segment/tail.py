@@ -118,7 +118,7 @@ def _last_particle(omega: Array, rates: Array, fixed: Array, edges: Array, times
         """Q at the `times`. Each stretch has a part from its source, and one from its start."""
         supplied = widths[:, None] * supply[:-1].reshape(-1, NODES)
         both = jnp.stack([supplied, jnp.zeros_like(supplied)])
-        forced, free = relaxation.across(widths * loss, both, np.array([[0.0], [1.0]]))
+        forced, free = relaxation.across(widths * loss, both, jnp.array([[0.0], [1.0]]))
         ends = forced @ relaxation.TO_END, free @ relaxation.TO_END
         last, starts = jax.lax.scan(lambda q, end: (end[0] + q * end[1], q), start, ends)
         return jnp.append(forced + starts[:, None] * free, last)

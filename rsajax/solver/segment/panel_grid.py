@@ -45,16 +45,18 @@ def segment_grid(
     system: System, length: Array, time: Array, panels: int, *, every_scale: bool
 ) -> Float[Array, " panels+1"]:
     """The panels' edges. Without `every_scale` the grid serves the coverage alone."""
-    start = system.least_splittable
+    start, end = system.least_splittable, length - marks_of(system.model)[0]
     if not every_scale:
         start = jnp.where(system.corner > start, system.corner, start)
+    # Where no child of the segment matters, any grid above them all will do.
+    end = jnp.where(end > start, end, 2 * start)
     kinks = _rising_kinks(system, start)
     assess = _with_echoes(*frozen((system, time, start)), every_scale=every_scale)
     if every_scale:
         kinks = _joined(kinks, _falling_kinks(system, start, length))
         assess = _with_first_children(frozen(system), frozen(length), assess)
     milestones = Kinks(_MILESTONES * marks_of(system.model)[-1], jnp.ones(_MILESTONES.size))
-    return adapted(start, _end(system, start, length), panels, _joined(kinks, milestones), assess)
+    return adapted(start, end, panels, _joined(kinks, milestones), assess)
 
 
 def counting_grid(
@@ -62,7 +64,8 @@ def counting_grid(
 ) -> Float[Array, " edges"]:
     """Edges from 0 for E zᴺ, which has the kinks and the front of the mean, and turns with y."""
     start = system.least_splittable
-    end = _end(system, start, length)
+    # One size can leave exactly the longest child, which must not fall on the grid's end.
+    end = jnp.where(length > start, length, 2 * start)
     with_density = _with_echoes(*frozen((system, time, start)), every_scale=True)
 
     def assess(y: Array, right: Array) -> Assessment:
@@ -72,12 +75,6 @@ def counting_grid(
     edges = adapted(start, end, panels, _rising_kinks(system, start), assess)
     even = start + (end - start) * (np.arange(even_panels) + _OFF_KINKS) / even_panels
     return jnp.sort(jnp.hstack([0.0, edges, even]))
-
-
-def _end(system: System, start: Array, length: Array) -> Array:
-    """The segment's longest child. If that is under `start`, any grid above it will do."""
-    longest = length - marks_of(system.model)[0]
-    return jnp.where(longest > start, longest, 2 * start)
 
 
 def _joined(*groups: Kinks) -> Kinks:

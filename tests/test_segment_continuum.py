@@ -1,0 +1,110 @@
+"""Irreversible deposition on a continuous segment, against closed forms and the infinite line."""
+
+import json
+from math import exp, inf, log
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import DATA, approx, model_of
+
+import rsajax as rsa
+
+ROD = rsa.Hard(1.0)
+RENYI = 0.7475979202534114
+(CASE,) = (
+    case
+    for case in json.loads((DATA / "processes.json").read_text())["cases"]
+    if "mean_count" in case and not case["process"].get("lattice")
+)
+
+
+def on(model, length):
+    return rsa.Process(model, segment=length)
+
+
+def moments(chances):
+    count = np.arange(chances.shape[-1])
+    mean = chances @ count
+    return mean, chances @ count**2 - mean**2
+
+
+def test_short_segments_of_rods_have_their_closed_forms():
+    # The two fixed rods cover one length between them, and each that lands one more.
+    def landed(length, t):
+        return rsa.coverage(on(ROD, length), t) * length - 1
+
+    for length in (1.0, 1.5, 2.0):
+        assert landed(length, [0, 1, inf]) == approx([0, 0, 0], abs=1e-12)
+    assert landed(2.6, [0, 2, inf]) == approx([0, 1 - exp(-1.2), 1], abs=1e-8)
+    assert landed(3.0, inf) == approx(1, abs=1e-10)
+    assert landed(3.7, inf) == approx(3 - 2 / 1.7, abs=1e-10)
+    assert landed(4.0, inf) == approx(2, abs=1e-10)
+    assert landed(5.0, inf) == approx((11 - 4 * log(2)) / 3, abs=1e-10)
+
+
+def test_a_new_length_time_or_size_compiles_nothing(compilations):
+    rsa.coverage(on(ROD, 5.0), 1.0)
+    other = on(rsa.Hard(0.9), 6.1)
+    compilations.clear()
+    rsa.coverage(other, 1e6)
+    assert not compilations
+
+
+def test_segments_past_the_limits_are_refused_at_once():
+    with pytest.raises(ValueError, match=r"limit is 1e\+09.*simulate"):
+        rsa.coverage(on(ROD, 1e10), 1.0)
+    with pytest.raises(ValueError, match=r"128 reaches\. simulate"):
+        rsa.counts(on(ROD, 129.0), 1.0)
+
+
+@pytest.mark.slow
+def test_a_long_segment_has_the_coverage_of_the_line():
+    assert rsa.coverage(on(ROD, 1e6), inf) == approx(RENYI, abs=1e-11)
+
+
+@pytest.mark.slow
+def test_counts_of_a_step_match_a_separate_program():
+    mean, variance = moments(rsa.counts(on(model_of(CASE), 6.5), CASE["times"]))
+    assert mean == approx(CASE["mean_count"], abs=1e-8)
+    assert variance == approx(CASE["count_variance"], abs=1e-8)
+
+
+@pytest.mark.slow
+def test_intervals_fill_the_segment_and_outnumber_the_particles_by_one():
+    # p jumps or bends at multiples of 0.1 only, so a Gauss rule on each tenth integrates it.
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    x = (np.arange(65)[:, None] + (nodes + 1) / 2).ravel() / 10
+    dx = np.tile(weights, 65) / 20
+    model, t = model_of(CASE), np.array(CASE["times"])
+    intervals = 6.5 * rsa.density(on(model, 6.5), t, x)
+    empty = np.exp(-(6.5 - 2 * (1.4 - 0.4 * exp(-1.5))) * t)
+    assert intervals @ dx + empty - 1 == approx(CASE["mean_count"], abs=1e-6)
+    assert intervals @ (x * dx) / 6.5 + empty == approx([1, 1], abs=1e-6)
+
+
+@pytest.mark.slow
+def test_gaps_that_fit_sizes_exactly_are_counted_as_by_hand():
+    # On 3, a size 2 lands on a stretch of 1 and leaves no room; a size 1 lands on a stretch of 2
+    # and leaves room for one more. A segment of 2.5 takes two only after a size 1 near a wall.
+    sizes = rsa.Mixture([1.0, 2.0], [1.0, 1.0])
+    assert rsa.counts(on(sizes, 3.0), inf)[:4] == approx([0, 1 / 3, 2 / 3, 0], abs=1e-9)
+    assert rsa.counts(on(sizes, 2.5), inf)[:4] == approx([0, 1 / 2, 1 / 2, 0], abs=1e-9)
+
+
+@pytest.mark.slow
+def test_the_slope_and_the_curvature_in_the_length_hold_at_a_resonance():
+    def landed(length):
+        return rsa.number_density(on(ROD, length), inf) * length
+
+    def exact(length):  # from 4 to 5, and with two derivatives at 5
+        return (7 * length - 24 - 4 * jnp.log(length - 3)) / (length - 2)
+
+    def with_derivatives(function):
+        def with_slope(length):
+            return jax.jvp(function, (length,), (1.0,))
+
+        return jax.jit(lambda length: jnp.array(jax.jvp(with_slope, (length,), (1.0,))))(5.0)
+
+    assert with_derivatives(landed).ravel() == approx(with_derivatives(exact).ravel(), abs=1e-7)

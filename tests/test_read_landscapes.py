@@ -61,6 +61,7 @@ def test_a_shuffled_gzipped_bedgraph_gives_each_site_its_energy(seed, tmp_path):
         ("0.5\nnan\n1\n", "line 2: an energy must be a number"),
         ("0.5\n-inf\n1\n", "line 2: an energy must be a number"),
         ("0.5\n1\n\n1\n", "line 3: it has a gap"),
+        ("energy\n\n1\n1\n", "line 2: it has a gap"),
         ("chrI\t0\t1\nchrI\t1\t2\n", "no energies"),
         ("fixedStep chrom=chrI start=1 step=10\n0.5\n1\n", "wiggle"),
         ("energy (kJ/mol)\n0.5\n1\n", "in kT"),

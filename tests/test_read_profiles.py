@@ -98,7 +98,7 @@ def test_anchors_that_cannot_be_used_are_refused_with_the_cause(text, message, w
         ("chrX", "10 11", "-"),
         ("chrX chr2", "IX X II", "X II"),
         ("1", "chr1 Chr01", "-"),
-        ("chr1 1", "1", "- 1"),
+        ("CHR1 chr1 1", "1", "1 1 1"),
     ],
 )
 def test_chromosomes_are_matched_only_where_that_is_certain(wanted, known, expected):

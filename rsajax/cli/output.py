@@ -64,6 +64,8 @@ class Output:
         contents = contents or saving.contents_of(result, self._options.origin)
         record = set_aside(contents.record)[0]
         text = to_json(record, None).decode().strip() if self.as_json else str(result)
+        if self.folder is not None:
+            contents.prepare()
         with _undisturbed():
             try:
                 self._check()  # another run may have finished in the meantime

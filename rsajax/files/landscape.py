@@ -1,11 +1,13 @@
 """An energy for each site of a lattice: a column, positions and energies, or a bedGraph."""
 
+import itertools
 import os
 import re
 from typing import NamedTuple
 
 import numpy as np
 
+from rsajax.files import text
 from rsajax.files.bedgraph import Origin
 from rsajax.files.positions import names
 from rsajax.files.positions.table import ask_for_column, named
@@ -72,7 +74,7 @@ def landscape_reading(
         columns |= dict(zip(roles, map(table.title, layout.places), strict=True))
         first, energies = _site_by_site(table, lines, places, energies)
         where = f"; site 1 is position {first + 1}"
-        if chromosome is not None and first >= 0:
+        if chromosome is not None and chromosome.split() == [chromosome] and first >= 0:
             origin = Origin(chromosome, first)
             where = f"; they are {chromosome}:{first + 1}-{first + energies.size}, counted from 1"
     note = f"energies in kT from {title}, for the sites 1 to {energies.size:,}{where}"
@@ -133,6 +135,9 @@ def _read(
 
 def _require_no_blank_rows(table: Table, lines: np.ndarray) -> None:
     """Without positions, a missing energy would move all the later ones to other sites."""
+    if table.names is not None:  # the first energy may be the one that is missing
+        numbers = (number for number, _ in text.lines(table.path))
+        lines = np.append(max(itertools.takewhile(int(lines[0]).__gt__, numbers)), lines)
     steps = np.diff(lines)
     for index in np.flatnonzero(steps > steps.min(initial=2))[:1]:
         raise table.error(

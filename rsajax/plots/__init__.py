@@ -9,6 +9,18 @@ from rsajax.plots.panels import (
     sensitivity,
     strip,
 )
+from rsajax.plots.segments import counts, profile
 from rsajax.plots.sweeps import sweep
 
-__all__ = ["coverage", "density", "fit", "history", "potential", "sensitivity", "strip", "sweep"]
+__all__ = [
+    "counts",
+    "coverage",
+    "density",
+    "fit",
+    "history",
+    "potential",
+    "profile",
+    "sensitivity",
+    "strip",
+    "sweep",
+]

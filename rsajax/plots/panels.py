@@ -187,7 +187,7 @@ def _spacings_in_view(solution: "Solution", row: int) -> tuple[float, float]:
 
 
 def strip(simulation: "Simulation", ax: Axes | None = None, *, span: float | None = None) -> Axes:
-    """The particles on the first `span` of one ring, a row a time. Overlaps show darker.
+    """The particles on the first `span` of one replica, a row a time. Overlaps show darker.
 
     On a lattice, a dot marks each particle's site.
     """
@@ -201,8 +201,8 @@ def strip(simulation: "Simulation", ax: Axes | None = None, *, span: float | Non
     times = times[np.unique(np.linspace(0, times.size - 1, 8).round().astype(int))]
     for row, time in enumerate(times):
         centres, _, sizes = simulation._rings.at(0, time)
-        # The ring closes, so particles from its far end may reach into view.
-        centres = centres - simulation.length * (centres > max(span, simulation.length / 2))
+        if simulation.process.segment is None:  # a ring closes, so its far end may reach into view
+            centres = centres - simulation.length * (centres > max(span, simulation.length / 2))
         starts = centres - (sizes // 2 + 0.5 if fills_cells else sizes / 2)
         shown = (starts < span) & (starts + sizes > 0)
         bars = list(zip(starts[shown], sizes[shown], strict=True))

@@ -1,6 +1,6 @@
 """The one figure that each command draws."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,8 +11,9 @@ from rsajax.files.landscape import Landscape
 from rsajax.files.profiles import Measured
 from rsajax.models import PiecewiseLinear
 from rsajax.models.interface import ends_of, is_product
-from rsajax.models.process import with_desorption
-from rsajax.plots import fits, panels, readings, style, sweeps
+from rsajax.models.process import in_words, with_desorption
+from rsajax.plots import fits, panels, readings, segments, style, sweeps
+from rsajax.plots.curves import Curves, is_simulated
 from rsajax.plots.times import latest_drawn, time_axis
 from rsajax.solver.interface import caveat
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 # programs already, and `coverage` would compile others.
 _BY_EYE = 1e-3
 _ISOTHERM_RANGE = 1e-100, 1e6  # k over the reach, where the equilibrium's accuracy is stated
+_MOST_BARS = 2000  # a wider histogram of a lattice's spacings has no bar for each site
 
 
 def _level(ax: Axes, value: float, label: str, dashes: str) -> None:
@@ -118,6 +120,7 @@ def of_simulation(simulation: "Simulation") -> Figure:
             panels.density(closure, simulation, right, time=latest)
         else:
             _spacings_alone(simulation, right)
+            right.legend(frameon=False, title="too late for the closure")
     panels.coverage(simulation, ax=middle, label="simulation")
     middle.legend(frameon=False, loc="lower right")
     return _with_footnote(figure, caveat(process, t))
@@ -125,10 +128,50 @@ def of_simulation(simulation: "Simulation") -> Figure:
 
 def _spacings_alone(simulation: "Simulation", ax: Axes) -> None:
     lattice, spacings = simulation.process.lattice, simulation.spacings()
-    bins = np.arange(spacings.min() - 0.5, spacings.max() + 1) if lattice and spacings.size else 90
+    by_site = lattice and spacings.size and np.ptp(spacings) < _MOST_BARS
+    bins = np.arange(spacings.min() - 0.5, spacings.max() + 1) if by_site else 90
     ax.stairs(*np.histogram(spacings, bins), fill=True, color=style.SKY, label="simulation")
     ax.set(xlabel=style.length_label("spacing $x$", lattice), ylabel="spacings in each bin")
-    ax.legend(frameon=False, title="too late for the closure")
+
+
+def of_segment(result: Any, curves: Curves | None) -> Figure:
+    """What lies along the segment in wide rows, above a row of panels. Nothing more is solved."""
+    process = result.process
+    along = ["profile"] * (curves is not None)
+    if process.landscape is not None:
+        along += ["occupancy"] * (curves is not None and curves.occupancy is not None)
+        along += ["landscape"]
+    is_series = int(np.isfinite(np.unique(result.times)).sum()) > segments.MOST_TIMES
+    below = ["model", *["counts"] * (result.counts is not None)]
+    below += [*["series"] * is_series, "spacings"]
+    heights = [2.8 if name == "profile" else 1.7 for name in along] + [3.2]
+    figure = Figure(figsize=(12.9, sum(heights)), layout="constrained")
+    mosaic: Any = [[name] * len(below) for name in along] + [below]
+    axes = figure.subplot_mosaic(mosaic, height_ratios=heights)
+
+    if curves is not None:
+        segments.draw_profile(result, curves, style.axes(axes["profile"]))
+        if "occupancy" in axes:
+            segments.draw_occupancy(result, curves, axes["occupancy"])
+    if "landscape" in axes:
+        readings.landscape(np.asarray(process.landscape), axes["landscape"])
+    for name in along[:-1]:
+        axes[name].sharex(axes[along[-1]])
+        axes[name].set_xlabel("")
+    if "counts" in axes:
+        segments.counts(result, axes["counts"])
+    if is_series and result.mandel_q is not None:
+        segments.mandel_q(result, axes["series"])
+    elif is_series:
+        panels.coverage(result, ax=axes["series"])
+    if is_simulated(result):
+        panels.strip(result, axes["model"])
+        _spacings_alone(result, axes["spacings"])
+    else:
+        panels.potential(process, axes["model"])
+        panels.density(result, ax=axes["spacings"])
+    figure.suptitle(in_words(process), fontsize="medium")
+    return figure
 
 
 def of_fit(result: "Fit") -> Figure:

@@ -13,6 +13,7 @@ class Contents(NamedTuple):
     tables: Callable[[], dict[str, bytes]]  # by file name
     figure: Callable[[], Any] | None
     tracks: Callable[[], list[Track]] = list  # for a genome browser
+    prepare: Callable[[], Any] = list  # does the slow part of the tables, which Ctrl-C may stop
 
 
 def summary(name: str, *arguments: Any) -> Callable[[], Any]:

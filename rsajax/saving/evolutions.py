@@ -8,6 +8,7 @@ from rsajax.files.results import describe, model_table
 from rsajax.files.writing import to_csv
 from rsajax.models.interface import ends_of
 from rsajax.saving.contents import Contents, fields_of, summary
+from rsajax.saving.segments import with_segment
 from rsajax.solver.interface import caveat, mean_interval
 
 # density.csv runs from 0 to this many reaches, at this many points or at every site.
@@ -53,7 +54,7 @@ def of_solution(solution: Any) -> Contents:
     if solution.equilibrium is not None:
         record["equilibrium"] = solution.equilibrium
         record["note"] = caveat(solution.process, solution.times)
-    return Contents(record, tables, summary("of_solution", solution))
+    return with_segment(solution, Contents(record, tables, summary("of_solution", solution)))
 
 
 def of_simulation(simulation: Any) -> Contents:
@@ -64,4 +65,4 @@ def of_simulation(simulation: Any) -> Contents:
 
     record = describe(simulation.process) | _time_series(simulation)
     record |= fields_of(simulation, "number_density_error", "length", "replicas", "seed")
-    return Contents(record, tables, summary("of_simulation", simulation))
+    return with_segment(simulation, Contents(record, tables, summary("of_simulation", simulation)))

@@ -18,9 +18,10 @@ def matched(wanted: Collection[str], known: Collection[str]) -> dict[str, str]:
         (_bare, _bare),
         (_in_digits(wanted), _in_digits(known)),
     ):
-        ours = _unique(set(wanted) - set(pairs), spell_wanted)
-        theirs = _unique(set(known) - set(pairs.values()), spell_known)
-        pairs |= {ours[spelling]: theirs[spelling] for spelling in ours.keys() & theirs.keys()}
+        theirs = _unique(known, spell_known)
+        for name in wanted:
+            if spell_wanted(name) in theirs:
+                pairs.setdefault(name, theirs[spell_wanted(name)])
     return {name: pairs[name] for name in wanted if name in pairs}
 
 

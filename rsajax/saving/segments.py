@@ -1,0 +1,95 @@
+"""What a solution or a simulation stores of a segment, besides the rest."""
+
+import functools
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rsajax.files.bedgraph import Track
+from rsajax.files.writing import to_csv
+from rsajax.models.process import is_bounded
+from rsajax.saving.contents import Contents, fields_of, summary
+
+if TYPE_CHECKING:
+    from rsajax.plots.curves import Curves
+
+# profile.csv leaves times out rather than grow past this many rows, or some 150 MB.
+_MOST_ROWS = 2_000_000
+# Off a finite lattice, the solver may take a second or more for each time's profile.
+_MOST_SOLVED_TIMES = 12
+
+
+def with_segment(result: Any, contents: Contents) -> Contents:
+    """`contents`, with the profile and the counts if the result has a segment."""
+    if result.process.segment is None:
+        return contents
+    curves = functools.cache(lambda: _curves(result))  # once, for the table, tracks and figure
+    record = dict(contents.record)
+    if is_bounded(result.process):
+        record |= fields_of(result, "mean_count", "count_variance", "mandel_q")
+    if notes := getattr(result, "notes", ()):
+        record["notes"] = notes
+    return Contents(
+        record,
+        tables=lambda: contents.tables() | _profile_table(result, curves()) | _counts_table(result),
+        figure=lambda: summary("of_segment", result, curves())(),
+        tracks=lambda: _tracks(result, curves()),
+        prepare=curves,
+    )
+
+
+def _curves(result: Any) -> "Curves | None":
+    """None, with a warning, if the solver refuses the profile: the other numbers still stand."""
+    from rsajax.plots.curves import curves_of, is_simulated, spread, usual_x
+
+    x = result.x if is_simulated(result) else usual_x(result)
+    if x.size == 0:
+        return None
+    most = max(_MOST_ROWS // x.size, 1)
+    if not (is_simulated(result) or (result.process.lattice and is_bounded(result.process))):
+        most = min(most, _MOST_SOLVED_TIMES)
+    if (times := np.unique(result.times).size) > most:
+        message = f"the profile is kept at {most} of the {times} times, the latest among them"
+        warnings.warn(message, stacklevel=1)
+    try:
+        return curves_of(result, spread(result.times, most), x)
+    except ValueError as refusal:
+        warnings.warn(f"there is no profile: {refusal}", stacklevel=1)
+        return None
+
+
+def _profile_table(result: Any, curves: "Curves | None") -> dict[str, bytes]:
+    """Written without `to_csv`, which would take half a minute for a chromosome."""
+    if curves is None:
+        return {}
+    columns = {"profile": curves.profile, "error": curves.error}
+    if curves.occupancy is not None:
+        columns["occupancy"] = curves.occupancy
+    x = (curves.x.astype(int) if result.process.lattice else curves.x).tolist()
+    parts = [",".join(["time", "x", *columns]) + "\n"]
+    for row, time in enumerate(curves.times.tolist()):
+        form = f"{time!r}{',%r' * (1 + len(columns))}\n"
+        cells = zip(x, *(column[row].tolist() for column in columns.values()), strict=True)
+        parts.append("".join(map(form.__mod__, cells)))
+    return {"profile.csv": "".join(parts).encode()}
+
+
+def _counts_table(result: Any) -> dict[str, bytes]:
+    """Up to the largest count that has a chance at any time."""
+    if result.counts is None:
+        return {}
+    chances = result.counts[:, : np.flatnonzero(result.counts.any(axis=0))[-1] + 1]
+    rows = [(result.times[i], count, chance) for (i, count), chance in np.ndenumerate(chances)]
+    return {"counts.csv": to_csv([("time", "count", "chance"), *rows])}
+
+
+def _tracks(result: Any, curves: "Curves | None") -> list[Track]:
+    """Those of the latest time, on a lattice."""
+    if curves is None or not result.process.lattice:
+        return []
+    when = f"at time {curves.times[-1]:.10g}"
+    tracks = [Track("profile", f"Chance of a centre {when}", curves.profile[-1])]
+    if curves.occupancy is not None:
+        tracks.append(Track("occupancy", f"Share covered {when}", curves.occupancy[-1]))
+    return tracks

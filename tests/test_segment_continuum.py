@@ -10,6 +10,7 @@ import pytest
 from support import DATA, approx, model_of
 
 import rsajax as rsa
+from rsajax import theory
 
 ROD = rsa.Hard(1.0)
 RENYI = 0.7475979202534114
@@ -57,6 +58,25 @@ def test_segments_past_the_limits_are_refused_at_once():
         rsa.coverage(on(ROD, 1e10), 1.0)
     with pytest.raises(ValueError, match=r"128 reaches\. simulate"):
         rsa.counts(on(ROD, 129.0), 1.0)
+
+
+@pytest.mark.parametrize("length", [5.0, inf])
+def test_design_and_theory_refuse_a_segment_and_do_not_ignore_it(length):
+    process = on(rsa.PowerLaw(1.0, 1.0, 1.4), length)
+    with pytest.raises(ValueError, match="segment must be left out: optimize"):
+        rsa.optimize(process, horizon=10.0)
+    with pytest.raises(ValueError, match="segment must be left out: sensitivity"):
+        rsa.sensitivity(process, 1.0, 1.2)
+    of_model = theory.band_edges, theory.jamming_exponent, theory.polydisperse_jamming
+    calls = {
+        (): of_model,
+        (1.0,): (theory.coverage, theory.tail_factor, theory.stationary_density),
+        (3.0, 1.0): (theory.tail_density, theory.band_density, theory.series_terms),
+    }
+    for arguments, functions in calls.items():
+        for function in functions:
+            with pytest.raises(ValueError, match="has segment"):
+                function(process, *arguments)
 
 
 @pytest.mark.slow

@@ -39,3 +39,12 @@ def why_none_is_best(process: Process) -> str:
     if not as_sizes and high > 2 * low - least:
         return _ALL_FILL.format(filling=filling)
     return _NO_BEST.format(hard_rods=hard_rods)
+
+
+def require_endless(process: Process, verb: str) -> None:
+    if process.segment is not None:
+        name = "segment" if process.landscape is None else "landscape"
+        raise ValueError(
+            f"{name} must be left out: {verb} is for the infinite line or lattice, as its bounds "
+            "and checks hold only there. On a segment, use jax.grad of coverage, profile or counts"
+        )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rsajax import _checks
+from rsajax.design.limits import require_endless
 from rsajax.design.valuing import TIE
 from rsajax.models import Mixture, Model, PowerLawSizes, Process, Staircase
 from rsajax.models.interface import ends_of, is_product, leaves_gaps
@@ -22,9 +23,10 @@ def start_of(
     """The given model, or one that stands for the given ends; on a lattice if that is asked."""
     given = [value is not None for value in (model, core, reach, smallest, largest)]
     if given == [True, False, False, False, False]:
+        process = as_process(model)
+        require_endless(process, "optimize")
         if lattice is False:
             return model
-        process = as_process(model)
         return Process(process.model, **settings_of(process) | {"lattice": lattice})
     _checks.require_float64()
     if given == [False, True, True, False, False]:

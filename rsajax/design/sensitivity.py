@@ -13,6 +13,7 @@ from rsajax import _checks
 from rsajax._checks import Rule
 from rsajax.design import corners
 from rsajax.design.families import sites_of
+from rsajax.design.limits import require_endless
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, leaves_gaps
 from rsajax.models.process import span_of, with_model
@@ -107,6 +108,7 @@ def sensitivity(
     if _checks.is_traced(model, t, x, size):
         raise TypeError("sensitivity is eager: under a transformation, differentiate coverage")
     process, footprint, _ = prepare(model, size)
+    require_endless(process, "sensitivity")
     time, x = _checks.as_number("t", t), _checks.as_float("x", x)
     start, end = map(float, ends_of(process.model))
     inside = Rule("x", f"lie from {start:g} to {end:g}", x, (x >= start) & (x <= end))

@@ -12,7 +12,8 @@ _EPILOG = f"""{LISTING_WITH_FILES}
 examples:
   rsajax simulate nucleosome --time 0.14 --seed 1 --plot nucleosomes.png
   rsajax simulate hard --size 2 --lattice --time 1 inf
-  rsajax simulate hard --size 10 --lattice --desorption 0.02 --time 1 10 100"""
+  rsajax simulate hard --size 10 --lattice --desorption 0.02 --time 1 10 100
+  rsajax simulate hard --size 2 --lattice --segment 12 --time inf --out chain/"""
 
 
 def register(commands: Any) -> None:

@@ -12,6 +12,8 @@ _EPILOG = f"""{LISTING_WITH_FILES}
 examples:
   rsajax solve power-law --mu 4 --core 1 --reach 1.4 --time 10 1e6
   rsajax solve hard --size 2 --lattice --time inf
+  rsajax solve hard --size 2 --lattice --segment 12 --time inf --out chain/
+  rsajax solve nucleosome --landscape energies.bedgraph --time 0.14 --out occupancy/
   rsajax solve --from best/result.json --time 1e9 --json"""
 
 

@@ -73,7 +73,7 @@ def curves_of(source: Any, rows: np.ndarray, x: np.ndarray) -> Curves:
 
 
 def _at_times(solution: Any, rows: np.ndarray) -> Any:
-    """A solution whose profile is that of some times only: each may cost a second."""
+    """A solution whose profile is that of some times only: each may cost many seconds."""
     whole = solution._confinement
     states, coarser = ([runs[row] for row in rows] for runs in (whole.states, whole.coarser))
     part = type(whole)(whole.process, whole.times[rows], states, coarser, whole.tolerance)

@@ -45,7 +45,7 @@ def draw_profile(source: Any, curves: Curves, ax: Axes, **line: Any) -> Axes:
     _along(source, curves, curves.profile, errors, ax, line)
     ax.set_ylabel("chance of a centre" if lattice else "density of centres (per length)")
     ax.legend(frameon=False, ncols=MOST_TIMES, loc="upper right")
-    ax.set_ylim(0, 1.15 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)  # room for the legend
+    ax.set_ylim(0, 1.25 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)  # room for the legend
     return ax
 
 

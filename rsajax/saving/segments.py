@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 
 # profile.csv leaves times out rather than grow past this many rows, or some 150 MB.
 _MOST_ROWS = 2_000_000
-# Off a finite lattice, the solver may take a second or more for each time's profile.
-_MOST_SOLVED_TIMES = 12
+# Off a finite lattice, each time's profile is solved anew. On a lattice that takes seconds, and in
+# the continuum tens of seconds, so there only as many are solved as the figure shows.
+_MOST_TIMES_ON_LATTICE, _MOST_TIMES_IN_CONTINUUM = 12, 4
 
 
 def with_segment(result: Any, contents: Contents) -> Contents:
@@ -48,7 +49,8 @@ def _curves(result: Any) -> "Curves | None":
         return None
     most = max(_MOST_ROWS // x.size, 1)
     if not (is_simulated(result) or (result.process.lattice and is_bounded(result.process))):
-        most = min(most, _MOST_SOLVED_TIMES)
+        solved = _MOST_TIMES_ON_LATTICE if result.process.lattice else _MOST_TIMES_IN_CONTINUUM
+        most = min(most, solved)
     if (times := np.unique(result.times).size) > most:
         message = f"the profile is kept at {most} of the {times} times, the latest among them"
         warnings.warn(message, stacklevel=1)

@@ -132,6 +132,8 @@ def _layout(
     if wants_interval:
         raise source.error(f"it has no start and end, so {_OPTION} must name a column")
     candidates = plus_one or usual or numeric
+    if not candidates:
+        raise source.error("it holds no anchors, as no column has a number")
     if len(candidates) != 1:
         choices = listing(source.header) or f"1 to {source.width}"
         raise source.error(f"say which of the columns {choices} holds the anchors, with {_OPTION}")

@@ -66,7 +66,8 @@ def _along(
         label = _label(source, curves.times[row])
         width = style.long_curve(ax, x, values[row], **{"linewidth": 1.1, "label": label} | line)
         if errors is not None and width == 1:
-            low, high = (values[row] + sign * 2 * errors[row] for sign in (-1, 1))
+            band = values[row] + np.outer([-2, 2], errors[row])
+            low, high = band.clip(0, 1 if process.lattice else None)
             ax.fill_between(x, low, high, color=ax.lines[-1].get_color(), alpha=0.25, linewidth=0)
     ax.set_xlabel(_distance_label(process) + style.binned(width))
 

@@ -10,7 +10,7 @@ import rsajax
 from rsajax.files.landscape import Landscape
 from rsajax.files.profiles import Measured
 from rsajax.models import PiecewiseLinear
-from rsajax.models.interface import ends_of, is_product
+from rsajax.models.interface import ends_of, is_product, leaves_gaps
 from rsajax.models.process import in_words, with_desorption
 from rsajax.plots import fits, panels, readings, segments, style, sweeps
 from rsajax.plots.curves import Curves, is_simulated
@@ -131,7 +131,8 @@ def _spacings_alone(simulation: "Simulation", ax: Axes) -> None:
     by_site = lattice and spacings.size and np.ptp(spacings) < _MOST_BARS
     bins = np.arange(spacings.min() - 0.5, spacings.max() + 1) if by_site else 90
     ax.stairs(*np.histogram(spacings, bins), fill=True, color=style.SKY, label="simulation")
-    ax.set(xlabel=style.length_label("spacing $x$", lattice), ylabel="spacings in each bin")
+    name = "empty gap $z$" if leaves_gaps(simulation.model) else "spacing $x$"
+    ax.set(xlabel=style.length_label(name, lattice), ylabel="spacings in each bin")
 
 
 def of_segment(result: Any, curves: Curves | None) -> Figure:

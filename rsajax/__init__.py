@@ -24,7 +24,7 @@ _HOMES = {
     "models": (
         *("Potential", "Hard", "PowerLaw", "Exponential", "Nucleosome", "Staircase"),
         *("Yukawa", "PiecewiseLinear", "PowerLawSizes", "Mixture", "Histogram"),
-        *("Kernel", "Rydberg", "Process"),
+        *("Kernel", "Rydberg", "Schedule", "Feed", "Process"),
     ),
     "solver": (
         *("coverage", "jamming", "time_to_coverage", "number_density", "density"),

@@ -56,7 +56,8 @@ def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _is_ours(process: Any) -> bool:
-    return type(process.model).__module__.startswith("rsajax.")
+    models = getattr(process.model, "models", ())  # the stages of a schedule
+    return all(type(model).__module__.startswith("rsajax.") for model in (process.model, *models))
 
 
 @functools.cache

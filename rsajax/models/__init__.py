@@ -13,6 +13,7 @@ from rsajax.models.potentials import (
     Yukawa,
 )
 from rsajax.models.process import Process
+from rsajax.models.schedules import Feed, Schedule
 from rsajax.models.sizes import Histogram, Mixture, PowerLawSizes, Sizes
 
 BUILT_IN: dict[str, type[Model]] = {
@@ -26,6 +27,7 @@ BUILT_IN: dict[str, type[Model]] = {
 __all__ = [
     "BUILT_IN",
     "Exponential",
+    "Feed",
     "Hard",
     "Histogram",
     "Kernel",
@@ -38,6 +40,7 @@ __all__ = [
     "PowerLawSizes",
     "Process",
     "Rydberg",
+    "Schedule",
     "Sizes",
     "Staircase",
     "Yukawa",

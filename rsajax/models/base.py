@@ -67,14 +67,16 @@ class Model(eqx.Module):
         return self._describe(17)
 
     def _describe(self, digits: int) -> str:
-        def show(value: Any) -> str:
-            if not eqx.is_inexact_array(value) or _checks.is_traced(value):
-                return repr(value)
-            rounded = np.vectorize(lambda number: float(f"{number:.{digits}g}"), otypes=[float])
-            return repr(rounded(np.asarray(value)).tolist())
-
-        fields = (f"{f.name}={show(getattr(self, f.name))}" for f in dataclasses.fields(self))
+        names = (field.name for field in dataclasses.fields(self))
+        fields = (f"{name}={self._show(getattr(self, name), digits)}" for name in names)
         return f"{type(self).__name__}({', '.join(fields)})"
+
+    @staticmethod
+    def _show(value: Any, digits: int) -> str:
+        if not eqx.is_inexact_array(value) or _checks.is_traced(value):
+            return repr(value)
+        rounded = np.vectorize(lambda number: float(f"{number:.{digits}g}"), otypes=[float])
+        return repr(rounded(np.asarray(value)).tolist())
 
     def weight(self, x: ArrayLike) -> Float[Array, "..."]:
         """ω(x) at any x: exp(−V) for a potential, the cumulative distribution for sizes."""
@@ -90,6 +92,10 @@ class Model(eqx.Module):
     def _is_opaque(self) -> bool:
         """True for a user's own potential, of whose smoothness nothing is known."""
         return not is_built_in(self)
+
+    def _refitted(self) -> "Model":
+        """The model, with static sizes that suit its present values."""
+        return self
 
     def _sharpness(self) -> Any:
         """From 0 to 1, for all marks or each: how sharp a change of parameters can make it."""
@@ -133,9 +139,10 @@ def numbers(model: Model) -> dict[str, Any]:
         leaves = [value] if isinstance(value, eqx.Module | dict) else jax.tree.leaves(value)
         numeric = value is not None and all(map(_is_number, leaves))
         # A user's class may hold other things too: a network, a function, a label.
-        if isinstance(value, Model):
+        parts = value if isinstance(value, tuple) else (value,)
+        if any(isinstance(part, Model) for part in parts) or field.metadata.get("static"):
             continue
-        if is_built_in(model) or (numeric and not field.metadata.get("static")):
+        if is_built_in(model) or numeric:
             values[field.name] = _checks.as_float(field.name, value)
     return values
 
@@ -166,7 +173,7 @@ def checked(model: Any) -> tuple[Model, Any]:
     valid = validity(model)
     # A Python float would be a constant to the compiler, and each value a compilation.
     leaves = jax.tree.map(lambda v: np.asarray(v, float) if isinstance(v, float) else v, model)
-    return leaves, valid
+    return leaves._refitted(), valid
 
 
 def require_length(name: str, values: Any, length: int, because: str) -> None:

@@ -9,9 +9,15 @@ mark. A *piece* is the stretch between two neighbouring marks, numbered from 0.
 
 from typing import Any
 
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.models.base import Model, Weight
+from rsajax.models.schedules import Staged
+from rsajax.models.schedules import is_within_variety as is_within_variety
+from rsajax.models.schedules import require_footprint as require_footprint
+from rsajax.models.schedules import variety_of as variety_of
+from rsajax.models.stacks import Stacks
 
 
 def ends_of(model: Model) -> tuple[Any, Any]:
@@ -60,6 +66,26 @@ def is_opaque(model: Model) -> bool:
 def sharpness_of(model: Model) -> Any:
     """From 0 to 1, for all marks or each: how sharp a change of parameters can make it."""
     return model._sharpness()
+
+
+def is_staged(model: Model) -> bool:
+    """True for a `Schedule` or a `Feed`. It has ends, but its marks and ω are its stages'."""
+    return isinstance(model, Staged)
+
+
+def stages_of(model: Model) -> tuple[Model, ...]:
+    """The model of each stage. One that does not change is its own only stage."""
+    return model._stages() if isinstance(model, Staged) else (model,)
+
+
+def switches_of(model: Model) -> Any:
+    """The times between the `stages_of` the model."""
+    return model.switches if isinstance(model, Staged) else np.zeros(0)
+
+
+def stacks_of(model: Model) -> Stacks:
+    """The stages of a `Schedule` or a `Feed`, for a compiled loop."""
+    return model._stacks()  # type: ignore[attr-defined]
 
 
 def list_fields(kind: type[Model]) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from rsajax._checks import Rule
 from rsajax.models.base import Model, is_built_in
 from rsajax.models.kernels import Kernel, rate_rules
 from rsajax.models.potentials import Hard
+from rsajax.models.schedules import Feed, Schedule, stage_rule
 from rsajax.models.sizes import Mixture
 
 # The solver's time and memory grow with the square of the reach. Here, a gradient takes 3 GB.
@@ -38,9 +39,11 @@ def span_for(model: Model) -> int:
 def lattice_rules(model: Model, span: int) -> Iterator[Rule]:
     reach = model._ends()[1]
     yield Rule("reach", f"be at most the lattice's span, {span}", reach, reach <= span)
-    if isinstance(model, Hard):
+    if isinstance(model, Schedule):
+        yield stage_rule(model, lambda stage: _checks.enforce(lattice_rules(stage, span)))
+    elif isinstance(model, Hard):
         yield _whole("size", model.size)
-    elif isinstance(model, Mixture):
+    elif isinstance(model, Mixture | Feed):
         yield _whole("sizes", model.sizes)
     elif model._leaves_gaps:
         raise ValueError(

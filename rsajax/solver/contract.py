@@ -73,9 +73,6 @@ class Engine(Protocol):
     ) -> Array:
         """p(x), from a state evolved to `time` on every scale. `cascade` is as in `Effort`."""
 
-    def spacing_law(self, process: Process, state: Any, time: Array) -> Law:
-        """That density's cumulative distribution, for a potential and a finite time above 0."""
-
     def cascades(self, process: Process, size: Any) -> Any:
         """False for values that allow a cheaper solve. It is concrete if the geometry is."""
 
@@ -84,6 +81,13 @@ class Engine(Protocol):
 
     def least_error(self, process: Process, resolution: float) -> Any:
         """The error that a run may share with a slightly coarser one."""
+
+
+class Lawful(Engine, Protocol):
+    """An engine of one potential on the infinite line or lattice, whose spacings can be fitted."""
+
+    def spacing_law(self, process: Process, state: Any, time: Array) -> Law:
+        """The density's cumulative distribution, at a finite time above 0."""
 
 
 class Stepper(Engine, Protocol):

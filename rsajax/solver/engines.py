@@ -8,12 +8,14 @@ import numpy as np
 from jaxtyping import Array
 
 from rsajax._checks import is_traced
-from rsajax.models import Process
+from rsajax.models import Feed, Process
+from rsajax.models.interface import is_staged
 from rsajax.models.process import is_bounded
 from rsajax.solver import desorption, lattice, line, segment
 from rsajax.solver.contract import Confined, Effort, Engine, State, Stepper
+from rsajax.solver.line import feed, schedule
 
-ENGINES: tuple[Engine, ...] = (line, lattice, desorption, segment)
+ENGINES: tuple[Engine, ...] = (line, feed, schedule, lattice, desorption, segment)
 # Profiles and counts have this one engine.
 CONFINED: Confined = segment
 
@@ -24,7 +26,11 @@ def engine_of(process: Process) -> Engine:
         return segment
     if process.desorption is not None:
         return desorption
-    return lattice if process.lattice else line
+    if process.lattice:
+        return lattice
+    if is_staged(process.model):
+        return feed if isinstance(process.model, Feed) else schedule
+    return line
 
 
 def stepper_of(process: Process) -> Stepper | None:

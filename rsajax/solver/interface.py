@@ -6,7 +6,7 @@ by `prepare`, and then call the bare functions here, which check nothing and com
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,10 +14,10 @@ from jaxtyping import Array
 
 from rsajax import _checks
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, leaves_gaps
+from rsajax.models.interface import ends_of, is_staged, leaves_gaps, require_footprint
 from rsajax.models.process import as_process, checked_process, is_bounded
 from rsajax.solver.contract import ERROR_FLOOR as ERROR_FLOOR
-from rsajax.solver.contract import Effort
+from rsajax.solver.contract import Effort, Lawful
 from rsajax.solver.contract import Law as Law
 from rsajax.solver.engines import CONFINED, engine_of, evolve, is_at_rest, stepper_of
 
@@ -55,8 +55,20 @@ def prepare(subject: Model | Process, size: Any = None) -> Prepared:
     return Prepared(process, size, valid)
 
 
+def prepare_to_cover(subject: Model | Process, size: Any = None) -> Prepared:
+    """`prepare` for a coverage, which unlike n and p must have a footprint."""
+    request = prepare(subject, size)
+    require_footprint(request.process.model, size)
+    return request
+
+
 def admit(process: Process, times: Any, what: str = "state") -> Any:
     """Refuse what no engine answers, or not in good time. False for traced times of that kind."""
+    if is_staged(process.model) and not (process.segment is None and process.desorption is None):
+        raise ValueError(
+            f"a {type(process.model).__name__} is solved on the infinite line or lattice, with no "
+            "desorption and no segment; simulate takes those too"
+        )
     if process.segment is None:
         return True
     if is_bounded(process) or what != "state":
@@ -145,7 +157,8 @@ def spacing_law(process: Process, time: Array, resolution: float) -> Law:
     With desorption, the time must be a concrete `inf`.
     """
     effort = Effort(resolution, every_scale=True, at_rest=is_at_rest(process, time))
-    return engine_of(process).spacing_law(process, evolve(process, time, None, effort), time)
+    state = evolve(process, time, None, effort)
+    return cast(Lawful, engine_of(process)).spacing_law(process, state, time)
 
 
 def mean_interval(solution: Any) -> np.ndarray:

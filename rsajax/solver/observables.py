@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from rsajax import _checks
 from rsajax.models import Model, Process
-from rsajax.models.interface import marks_of
+from rsajax.models.interface import ends_of, is_staged, leaves_gaps
 from rsajax.solver.batches import checked_times, each, spoil
 from rsajax.solver.contract import Effort
 from rsajax.solver.engines import engine_of, evolve, stepper_of
@@ -23,6 +23,7 @@ from rsajax.solver.interface import (
     check_resolution,
     distance_rules,
     prepare,
+    prepare_to_cover,
     require_numbers,
 )
 from rsajax.solver.numerics.root import bracketed_root
@@ -54,7 +55,7 @@ def coverage(
     Returns:
         φ, shaped like `t`. A bad value raises `ValueError`, or gives NaN if it is traced.
     """
-    request = prepare(model, size)
+    request = prepare_to_cover(model, size)
     result = each(_coverage, request, checked_times(t), Effort(check_resolution(resolution)))
     return require_numbers(request.process, result)
 
@@ -113,7 +114,7 @@ def time_to_coverage(
     beyond the times that float64 holds raises `ValueError`, or gives NaN if it is traced. With
     desorption, the equilibrium takes the place of jamming, also where φ overshoots it.
     """
-    request, target = prepare(model, size), _checks.as_float("target", target)
+    request, target = prepare_to_cover(model, size), _checks.as_float("target", target)
     in_range = (target >= 0) & (target <= 1)
     _checks.enforce([_checks.Rule("target", "be a coverage from 0 to 1", target, in_range)])
     effort = Effort(check_resolution(resolution))
@@ -141,7 +142,9 @@ def _counted(model: Model | Process, t: Any, result: Array) -> Array:
     """Refuse a concrete `result` on every scale that holds NaN, and say why it does."""
     if _checks.is_traced(result) or not np.isnan(result).any():
         return result
-    coverage(model, t)  # raises if the model is at fault
+    own = prepare(model).process.model
+    size = ends_of(own)[1] if is_staged(own) and not leaves_gaps(own) else None
+    coverage(model, t, size=size)  # raises if the model is at fault
     raise ValueError(
         f"t = {np.max(t):g} is too late for this resolution: with no least length, the intervals "
         "have become shorter than its grid. Raise resolution, or call solve"
@@ -172,7 +175,7 @@ def _density(request: Prepared, time: Array, effort: Effort, past: Any, x: Array
 
 @eqx.filter_jit
 def _time_to_coverage(request: Prepared, target: Array, effort: Effort, past: Any) -> Array:
-    reach = jax.lax.stop_gradient(marks_of(request.process.model)[-1])
+    reach = jax.lax.stop_gradient(ends_of(request.process.model)[1])
     limit = jax.lax.stop_gradient(_coverage(request, jnp.array(jnp.inf), effort, past))
     reachable = (target > 0) & (target < limit - _JAMMING_MARGIN)
     goal = jnp.where(reachable, target, _FIRST_COVERAGE)

@@ -52,7 +52,7 @@ _SAME_PLACE = 1e-13
 # Equal kinks are made unequal by this share, so that rounding does not choose between them.
 _TILT = 1e-3
 # Stands for log ∞. Added to any real log ψ it wins, and added to `LOG_ZERO` it loses.
-_LOG_FOREVER = 1e190
+LOG_FOREVER = 1e190
 # A channel is cut off where it is this large, so that a singular end cannot swamp the rest.
 _LARGEST_CHANNEL = 1e3
 
@@ -115,7 +115,7 @@ def rough_rates(system: System, layers: Overlay, y: Array) -> Rates:
 def _assessor(system: System, time: Array, start: Array, *, every_scale: bool) -> Assessor:
     # The shortest interval with a child on the grid.
     least_grandparent = start + marks_of(system.model)[0]
-    log_time, layers = jnp.minimum(jnp.log(time), _LOG_FOREVER), rate_overlay(system)
+    log_time, layers = jnp.minimum(jnp.log(time), LOG_FOREVER), rate_overlay(system)
 
     def assess(y: Array, right: Array) -> Assessment:
         shift, split, gain = rough_rates(system, layers, y)
@@ -126,7 +126,7 @@ def _assessor(system: System, time: Array, start: Array, *, every_scale: bool) -
         # What the first deposition has covered by now, as a share of the interval.
         channels = [has_split * gain / (jnp.where(split > 0, split, 1.0) * right)]
         if every_scale:
-            channels += [has_split, *_density_channels(system, time, y, log_rate, active)]
+            channels += [has_split, *density_channels(system, time, y, log_rate, active)]
         return Assessment(channels, active, right > least_grandparent)
 
     return assess
@@ -159,7 +159,7 @@ def _judge(end: Array, kinks: Kinks, assess: Assessor) -> Judge:
     return judge
 
 
-def _density_channels(
+def density_channels(
     system: System, time: Array, y: Array, log_rate: Array, active: Array
 ) -> list[Array]:
     """What the density needs resolved beyond the front: log ψ, the tail's source, and A."""

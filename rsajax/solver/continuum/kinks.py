@@ -25,6 +25,8 @@ _PAIRED, _TRIPLED = 24, 8
 # The error that a kink of full strength causes in the middle of a panel, over the panel's
 # relative width squared, for each generation.
 _GENERATION_ERRORS = (1e-2, 1e-2, 1e-4)
+# The same for one that passes from one stage of a schedule to another, which few intervals do.
+INHERITED_ERROR = 1e-3
 # log ω is sampled at these shares of each piece: two points at either end give its slopes there.
 _NEAR, _FAR = 1e-6, 1e-3
 # A change of slope is judged by what it adds up to over this share of the reach, which is a

@@ -46,6 +46,9 @@ class Mesh(NamedTuple):
     edges: Float[Array, " edges"]
     piece: Int[Array, " edges+1"]  # of the model, for each cell
 
+    def piece_at(self, x: Array) -> Array:
+        return self.piece[jnp.searchsorted(self.edges, x, "right", method="compare_all")]
+
     def insert(self, points: Float[Array, " points"]) -> tuple["Mesh", Int[Array, " cells"]]:
         """The mesh with `points` as edges too, and how many of them lie below each cell."""
         edges = jnp.concatenate([points, self.edges])

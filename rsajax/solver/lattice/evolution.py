@@ -3,16 +3,18 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models import Model, Process
-from rsajax.models.interface import leaves_gaps
+from rsajax.models.interface import is_staged, leaves_gaps, stacks_of, switches_of
 from rsajax.models.process import span_of
 from rsajax.solver.contract import Effort, Law, capped
 from rsajax.solver.lattice import tail
 from rsajax.solver.numerics import contour, resolvent
+from rsajax.solver.numerics.stages import Timing, stage_clock, timing, with_inherited
 from rsajax.solver.sites import Sites, first_rate, site_weights, splits
 
 # The resolution sets the poles, which the cost follows. The source's times are cheap here, so they
@@ -38,18 +40,24 @@ class State(NamedTuple):
 STATE_TYPES = (State,)
 
 
+class _Lattice(NamedTuple):
+    intervals: Float[Array, " site"]
+    log_level: Array
+    effective_size: Array
+
+
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
     model, end = process.model, 2 * span_of(process)
-    sites = site_weights(model, end)
     poles = contour.time_counts(effort.resolution).poles
     counts = contour.time_counts(_SOURCE_RESOLUTION)._replace(poles=poles)
-    clock = contour.clock(time, jnp.asarray(float(end)), first_rate(sites), counts)
-    source = tail.source(sites, clock.times) @ clock.residues
-    p = _descend(model, sites, time, source)
+    empty = _Lattice(jnp.zeros(end), jnp.zeros(()), jnp.zeros(()))
+    if is_staged(model):
+        p, log_level, effective_size = _through_stages(model, empty, time, counts)
+    else:
+        p, log_level, effective_size = _stage(model, empty, Timing(jnp.zeros(()), time), counts)
 
     t = _tail_time(time)
-    log_level, tried = tail.log_level(sites, t[None])[0], -jnp.expm1(-t)
-    effective_size = jnp.sum(1 - sites.right.value)  # its term at 0 is the 1 of σ's formula
+    tried = -jnp.expm1(-t)
     own_footprint = 1.0 if leaves_gaps(model) else effective_size
     footprint = own_footprint if size is None else size
     # The tail leaves Σ (y − c) p(y) uncovered, from the first y that is at least the footprint c.
@@ -65,6 +73,32 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
         intervals=p,
         log_level=log_level,
     )
+
+
+def _stage(model: Model, before: _Lattice, when: Timing, counts: contour.TimeCounts) -> _Lattice:
+    end, (start, lasted) = before.intervals.size, when.for_tail(_TAIL_GONE)
+    sites = site_weights(model, end)
+    at_start, at_end = tail.log_level(sites, jnp.stack([start, start + lasted]))
+    head_start = before.log_level - at_start
+    clock = stage_clock(when, jnp.asarray(float(end)), first_rate(sites), counts)
+    source = tail.source(sites, start + clock.times, head_start) @ clock.residues
+    return _Lattice(
+        intervals=_descend(model, sites, when.duration, with_inherited(source, before.intervals)),
+        log_level=at_end + head_start,
+        effective_size=jnp.sum(1 - sites.right.value),  # its term at 0 is the 1 of σ's formula
+    )
+
+
+def _through_stages(
+    model: Model, empty: _Lattice, time: Array, counts: contour.TimeCounts
+) -> _Lattice:
+    stacks, when = stacks_of(model), timing(switches_of(model), time)
+
+    @jax.checkpoint  # or a gradient would keep every stage's table of rates
+    def cross(before: _Lattice, index: Array) -> tuple[_Lattice, None]:
+        return stacks.at(index, lambda own: _stage(own, before, when.of(index), counts)), None
+
+    return jax.lax.scan(cross, empty, jnp.arange(when.start.size))[0]
 
 
 def _descend(

@@ -28,8 +28,10 @@ def log_level(sites: Sites, s: Float[Array, " time"]) -> Float[Array, " time"]:
     return 2 * jnp.expm1(-s[:, None] * u) @ (blocked / u) - first_rate(sites) * s
 
 
-def source(sites: Sites, s: Float[Array, " time"]) -> Float[Array, "child time"]:
-    """S(x, s)"""
+def source(
+    sites: Sites, s: Float[Array, " time"], head_start: Array | float = 0.0
+) -> Float[Array, "child time"]:
+    """S(x, s). Earlier stages of a schedule add a `head_start` to log L."""
     untried, tried, half = jnp.exp(-s), -jnp.expm1(-s), sites.distance.size // 2
 
     def nearer(farther: Array, weight: Array) -> tuple[Array, Array]:
@@ -39,4 +41,5 @@ def source(sites: Sites, s: Float[Array, " time"]) -> Float[Array, "child time"]
     # H is 1 from d = X/2 on. The child grows as d falls from there.
     _, near = jax.lax.scan(nearer, jnp.ones_like(s), sites.right.value[half - 1 : 0 : -1])
     siblings = jnp.vstack([jnp.ones((half + 1, s.size)), near])
-    return 2 * tried * jnp.exp(log_level(sites, s)) * sites.left.value[:, None] * siblings
+    level = jnp.exp(log_level(sites, s) + head_start)
+    return 2 * tried * level * sites.left.value[:, None] * siblings

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from rsajax.models import Process
 from rsajax.solver.continuum.counts import counts
@@ -20,6 +20,7 @@ from rsajax.solver.contract import Effort, capped
 from rsajax.solver.line import tail
 from rsajax.solver.line.resolution import cascades
 from rsajax.solver.line.source import Siblings, follow_siblings, source_on_grid
+from rsajax.solver.line.supply import Landed, Supply, grid_rates, landed_on_grid, log_level, supply
 from rsajax.solver.numerics import contour, resolvent
 from rsajax.solver.numerics.compiler import frozen, unfused
 from rsajax.solver.numerics.polynomials import panel_nodes
@@ -38,14 +39,11 @@ class State(NamedTuple):
     edges: Float[Array, " panels+1"]
     rates: Rates  # at the nodes
     depositions: Float[Array, "node residue"]  # into each node, by pole; Re Σ is their number
-    source: Float[Array, "node residue"]  # the children of the tail
     tail_rate: Array  # ψ(X)
-    source_times: Float[Array, " time"]
-    source_strength: Float[Array, "time residue"]  # of S(x, s)/(A H), by pole
-    siblings: Siblings
+    supply: Supply
 
 
-STATE_TYPES = (State, System, Mesh, Rates, Siblings)
+STATE_TYPES = (State, System, Mesh, Rates, Siblings, Supply, Landed)
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
@@ -53,59 +51,53 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     in_space, in_time = counts(model, effort.resolution), contour.time_counts(effort.resolution)
     system = build_system(model, time, size, in_space.mesh_splits, every_scale=every_scale)
     edges = build_grid(system, time, in_space.panels, every_scale=every_scale)
-    y, end = panel_nodes(edges).ravel(), system.tail_start
-
-    # One more row gives the rates at X. ψ(X) is X − 2σ, or X − σ for sizes; here
-    # without the cancellation.
-    with_end = rates(system, rate_overlay(system), unfused(jnp.append(y, end)))
-    rate = Rates(*(part[:-1] for part in with_end))
-    tail_rate = jnp.exp(with_end.shift[-1]) * with_end.split[-1]
-    tail_gain = jnp.exp(with_end.shift[-1]) * with_end.gain[-1]
-
-    # In the tail, ψ and Λ are linear in y − X, whose mean is 1/s; and ∫ p dy = s · level.
-    clock = contour.clock(time, end, tail_rate, in_time)
-    s = clock.times
-    level = jnp.exp(tail.log_f(system, s) - tail_rate * s)
-    tail_length, tail_number = (clock.weights * level) @ jnp.stack([jnp.ones_like(s), s], axis=1)
-    coverage = system.gain_slope * tail_length + tail_gain * tail_number
-    number_density = tail_length + tail_rate * tail_number
-
-    path = follow_siblings(system, edges, s, in_time.poles)
-    strength = (2 * s * level)[:, None] * clock.residues
-    source = source_on_grid(system, edges, path, strength)
+    rate, at_end = grid_rates(system, edges)
+    clock = contour.clock(time, system.tail_start, at_end.split, in_time)
+    given = supply(system, edges, at_end, clock, jnp.exp(log_level(system, at_end, clock.times)))
     scales = resolvent.balance(time, rate.shift, rate.split)
 
     def direct() -> Array:
-        return resolvent.exposure(scales, rate.split, None, source)
+        return resolvent.exposure(scales, rate.split, None, given.source)
 
     def cascading() -> Array:
-        return resolvent.exposure(scales, rate.split, children(system, edges, y, rate), source)
+        handed = children(system, edges, panel_nodes(edges).ravel(), rate)
+        return resolvent.exposure(scales, rate.split, handed, given.source)
 
     cascade = cascades(process, size) if effort.cascade is True else effort.cascade
     exposure = direct() if cascade is False else jax.lax.cond(cascade, cascading, direct)
-    total = jnp.sum(exposure[:, : in_time.poles], axis=1)  # the real parts
-    coverage, number_density = coverage + total @ rate.gain, number_density + total @ rate.split
-
-    # Where every interval longer than the footprint can split, all of them do in the end.
+    landed = given.landed.plus(landed_on_grid(rate, exposure))
     exhausted = jnp.isinf(time) & jnp.all(rate.split > 0)
-    full = exhausted & (system.footprint >= system.least_splittable)
-    # With no core, the count is that of the shortest intervals, and the front can outrun the grid.
-    has_split = jnp.log(frozen(time * rate.split)) + rate.shift > 0
-    shortest_resolved = end * 10 ** -(in_space.panels / _PANELS_PER_DECADE)
-    outrun = has_split[0] | jnp.any(has_split & (y < shortest_resolved))
-    uncounted = jnp.where(exhausted, jnp.inf, jnp.nan)
-    number_density = jnp.where((system.least_splittable == 0) & outrun, uncounted, number_density)
     return State(
-        coverage=capped(jnp.where(full, 1.0, coverage), system.gain_slope),
-        number_density=number_density,
+        *settled(landed, system, edges, exhausted, has_split(time, rate)),
         effective_size=system.effective_size,
         system=system._replace(model=None),  # type: ignore[arg-type]
         edges=edges,
         rates=rate,
         depositions=exposure * rate.split[:, None],
-        source=source,
-        tail_rate=tail_rate,
-        source_times=s,
-        source_strength=strength,
-        siblings=path.siblings,
+        tail_rate=at_end.split,
+        supply=given,
+    )
+
+
+def has_split(time: Array, rate: Rates) -> Bool[Array, " node"]:
+    """Whether the front has passed each node."""
+    return jnp.log(frozen(time * rate.split)) + rate.shift > 0
+
+
+def settled(
+    landed: Landed, system: System, edges: Array, exhausted: Array, passed: Bool[Array, " node"]
+) -> Landed:
+    """The totals, where the grid alone does not decide them.
+
+    `exhausted` says that every node has split, for good, and `passed` is from `has_split`.
+    """
+    # Where every interval longer than the footprint can split, all of them do in the end.
+    full = exhausted & (system.footprint >= system.least_splittable)
+    # With no core, the count is that of the shortest intervals, and the front can outrun the grid.
+    shortest_resolved = edges[-1] * 10 ** -((edges.size - 1) / _PANELS_PER_DECADE)
+    outrun = passed[0] | jnp.any(passed & (panel_nodes(edges).ravel() < shortest_resolved))
+    uncounted = jnp.where(exhausted, jnp.inf, jnp.nan)
+    return Landed(
+        capped(jnp.where(full, 1.0, landed.coverage), system.gain_slope),
+        jnp.where((system.least_splittable == 0) & outrun, uncounted, landed.number_density),
     )

@@ -21,12 +21,12 @@ _LONG, _LOOSE = 500, 1e-6
 _LEAST_DIRECT_ERROR, _LEAST_CASCADE_ERROR = 1e-9, 1e-7
 
 
-def cascades(process: Process, size: Any) -> Any:
-    """False if no child of an interval on the grid can split: the paper's n = 1."""
+def cascades(process: Process, size: Any, margin: float = 1.0) -> Any:
+    """False if no child of an interval under `margin` times X can split: the paper's n = 1."""
     core, reach = ends_of(process.model)
     if leaves_gaps(process.model):
-        return reach > 2 * core
-    return (2 * reach > 3 * core) | (size is not None and 2 * size > 3 * core)
+        return margin * reach > 2 * core
+    return (2 * margin * reach > 3 * core) | (size is not None and 2 * margin * size > 3 * core)
 
 
 def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:

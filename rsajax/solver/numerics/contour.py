@@ -34,7 +34,7 @@ _EARLY_DEGREE = 14
 # exponential cuts it off anywhere up to s = ∞; of the powers 2 to 8, this one did best.
 _STRETCH = 8
 # They are evenly spaced up to this many lengths⁻¹, where the source peaks.
-_EARLY_SCALE = 4
+EARLY_SCALE = 4
 # Past 13 poles, rounding in the fitted residues outweighs what another pole gains.
 _MOST_DOUBLINGS = 2.5
 # The operator is not normal, so the fit must also hold a little off the real axis: on a ray at this
@@ -164,7 +164,7 @@ def clock(time: Array, length: Array, decay: Array, counts: TimeCounts) -> Clock
 
     # s = scale · ((1 − top · v)^(−stretch) − 1), where `top` makes v = 1 the `end`.
     nodes, weights = gauss(counts.early_nodes)
-    scale = _EARLY_SCALE / length
+    scale = EARLY_SCALE / length
     top = -jnp.expm1(-jnp.log1p(end / scale) / _STRETCH)
     log_rest = jnp.log1p(-top * nodes)
     early = scale * jnp.expm1(-_STRETCH * log_rest)

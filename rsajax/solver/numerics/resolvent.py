@@ -76,12 +76,16 @@ class Outcome(NamedTuple):
 def outcome(
     scales: Balance,
     split: Float[Array, " node"],
-    children: Float[Array, "parent node"],
+    children: Float[Array, "parent node"] | None,
     source: Float[Array, "node residue"],
 ) -> Outcome:
     """`exposure`, and what is left at each node."""
-    poles = contour.poles(source.shape[1] // 2)
-    solved = _solve(scales, split, children, source)
+    return outcome_of(scales, _solve(scales, split, children, source))
+
+
+def outcome_of(scales: Balance, solved: Float[Array, "node residue"]) -> Outcome:
+    """From the solution of the balanced system."""
+    poles = contour.poles(solved.shape[1] // 2)
     remaining = scales.inverse_time * (solved @ np.append(poles.real, -poles.imag))
     return Outcome(scales.rate_scale[:, None] * solved, remaining)
 

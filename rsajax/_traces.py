@@ -25,7 +25,7 @@ _DIGEST_BYTES = 32
 
 
 def remembered(*results: type) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Compiles a `function(process, time, effort)` that returns these named tuples."""
+    """Compiles a `function(process, time, size, effort)` that returns these named tuples."""
     for kind in results:
         name = f"{kind.__module__}.{kind.__name__}"
         jax.export.register_namedtuple_serialization(kind, serialized_name=name)
@@ -46,10 +46,10 @@ def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
         path = place / f"trace-{hashlib.sha256(repr(key).encode()).hexdigest()}"
         return jax.jit(jax.export.deserialize(bytearray(_load_or_make(path, trace))).call)
 
-    def call(process: Any, time: Any, effort: Any) -> Any:
+    def call(process: Any, time: Any, size: Any, effort: Any) -> Any:
         if folder is None or not _is_ours(process):
-            return plain(process, time, effort)
-        leaves, tree = jax.tree.flatten((process, time))
+            return plain(process, time, size, effort)
+        leaves, tree = jax.tree.flatten((process, time, size))
         return program(folder, tree, tuple(map(np.shape, leaves)), effort)(*leaves)
 
     return call

@@ -32,19 +32,21 @@ class Converged(NamedTuple):
         return self.error <= goal and self.number_error <= _NUMBER_SLACK * goal
 
 
-def converge(process: Process, times: np.ndarray, tolerance: float) -> dict[float, Converged]:
+def converge(
+    process: Process, times: np.ndarray, size: Any, tolerance: float
+) -> dict[float, Converged]:
     """Each of the `times`, and ∞, at the first resolution that agrees with the one before.
 
     A landscape is dear, and may not resolve ∞, so there that is solved only if it is asked for.
     """
     wanted = times if process.landscape is not None else np.append(times, np.inf)
     first, *finer = engine_of(process).resolutions(process, tolerance)
-    states = _states(process, np.unique(wanted).tolist(), first)
+    states = _states(process, np.unique(wanted).tolist(), size, first)
     results = {}
     for resolution in finer or [first]:
         is_last = resolution == (first, *finer)[-1]
         for time, state in (
-            _states(process, list(states), resolution) if finer else states
+            _states(process, list(states), size, resolution) if finer else states
         ).items():
             # On a segment, a coarse run may refuse what a finer one resolves.
             if is_last or not is_bounded(process):
@@ -57,15 +59,17 @@ def converge(process: Process, times: np.ndarray, tolerance: float) -> dict[floa
     return results
 
 
-def _states(process: Process, times: list[float], resolution: float) -> dict[float, State]:
+def _states(
+    process: Process, times: list[float], size: Any, resolution: float
+) -> dict[float, State]:
     effort = Effort(resolution, every_scale=True)
-    past = history_of(process, times, None, effort._replace(at_rest=is_at_rest(process, times)))
+    past = history_of(process, times, size, effort._replace(at_rest=is_at_rest(process, times)))
 
     def at(time: float) -> State:
         if past is None or time == np.inf:
             own = effort._replace(at_rest=is_at_rest(process, time))
-            return _evolve(process, np.asarray(time), own)
-        return _look_up(process, np.asarray(time), None, effort, past)
+            return _evolve(process, np.asarray(time), size, own)
+        return _look_up(process, np.asarray(time), size, effort, past)
 
     return {time: at(time) for time in times}
 
@@ -97,8 +101,8 @@ def warn_if_missed(results: dict[float, Converged]) -> None:
 
 
 @remembered(*(kind for engine in ENGINES for kind in engine.STATE_TYPES))
-def _evolve(process: Process, time: Any, effort: Effort) -> State:
-    return evolve(process, time, None, effort)
+def _evolve(process: Process, time: Any, size: Any, effort: Effort) -> State:
+    return evolve(process, time, size, effort)
 
 
 _look_up: Any = eqx.filter_jit(evolve)

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from rsajax import _checks
 from rsajax._text import Shown, Table, with_error
 from rsajax.models import Model, Process
+from rsajax.models.interface import is_staged
 from rsajax.models.process import in_words
 from rsajax.solver.confined import Confinement
 from rsajax.solver.contract import ERROR_FLOOR, State
 from rsajax.solver.convergence import converge, warn_if_missed
 from rsajax.solver.engines import engine_of
-from rsajax.solver.interface import admit, caveat, distance_rules, prepare
+from rsajax.solver.interface import admit, caveat, distance_rules, prepare_to_cover
 
 # The density is computed for this many x at once: one compilation, and bounded memory.
 _CHUNK = 512
@@ -34,7 +35,9 @@ class Solution(Shown):
         jamming: φ(∞), refined to the same tolerance; None with desorption, where nothing jams.
             On a landscape it is None unless `inf` is among the times.
         equilibrium: φ(∞) with desorption, which is exact; otherwise None.
-        effective_size: σ = a − ∫ ω, or the mean size of a size distribution.
+        effective_size: σ = a − ∫ ω, or the mean size of a size distribution. For a `Schedule` or a
+            `Feed` it is that of the last stage.
+        size: the footprint that the coverage was measured with, if one was given.
 
     On a finite segment it also has `counts`, `mean_count`, `count_variance` and `mandel_q`, which
     are None elsewhere. They are computed when they are first asked for.
@@ -51,6 +54,7 @@ class Solution(Shown):
     process: Process = None  # type: ignore[assignment]
     equilibrium: float | None = None
     _confinement: Confinement = None  # type: ignore[assignment]
+    size: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "process", self.process or Process(self.model))
@@ -141,14 +145,18 @@ class Solution(Shown):
         )
         return [
             Table(table),
-            f"{''.join(known)}effective size {self.effective_size:.8g}",
+            f"{''.join(known)}effective size {self.effective_size:.8g}"
+            + (" in the last stage" if is_staged(self.model) else "")
+            + ("" if self.size is None else f", footprint {self.size:.8g}"),
             in_words(self.process),
             caveat(self.process, self.times),
             *self.notes,
         ]
 
 
-def solve(model: Model | Process, times: ArrayLike, tolerance: float = 1e-8) -> Solution:
+def solve(
+    model: Model | Process, times: ArrayLike, tolerance: float = 1e-8, *, size: float | None = None
+) -> Solution:
     """Solve the master equation to a tolerance, with an error bar and the density.
 
     Args:
@@ -157,16 +165,17 @@ def solve(model: Model | Process, times: ArrayLike, tolerance: float = 1e-8) -> 
         tolerance: the absolute error allowed in φ. The number density is held to ten times
             this, relative to its size. If either cannot be met, a `RuntimeWarning` says so.
             Where the result is approximate, a tolerance under 1e-6 counts as 1e-6.
+        size: a footprint to use in place of the effective size σ. For potentials only.
     """
-    if _checks.is_traced(model, times, tolerance):
+    if _checks.is_traced(model, times, tolerance, size):
         raise TypeError("solve is eager: under jit, vmap or grad, call coverage or jamming")
-    process = prepare(model).process
+    process, footprint, _ = prepare_to_cover(model, size)
     times = _checks.as_times("times", times)
     tolerance = float(_checks.as_number("tolerance", tolerance))
     _checks.enforce([_checks.positive("tolerance", tolerance)])
     admit(process, times)
 
-    results = converge(process, times, tolerance)
+    results = converge(process, times, footprint, tolerance)
     warn_if_missed(results)
     states, coarser = zip(*((results[t].state, results[t].coarser) for t in times), strict=True)
     final = float(results[np.inf].state.coverage) if np.inf in results else None
@@ -182,6 +191,7 @@ def solve(model: Model | Process, times: ArrayLike, tolerance: float = 1e-8) -> 
         process=process,
         equilibrium=None if process.desorption is None else final,
         _confinement=Confinement(process, times, states, coarser, tolerance),
+        size=None if size is None else float(footprint),
     )
 
 

@@ -14,15 +14,14 @@ from rsajax.models import Process
 from rsajax.solver.continuum.counts import counts
 from rsajax.solver.continuum.grid import build_grid
 from rsajax.solver.continuum.mesh import Mesh
-from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
+from rsajax.solver.continuum.splitting import Rates, children
 from rsajax.solver.continuum.system import System, build_system
 from rsajax.solver.contract import Effort, capped
-from rsajax.solver.line import tail
 from rsajax.solver.line.resolution import cascades
-from rsajax.solver.line.source import Siblings, follow_siblings, source_on_grid
+from rsajax.solver.line.source import Siblings
 from rsajax.solver.line.supply import Landed, Supply, grid_rates, landed_on_grid, log_level, supply
 from rsajax.solver.numerics import contour, resolvent
-from rsajax.solver.numerics.compiler import frozen, unfused
+from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.polynomials import panel_nodes
 
 # With fewer panels than this for each decade of lengths, n of uniform sizes from 0 misses 1e-6.

@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, leaves_gaps, stacks_of, variety_of
+from rsajax.models.interface import ends_of, stacks_of, variety_of
 from rsajax.models.stacks import Stacks, row_of
 from rsajax.solver.continuum.counts import counts
 from rsajax.solver.continuum.grid import (
@@ -87,11 +87,8 @@ def shared_grid(
     # Of equal ones take the last, which may have had for ever to leave a jump there.
     start = lowest[lowest.size - 1 - jnp.argmin(lowest[::-1])]
     end = row_of(systems.kinds[0], 0).tail_start
-    assess = _assessor(
-        systems._replace(kinds=frozen(systems.kinds)),
-        *frozen((when, start + ends_of(model)[0])),
-        every_scale,
-    )
+    still = systems._replace(kinds=frozen(systems.kinds))
+    assess = _assessor(still, frozen(when), frozen(start + ends_of(model)[0]), every_scale)
     return adapted(start, end, panels, _kinks(systems, when, start, every_scale), assess)
 
 
@@ -127,13 +124,15 @@ def _kinks(systems: Stacks, when: Timing, start: Array, every_scale: bool) -> Ki
     return Kinks(*(jnp.hstack([*map(jnp.ravel, part)]) for part in zip(*groups, strict=True)))
 
 
-def _assessor(systems: Stacks, when: Timing, least_grandparent: Array, every_scale: bool) -> Assessor:
+def _assessor(
+    systems: Stacks, when: Timing, least_grandparent: Array, every_scale: bool
+) -> Assessor:
     log_durations = jnp.minimum(jnp.log(when.duration), LOG_FOREVER)
     layers = systems.each(rate_overlay).kinds
     prepared = systems._replace(kinds=tuple(zip(systems.kinds, layers, strict=True)))
 
     def assess(y: Array, right: Array) -> Assessment:
-        shift, split, gain = prepared.each(lambda pair: rough_rates(*pair, y)).joined()
+        shift, split, gain = prepared.each(lambda pair: rough_rates(pair[0], pair[1], y)).joined()
         log_rate = shift + jnp.log(jnp.maximum(split, 0))
         expected = jnp.exp(jnp.minimum(log_rate + log_durations[:, None, None], _LOG_SURE))
         before = jnp.tensordot(np.tri(len(expected), k=-1), expected, 1)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from rsajax.models import Process
-from rsajax.models.interface import ends_of, is_within_variety, switches_of
+from rsajax.models.interface import is_within_variety, switches_of
 from rsajax.models.stacks import Stacks, row_of
 from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
 from rsajax.solver.continuum.system import System
@@ -99,7 +99,9 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     last = row_of(systems.kinds[systems.kind[-1]], systems.row[-1])
     landed = settled(line.landed, last, edges, jnp.isinf(time) & all_split[-1], line.passed)
     has_room = jnp.where(is_within_variety(model), 1.0, jnp.nan)
-    return State(*(total * has_room for total in landed), last.effective_size, edges)
+    return State(
+        landed.coverage * has_room, landed.number_density * has_room, last.effective_size, edges
+    )
 
 
 def _empty(edges: Array) -> _Line:
@@ -173,8 +175,12 @@ def density(
         line, exposure = _crossed(line, stage, when.duration[index])
         to_nodes, to_x = jnp.split(stage.probed.offspring, [parents.size])
         split = stage.rates.split
-        made = stage.source + panel_weights(edges)[:, None] * (to_nodes @ (split[:, None] * exposure))
-        exposure, parents = resolvent.outcome(stage.scales, split, None, with_inherited(made, parents))
+        made = stage.source + panel_weights(edges)[:, None] * (
+            to_nodes @ (split[:, None] * exposure)
+        )
+        exposure, parents = resolvent.outcome(
+            stage.scales, split, None, with_inherited(made, parents)
+        )
 
         made = with_inherited(stage.probed.source + to_x @ (split[:, None] * exposure), p)
         shift, split, _ = stage.probed.rates

@@ -8,6 +8,9 @@ i, and the same numbers F(y, j) listed by where they end, the children (i, i + d
 Both sums are products of matrices. Time is the rational step of `contour`, and the lengths are
 solved from the longest down, for all places at once. The parents from X to 3a are taken one by one
 from the `tail`; in longer ones the sibling is out of reach, and only their sum matters.
+
+In fact a child needs only the a parents just above it one by one. So `_descend` keeps a *stack* of
+a rows, in which the length y has the row y mod a, and a last row with the sum of those it dropped.
 """
 
 from typing import Any, NamedTuple
@@ -18,11 +21,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.solver.numerics import contour, resolvent
+from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.segment.chain import Chain
 from rsajax.solver.segment.tail import Tail
 
-# Lengths in a block, at most. A block hands down its children by one product of matrices.
-_BLOCK = 24
+# Lengths in a block, at most. One product of matrices gives a block all from the longer blocks.
+_BLOCK = 14
 # Poles are solved together while they make at most this many unknowns, which fit the cache.
 _MOST_UNKNOWNS = 200_000
 
@@ -55,33 +59,36 @@ def solve_band(chain: Chain, tail: Tail, time: Array, first: Any, sites: int) ->
     An interval's ancestors under 3a all start within 3a before its end. So the window is right for
     those that end 3a or more after its start, and for all if it holds the whole segment.
     """
-    end, (shift, _, children) = 2 * chain.span, chain.splits
+    span, end, (shift, _, children) = chain.span, 2 * chain.span, chain.splits
     kernel, poles = children[:, :end] / 2, contour.poles(tail.residues.shape[1] // 2)
     rates = _window(chain.rates, first, sites + end)
     ahead = jax.vmap(lambda d: jax.lax.dynamic_slice_in_dim(rates, d, sites))(jnp.arange(end))
     split = kernel[:end] @ ahead
+    scales = resolvent.balance(time, shift[:end, None], split)
+    # Any common factor would do. With this one no denominator is huge or tiny.
+    common = frozen(scales.inverse_time + scales.rate_scale * split)
     lengths = _Lengths(
         length=jnp.arange(end),
-        kernel=kernel[:end],
-        ahead=ahead,
-        scales=resolvent.balance(time, shift[:end, None], split),
-        split=split,
+        alone=jnp.pad(chain.left, (0, span), constant_values=1.0),
+        ageing=scales.inverse_time / common,
+        splitting=scales.rate_scale * split / common,
+        exposing=scales.rate_scale / common,
         admitted=jnp.broadcast_to(chain.admitted, end),
-        is_whole=(np.arange(end)[:, None] == chain.end) & (first + np.arange(sites) == 0),
     )
+    blocks = _blocks(lengths, kernel, shift)
     parents, long_chances = _long_intervals(chain, tail, first, sites)
-    parents = parents._replace(short=parents.short * jnp.exp(shift[end:, None, None]))
-    alone = jnp.pad(chain.left, (0, chain.span), constant_values=1.0)[:, None, None]
+    # The segment itself is there from the start. If it is long, the tail holds it.
+    is_whole = (first + np.arange(sites) == 0) * 1.0
 
     def at_pole(pole: Array) -> tuple[Array, Array]:
         # A complex number is two rows, so that the products stay real.
         parts = pole + np.array([0, poles.size])
         short, opening, closing = (values[..., parts, :] for values in parents)
-        by_side = jnp.stack([short, by_end(short, end)], axis=1)
-        handed = jnp.tensordot(kernel[end:], by_side, (0, 0))
-        handed += alone[..., None] * jnp.stack([opening, closing])
-        impulse = jnp.asarray(contour.impulse(poles.size))[parts, None]
-        return _descend(lengths, rates[:sites], handed, jnp.asarray(poles)[pole], impulse)
+        short *= jnp.exp(shift[end:, None, None])
+        stack = jnp.stack([short, by_end(short, end)], axis=1)
+        whole = jnp.asarray(contour.impulse(poles.size))[parts, None] * is_whole
+        setting = _Setting(rates, opening, closing, whole, chain.end, jnp.asarray(poles)[pole])
+        return _descend(blocks, jnp.pad(stack, ((0, 1), (0, 0), (0, 0), (0, 0))), setting)
 
     together = max(
         size for size in _divisors(poles.size) if size == 1 or size * split.size <= _MOST_UNKNOWNS
@@ -94,10 +101,12 @@ def solve_band(chain: Chain, tail: Tail, time: Array, first: Any, sites: int) ->
     nothing, batches = jnp.zeros_like(split), jnp.arange(poles.size).reshape(-1, together)
     (chances, exposure), _ = jax.lax.scan(jax.checkpoint(add), (nothing, nothing), batches)
     long_exposure = Intervals(*(part[..., : poles.size, :].sum(axis=-2) for part in parents))
-    return Band(
-        long_chances._replace(short=jnp.vstack([chances, long_chances.short])),
-        long_exposure._replace(short=jnp.vstack([exposure, long_exposure.short])),
-    )
+    long_exposure = long_exposure._replace(short=long_exposure.short * jnp.exp(shift[end:, None]))
+
+    def joined(band: Array, long: Intervals) -> Intervals:
+        return Intervals(jnp.vstack([band, long.short]), long.opening, long.closing[:sites])
+
+    return Band(joined(chances, long_chances), joined(exposure, long_exposure))
 
 
 def _window(values: Array, first: Any, sites: int) -> Array:
@@ -112,7 +121,10 @@ def _divisors(number: int) -> list[int]:
 def _long_intervals(
     chain: Chain, tail: Tail, first: Any, sites: int
 ) -> tuple[Intervals, Intervals]:
-    """Those from X on: their residues as a source, and their chances at the time t."""
+    """Those from X on: their residues as a source, and their chances at the time t.
+
+    A child that starts in the window may end up to X past it, so `closing` goes that much further.
+    """
     span = chain.span
     untried = jnp.exp(-tail.times * _window(chain.rates, first - span, sites + 3 * span)[:, None])
     closers = _window(tail.right.near, first + 2 * span, sites + span)
@@ -128,59 +140,114 @@ def _long_intervals(
     opening = (
         openers * untried[2 * span :][:sites] * _window(tail.right.far, first + 2 * span, sites)
     )
-    closing = _window(tail.left.far, first - 2 * span, sites) * untried[:sites]
-    closing *= _window(tail.right.near, first, sites)
+    ends = sites + 2 * span
+    closing = _window(tail.left.far, first - 2 * span, ends) * untried[:ends]
+    closing *= _window(tail.right.near, first, ends)
     parts = [part.mT for part in (short, opening @ samples, closing @ samples)]
     return Intervals(*(p[..., :-1, :] for p in parts)), Intervals(*(p[..., -1, :] for p in parts))
 
 
 class _Lengths(NamedTuple):
-    """What each length under X needs; the fields have that axis first."""
+    """What each length under X needs; the fields have that axis first.
+
+    At the pole z, what is made is divided by z · `ageing` + `splitting`. These two stand for 1/t
+    and ψ, and add up to 1. `exposing` turns that quotient into the exposure times exp(shift).
+    """
 
     length: Array
-    kernel: Float[Array, "length child"]  # over exp(shift)
-    ahead: Float[Array, "length site"]  # the rate of the site at which the interval ends
-    scales: resolvent.Balance
-    split: Float[Array, "length site"]  # ψ over exp(shift)
+    alone: Array  # the kernel from a parent of 3a or more
+    ageing: Float[Array, "length site"]
+    splitting: Float[Array, "length site"]
+    exposing: Float[Array, "length site"]
     admitted: Array
-    is_whole: Array  # the segment itself, which is there from the start
+
+
+class _Blocks(NamedTuple):
+    """The lengths in blocks; the fields have that axis first. Kernels are over exp(shift)."""
+
+    rows: _Lengths
+    within: Float[Array, "block child parent"]  # the kernel among a block's own lengths
+    # From the stack: the sums for each of the block's lengths, and then the stack's new last row.
+    from_stack: Float[Array, "block child+1 row"]
+
+
+class _Setting(NamedTuple):
+    """What all lengths share at the pole `z`."""
+
+    rates: Float[Array, " site+X"]
+    opening: Float[Array, "part site"]  # the exposure of the parents from 3a on
+    closing: Float[Array, "part site+X"]
+    whole: Float[Array, "part site"]  # the residue of the segment itself, whose length is `end`
+    end: Any
+    z: Array
+
+
+def _blocks(lengths: _Lengths, kernel: Float[Array, "parent child"], shift: Array) -> _Blocks:
+    """The dropped parents differ only in their scale, exp(shift), which spans hundreds of decades.
+
+    So their sum is kept on the scale of the slowest of them. No weight in it is then above 1, and
+    it has the kernel of that one parent.
+    """
+    span = shift.size // 3
+    size = max(size for size in _divisors(span) if size <= _BLOCK)
+    own = np.arange(2 * span).reshape(-1, size)
+    lowest, above = own[:, :1], own[:, -1:] + 1
+    stacked = above + (np.arange(span) - above) % span
+
+    def slowest(shortest: np.ndarray) -> Array:
+        is_among = np.arange(shift.size) >= shortest
+        return jnp.argmin(jnp.where(is_among, shift, jnp.inf), axis=1, keepdims=True)
+
+    # One more than has been dropped, so that there always is one. Its sibling is out of reach too.
+    parents = jnp.hstack([stacked, slowest(above + span - 1)])
+    is_dropped = np.pad(stacked >= lowest + span, ((0, 0), (0, 1)), constant_values=True)
+    log_weights = jnp.where(is_dropped, shift[slowest(lowest + span - 1)] - shift[parents], -np.inf)
+    return _Blocks(
+        rows=jax.tree.map(lambda part: part.reshape(*own.shape, *part.shape[1:]), lengths),
+        within=kernel[own[:, None], own[..., None]],
+        from_stack=jnp.hstack(
+            [kernel[parents[:, None], own[..., None]], jnp.exp(log_weights)[:, None]]
+        ),
+    )
+
+
+def _solve_length(row: _Lengths, sums: Array, setting: _Setting) -> tuple[Array, Array]:
+    """From the two sums over the parents under 3a: the exposure, and the chance."""
+    sites, z = sums.shape[-1], setting.z
+
+    def at_end(values: Array) -> Array:
+        return jax.lax.dynamic_slice_in_dim(values, row.length, sites, axis=-1)
+
+    sharing_start = sums[0] + row.alone * setting.opening
+    sharing_end = _roll(sums[1], -row.length) + row.alone * at_end(setting.closing)
+    made = at_end(setting.rates) * sharing_start + setting.rates[:sites] * sharing_end
+    made += (row.length == setting.end) * setting.whole
+    # The complex division is spelled out: XLA's own guards against overflow, at many times the cost.
+    real, imaginary = row.ageing * z.real + row.splitting, row.ageing * z.imag
+    solved = jnp.stack([made[0] * real + made[1] * imaginary, made[1] * real - made[0] * imaginary])
+    solved = row.admitted * solved / (real * real + imaginary * imaginary)
+    chance = row.ageing * (z.real * solved[0] - z.imag * solved[1]) + (1 - row.admitted) * made[0]
+    return row.exposing * solved, chance
 
 
 def _descend(
-    lengths: _Lengths,
-    rates: Float[Array, " site"],
-    handed: Float[Array, "length side part site"],
-    z: Array,
-    impulse: Array,
+    blocks: _Blocks, stack: Float[Array, "row side part site"], setting: _Setting
 ) -> tuple[Array, Array]:
-    """One pole's share of the chances and of the exposure.
+    """One pole's share of the chances and of the exposure; the sides are by start and by end."""
+    span, size = len(stack) - 1, blocks.within.shape[-1]
 
-    `handed` holds the two sums of the formula above, from all the parents that are solved so far.
-    """
-    size = max(size for size in _divisors(len(handed)) if size <= _BLOCK)
+    def one(own: Array, given: tuple[_Lengths, Array, Array]) -> tuple[Array, Array]:
+        row, within, sums = given
+        exposure, chance = _solve_length(row, sums + jnp.tensordot(within, own, 1), setting)
+        sides = jnp.stack([exposure, _roll(exposure, row.length)])
+        return jax.lax.dynamic_update_index_in_dim(own, sides, row.length % size, 0), chance
 
-    def solve(row: _Lengths, sums: Array) -> tuple[Array, tuple[Array, Array]]:
-        made = row.ahead * sums[0] + rates * _roll(sums[1], -row.length) + row.is_whole * impulse
-        ageing = row.scales.inverse_time * z
-        solved = (
-            row.admitted * jax.lax.complex(*made) / (ageing + row.scales.rate_scale * row.split)
-        )
-        exposure = row.scales.rate_scale * jnp.stack([solved.real, solved.imag])
-        chance = (ageing * solved).real + (1 - row.admitted) * made[0]
-        return jnp.stack([exposure, _roll(exposure, row.length)]), (chance, exposure[0])
+    def next_block(stack: Array, block: _Blocks) -> tuple[Array, tuple[Array, Array]]:
+        sums, dropped = jnp.split(jnp.tensordot(block.from_stack, stack, 1), [size])
+        given = block.rows, block.within, sums
+        own, chances = jax.lax.scan(one, jnp.zeros_like(sums), given, reverse=True)
+        stack = jax.lax.dynamic_update_slice_in_dim(stack, own, block.rows.length[0] % span, 0)
+        return stack.at[span:].set(dropped), (chances, own[:, 0, 0])
 
-    def block(handed: Array, rows: _Lengths) -> tuple[Array, tuple[Array, Array]]:
-        lowest = rows.length[0]
-
-        def one(own: Array, row: _Lengths) -> tuple[Array, Any]:
-            sides, found = solve(row, own[row.length - lowest])
-            within = jax.lax.dynamic_slice_in_dim(row.kernel, lowest, size)
-            return own + within[:, None, None, None] * sides, (sides, found)
-
-        own = jax.lax.dynamic_slice_in_dim(handed, lowest, size)
-        _, (sides, found) = jax.lax.scan(one, own, rows, reverse=True)
-        return handed + jnp.tensordot(rows.kernel, sides, (0, 0)), found
-
-    blocks = jax.tree.map(lambda part: part.reshape(-1, size, *part.shape[1:]), lengths)
-    _, found = jax.lax.scan(block, handed, blocks, reverse=True)
-    return jax.tree.map(lambda part: part.reshape(len(handed), -1), found)
+    _, found = jax.lax.scan(next_block, stack, blocks, reverse=True)
+    return jax.tree.map(lambda part: part.reshape(2 * span, -1), found)

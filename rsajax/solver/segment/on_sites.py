@@ -35,6 +35,8 @@ _STRETCHES = 8
 _SURE = 100.0
 # Behind a barrier, the profile must have become this flat by the middle of its stand-in.
 _SETTLED = 1e-7
+# Ten times the imbalance that the coarsest resolution leaves; see `_is_balanced`.
+_LARGEST_IMBALANCE = 1e-5
 # The error at resolution 1, against the master equation, with a margin.
 _LEAST_ERROR = 1e-9
 
@@ -116,19 +118,39 @@ def _over_windows(
             opening=is_long @ chances.short + chances.opening,
             closing=is_long @ by_end(chances.short) + chances.closing,
         )
-        by_site = jax.tree.map(lambda v: v[overlap:], (shares, exposure.opening, exposure.closing))
+        ending = by_end(chances.short).sum(axis=0) + chances.closing
+        by_site = shares, starting - ending, exposure.opening, exposure.closing
+        by_site = jax.tree.map(lambda v: v[overlap:], by_site)
         return by_site, jnp.vstack([chances.short, chances.opening])[:, overlap:].sum(axis=1)
 
     by_site, counted = jax.lax.map(jax.checkpoint(in_window), own * jnp.arange(windows))
-    (shares, *long_gaps), counted = (
+    (shares, excess, *long_gaps), counted = (
         jax.tree.map(lambda v: v.ravel()[:sites], by_site),
         counted.sum(axis=0),
     )
     taken = shares.taken + centres.in_long_gaps(chain, *long_gaps) if are_gaps else shares.taken
     taken = jnp.where(chain.rates > 0, taken, 0.0)
     taken -= frozen(taken - jnp.clip(taken, 0, 1))  # what rounding has left outside
+    soundness = jnp.where(_is_balanced(excess, are_gaps), 1.0, jnp.nan)
+    shares, counted = jax.tree.map(lambda v: v * soundness, (shares._replace(taken=taken), counted))
     held = counted @ jnp.append(jnp.where(lengths < footprint, lengths, footprint), footprint)
-    return shares._replace(taken=taken), counted[:-1], held
+    return shares, counted[:-1], held
+
+
+def _is_balanced(excess: Float[Array, " site"], are_gaps: bool) -> Array:
+    """From the `excess` of the intervals that start at a site over those that end there.
+
+    As many start as end at any site, but for the two fixed particles. The two numbers come from
+    different parents, and near a window's edge from different windows, so this tests them all.
+    Gaps have rods between them: there only the chance of being in a gap must be a chance.
+    """
+    sites = np.arange(excess.size)
+    if are_gaps:
+        in_gap = jnp.cumsum(excess)
+        flaws = jnp.hstack([-in_gap, in_gap - 1, abs(in_gap[-1])])
+    else:
+        flaws = abs(excess - (sites == 0) + (sites == sites[-1]))
+    return jnp.max(frozen(flaws)) < _LARGEST_IMBALANCE
 
 
 def density(process: Process, state: State, time: Array, x: Float[Array, " x"]) -> Array:

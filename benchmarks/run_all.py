@@ -7,6 +7,7 @@ from pathlib import Path
 NAMES = (
     "speed",
     "lattice",
+    "landscapes",
     "closure",
     "events",
     "observables",

@@ -222,7 +222,7 @@ def _solve_length(row: _Lengths, sums: Array, setting: _Setting) -> tuple[Array,
     sharing_end = _roll(sums[1], -row.length) + row.alone * at_end(setting.closing)
     made = at_end(setting.rates) * sharing_start + setting.rates[:sites] * sharing_end
     made += (row.length == setting.end) * setting.whole
-    # The complex division is spelled out: XLA's own guards against overflow, at many times the cost.
+    # The complex division is spelled out, as XLA's own pays for guards against overflow.
     real, imaginary = row.ageing * z.real + row.splitting, row.ageing * z.imag
     solved = jnp.stack([made[0] * real + made[1] * imaginary, made[1] * real - made[0] * imaginary])
     solved = row.admitted * solved / (real * real + imaginary * imaginary)

@@ -21,12 +21,13 @@ from rsajax.solver.segment.shares import SiteShares, at_sites, covered
 from rsajax.solver.segment.site_counts import counts as counts
 from rsajax.solver.segment.tail import Tail, solve_tail
 
-RESOLUTIONS = (1.0, 2.0, 4.0)
+# The first is good to about 1e-10, so `solve` seldom needs more than two.
+RESOLUTIONS = (0.5, 1.0, 2.0, 4.0)
 # The time grows with sites × span², and the memory with the sites and with span². At these limits
 # a time takes some ten minutes, or 4 GB.
 _MOST_WORK, _MOST_SITES, _LONGEST_SPAN = 2e10, 300_000, 512
 # A window holds this many spans, and three more that it shares with the one before.
-_WINDOW_SPANS, _SMALLEST_WINDOW = 12, 1024
+_WINDOW_SPANS, _SMALLEST_WINDOW = 20, 1024
 # Sums over many sites need more poles than the infinite lattice does: those of this resolution.
 _POLE_RESOLUTION = 2.0
 # Early stretches of time: for a flat landscape, and for each step of relief.
@@ -35,8 +36,8 @@ _STRETCHES = 8
 _SURE = 100.0
 # Behind a barrier, the profile must have become this flat by the middle of its stand-in.
 _SETTLED = 1e-7
-# Ten times the imbalance that the coarsest resolution leaves; see `_is_balanced`.
-_LARGEST_IMBALANCE = 1e-5
+# See `_is_balanced`. A sound band leaves about 1e-10, even at the coarsest resolution.
+_LARGEST_IMBALANCE = 1e-7
 # The error at resolution 1, against the master equation, with a margin.
 _LEAST_ERROR = 1e-9
 

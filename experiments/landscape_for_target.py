@@ -69,6 +69,15 @@ left.set(xlabel="site $i$", ylabel="chance of a particle", ylim=(0, 0.43))
 right.set(xlabel="site $i$", ylabel="energy $U_i$ (kT)", ylim=(-4, 6.5))
 for ax in (left, right):
     ax.legend(fontsize=8, ncols=2, loc="upper center")
-header = "site target energy shortcut_energy profile shortcut_profile simulated error".split()
+header = [
+    "site",
+    "target",
+    "energy",
+    "shortcut_energy",
+    "profile",
+    "shortcut_profile",
+    "simulated",
+    "error",
+]
 columns = sites, target, *landscapes.values(), *profiles.values()
 save(figure, header, zip(*columns, *simulation.profile, *simulation.profile_error, strict=True))

@@ -1,4 +1,4 @@
-"""Run a group of experiments: `paper` (the default), `design`, `desorption` or `fit`."""
+"""Run a group of experiments: `paper` (the default), or another of the `GROUPS` below."""
 
 import os
 import subprocess
@@ -21,6 +21,7 @@ GROUPS = {
         "plateau_and_overshoot",
         "fastest_filling",
     ),
+    "segments": ("landscape_from_profile", "landscape_for_target", "mandel_q"),
     "fit": ("fit_intervals",),
     "design": (
         *("approach_to_optimum", "endless_ascent", "atlas"),

@@ -1,4 +1,4 @@
-"""The engine for a segment, or the half-line behind a barrier; docs/segments.md derives it.
+"""The engine for a segment, or the half-line behind a barrier; docs/method.md derives it.
 
 There are four ways, each a module with the engine's functions, and this file only chooses one:
 

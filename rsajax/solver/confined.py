@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax.models import Process
+from rsajax.models.interface import ends_of
 from rsajax.models.process import is_bounded
 from rsajax.solver import profiles
 from rsajax.solver.contract import ERROR_FLOOR
@@ -19,6 +20,9 @@ from rsajax.solver.interface import distance_rules
 _COUNT_TOLERANCE = 1e-7
 # With fewer particles than this, the counts' rounding would decide Mandel's Q. It tends to 0 there.
 _FEWEST_FOR_Q = 1e-5
+# Near a corner, the error of deposition's profile in the continuum changes sign from site to site
+# of its grid, so two runs may agree by chance. They are compared this many reaches away too.
+_NEIGHBOURS = np.array([0, -0.007, 0.007, -0.02, 0.02])
 
 
 class Estimate(NamedTuple):
@@ -50,8 +54,11 @@ class Confinement:
                 for states in (self.states, self.coarser)
             )
             return Estimate(fine, np.maximum(abs(fine - coarse), ERROR_FLOOR))
-        at = functools.partial(profiles.profile, self.process, self.times, x)
-        return _refined(at, CONFINED.profile_resolutions(self.process), self.tolerance)
+        has_grid = not self.process.lattice and self.process.desorption is None
+        offsets = _NEIGHBOURS * float(ends_of(self.process.model)[1]) if has_grid else np.zeros(1)
+        at = functools.partial(profiles.profile, self.process, self.times, x[..., None] + offsets)
+        found = _refined(at, CONFINED.profile_resolutions(self.process), self.tolerance)
+        return Estimate(found.value[..., 0], found.error.max(axis=-1))
 
     def occupancy(self, x: ArrayLike) -> np.ndarray:
         if not (is_bounded(self.process) and self.process.lattice):
@@ -124,6 +131,11 @@ def _refined(at: Callable[..., Any], resolutions: Sequence[float], tolerance: fl
         except ValueError:
             if len(found) + len(resolutions[index + 1 :]) < 2:
                 raise
-        if len(found) > 1 and np.max(abs(found[-1] - found[-2]), initial=0) <= tolerance:
+        if len(found) > 1 and np.max(_change(*found[-2:]), initial=0) <= tolerance:
             break
-    return Estimate(found[-1], np.maximum(abs(found[-1] - found[-2:][0]), ERROR_FLOOR))
+    return Estimate(found[-1], np.maximum(_change(found[-2:][0], found[-1]), ERROR_FLOOR))
+
+
+def _change(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """0 where both are infinite, as a profile with no core is at jamming."""
+    return abs(np.subtract(new, old, out=np.zeros(new.shape), where=new != old))

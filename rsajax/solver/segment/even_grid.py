@@ -2,31 +2,37 @@
 
 A site's weight is the mean of ω under a hat that spans its two neighbours. The error is then a
 smooth multiple of the step's square, wherever the marks fall between the sites, and two grids
-cancel it. Three things need more care:
+cancel it. Four things need more care:
 
 - The front between the lengths that have split and those that have not may be thinner than a step.
   So of each length, only the share that splits in the continuum is `admitted` to split.
-- The profile jumps with ω(x), through the particles that land next to a fixed one. Their part is
-  interpolated without that factor.
 - The first particle is counted exactly.
+- The profile jumps with ω(x), and at jamming peaks like a logarithm at contact. Both come from the
+  particles that land next to a fixed one, so those are taken from `on_panels`. That doubles the
+  time to compile. Rough runs interpolate them without the factor ω(x), and blunt the peak.
+- The profile has corners at sums of marks from an end, which the hats round off. So it is
+  interpolated from the sites on one side of a corner.
 
-Corners remain, at sums of two marks from an end. Within three steps of one, the error is of first
-order in the step.
+At resolution 1, hard rods are off by under 1e-6 per reach at one attempt a reach, and by 2e-5
+later. Two places are worse: between corners that are under nine steps apart (6e-4), and, near
+jamming, within a few steps of twice the core (6e-3), where the slope diverges. At contact itself
+the jammed profile is infinite, and the number returned is that of a point very close by.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from rsajax.models import Process
 from rsajax.models.base import LOG_ZERO, Weight
 from rsajax.models.interface import is_product, leaves_gaps, marks_of
 from rsajax.models.process import room_of
 from rsajax.solver.continuum.counts import counts
-from rsajax.solver.continuum.kinks import strongest_marks
+from rsajax.solver.continuum.kinks import Kinks, strongest_marks
 from rsajax.solver.continuum.splitting import rate_overlay, rates
 from rsajax.solver.continuum.system import System, build_system
 from rsajax.solver.contract import Effort
@@ -35,6 +41,7 @@ from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.polynomials import gauss
 from rsajax.solver.segment.band import solve_band
 from rsajax.solver.segment.chain import Chain, has_settled, window_reaches
+from rsajax.solver.segment.on_panels import beside_barrier
 from rsajax.solver.segment.shares import at_sites
 from rsajax.solver.segment.tail import solve_tail
 from rsajax.solver.sites import by_parent, scaled_splits
@@ -47,8 +54,16 @@ _SITES, _MOST_SITES = 64, 192
 _ORDER = 4
 # The grid's error is far above that of so few poles and stretches of time.
 _TIME_COUNTS, _STRETCHES = contour.time_counts(0.5), 8
+# Up to the first resolution a run is rough. Finer panels than the second gain nothing on the grid.
+_ROUGH, _FINEST_PANELS = 0.5, 2.0
 # A weight this much in the logarithm over its site's comes from a site that is all but closed.
 _LARGEST_LOG_RATIO = 100.0
+# Sites in an interpolation.
+_STENCIL = 5
+# Corners are drawn from this many of the strongest marks. Those of more would leave no room.
+_MOST_MARKS = 8
+# Once intervals of this few steps have split with this chance, the sites are too few for the crowd.
+_LEAST_SPLIT_STEPS, _LOG_CROWDED = 4, math.log(0.5)
 # Beyond this |log ψt|, the chance to have split is ψt, or 1.
 _LINEAR = 36.0
 # A long segment's stand-in must be this flat in its middle.
@@ -65,7 +80,9 @@ def check_size(process: Process, what: str) -> None:
 
 def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:
     model, reach = process.model, marks_of(process.model)[-1]
-    system = build_system(model, time, None, counts(model, 1.0).mesh_splits, every_scale=True)
+    resolution = min(effort.resolution, _FINEST_PANELS)
+    splits = counts(model, max(resolution, 1.0)).mesh_splits
+    system = build_system(model, time, None, splits, every_scale=True)
     span = min(4 * round(_SITES * effort.resolution / 4), _MOST_SITES)
     window = window_reaches(min(effort.resolution, 1.0))
     reaches = min(room_of(process).length or window, window)
@@ -77,19 +94,30 @@ def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort
     near = jnp.where(near < 0, 0.0, jnp.where(near < length / 2, near, length / 2))
     sides = jnp.stack([near, length - near])
 
-    def on_grid(steps: Array) -> tuple[Array, Array]:
-        # Both grids have the arrays of the finer one, so that they compile once.
-        return _on_grid(system, time, sides, _Grid(length / steps, steps, 2 * span, reaches))
+    stretch = _smooth_stretch(system, length, near, length / steps)
 
-    (coarse, fine), (_, settled) = jax.lax.map(on_grid, steps * np.array([1, 2]))
+    def on_grid(steps: Array) -> _OnGrid:
+        # Both grids have the arrays of the finer one, so that they compile once.
+        grid = _Grid(length / steps, steps, 2 * span, reaches)
+        return _on_grid(system, time, sides, stretch, grid)
+
+    grids = jax.lax.map(on_grid, steps * np.array([1, 2]))
+    beside, lacks_first = grids.beside, grids.is_short[:, None]
+    if resolution > _ROUGH:
+        beside = beside_barrier(system, length, time, sides.ravel(), resolution).reshape(2, -1)
+        lacks_first |= grids.is_close.any(axis=1)
+    first = _first_particle(system, time, length, sides)
+    coarse, fine = grids.rest + jnp.sum(grids.is_close * beside, axis=1) + lacks_first * first
     found = (4 * fine - coarse) / 3
     found = jnp.where(found < 0, 0.0, found)
-    # With no core, particles land without end.
     core = marks_of(model)[0]
-    found = jnp.where(jnp.isinf(time) & (core == 0), jnp.inf, found)
     is_open = (near >= core) & (x > 0) & (x < process.segment)
-    is_held = (settled | ~is_long) & (steps <= span * reaches)
-    return jnp.where(is_open, found, 0.0) * jnp.where(is_held, 1.0, jnp.nan)
+    is_held = (grids.has_settled[1] | ~is_long) & (steps <= span * reaches)
+    shortest = frozen(_LEAST_SPLIT_STEPS * length / steps)[None]
+    is_held &= _log_has_split(_log_rates(frozen(system), shortest), frozen(time))[0] < _LOG_CROWDED
+    found *= jnp.where(is_held, 1.0, jnp.nan)
+    # With no core, particles land without end.
+    return jnp.where(is_open, jnp.where(jnp.isinf(time) & (core == 0), jnp.inf, found), 0.0)
 
 
 class _Grid(NamedTuple):
@@ -99,10 +127,48 @@ class _Grid(NamedTuple):
     reaches: int  # that there is room for
 
 
+class _OnGrid(NamedTuple):
+    """The profile on one grid, in parts."""
+
+    rest: Float[Array, " x"]
+    beside: Float[Array, "side x"]  # what landed next to that side's fixed particle
+    is_close: Bool[Array, "side x"]  # if not, that is a part of the rest
+    is_short: Array  # whether the segment is so short that neither has the first particle
+    has_settled: Array  # whether the middle has become flat
+
+
+def _smooth_stretch(
+    system: System, length: Array, x: Float[Array, " x"], step: Array
+) -> Float[Array, "2 x"]:
+    """The ends of a stretch at each x in which the grid has rounded off no corner.
+
+    A sum of n marks is spread over n steps to either side. Where that leaves no room for a stencil,
+    the milder corners of three marks are put up with, and failing that all of them.
+    """
+    system, length, x, step = frozen((system, length, x, step))
+    marks = strongest_marks(system)
+    marks = Kinks(*(part[:_MOST_MARKS] for part in marks))
+    stretch = jnp.stack([jnp.zeros_like(x), jnp.full_like(x, length)])
+    lowest, highest = stretch
+    for terms in (2, 3):
+        sums = marks.sums_of(terms).places
+        corners = jnp.hstack([sums, length - sums])[:, None]
+        below = jnp.max(jnp.where(corners <= x, corners, -jnp.inf), axis=0) + terms * step
+        above = jnp.min(jnp.where(corners > x, corners, jnp.inf), axis=0) - terms * step
+        lowest, highest = jnp.maximum(lowest, below), jnp.minimum(highest, above)
+        has_room = highest - lowest > _STENCIL * step
+        stretch = jnp.where(has_room, jnp.stack([lowest, highest]), stretch)
+    return stretch
+
+
 def _on_grid(
-    system: System, time: Array, sides: Float[Array, "2 x"], grid: _Grid
-) -> tuple[Array, Array]:
-    """The profile at these distances from the two ends, and whether its middle has become flat."""
+    system: System,
+    time: Array,
+    sides: Float[Array, "side x"],
+    stretch: Float[Array, "2 x"],
+    grid: _Grid,
+) -> _OnGrid:
+    """At these distances from the two ends, interpolated from the sites within the `stretch`."""
     step, steps, span, _ = grid
     chain, log_omega = _chain(system, time, grid)
     tail = solve_tail(chain, time * step, _STRETCHES, _TIME_COUNTS)
@@ -115,33 +181,41 @@ def _on_grid(
     beside = ~is_whole @ landings + exposure.opening[0] * jnp.exp(log_omega)
     is_close = (sides < 1.5 * span * step) | (steps < 2 * span)
 
-    stencil, weights = _stencil(sides[0] / step, 1, steps - 1)
-    inner = taken[stencil] - at_sites(is_whole @ landings, stencil)
-    inner -= jnp.sum(
+    lowest, highest = frozen(stretch / step)
+    lowest, highest = jnp.maximum(jnp.ceil(lowest), 1), jnp.minimum(jnp.floor(highest), steps - 1)
+    stencil, weights = _stencil(sides[0] / step, lowest.astype(int), highest.astype(int))
+    rest = taken[stencil] - at_sites(is_whole @ landings, stencil)
+    rest -= jnp.sum(
         is_close[..., None] * at_sites(beside, jnp.stack([stencil, steps - stencil])), 0
     )
-    lowest = jnp.floor(frozen(marks_of(system.model)[0] / step)).astype(int) + 1
-    stencil, own_weights = _stencil(sides / step, lowest, steps - 1)
-    stencil = jnp.minimum(stencil, 3 * span - 1)
-    exponent = system.right_weight(sides, _piece(system, sides)).exponent[..., None]
+    return _OnGrid(
+        rest=jnp.sum(weights * rest, axis=-1) / step,
+        beside=_with_jumps(system, beside, log_omega, sides, grid) / step,
+        is_close=is_close,
+        is_short=is_whole.any(),
+        has_settled=has_settled(taken, steps // 2, span, _SETTLED),
+    )
+
+
+def _with_jumps(system: System, values: Array, log_omega: Array, x: Array, grid: _Grid) -> Array:
+    """At x, a function of the sites that is ω times a smooth one."""
+    lowest = jnp.floor(frozen(marks_of(system.model)[0] / grid.step)).astype(int) + 1
+    stencil, weights = _stencil(x / grid.step, lowest, grid.steps - 1)
+    stencil = jnp.minimum(stencil, values.size - 1)
+    exponent = system.right_weight(x, _piece(system, x)).exponent[..., None]
     ratio = jnp.exp(jnp.minimum(exponent - log_omega[stencil], _LARGEST_LOG_RATIO))
-    found = jnp.sum(weights * inner, axis=-1)
-    found += jnp.sum(is_close[..., None] * own_weights * ratio * beside[stencil], axis=(0, -1))
-    first = jnp.where(is_whole.any(), _first_particle(system, time, steps * step, sides), 0.0)
-    return found / step + first, has_settled(taken, steps // 2, span, _SETTLED)
+    return jnp.sum(weights * ratio * values[stencil], axis=-1)
 
 
-def _stencil(place: Array, lowest: Any, highest: Any) -> tuple[Array, Array]:
-    """Four sites near each place, within the bounds, and the weights of a cubic through them."""
-    first = jnp.clip(jnp.floor(frozen(place)).astype(int) - 1, lowest, highest - 3)
-    u = place - first
+def _stencil(place: Array, lowest: Array, highest: Array) -> tuple[Array, Array]:
+    """Sites near each place, within the bounds, and the weights of a polynomial through them."""
+    first = jnp.floor(frozen(place)).astype(int) - (_STENCIL - 1) // 2
+    first, offsets = jnp.clip(first, lowest, highest + 1 - _STENCIL), np.arange(_STENCIL)
     weights = [
-        -(u - 1) * (u - 2) * (u - 3),
-        3 * u * (u - 2) * (u - 3),
-        -3 * u * (u - 1) * (u - 3),
-        u * (u - 1) * (u - 2),
+        math.prod((place - first - other) / (own - other) for other in offsets if other != own)
+        for own in offsets
     ]
-    return first[..., None] + np.arange(4), jnp.stack(weights, axis=-1) / 6
+    return first[..., None] + offsets, jnp.stack(weights, axis=-1)
 
 
 def _piece(system: System, x: Array) -> Array:

@@ -53,17 +53,19 @@ def made_by(system: System, parent: Array, shift: Array, x: Array) -> Array:
     return 2 * factor * jnp.exp(jnp.minimum(exponent - shift, _LOG_LARGEST_CHANCE))
 
 
-def pointwise(system: System, state: Parents, time: Array) -> Float[Array, "node residue"]:
+def pointwise(
+    system: System, state: Parents, time: Array, followed: float = 1.0
+) -> Float[Array, "node residue"]:
     """The depositions, made right at each node and not only in sum.
 
     `evolve` treats the parents as point masses. Its sums over smooth functions are excellent, but
     the children of a point mass end sharply, and leave a ripple in the nodes' values that p(x)
     would show. Making them anew from the interpolated parents moves the ripple one generation
-    back, where it is some 30 times smaller.
+    back, where it is some 30 times smaller. `followed` is the share of the children that count.
     """
     rate, depositions = state.rates, state.depositions
     scales = resolvent.balance(time, rate.shift, rate.split)
-    handed = offspring(system, state, panel_nodes(state.edges).ravel())
+    handed = followed * offspring(system, state, panel_nodes(state.edges).ravel())
     for _ in range(_GENERATIONS):
         made = state.source + panel_weights(state.edges)[:, None] * (handed @ depositions)
         depositions = rate.split[:, None] * resolvent.exposure(scales, rate.split, None, made)

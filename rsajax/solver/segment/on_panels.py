@@ -85,17 +85,36 @@ def least_error(process: Process, resolution: float) -> float:
     return _LEAST_ERROR / resolution**4
 
 
-def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
-    model, length, every_scale = process.model, jnp.asarray(process.segment), effort.every_scale
-    on_line = line_counts(model, effort.resolution)
-    panels = on_line.panels + math.ceil(_MORE_PANELS * effort.resolution)
-    system = build_system(model, time, size, on_line.mesh_splits, every_scale=every_scale)
-    edges = segment_grid(system, length, time, panels, every_scale=every_scale)
+class _Descent(NamedTuple):
+    """The descendants of a whole segment. The rows are the nodes, and then the segment itself."""
+
+    edges: Float[Array, " panels+1"]
+    lengths: Float[Array, " row"]
+    rows: Rates
+    exposure: Float[Array, "row residue"]
+    source: Float[Array, "node residue"]
+
+    @property
+    def rates(self) -> Rates:
+        return Rates(*(part[:-1] for part in self.rows))
+
+    @property
+    def depositions(self) -> Float[Array, "node residue"]:
+        return (self.exposure * self.rows.split[:, None])[:-1]
+
+
+def _descend(
+    system: System, length: Array, time: Array, effort: Effort, followed: float = 1.0
+) -> _Descent:
+    """`followed` is the share of the children that count."""
+    panels = line_counts(system.model, effort.resolution).panels
+    panels += math.ceil(_MORE_PANELS * effort.resolution)
+    edges = segment_grid(system, length, time, panels, every_scale=effort.every_scale)
 
     # The last row is the whole segment, which is nobody's child.
     y = unfused(jnp.append(panel_nodes(edges), length))
     rows = rates(system, rate_overlay(system), y)
-    handed = children(system, edges, y, rows)
+    handed = followed * children(system, edges, y, rows)
     rate, whole = (Rates(*(part[which] for part in rows)) for which in (slice(-1), slice(-1, None)))
 
     poles = contour.time_counts(effort.resolution).poles
@@ -104,7 +123,32 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     source = handed[-1][:, None] * empty
     scales = resolvent.balance(time, rate.shift, rate.split)
     exposure = resolvent.exposure(scales, rate.split, handed[:-1], source)
-    total = jnp.sum(jnp.vstack([exposure, empty])[:, :poles], axis=1)  # the real parts
+    return _Descent(edges, y, rows, jnp.vstack([exposure, empty]), source)
+
+
+def _in_all(residues: Float[Array, "row residue"]) -> Float[Array, " row"]:
+    return contour.unpack(residues).real.sum(axis=1)
+
+
+def beside_barrier(
+    system: System, length: Array, time: Array, x: Float[Array, " x"], resolution: float
+) -> Float[Array, " x"]:
+    """The density of the particles, but the first, that landed at x next to the fixed one at 0.
+
+    Each leaves a new leftmost interval x, which is the left one of its parent's two children. So
+    those intervals obey the equation of all intervals, with half of the children.
+    """
+    leftmost = _descend(system, length, time, Effort(resolution, every_scale=True), followed=0.5)
+    depositions = jax.checkpoint(lambda: pointwise(system, leftmost, time, followed=0.5))()
+    return offspring(system, leftmost, x) @ _in_all(depositions) / 2
+
+
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+    model, length = process.model, jnp.asarray(process.segment)
+    on_line = line_counts(model, effort.resolution)
+    system = build_system(model, time, size, on_line.mesh_splits, every_scale=effort.every_scale)
+    descent = _descend(system, length, time, effort)
+    y, rows, total = descent.lengths, descent.rows, _in_all(descent.exposure)
     at_first = jnp.where(length > system.footprint, system.footprint, length)
     coverage, number_density = (at_first + total @ rows.gain) / length, total @ rows.split / length
 
@@ -124,12 +168,12 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
         number_density=fits * number_density,
         effective_size=system.effective_size,
         system=system._replace(model=None),  # type: ignore[arg-type]
-        edges=edges,
-        rates=rate,
-        depositions=exposure * rate.split[:, None],
-        source=source,
-        whole_shift=whole.shift[0],
-        whole_exposure=empty[0],
+        edges=descent.edges,
+        rates=descent.rates,
+        depositions=descent.depositions,
+        source=descent.source,
+        whole_shift=rows.shift[-1],
+        whole_exposure=descent.exposure[-1],
     )
 
 

@@ -128,3 +128,46 @@ def test_the_slope_and_the_curvature_in_the_length_hold_at_a_resonance():
         return jax.jit(lambda length: jnp.array(jax.jvp(with_slope, (length,), (1.0,))))(5.0)
 
     assert with_derivatives(landed).ravel() == approx(with_derivatives(exact).ravel(), abs=1e-7)
+
+
+def graded(end):
+    """A Gauss rule from 0 to `end` whose cells shrink towards 0."""
+    edges = end * np.append(0, np.geomspace(1e-12, 1, 40))
+    nodes, weights = np.polynomial.legendre.leggauss(14)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
+
+
+def rods_at(x, length, t):
+    """The profile of unit rods, within 3 of both ends. The two sides of x are independent."""
+    s, ds = graded(min(t, 1e10))
+
+    def is_free(x):
+        # Nothing has landed under x, or one rod has, v + 1 before x, and nothing after it.
+        empty, (v, dv) = np.exp(-(x - 1) * s), graded(max(x - 2, 0))
+        return empty + (np.exp(-np.outer(s, v)) - empty[:, None]) / (x - 1 - v) @ dv
+
+    return is_free(x) * is_free(length - x) @ ds
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("length", "t", "x", "tolerance"),
+    [
+        (3.5, inf, [1.001, 1.02, 1.2, 1.499, 1.501, 2.499], 1e-8),  # the peak at contact
+        (4.6, 1.0, [1.7, 1.99, 2.0, 2.01, 2.3, 2.6], 2e-6),  # corners at 2 and 2.6
+        (5.3, inf, [2.31, 2.4, 2.5, 2.65, 2.8, 2.99], 2e-5),
+    ],
+)
+def test_the_profile_of_rods_has_its_closed_form(length, t, x, tolerance):
+    expected = [rods_at(each, length, t) for each in x]
+    found = rsa.profile(on(ROD, length), t, x, resolution=0.75)
+    assert found == approx(expected, abs=tolerance)
+
+
+@pytest.mark.slow
+def test_nothing_lands_off_the_segment_in_a_core_or_before_the_start():
+    x = [-1, 0, 0.5, 1.2, 1.9, 3]
+    assert not rsa.profile(on(ROD, 1.9), inf, x, resolution=0.75).any()
+    assert not rsa.profile(on(ROD, 5.0), 0.0, x, resolution=0.75).any()
+    assert rsa.profile(on(ROD, 2.5), inf, x, resolution=0.75) == approx([0, 0, 0, 2, 0, 0])

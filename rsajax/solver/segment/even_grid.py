@@ -46,8 +46,9 @@ from rsajax.solver.segment.shares import at_sites
 from rsajax.solver.segment.tail import solve_tail
 from rsajax.solver.sites import by_parent, scaled_splits
 
-# The work grows with the cube of the resolution, so `solve` tries these two only.
-RESOLUTIONS = (0.75, 1.5)
+# `solve` tries these two only: the second takes seconds for each time, and the work grows with the
+# cube of the resolution. They are far enough apart to show an error of first order.
+RESOLUTIONS = (0.55, 1.0)
 # Sites in a reach on the coarser grid, at resolution 1, and at most.
 _SITES, _MOST_SITES = 64, 192
 # Gauss nodes on each cell between the sites and the edges of the model's mesh.

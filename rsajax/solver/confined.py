@@ -23,6 +23,8 @@ _FEWEST_FOR_Q = 1e-5
 # Near a corner, the error of deposition's profile in the continuum changes sign from site to site
 # of its grid, so two runs may agree by chance. They are compared this many reaches away too.
 _NEIGHBOURS = np.array([0, -0.007, 0.007, -0.02, 0.02])
+# Against the closed form for rods, the error reached 1.03 times that difference.
+_MARGIN = 2.0
 
 
 class Estimate(NamedTuple):
@@ -55,10 +57,11 @@ class Confinement:
             )
             return Estimate(fine, np.maximum(abs(fine - coarse), ERROR_FLOOR))
         has_grid = not self.process.lattice and self.process.desorption is None
-        offsets = _NEIGHBOURS * float(ends_of(self.process.model)[1]) if has_grid else np.zeros(1)
+        offsets, margin = (_NEIGHBOURS, _MARGIN) if has_grid else (np.zeros(1), 1.0)
+        offsets = offsets * float(ends_of(self.process.model)[1])
         at = functools.partial(profiles.profile, self.process, self.times, x[..., None] + offsets)
         found = _refined(at, CONFINED.profile_resolutions(self.process), self.tolerance)
-        return Estimate(found.value[..., 0], found.error.max(axis=-1))
+        return Estimate(found.value[..., 0], margin * found.error.max(axis=-1))
 
     def occupancy(self, x: ArrayLike) -> np.ndarray:
         if not (is_bounded(self.process) and self.process.lattice):

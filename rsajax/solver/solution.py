@@ -84,7 +84,11 @@ class Solution(Shown):
         return self._confinement.profile(x).value
 
     def profile_error(self, x: ArrayLike) -> np.ndarray:
-        """An estimate of the absolute error of each entry of `profile`."""
+        """An estimate of the absolute error of each entry of `profile`.
+
+        It does not hold at contact itself for hard cores jammed in the continuum, where the true
+        profile is infinite.
+        """
         return self._confinement.profile(x).error
 
     def occupancy(self, x: ArrayLike) -> np.ndarray:

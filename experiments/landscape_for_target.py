@@ -14,7 +14,7 @@ import rsajax as rsa
 
 MODEL, TIME, MOLECULES = rsa.Exponential(stiffness=0.5, core=0, reach=12), 1.0, 20_000
 PEAKS, WIDTH, FILLING = np.array([9, 18, 28, 40, 54, 70, 89]), 1.2, 0.9
-LARGEST_ENERGY = 5.0
+ENERGIES = -3.0, 8.0  # the range that is allowed, in kT
 sites = np.arange(1, 101)
 bumps = np.exp(-(((sites - PEAKS[:, None]) / WIDTH) ** 2) / 2)
 target = FILLING * np.sum(bumps / bumps.sum(axis=1, keepdims=True), axis=0)
@@ -40,7 +40,7 @@ def objective(energies: np.ndarray) -> tuple[float, np.ndarray]:
 
 def shortcut(level: float) -> np.ndarray:
     """The landscape that would do, but for a constant, if the particles ignored each other."""
-    return np.clip(level - np.log(target), -LARGEST_ENERGY, LARGEST_ENERGY)
+    return np.clip(level - np.log(target), *ENERGIES)
 
 
 level = scipy.optimize.minimize_scalar(lambda level: objective(shortcut(level))[0], bounds=(-6, 3))
@@ -49,8 +49,8 @@ found = scipy.optimize.minimize(
     shortcut(level.x),
     jac=True,
     method="L-BFGS-B",
-    bounds=scipy.optimize.Bounds(-LARGEST_ENERGY, LARGEST_ENERGY),
-    options={"maxiter": 200, "maxcor": 40},
+    bounds=scipy.optimize.Bounds(*ENERGIES),
+    options={"maxiter": 100, "maxcor": 40},
 )
 print(f"{found.nfev} gradients: {found.message}")
 landscapes = {"designed": found.x, "minus the log of the target": shortcut(level.x)}
@@ -65,8 +65,8 @@ for (name, energies), style in zip(landscapes.items(), ("C0-", "C1--"), strict=T
     left.plot(sites, profiles[name], style, linewidth=1.2, label=name)
     right.plot(sites, energies, style, linewidth=1.2, label=name)
 left.plot(sites, simulation.profile[0], "C0.", markersize=4, label="designed, simulated")
-left.set(xlabel="site $i$", ylabel="chance of a particle", ylim=(0, 0.43))
-right.set(xlabel="site $i$", ylabel="energy $U_i$ (kT)", ylim=(-4, 6.5))
+left.set(xlabel="site $i$", ylabel="chance of a particle", ylim=(0, 0.46))
+right.set(xlabel="site $i$", ylabel="energy $U_i$ (kT)", ylim=(-3.5, 9.5))
 for ax in (left, right):
     ax.legend(fontsize=8, ncols=2, loc="upper center")
 header = [

@@ -14,6 +14,7 @@ from rsajax.design import optimizers
 from rsajax.design.families import Family
 from rsajax.design.problem import Problem
 from rsajax.design.quasi_newton import is_settled, quasi_newton
+from rsajax.models.interface import is_staged
 
 # Updates between two returns to Python, where progress is shown and Ctrl-C is heard.
 _CHUNK = 10
@@ -104,8 +105,9 @@ def advance(
         return Climbers(point, state, best)
 
     def update_all(climbers: Climbers) -> Climbers:
-        # Under vmap the closure could not skip the steps that lie past the horizon.
-        if problem.is_on_closure:
+        # Under vmap the closure could not skip the steps that lie past the horizon, nor a stage
+        # the work that it does not need.
+        if problem.is_on_closure or is_staged(jax.eval_shape(family.build, climbers.point[0])):
             return jax.lax.map(update, climbers)
         return jax.vmap(update)(climbers)
 

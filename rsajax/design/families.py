@@ -146,7 +146,7 @@ class _Knots(Family):
         return models.PiecewiseLinear(x, falling_energies(point[: count + 1], self.cap))
 
 
-class _Levels(Family):
+class Levels(Family):
     """For a lattice, where marks have no gradient: the roots of the drops, with `marks` fixed."""
 
     kind: type[Model]
@@ -228,7 +228,7 @@ def family_of(model: Model, cap: Any, lattice: bool = False) -> tuple[Family, np
         )
     if lattice and kind in (models.PiecewiseLinear, models.Staircase, models.Mixture):
         drops = np.maximum(_drops(_levels(model)), _OPEN_DROP)
-        return _Levels(kind, np.asarray(marks_of(model)), cap), roots_of_drops(drops, cap)
+        return Levels(kind, np.asarray(marks_of(model)), cap), roots_of_drops(drops, cap)
     if kind is models.PiecewiseLinear:
         roots = roots_of_drops(_drops(model.energies), cap)  # type: ignore[attr-defined]
         return _Knots(start, end, cap), np.concatenate([roots, roots_of_widths(widths)])

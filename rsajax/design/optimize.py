@@ -14,19 +14,29 @@ from rsajax.design import deadline
 from rsajax.design.ascent import DEFAULT_OPTIMIZER
 from rsajax.design.desorption import DesorptionSearch
 from rsajax.design.families import Steps, family_of, sites_of
+from rsajax.design.feed_search import FeedSearch, WholeFeedSearch
 from rsajax.design.limits import limit_of, why_none_is_best
 from rsajax.design.monitor import monitoring
 from rsajax.design.optimizers import check_optimizer
 from rsajax.design.problem import Problem, Searcher
-from rsajax.design.request import check_method, checked_cap, checked_goal, start_of, with_leaving
+from rsajax.design.request import (
+    check_method,
+    checked_cap,
+    checked_goal,
+    checked_stages,
+    start_of,
+    with_leaving,
+)
 from rsajax.design.result import Design, Interrupted
+from rsajax.design.schedule_search import ScheduleSearch
 from rsajax.design.search import StaircaseSearch
 from rsajax.design.site_search import SiteSearch
 from rsajax.design.size_search import SizeSearch
 from rsajax.design.valuing import run_and_value
 from rsajax.design.within_family import FamilyAscent
+from rsajax.design.within_stages import StagesAscent
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, is_product, leaves_gaps
+from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps
 from rsajax.models.process import as_process, with_model
 from rsajax.solver.interface import ERROR_FLOOR, can_cascade, prepare
 
@@ -51,6 +61,7 @@ def optimize(
     horizon: float | None = None,
     target: float | None = None,
     steps: int | None = None,
+    stages: int | None = None,
     max_energy: float | None = None,
     size: float | None = None,
     objective: Callable[[Model], Array] | None = None,
@@ -65,12 +76,15 @@ def optimize(
 
     Give `core` and `reach` to search all potentials, `smallest` and `largest` to search all
     size distributions, or a `model` or a `Process` to ascend within its family with its ends fixed.
+    A `Schedule` or a `Feed` ascends in each of its stages, and in its switches.
 
     Args:
         horizon: the time T at which a design is judged; may be `inf`.
         target: in place of `horizon`, a coverage to reach in the shortest time.
         steps: the most steps that the staircase may have. For sizes, it asks for point
             masses alone, and at most one more than this.
+        stages: the most stages of a design that changes in time. For sizes it is a `Feed`. For
+            potentials it is a `Schedule`, which needs `size`; `steps` is then for each stage.
         max_energy: a cap on V, in kT.
         size: a fixed footprint to measure the coverage with, in place of σ.
         objective: a differentiable function of the model, of order 1, to maximise in place
@@ -102,8 +116,11 @@ def optimize(
             "reach must be above a whole distance of at least 1 and at least core, or there is "
             "nothing to design on a lattice"
         )
+    stages = checked_stages(stages, process, model is None, size, steps)
+    # Nothing proves that φ_opt bounds a design that changes in time.
+    is_in_time = is_staged(start) or (stages is not None and (stages > 1 or leaves_gaps(start)))
     limit = limit_of(process)
-    is_bound = stays and size is None and is_product(start)
+    is_bound = stays and size is None and is_product(start) and not is_in_time
     horizon, target = checked_goal(horizon, target, limit if is_bound else 1.0, objective)
     cap = checked_cap(max_energy, start)
     seed, iterations = _checks.as_count("seed", seed, 0), _checks.as_count("iterations", iterations)
@@ -121,11 +138,12 @@ def optimize(
         size=None if size is None else float(footprint),
         max_energy=None if cap is None else float(cap),
         steps=None if steps is None else int(steps),
+        stages=stages,
         target=target,
         lattice=process.lattice,
     )
     is_free = all(x is None for x in (model, steps, cap, size, objective))
-    if horizon == math.inf and stays and is_free:
+    if horizon == math.inf and stays and is_free and not is_in_time:
         return dataclasses.replace(request, note=why_none_is_best(process))
 
     if target is not None:
@@ -140,14 +158,21 @@ def optimize(
     )
 
     def searcher_for(problem: Problem) -> Searcher:
+        if is_in_time and stages is not None:
+            return _search_in_time(problem, start, cap, steps, stages, iterations, seed)
         if model is None:
             return _search_from_ends(problem, start, cap, steps, iterations, seed)
-        family, point = family_of(start, cap, process.lattice)
+        return ascent_for(problem)
+
+    def ascent_for(problem: Problem) -> FamilyAscent:
         method = DEFAULT_OPTIMIZER if optimizer is None else optimizer
+        if is_staged(start):
+            return StagesAscent(problem, start, cap, method, iterations)
+        family, point = family_of(start, cap, process.lattice)
         return FamilyAscent(problem, family, point, cap, method, iterations)
 
     if optimizer is not None:
-        check_optimizer(optimizer, family_of(start, cap, process.lattice)[1].size)
+        check_optimizer(optimizer, ascent_for(problem).point.size)
     with monitoring(progress) as monitor:
         if stays:
             design = run_and_value(searcher_for(problem), request, high, monitor)
@@ -182,3 +207,19 @@ def _search_from_ends(
     if family.as_sizes and steps is None and problem.objective is None:
         return SizeSearch(problem, family, iterations, seed)
     return StaircaseSearch(problem, family, steps, iterations, seed)
+
+
+def _search_in_time(
+    problem: Problem,
+    start: Model,
+    cap: Any,
+    steps: int | None,
+    stages: int,
+    iterations: int,
+    seed: int,
+) -> Searcher:
+    if not leaves_gaps(start):
+        return ScheduleSearch(problem, start, cap, steps, stages, iterations, seed)
+    low, high = map(float, ends_of(start))
+    search = WholeFeedSearch if problem.setting.lattice else FeedSearch
+    return search(problem, low, high, stages, iterations, seed)

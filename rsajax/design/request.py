@@ -9,12 +9,14 @@ from rsajax import _checks
 from rsajax.design.limits import require_endless
 from rsajax.design.valuing import TIE
 from rsajax.models import Mixture, Model, PowerLawSizes, Process, Staircase
-from rsajax.models.interface import ends_of, is_product, leaves_gaps
+from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps, require_footprint
 from rsajax.models.process import as_process, settings_of
 from rsajax.theory.kmers import whole
 
 # More steps than this take minutes a round, and gain under 1e-7.
 _MOST_STEPS = 32
+# A search with more stages than this would take hours: of a feed, and of potentials.
+_MOST_SIZES, _MOST_POTENTIALS = 128, 16
 
 
 def start_of(
@@ -92,3 +94,42 @@ def check_method(model: Any, steps: Any, optimizer: Any, objective: Any) -> None
             raise ValueError(f"optimizer must be like optax.adam(0.05), got {optimizer!r}")
     if objective is not None and not callable(objective):
         raise ValueError(f"objective must be a function of the model, got {objective!r}")
+
+
+def checked_stages(
+    stages: Any, process: Process, from_ends: bool, size: Any, steps: Any
+) -> int | None:
+    """`stages` as a count. Also refuses what a design that changes in time cannot have."""
+    start = process.model
+    if (stages is not None or is_staged(start)) and process.desorption is not None:
+        raise ValueError(
+            "desorption must be left out of a design in stages, as the solver has no answer for "
+            "both at once; simulate has"
+        )
+    if stages is None:
+        require_footprint(start, size)
+        return None
+    if not from_ends:
+        raise ValueError(
+            "stages is for the search from ends; to ascend in a model's own family, give a "
+            "Schedule or a Feed with the stages that you want"
+        )
+    stages = _checks.as_count("stages", stages)
+    if stages > (most := _MOST_SIZES if leaves_gaps(start) else _MOST_POTENTIALS):
+        raise ValueError(f"stages must be at most {most}, got {stages}")
+    if not leaves_gaps(start):
+        if stages > 1 and size is None:
+            raise ValueError(
+                "size is needed for more than one stage: potentials that change have no single "
+                "effective size. Give the length that a particle covers, as size=..."
+            )
+        if stages > 1 and steps is not None and process.lattice:
+            raise ValueError(
+                "steps must be left out with stages on a lattice, where each stage has an energy "
+                "for every site"
+            )
+    elif steps is not None:
+        raise ValueError("steps must be left out for a feed, which has one size in each stage")
+    elif ends_of(start)[0] == 0:
+        raise ValueError("smallest must be above 0 for a feed, as a stage may have that size")
+    return stages

@@ -24,16 +24,17 @@ class Design(Shown):
 
     Attributes:
         model: the design. None only for an infinite horizon, where no design is the best.
+            With `stages`, it is a `Feed` or a `Schedule` of at most that many.
         horizon: the time at which it is judged; with a target, the time at which it is met.
         coverage: φ at the horizon, from a finer grid than the search used.
         error: an estimate of the absolute error of `coverage`.
         limit: φ_opt for these ends, which bounds φ when the footprint is σ, but not for a kernel.
-            NaN with desorption, where there is no such bound.
+            No feed is known to pass it. NaN with desorption, where there is no such bound.
         history: the best value of the objective so far, after each update.
         optimality: the first-order check, `.gain` per kT at `.x`; None if it was not made.
         finished: False if the search was interrupted.
         note: what else the reader of these numbers should know, or "".
-        seed, size, max_energy, steps, target: as they were given.
+        seed, size, max_energy, steps, stages, target: as they were given.
         process: the design in the process for which it was made.
         lattice: True if that is on a lattice, as `limit` then is, also where there is no model.
         confirmation: with desorption and a finite horizon, `coverage` is the closure's, which is
@@ -58,6 +59,7 @@ class Design(Shown):
     process: Process | None = None
     lattice: bool = False
     confirmation: Confirmation | None = None
+    stages: int | None = None
 
     def __post_init__(self) -> None:
         if self.process is None and self.model is not None:

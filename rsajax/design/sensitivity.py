@@ -15,7 +15,7 @@ from rsajax.design import corners
 from rsajax.design.families import sites_of
 from rsajax.design.limits import require_endless
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, leaves_gaps
+from rsajax.models.interface import ends_of, is_staged, leaves_gaps
 from rsajax.models.process import span_of, with_model
 from rsajax.models.raised import Raised, RaisedSites
 from rsajax.models.sampling import Sampled
@@ -100,7 +100,7 @@ def sensitivity(
     distribution, V stands for −log of the cumulative distribution. This function is eager.
 
     On a lattice it is ∂φ/∂V(x), per kT, at the whole x from the core to below the reach.
-    A `Kernel` has no V, and is refused.
+    A `Kernel` has no V, and a `Schedule` or a `Feed` no single one, so they are refused.
 
     With desorption it is exact at t = inf. At a finite t it is the closure's, and so approximate,
     and is for the lattice only.
@@ -109,6 +109,11 @@ def sensitivity(
         raise TypeError("sensitivity is eager: under a transformation, differentiate coverage")
     process, footprint, _ = prepare(model, size)
     require_endless(process, "sensitivity")
+    if is_staged(process.model):
+        raise ValueError(
+            f"model must not change in time: a {type(process.model).__name__} has no one V(x) to "
+            "vary. jax.grad of coverage gives the derivatives in every stage and switch"
+        )
     time, x = _checks.as_number("t", t), _checks.as_float("x", x)
     start, end = map(float, ends_of(process.model))
     inside = Rule("x", f"lie from {start:g} to {end:g}", x, (x >= start) & (x <= end))

@@ -10,7 +10,7 @@ from rsajax.design import deadline
 from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Searcher
 from rsajax.design.result import REPORT_RESOLUTION, UNFINISHED, Design
-from rsajax.models import Process
+from rsajax.models import Feed, Process
 from rsajax.solver import coverage
 from rsajax.solver.interface import ERROR_FLOOR
 
@@ -24,6 +24,10 @@ TIE = 10 * _TOLERANCE
 _DRIFTS = (
     "At an infinite horizon steeper repulsion goes on gaining, so this is where the ascent "
     "stopped, not an optimum."
+)
+_NO_HURRY = (
+    "At an infinite horizon a stage can run until it jams, so no switches are the best. Later "
+    "ones than these gain next to nothing, and far earlier ones lose little: give a finite horizon."
 )
 _FULL = "The line is full to within the error, so many designs tie. Give a target to rank them."
 
@@ -63,6 +67,8 @@ def run_and_value(searcher: Searcher, request: Design, reach: float, monitor: Mo
     note = _FULL if value > 1 - TIE else ""
     if horizon == math.inf and request.max_energy is None:
         note = _DRIFTS
+    if horizon == math.inf and isinstance(model, Feed):
+        note = _NO_HURRY
     return dataclasses.replace(
         request,
         model=model,

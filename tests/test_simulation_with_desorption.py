@@ -11,6 +11,7 @@ import rsajax as rsa
 from rsajax.models.sampling import Sampled
 from rsajax.simulation import turnover
 from rsajax.simulation.landing import PotentialLanding
+from rsajax.simulation.tables import Law
 
 ROWS = json.loads((DATA / "processes.json").read_text())["cases"]
 ROWS = [
@@ -128,7 +129,7 @@ def test_the_errors_of_n_and_of_the_coverage_agree_for_unit_rods(process, replic
 
 def test_the_trial_foresees_the_events_of_a_longer_run():
     tables = PotentialLanding(Sampled(RODS.model)).tables()
-    load = turnover.foresee(tables, 0.2, 200.0, np.array([1e9]))
+    load = turnover.foresee([Law(tables)], 0.2, 200.0, np.array([1e9]))
     assert load.events == approx(2 * 0.2 * 1e9 * 0.5702, rel=0.02)
 
 

@@ -9,6 +9,7 @@ from support import approx
 import rsajax as rsa
 from rsajax.models.sampling import Sampled
 from rsajax.simulation.census import particles_on_a_ring
+from rsajax.simulation.course import Stage
 from rsajax.simulation.landing import PotentialLanding, SizeLanding
 
 UNIFORM = rsa.Histogram([0, 1], [1])
@@ -46,7 +47,8 @@ def test_a_late_run_that_fits_is_not_refused():
 )
 def test_the_trial_run_foretells_the_count(model, kind, time):
     count = 1000 * rsa.simulate(model, time, length=1000, replicas=8).number_density[0]
-    assert particles_on_a_ring(kind(Sampled(model)), time, 1000.0) == approx(count, rel=0.1)
+    stages = [Stage(kind(Sampled(model)))]
+    assert particles_on_a_ring(stages, time, 1000.0) == approx(count, rel=0.1)
 
 
 def test_a_histogram_whose_first_bins_are_empty_jams():

@@ -1,44 +1,61 @@
 """How many particles a run will hold, found before it starts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from rsajax.simulation.landing import Landing
+from rsajax.simulation.course import Stage
 
 # The trial run follows this many intervals at once, which counts to within some 15%.
 _FOLLOWED = 16384
 
 
-def density_ceiling(landing: Landing, time: float) -> float:
-    """Roughly the most particles per length, from the interval y with ψ(y) t = 1.
+def density_ceiling(stages: Sequence[Stage], time: float) -> float:
+    """Roughly the most particles per length, from the interval y with ψ(y) t = 1 in any stage.
 
     Longer intervals have mostly been split, so the particles of a potential lie about y apart.
     Particles with sizes of their own take up most of the line themselves, and where those sizes
     reach 0 the ceiling is too high by a power of the time.
     """
-    y = landing.least + np.geomspace(1e-14, 1e14, 600) * landing.reach
-    acted = landing.mean_wait(y) <= min(time, np.finfo(float).max)
-    return 1.5 / y[np.argmax(acted)] if acted.any() else 0.0
+    shortest, excess = np.inf, np.geomspace(1e-14, 1e14, 600)
+    for landing, end in stages:
+        y = landing.least + excess * landing.reach
+        acted = landing.mean_wait(y) <= min(time, end, np.finfo(float).max)
+        shortest = y.min(where=acted, initial=shortest)
+    return 1.5 / shortest
 
 
-def particles_on_a_ring(landing: Landing, time: float, length: float) -> float:
+def particles_on_a_ring(stages: Sequence[Stage], time: float, length: float) -> float:
     """The mean count at `time`, from a trial run whose cost does not grow with that count.
 
     Each split adds one particle and makes two intervals, which form the next generation. When
-    a generation is too large, a random sample of it goes on, and stands for the whole.
+    a generation is too large, a random sample of it goes on, and stands for the whole. So does a
+    sample of the intervals that outlast a stage.
     """
     random, time = np.random.default_rng(0), min(time, np.finfo(float).max)
-    y, made = np.full(_FOLLOWED, length), np.zeros(_FOLLOWED)
+    y, start = np.full(_FOLLOWED, length), 0.0
     particles, weight = 1.0, 1 / _FOLLOWED
-    while y.size:
-        is_open = y > landing.least
-        y, made = y[is_open], made[is_open]
-        arrival = made + random.standard_exponential(y.size) * landing.mean_wait(y)
-        y, arrival = y[arrival <= time], arrival[arrival <= time]
-        particles += weight * y.size
-        left, size = landing.split(y, random)
-        y, made = np.append(left, y - left - size), np.tile(arrival, 2)
-        if y.size > _FOLLOWED:
-            weight *= y.size / _FOLLOWED
-            kept = random.choice(y.size, _FOLLOWED, replace=False)
-            y, made = y[kept], made[kept]
+    for landing, end in stages:
+        made, lasting, weights = np.full(y.size, start), [], []
+        while y.size:
+            is_open = y > landing.least
+            waits = random.standard_exponential(is_open.sum()) * landing.mean_wait(y[is_open])
+            arrival = np.full(y.size, np.inf)
+            arrival[is_open] = made[is_open] + waits
+            splits = arrival <= min(time, end)
+            lasting.append(y[~splits])
+            weights.append(np.full(lasting[-1].size, weight))
+            y, arrival = y[splits], arrival[splits]
+            particles += weight * y.size
+            left, size = landing.split(y, random)
+            y, made = np.append(left, y - left - size), np.tile(arrival, 2)
+            if y.size > _FOLLOWED:
+                weight *= y.size / _FOLLOWED
+                kept = random.choice(y.size, _FOLLOWED, replace=False)
+                y, made = y[kept], made[kept]
+        # Even steps through the summed weights lose no variety, however many stages follow.
+        sums = np.concatenate(weights).cumsum()
+        weight, start = sums[-1] / _FOLLOWED, end
+        steps = weight * (np.arange(_FOLLOWED) + random.random())
+        y = np.concatenate(lasting)[np.searchsorted(sums[:-1], steps)]
     return particles

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsajax.simulation.landing import Landing
+from rsajax.simulation.course import Course
 from rsajax.simulation.rings import Rings, Snapshot, Snapshots
 
 # Fewer rings than this give a poor standard error, so they are cut into blocks. Correlations
@@ -20,7 +20,7 @@ class Errors(NamedTuple):
 
 def standard_errors(
     rings: Rings | Snapshots,
-    landing: Landing,
+    course: Course,
     time: float,
     coverages: np.ndarray,
     densities: np.ndarray,
@@ -29,16 +29,16 @@ def standard_errors(
     if time == 0:
         return Errors(0.0, 0.0)
     density, total = densities.mean(), rings.length * rings.replicas
-    fitting = rings.length / max(landing.reach, 1 / max(density, 1e-300)) / _BLOCK_SPACINGS
+    fitting = rings.length / max(course.reach, 1 / max(density, 1e-300)) / _BLOCK_SPACINGS
     blocks = min(int(fitting), 4 * _ENOUGH_SAMPLES // rings.replicas)
     samples = np.stack([coverages, densities])
     if rings.replicas < _ENOUGH_SAMPLES and blocks > 1:
         snapshots = (rings.at(ring, time) for ring in range(rings.replicas))
-        samples = np.hstack([_by_block(one, rings.length, landing, blocks) for one in snapshots])
+        samples = np.hstack([_by_block(one, rings.length, course, blocks) for one in snapshots])
     if samples.shape[1] == 1 or density == 0:
         # With no scatter to go by: particles that land independently, which scatter the most.
         error = float(np.sqrt(max(density * total, 1))) / total
-        return Errors(landing.size * error, error)
+        return Errors(course.size * error, error)
     errors = samples.std(axis=1, ddof=1) / np.sqrt(samples.shape[1])
     if rings.lattice and not (time == np.inf and density == 1):
         # Rings can agree exactly, where an empty site is too rare to have shown up in any.
@@ -46,7 +46,7 @@ def standard_errors(
     return Errors(*errors.tolist())
 
 
-def _by_block(ring: Snapshot, length: float, landing: Landing, blocks: int) -> np.ndarray:
+def _by_block(ring: Snapshot, length: float, course: Course, blocks: int) -> np.ndarray:
     """The coverage and the number density of equal arcs of one ring, from running totals."""
     if ring.centres.size == 0:
         return np.zeros((2, blocks))
@@ -56,5 +56,5 @@ def _by_block(ring: Snapshot, length: float, landing: Landing, blocks: int) -> n
         totals = np.append(0, of_intervals.cumsum())
         return np.diff(np.interp(arcs, np.append(ring.centres, arcs[-1]), totals)) * blocks / length
 
-    uncovered = np.maximum(ring.intervals - landing.footprint, 0)
+    uncovered = np.maximum(ring.intervals - course.footprint, 0)
     return np.stack([1 - per_length(uncovered), per_length(np.ones(uncovered.size))])

@@ -28,7 +28,6 @@ class Landing(abc.ABC):
     least: float  # no shorter interval ever splits
     free: float  # from this length on, ψ(y) = y − `excluded`
     excluded: float
-    footprint: float  # an interval y leaves (y − footprint)₊ uncovered
 
     def mean_wait(self, y: np.ndarray) -> np.ndarray:
         """1/ψ(y), for y above `least`; infinite where nothing can land."""
@@ -64,6 +63,31 @@ class Landing(abc.ABC):
         """Refuse a time by which a line that never jams is cut too finely to be followed."""
 
 
+class RodLanding(Landing):
+    """Rods of one size in empty gaps, on the line or the lattice: a stage of a `Feed`.
+
+    It needs no table, so that hundreds of stages cost nothing to set up.
+    """
+
+    def __init__(self, size: float, lattice: bool) -> None:
+        self.reach = self.size = size
+        self.least = self.free = self.excluded = size - lattice
+        self._lattice = lattice
+
+    def _log_rate(self, y: np.ndarray) -> np.ndarray:
+        return np.log(y - self.excluded)
+
+    def split(self, y: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        left = random.random(y.size) * (y - self.excluded)
+        return np.floor(left) if self._lattice else left, np.full(y.size, self.size)
+
+    def first_size(self, count: int, random: np.random.Generator) -> np.ndarray:
+        return np.full(count, self.size)
+
+    def require_an_end(self, until: float) -> None:
+        """Rods of one size always jam."""
+
+
 class LineLanding(Landing):
     """On the continuous line, where ω is a chain of exponentials."""
 
@@ -78,7 +102,7 @@ class SizeLanding(LineLanding):
 
     def __init__(self, omega: Sampled) -> None:
         super().__init__(omega)
-        self.least, self.free, self.excluded, self.footprint = self.core, self.reach, self.size, 0
+        self.least, self.free, self.excluded = self.core, self.reach, self.size
         cells = self.cells
         ends = cells.level + cells.slope * np.append(np.diff(cells.edges), 0)
         self._log_cumulative = np.maximum.accumulate(np.minimum(ends, 0))
@@ -124,7 +148,7 @@ class PotentialLanding(LineLanding):
 
     def __init__(self, omega: Sampled) -> None:
         super().__init__(omega)
-        self.free, self.excluded, self.footprint = 2 * self.reach, 2 * self.size, self.size
+        self.free, self.excluded = 2 * self.reach, 2 * self.size
         self.least = min(2 * self.core + 1e-11 * self.reach, self.free)
         self._rows = self._log_rates = np.array([self.least, self.free])
         self._cumulative, self._shapes = np.zeros(0), np.zeros((0, 3))

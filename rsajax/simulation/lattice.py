@@ -38,7 +38,7 @@ class LatticeSizeLanding(SiteLanding):
     def __init__(self, omega: Sampled) -> None:
         super().__init__(omega)
         self.least, self.free = omega.core - 1, self.reach
-        self.excluded, self.footprint = self.size - 1, 0
+        self.excluded = self.size - 1
         self._log_rates = np.logaddexp.accumulate(self._log_weights)
         self._log_cumulative = np.maximum.accumulate(np.minimum(self._log_weights, 0))
 
@@ -73,7 +73,7 @@ class LatticeLanding(SiteLanding):
         super().__init__(omega)
         self._nearest = max(int(np.ceil(omega.core)), 1)
         self.least, self.free = 2 * self._nearest - 1, 2 * self.reach
-        self.excluded, self.footprint = 2 * self.size - 1, self.size
+        self.excluded = 2 * self.size - 1
         self._tabulate(omega)
 
     def split(self, y: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

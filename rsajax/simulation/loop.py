@@ -33,7 +33,13 @@ PARTICLE = np.dtype(
 )
 VACANT = -1
 STATE = np.dtype(
-    [("clock", float), ("count", np.int64), ("departures", np.int64), ("vacant", np.int64)]
+    [
+        ("clock", float),
+        ("count", np.int64),
+        ("departures", np.int64),
+        ("vacant", np.int64),
+        ("is_stale", np.int64),  # 1 after a switch, until all rates are those of the new stage
+    ]
 )
 # The uniform numbers that one event may use: for its wait, its slot, and three for its place.
 DRAWS = 5
@@ -61,7 +67,9 @@ def _first_above(rising: np.ndarray, value: float, low: int, high: int) -> int:
 
 @_inlined
 def _weight(edges: np.ndarray, level: np.ndarray, slope: np.ndarray, y: float) -> float:
-    """ω(y), for y within reach."""
+    """ω(y), for y within reach. It can be under the core only if that has grown at a switch."""
+    if y < edges[0]:
+        return 0.0
     cell = _first_above(edges, y, 1, edges.size) - 1
     return math.exp(level[cell] + slope[cell] * (y - edges[cell]))
 
@@ -127,6 +135,7 @@ def _scan(
 @_compiled
 def advance(
     tables: Tables,
+    pairs: np.ndarray,
     walls: Walls,
     desorption: float,
     length: float,
@@ -144,7 +153,7 @@ def advance(
     edges, level, slope, below = tables.edges, tables.level, tables.slope, tables.below
     rows, log_rates, row_starts = tables.rows, tables.log_rates, tables.row_starts
     cumulative, shapes, lattice = tables.cumulative, tables.shapes, tables.lattice
-    boosts, pairs, has_landscape = walls.boosts, walls.pairs, walls.boosts.size > 0
+    boosts, has_landscape = walls.boosts, walls.boosts.size > 0
 
     def landing_rate(start: float, y: float) -> float:
         if y <= tables.least:
@@ -216,6 +225,13 @@ def advance(
         occupy(wall * walls.segment)
         join(wall, (wall + 1) % walls.number, walls.segment)
         _set_rate(tree, wall, particles[wall]["landing"])
+
+    if state["is_stale"]:
+        state["is_stale"] = 0
+        for slot in range(particles.size):
+            if particles[slot]["left"] != VACANT:
+                join(slot, particles[slot]["right"], particles[slot]["interval"])
+                refresh(slot)
 
     used = 0
     while used + DRAWS <= draws.size and state["count"] < particles.size:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsajax.simulation.landing import Landing
+from rsajax.simulation.course import Course
 from rsajax.simulation.rings import Snapshot, Sorted, index_of
 
 # In the continuum a profile has this many bins a reach, but from the second figure to the third.
@@ -58,7 +58,7 @@ class Molecules:
 
     def __init__(
         self,
-        landing: Landing,
+        course: Course,
         lattice: bool,
         length: float,
         replicas: int,
@@ -69,7 +69,7 @@ class Molecules:
         """`kept` has an entry for each of `times`, or where nothing leaves, only the latest."""
         self.lattice, self.length, self.replicas = lattice, length, replicas
         self.is_half_line = is_half_line
-        self._landing, self._kept, self._times = landing, kept, times
+        self._course, self._kept, self._times = course, kept, times
         self._fills_sites = lattice and kept[-1].size is not None
         margin = length / 4 if is_half_line else 0.0
         self._margin = math.floor(margin) if lattice else margin
@@ -102,7 +102,7 @@ class Molecules:
 
     def means(self, time: float) -> Means:
         """Over the whole of a segment, or over the bulk of a half-line."""
-        placed, half = self.placed(time), self._landing.footprint / 2
+        placed, half = self.placed(time), self._course.footprint / 2
         low, high = self._margin, self.length - self._margin
         starts, ends = self._intervals(placed, self.replicas)
         uncovered = np.maximum(np.minimum(ends - half, high) - np.maximum(starts + half, low), 0)
@@ -117,14 +117,14 @@ class Molecules:
             error = self._error(scatter, of_a_particle, time)
             return Estimate(np.maximum(samples.mean(), 0) / (high - low), error / (high - low))
 
-        return Means(per_length(covered, min(self._landing.size, high)), per_length(counts, 1.0))
+        return Means(per_length(covered, min(self._course.size, high)), per_length(counts, 1.0))
 
     @functools.cached_property
     def x(self) -> np.ndarray:
         extent = self.length / 2 if self.is_half_line else self.length
         if self.lattice:
             return np.arange(1.0, math.floor(extent) + (self._fills_sites or self.is_half_line))
-        bins = round(_BINS_PER_REACH * extent / self._landing.reach)
+        bins = round(_BINS_PER_REACH * extent / self._course.reach)
         bins = min(max(bins, _FEWEST_BINS), _MOST_BINS)
         return (np.arange(bins) + 0.5) * (extent / bins)
 
@@ -187,7 +187,7 @@ class Molecules:
 
     def _sizes(self, placed: Placed) -> np.ndarray:
         if placed.size is None:
-            return np.broadcast_to(self._landing.size, placed.position.shape)
+            return np.broadcast_to(self._course.size, placed.position.shape)
         return placed.size
 
     def _intervals(self, placed: Placed, replicas: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,14 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rsajax.models import Process
-from rsajax.models.sampling import Sampled
-from rsajax.simulation.landing import Landing
+from rsajax.simulation.course import Course
 
 
 class Request(NamedTuple):
     process: Process
-    omega: Sampled
-    landing: Landing
+    course: Course
     times: np.ndarray  # distinct and rising
     length: float | None  # None for the default
     replicas: int  # on a segment, 0 for the default

@@ -31,6 +31,7 @@ class Simulation(Shown):
         error: the standard error of each coverage.
         number_density: particles per unit length, or per site.
         number_density_error: the standard error of each number density.
+        size: the footprint that the coverage was measured with, if one was given.
     """
 
     model: Model
@@ -44,6 +45,7 @@ class Simulation(Shown):
     _rings: Rings | Snapshots | Molecules
     process: Process = None  # type: ignore[assignment]
     number_density_error: np.ndarray = None  # type: ignore[assignment]
+    size: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "process", self.process or Process(self.model))
@@ -66,7 +68,7 @@ class Simulation(Shown):
 
     @property
     def sizes(self) -> list[np.ndarray]:
-        """The size of each of `positions`: its own, or the effective size of a potential."""
+        """The size of each of `positions`: its own, or for a potential its footprint or σ."""
         return self._rings.sorted.sizes
 
     @property
@@ -200,7 +202,8 @@ class Simulation(Shown):
         if self.process.segment is not None:
             replicas = f"{self.replicas:,} molecule{'s' * (self.replicas > 1)}"
             replicas += "" if is_bounded(self.process) else f" of {extent}, measured in the bulk"
-        run = (replicas, in_words(self.process), f"seed {self.seed}")
+        footprint = "" if self.size is None else f"footprint {self.size:.8g}"
+        run = (replicas, in_words(self.process), footprint, f"seed {self.seed}")
         return [*tables, ", ".join(filter(None, run))]
 
     def _table(self, columns: dict[str, Estimate]) -> Table:

@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsajax.models.interface import stages_of
 from rsajax.models.sampling import Sampled
 from rsajax.simulation import census, limits
 from rsajax.simulation.deposition import split_all
-from rsajax.simulation.landing import PotentialLanding
-from rsajax.simulation.lattice import LatticeLanding
 from rsajax.simulation.molecules import Molecules, Placed
 from rsajax.simulation.request import Request
 from rsajax.simulation.rings import Snapshots
@@ -64,7 +63,7 @@ def fill_molecules(request: Request) -> Molecules:
             )
         return _filled(request, segment)
 
-    reach = request.landing.reach
+    reach = request.course.reach
     length = float(_HALF_LINE_REACHES * reach) if request.length is None else request.length
     needed = _FEWEST_REACHES * reach
     while length >= needed:
@@ -112,9 +111,7 @@ def _filled(request: Request, length: float) -> Molecules:
         )
     is_half_line, kept = bool(process.segment == np.inf), plan.fill(replicas)
     kept_at = None if stays else times
-    return Molecules(
-        request.landing, process.lattice, length, replicas, is_half_line, kept, kept_at
-    )
+    return Molecules(request.course, process.lattice, length, replicas, is_half_line, kept, kept_at)
 
 
 def _default_replicas(plan: _Plan, seen: float) -> int:
@@ -124,15 +121,15 @@ def _default_replicas(plan: _Plan, seen: float) -> int:
 
 
 def _by_splitting(request: Request, length: float) -> _Plan:
-    landing, lattice, until = request.landing, request.process.lattice, request.times[-1]
-    has_sizes = request.omega.leaves_gaps
+    course, lattice, until = request.course, request.process.lattice, request.times[-1]
+    has_sizes = course.has_sizes
 
     def fill(replicas: int) -> list[Placed]:
         # The molecules lie along one axis, a length apart, so that a place names its molecule.
         starts = 2 * length * np.arange(replicas)
         empty = np.stack([starts, np.full(replicas, length), np.zeros(replicas)])
         random, batches, landed = np.random.default_rng(request.seed), [np.zeros((3, 0))], 0
-        for batch in split_all(landing, empty, until, lattice, random):
+        for batch in split_all(course, empty, until, lattice, random):
             batches.append(np.stack([batch.place, batch.arrival, batch.size]))
             landed += batch.place.size
             limits.require_few(landed)
@@ -145,22 +142,27 @@ def _by_splitting(request: Request, length: float) -> _Plan:
             position += 1  # rods have the sites 1 … L
         return [Placed(molecule, position, arrival[order], size[order] if has_sizes else None)]
 
-    return _Plan(census.particles_on_a_ring(landing, until, length) - 1, 0.0, fill)
+    return _Plan(census.particles_on_a_ring(course.stages, until, length) - 1, 0.0, fill)
 
 
 def _by_events(request: Request, length: float) -> _Plan:
     from rsajax.simulation import turnover  # loads Numba
 
-    process, landing = request.process, request.landing
-    assert isinstance(landing, PotentialLanding | LatticeLanding)
+    process, course = request.process, request.course
     stays = process.desorption is None
     desorption, times = (0.0, request.times[-1:]) if stays else (process.desorption, request.times)
-    law, walls = (landing.tables(), float(desorption)), Walls(segment=length)
+    laws, walls = turnover.laws_of(course), Walls(segment=length)
     if process.landscape is not None:
-        walls = _with_landscape(walls, request.omega, np.asarray(process.landscape), times[-1])
+        energies = np.asarray(process.landscape)
+        walls = walls._replace(boosts=np.append(0, np.exp(-energies)))
+        laws = [
+            law._replace(pairs=_pair_rates(Sampled(model), energies, min(law.end, times[-1])))
+            for law, model in zip(laws, stages_of(process.model), strict=False)
+        ]
+    rules = laws, float(desorption)
 
-    tried = min(math.ceil(_TRIAL_REACHES * landing.reach / length), _CHAIN_PARTICLES)
-    load = turnover.foresee(*law, tried * length, times, walls._replace(number=tried))
+    tried = min(math.ceil(_TRIAL_REACHES * course.reach / length), _CHAIN_PARTICLES)
+    load = turnover.foresee(*rules, tried * length, times, walls._replace(number=tried))
     events, particles = load.events * length, load.particles * length
     intervals = particles / times.size + 1
     work = events
@@ -169,10 +171,8 @@ def _by_events(request: Request, length: float) -> _Plan:
 
     def fill(replicas: int) -> list[Placed]:
         each = max(min(int(_CHAIN_PARTICLES / intervals), replicas // _FEWEST_CHAINS), 1)
-        chains = Snapshots(
-            each * length, -(-replicas // each), landing.size, process.lattice, times
-        )
-        turnover.fill(*law, chains, request.seed, events * replicas, walls._replace(number=each))
+        chains = Snapshots(each * length, -(-replicas // each), course.size, process.lattice, times)
+        turnover.fill(*rules, chains, request.seed, events * replicas, walls._replace(number=each))
 
         def cut(time: float) -> Placed:
             centres = [chains.centres(chain, time) for chain in range(chains.replicas)]
@@ -187,7 +187,7 @@ def _by_events(request: Request, length: float) -> _Plan:
     return _Plan(particles, work, fill)
 
 
-def _with_landscape(walls: Walls, omega: Sampled, energies: np.ndarray, until: float) -> Walls:
+def _pair_rates(omega: Sampled, energies: np.ndarray, until: float) -> np.ndarray:
     logs = omega.at_sites()
     if omega.is_product:
         pairs = np.add.outer(logs, logs)
@@ -203,4 +203,4 @@ def _with_landscape(walls: Walls, omega: Sampled, energies: np.ndarray, until: f
             f"times must be at most {_LATEST_TIME:g} on this landscape, as some rates of landing "
             f"are under exp({_LOG_SLOWEST:g}); an energy of inf closes a site for good"
         )
-    return walls._replace(pairs=np.exp(pairs), boosts=np.append(0, np.exp(-energies)))
+    return np.exp(pairs)

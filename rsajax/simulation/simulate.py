@@ -1,6 +1,5 @@
 """`simulate`: checks the request, fills the replicas, and takes means and standard errors."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +7,12 @@ from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax.models import Model, Process
+from rsajax.models.interface import ends_of, is_product, leaves_gaps, require_footprint
 from rsajax.models.process import as_process, checked_process
-from rsajax.models.sampling import Sampled
 from rsajax.simulation import census, limits
+from rsajax.simulation.course import Course, course_of
 from rsajax.simulation.deposition import deposit
 from rsajax.simulation.errors import standard_errors
-from rsajax.simulation.kernels import KernelLanding
-from rsajax.simulation.landing import Landing, PotentialLanding, SizeLanding
-from rsajax.simulation.lattice import LatticeLanding, LatticeSizeLanding
 from rsajax.simulation.molecules import Molecules
 from rsajax.simulation.request import Request
 from rsajax.simulation.result import Simulation
@@ -63,6 +60,7 @@ def simulate(
     length: float | None = None,
     replicas: int = _USUAL_REPLICAS,
     seed: int = 0,
+    size: float | None = None,
 ) -> Simulation:
     """Monte Carlo of the particles themselves. It shares only the model with `solve`.
 
@@ -87,17 +85,20 @@ def simulate(
             many molecules as take a few seconds, from 32 to 100,000. All may hold 1e8 particles
             together; with desorption, each counts once for each of the times.
         seed: the same seed and arguments give the same result.
+        size: a footprint to use in place of the effective size σ. For potentials only, and needed
+            for a `Schedule` of them.
     """
     process = as_process(model)
-    omega = Sampled(process.model)
-    if _checks.is_traced(process):
-        raise TypeError("this function is eager: it needs a process with concrete values")
+    if _checks.is_traced(process, size):
+        raise TypeError("this function is eager: it needs a model with concrete values")
     process = checked_process(process)[0]  # it may have been changed since it was built
+    size = _checked_size(process.model, size)
     times = _checks.as_times("times", times)
     on_rings, is_left_out = process.segment is None, replicas is _USUAL_REPLICAS
     replicas, seed = _checks.as_count("replicas", replicas), _checks.as_count("seed", seed, 0)
     if length is not None:
-        length = _checked_length(length, omega.reach if on_rings else 0.0, process.lattice)
+        reach = float(ends_of(process.model)[1]) if on_rings else 0.0
+        length = _checked_length(length, reach, process.lattice)
     distinct, index = np.unique(times, return_inverse=True)
     has_snapshots = on_rings and process.desorption is not None
     most_tallies = _MOST_SNAPSHOTS if has_snapshots else limits.MOST_TALLIES
@@ -108,13 +109,8 @@ def simulate(
             "times must be finite with desorption: particles never stop leaving and landing. "
             "`solve` gives the equilibrium exactly, at the time inf"
         )
-    landing = _landing_for(omega, process.lattice)
-    landing.require_an_end(distinct[-1])
-    landing.require_true_waits(distinct)
-    if landing.size <= 0:
-        raise ValueError("model attracts so strongly that its effective size is negative")
 
-    request = Request(process, omega, landing, distinct, length, replicas, seed)
+    request = Request(process, course_of(process, distinct, size), distinct, length, replicas, seed)
     if on_rings:
         found = _on_rings(request)
     else:
@@ -131,6 +127,7 @@ def simulate(
         _rings=found.replicas,
         process=process,
         number_density_error=found.number_density_error[index],
+        size=size,
     )
 
 
@@ -144,24 +141,24 @@ def _on_rings(request: Request) -> _Found:
     run = _irreversible if request.process.desorption is None else _with_desorption
     rings, coverages, counts = run(request)
     columns = zip(request.times, coverages, counts / rings.length, strict=True)
-    errors = np.array([standard_errors(rings, request.landing, *column) for column in columns])
+    errors = np.array([standard_errors(rings, request.course, *column) for column in columns])
     densities = counts.sum(axis=1) / (rings.length * rings.replicas)
     return _Found(rings, coverages.mean(axis=1), errors[:, 0], densities, errors[:, 1])
 
 
 def _irreversible(request: Request) -> _Run:
-    process, omega, landing, times, length, replicas, seed = request
+    process, course, times, length, replicas, seed = request
     if length is None:
-        length = _default_length(omega, process.lattice, landing, times[-1])
+        length = _default_length(process, course, times[-1])
     # The ceiling costs nothing, and spares most requests the trial run.
-    if replicas * length * census.density_ceiling(landing, times[-1]) > limits.MOST_PARTICLES:
-        limits.require_few(replicas * census.particles_on_a_ring(landing, times[-1], length))
+    if replicas * length * census.density_ceiling(course.stages, times[-1]) > limits.MOST_PARTICLES:
+        limits.require_few(replicas * census.particles_on_a_ring(course.stages, times[-1], length))
 
-    rings = Rings(length, replicas, None if omega.leaves_gaps else landing.size, process.lattice)
+    rings = Rings(length, replicas, None if course.has_sizes else course.size, process.lattice)
     covered, counts = np.zeros((2, times.size * replicas))
     particles = 0
-    for batch in deposit(landing, rings, times[-1], np.random.default_rng(seed)):
-        rings.batches.append(batch[: 3 if omega.leaves_gaps else 2])
+    for batch in deposit(course, rings, times[-1], np.random.default_rng(seed)):
+        rings.batches.append(batch[: 3 if course.has_sizes else 2])
         tally = np.searchsorted(times[:-1], batch.arrival) * replicas + rings.ring_of(batch.place)
         np.add.at(covered, tally, batch.gain)
         np.add.at(counts, tally, 1.0)
@@ -174,35 +171,37 @@ def _irreversible(request: Request) -> _Run:
 def _with_desorption(request: Request) -> _Run:
     from rsajax.simulation import turnover  # loads Numba
 
-    process, _, landing, times, length, replicas, seed = request
-    assert isinstance(landing, PotentialLanding | LatticeLanding)
-    tables, desorption = landing.tables(), float(process.desorption)
-    shortest = float(_FEWEST_REACHES * landing.reach)
-    load = turnover.foresee(tables, desorption, shortest, times)
+    process, course, times, length, replicas, seed = request
+    laws, desorption = turnover.laws_of(course), float(process.desorption)
+    shortest = float(_FEWEST_REACHES * course.reach)
+    load = turnover.foresee(laws, desorption, shortest, times)
     if length is None:
-        affordable = _DEFAULT_EVENTS / max(load.events, load.particles, 1e-300) / landing.reach
+        affordable = _DEFAULT_EVENTS / max(load.events, load.particles, 1e-300) / course.reach
         reaches = max(round(min(affordable, _DEFAULT_REACHES), -2), _FEWEST_REACHES)
-        length = float(reaches * landing.reach)
+        length = float(reaches * course.reach)
     extent = length * replicas
     limits.require_few_events(load.events * extent)
     limits.require_few_kept(load.particles * extent)
 
-    rings = Snapshots(length, replicas, landing.size, process.lattice, times)
-    turnover.fill(tables, desorption, rings, seed, load.events * extent)
+    rings = Snapshots(length, replicas, course.size, process.lattice, times)
+    turnover.fill(laws, desorption, rings, seed, load.events * extent)
     coverages, counts = np.zeros((2, times.size, replicas))
     for row, ring in np.ndindex(counts.shape):
         intervals = rings.at(ring, times[row]).intervals
-        coverages[row, ring] = min(np.minimum(intervals, landing.footprint).sum() / length, 1)
+        coverages[row, ring] = min(np.minimum(intervals, course.footprint).sum() / length, 1)
         counts[row, ring] = intervals.size
     return _Run(rings, coverages, counts)
 
 
-def _landing_for(omega: Sampled, lattice: bool) -> Landing:
-    if omega.leaves_gaps:
-        return LatticeSizeLanding(omega) if lattice else SizeLanding(omega)
-    if lattice:
-        return LatticeLanding(omega)
-    return PotentialLanding(omega) if omega.is_product else KernelLanding(omega)
+def _checked_size(model: Model, size: float | None) -> float | None:
+    require_footprint(model, size)
+    if size is None:
+        return None
+    if leaves_gaps(model):
+        raise ValueError("size applies to potentials only: a hard particle covers its own size")
+    footprint = _checks.as_number("size", size)
+    _checks.enforce([_checks.positive("size", footprint)])
+    return float(footprint)
 
 
 def _checked_length(length: float, reach: float, lattice: bool) -> float:
@@ -214,10 +213,10 @@ def _checked_length(length: float, reach: float, lattice: bool) -> float:
     return float(ring)
 
 
-def _default_length(omega: Sampled, lattice: bool, landing: Landing, until: float) -> float:
-    reach = float(math.ceil(omega.reach)) if lattice else omega.reach
-    if omega.is_product and not lattice:
+def _default_length(process: Process, course: Course, until: float) -> float:
+    reach = float(course.reach)
+    if is_product(process.model) and not process.lattice:
         return _DEFAULT_REACHES * reach
-    particles = census.particles_on_a_ring(landing, until, _DEFAULT_REACHES * reach)
+    particles = census.particles_on_a_ring(course.stages, until, _DEFAULT_REACHES * reach)
     reaches = min(_DEFAULT_REACHES * _DEFAULT_PARTICLES / particles, _DEFAULT_REACHES)
     return max(round(reaches, -2), _FEWEST_REACHES) * reach

@@ -32,13 +32,20 @@ class Tables(NamedTuple):
     shapes: np.ndarray  # on the line, each entry's start, width and rise of the log density
 
 
+class Law(NamedTuple):
+    """What holds during one stage."""
+
+    tables: Tables
+    end: float = np.inf
+    pairs: np.ndarray = np.zeros((0, 0))  # on a landscape, Ω at the distances 0 … reach each side
+
+
 class Walls(NamedTuple):
     """Fixed particles that cut a ring into molecules, and the landscape on each."""
 
     number: int = 0
     segment: float = 0.0  # the distance between them
     boosts: np.ndarray = np.zeros(0)  # exp(−U) at the sites 0 … L − 1; empty without a landscape
-    pairs: np.ndarray = np.zeros((0, 0))  # with one, Ω at the distances 0 … reach on either side
 
 
 NO_WALLS = Walls()

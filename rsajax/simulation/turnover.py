@@ -3,7 +3,7 @@
 import contextlib
 import os
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
@@ -11,8 +11,11 @@ import numpy as np
 from tqdm import tqdm
 
 from rsajax.simulation import limits, loop
+from rsajax.simulation.course import Course
+from rsajax.simulation.landing import PotentialLanding
+from rsajax.simulation.lattice import LatticeLanding
 from rsajax.simulation.rings import Snapshots
-from rsajax.simulation.tables import NO_WALLS, Tables, Walls
+from rsajax.simulation.tables import NO_WALLS, Law, Walls
 
 # The compiled loop returns after this many draws, a few milliseconds, which lets Ctrl-C through.
 _BATCH = 32768
@@ -20,6 +23,14 @@ _FIRST_SLOTS, _MOST_SLOTS = 16, 2**24  # doubled whenever they are full; the mos
 # A trial run ends after this many events, a tenth of a second.
 _TRIAL_EVENTS = 400_000
 _SECONDS_BEFORE_PROGRESS, _SECONDS_BETWEEN_REPORTS = 1.0, 0.05
+
+
+def laws_of(course: Course) -> list[Law]:
+    laws = []
+    for landing, end in course.stages:
+        assert isinstance(landing, PotentialLanding | LatticeLanding)
+        laws.append(Law(landing.tables(), end))
+    return laws
 
 
 class Draws:
@@ -44,13 +55,14 @@ class Ring:
 
     def __init__(
         self,
-        tables: Tables,
+        laws: Sequence[Law],
         desorption: float,
         length: float,
         draws: Draws,
         walls: Walls = NO_WALLS,
     ) -> None:
-        self._law, self._draws = (tables, walls, desorption, length), draws
+        self._laws, self._stage = laws, 0
+        self._setting, self._draws = (walls, desorption, length), draws
         self._walls = walls.number
         self._particles, self._tree = np.zeros(0, loop.PARTICLE), np.zeros(0)
         self._state = np.zeros(1, loop.STATE)
@@ -76,8 +88,16 @@ class Ring:
         while self.clock < until:
             if self.count + self._walls >= self._particles.size:
                 self._add_slots()
-            before, arrays = self.events, (self._particles, self._tree, self._state)
-            self._draws.discard(loop.advance(*self._law, *arrays, self._draws.unused(), until))
+            if self.clock >= self._laws[self._stage].end:
+                # Just after the switch, even where a wait is lost in rounding beside it.
+                self._state["clock"], self._state["is_stale"] = np.nextafter(self.clock, np.inf), 1
+                self._stage += 1
+                continue
+            tables, end, pairs = self._laws[self._stage]
+            before, draws = self.events, self._draws.unused()
+            arrays = self._particles, self._tree, self._state, draws
+            used = loop.advance(tables, pairs, *self._setting, *arrays, min(until, end))
+            self._draws.discard(used)
             yield self.events - before
 
     def present(self, field: str) -> np.ndarray:
@@ -112,14 +132,18 @@ class Load(NamedTuple):
 
 
 def foresee(
-    tables: Tables, desorption: float, length: float, times: np.ndarray, walls: Walls = NO_WALLS
+    laws: Sequence[Law],
+    desorption: float,
+    length: float,
+    times: np.ndarray,
+    walls: Walls = NO_WALLS,
 ) -> Load:
     """The load, from a trial on one short ring.
 
     If the trial ends early, particles are taken to go on leaving, and being replaced, as they
     did in its second half.
     """
-    ring, particles = Ring(tables, desorption, length, Draws(0), walls), 0
+    ring, particles = Ring(laws, desorption, length, Draws(0), walls), 0
     halfway, departed = 0.0, 0
     for index, time in enumerate(times.tolist()):
         for _ in ring.run(time):
@@ -135,7 +159,7 @@ def foresee(
 
 
 def fill(
-    tables: Tables,
+    laws: Sequence[Law],
     desorption: float,
     rings: Snapshots,
     seed: int,
@@ -144,7 +168,7 @@ def fill(
 ) -> None:
     """Fill `rings` with their snapshots, unless the load turns out to be over the limits."""
     extent = rings.length * rings.replicas
-    reports = _turn_over(tables, desorption, rings, seed, expected_events, walls)
+    reports = _turn_over(laws, desorption, rings, seed, expected_events, walls)
     with contextlib.closing(reports):  # a refusal stops the rings at once
         for so_far in reports:
             if so_far.events * extent > limits.OVERRUN * limits.MOST_EVENTS:
@@ -153,7 +177,7 @@ def fill(
 
 
 def _turn_over(
-    tables: Tables,
+    laws: Sequence[Law],
     desorption: float,
     rings: Snapshots,
     seed: int,
@@ -168,7 +192,7 @@ def _turn_over(
     abandoned = threading.Event()  # on Ctrl-C, or when the caller finds the load too great
 
     def run(index: int) -> tuple[list[np.ndarray], np.ndarray]:
-        ring = Ring(tables, desorption, rings.length, Draws([seed, index]), walls)
+        ring = Ring(laws, desorption, rings.length, Draws([seed, index]), walls)
         centres, kept = [], 0
         for time in rings.times.tolist():
             for _ in ring.run(time):

@@ -128,7 +128,8 @@ def _both_passes(process: Process, log_activities: Array, footprint: Array) -> _
         _, found = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, log_activities[1:])
         return jax.tree.map(jnp.append, _Pass(0.0, 0.0, 0.0, 0.0, 0.0, 1.0), found)  # type: ignore[arg-type]
 
-    return jax.lax.map(one_pass, jnp.stack([log_activities, log_activities[::-1]]))
+    # Both go through one loop, as a step costs as much to start as to compute.
+    return jax.vmap(one_pass)(jnp.stack([log_activities, log_activities[::-1]]))
 
 
 def _occupied(process: Process, log_activities: Array, passes: _Pass) -> Float[Array, " site"]:

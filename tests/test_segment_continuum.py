@@ -3,6 +3,7 @@
 import json
 from math import exp, inf, log
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -171,3 +172,23 @@ def test_nothing_lands_off_the_segment_in_a_core_or_before_the_start():
     assert not rsa.profile(on(ROD, 1.9), inf, x, resolution=0.75).any()
     assert not rsa.profile(on(ROD, 5.0), 0.0, x, resolution=0.75).any()
     assert rsa.profile(on(ROD, 2.5), inf, x, resolution=0.75) == approx([0, 0, 0, 2, 0, 0])
+
+
+@pytest.mark.slow
+def test_solve_counts_jammed_rods_within_its_error():
+    mean = (11 - 4 * log(2)) / 3  # of two or three rods
+    solution = rsa.solve(on(ROD, 5.0), inf)
+    error = abs(solution.counts[0, :5] - [0, 0, 3 - mean, mean - 2, 0])
+    assert error.max() <= solution.counts_error.max() < 1e-6
+
+
+@pytest.mark.slow
+def test_the_profile_has_slopes_at_the_start_and_at_jamming():
+    # On a segment under 3 one rod lands, anywhere in L − 2, by the time t with 1 − exp(−(L − 2)t).
+    def profile(length, t):
+        process = eqx.tree_at(lambda process: process.segment, on(ROD, 2.5), length)
+        return rsa.profile(process, t, 1.2, resolution=0.25)
+
+    slope = jax.jit(lambda at, direction: jax.jvp(profile, at, direction)[1])
+    assert slope((2.5, 0.0), (0.0, 1.0)) == approx(1, abs=1e-6)
+    assert slope((2.5, inf), (1.0, 0.0)) == approx(-4, abs=1e-6)

@@ -18,6 +18,8 @@ from rsajax.solver.interface import distance_rules
 
 # Chances are refined to the tolerance, but not below this: each finer run costs several times more.
 _COUNT_TOLERANCE = 1e-7
+# Deposition's counts in the continuum hold 1e-8 at the second of these, and are dear beyond.
+_COUNT_RESOLUTIONS = (0.5, 1.0, 2.0)
 # With fewer particles than this, the counts' rounding would decide Mandel's Q. It tends to 0 there.
 _FEWEST_FOR_Q = 1e-5
 # Near a corner, the error of deposition's profile in the continuum changes sign from site to site
@@ -42,6 +44,10 @@ class Confinement:
         self.states, self.coarser = states, coarser
         self._latest: tuple[np.ndarray, Estimate] | None = None
 
+    @property
+    def _is_on_panels(self) -> bool:
+        return not self.process.lattice and self.process.desorption is None
+
     def profile(self, x: ArrayLike) -> Estimate:
         x = np.array(_checks.as_float("x", x), ndmin=1)
         _checks.enforce(distance_rules(self.process, x))
@@ -56,8 +62,7 @@ class Confinement:
                 for states in (self.states, self.coarser)
             )
             return Estimate(fine, np.maximum(abs(fine - coarse), ERROR_FLOOR))
-        has_grid = not self.process.lattice and self.process.desorption is None
-        offsets, margin = (_NEIGHBOURS, _MARGIN) if has_grid else (np.zeros(1), 1.0)
+        offsets, margin = (_NEIGHBOURS, _MARGIN) if self._is_on_panels else (np.zeros(1), 1.0)
         offsets = offsets * float(ends_of(self.process.model)[1])
         at = functools.partial(profiles.profile, self.process, self.times, x[..., None] + offsets)
         found = _refined(at, CONFINED.profile_resolutions(self.process), self.tolerance)
@@ -77,6 +82,7 @@ class Confinement:
             return ""
         at = functools.partial(profiles.counts, self.process, self.times)
         resolutions = CONFINED.resolutions(self.process, self.tolerance)
+        resolutions = _COUNT_RESOLUTIONS if self._is_on_panels else resolutions
         try:
             CONFINED.check_size(self.process, "counts")
         except ValueError as refusal:

@@ -172,8 +172,10 @@ def _on_grid(
     """At these distances from the two ends, interpolated from the sites within the `stretch`."""
     step, steps, span, _ = grid
     chain, log_omega = _chain(system, time, grid)
-    tail = solve_tail(chain, time * step, _STRETCHES, _TIME_COUNTS)
-    chances, exposure = solve_band(chain, tail, time * step, 0, chain.rates.size)
+    # For each site. An infinite time is kept out of the product, whose slope would be NaN.
+    attempts = jnp.where(jnp.isinf(time), jnp.inf, jnp.where(jnp.isinf(time), 1.0, time) * step)
+    tail = solve_tail(chain, attempts, _STRETCHES, _TIME_COUNTS)
+    chances, exposure = solve_band(chain, tail, attempts, 0, chain.rates.size)
     taken = jnp.where(chain.rates > 0, chances.short.sum(axis=0) + chances.opening, 0.0)
 
     # The landings next to the fixed particle at 0. They are complete under X.
@@ -250,7 +252,9 @@ def _first_particle(system: System, time: Array, length: Array, sides: Array) ->
     log_density = jnp.where(
         can_land, exponent - log_rate + _log_has_split(log_rate, time), LOG_ZERO
     )
-    return jnp.exp(log_density)
+    # Logarithms lose the derivatives in t at 0, which this series has.
+    start = jnp.where(time == 0, time, 0.0)
+    return jnp.exp(log_density) + jnp.exp(exponent) * start * (1 - jnp.exp(log_rate) * start / 2)
 
 
 def _chain(system: System, time: Array, grid: _Grid) -> tuple[Chain, Array]:

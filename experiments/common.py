@@ -1,6 +1,7 @@
 """What the experiments share: float64, a style, and where their figures and numbers go."""
 
 import csv
+import os
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -18,6 +19,14 @@ plt.rcParams.update({"figure.constrained_layout.use": True, "legend.frameon": Fa
 FOLDER = Path(__file__).parents[1] / "docs" / "figures"
 NAME = Path(sys.argv[0]).stem
 PHI, HORIZON = r"coverage $\phi$", r"horizon $T$ (attempts per $\Delta$)"
+
+
+def real_file(name: str) -> Path:
+    """Other people's data are not part of the project; docs/data.md says where they are from."""
+    path = Path(os.environ.get("RSAJAX_REAL_DATA", "."), name)
+    if not path.exists():
+        sys.exit(f"{name} is missing: set RSAJAX_REAL_DATA to a folder with it; see docs/data.md")
+    return path
 
 
 def panels(count: int) -> tuple[Figure, Any]:

@@ -34,7 +34,7 @@ _HOMES = {
     "simulation": ("simulate", "Simulation"),
     "design": ("optimize", "Design", "Interrupted", "sensitivity"),
     "sweeps": ("sweep", "Sweep"),
-    "inference": ("fit", "Fit"),
+    "inference": ("fit", "Fit", "fit_profile", "ProfileFit"),
     "saving": ("save",),
     "files": (
         *("load", "read_potential", "read_sizes", "read_spacings", "read_positions"),

@@ -3,7 +3,7 @@
 import argparse
 import dataclasses
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rsajax.cli import reading
 from rsajax.cli.models import (
@@ -19,12 +19,20 @@ from rsajax.cli.models import (
 from rsajax.cli.output import Output, add_output, remark
 from rsajax.cli.parsing import add_command, add_model_name, flag, given, number, only, with_flags
 
+if TYPE_CHECKING:
+    from rsajax.files.reading import Reading
+
 _POTENTIALS = [name for name in FIELDS if "weights" not in FIELDS[name] and "sizes" not in name]
 _MODELS = "\n".join(line for line in LISTING.splitlines() if line.split()[0] in _POTENTIALS)
 # In median spacings. The fit holds it, so it is where the shift has all but died away.
 _RYDBERG_REACH = 4
+# In median spacings. Without --range, a profile is counted this far, which is past the default one.
+_COUNTED = 12
+_FOR_SPACINGS = ("min_spacing", "max_spacing", "smoothness", "rounded")
+_FOR_PROFILES = ("range", "bin", "shift", "scale", "background", "averaged", "anchor_column")
 _EPILOG = f"""A model's flags say where the fit starts; those left out are guessed from the data.
 --desorption K means --equilibrium, with k starting at K.
+--profile, --anchors and --phasogram fit the phasing behind a barrier, and not spacings.
 
 models:
 {_MODELS}
@@ -33,18 +41,21 @@ models:
 examples:
   rsajax fit nucleosome --positions dyads.bed --max-spacing 400 --out fit/
   rsajax fit nucleosome --positions dyads.bed --equilibrium
+  rsajax fit nucleosome --profile plus1.tsv --equilibrium --range 80:1080 --bin 10
+  rsajax fit nucleosome --positions dyads.bed --anchors plus1.bed --equilibrium --bin 10
   rsajax fit rydberg --lattice --spacings sites.txt --power 6 --fix power
   rsajax fit power-law --spacings spacings.txt --core 1 --fix core --json"""
 
 
 def register(commands: Any) -> None:
     parser = add_command(
-        commands, "fit", "the potential that explains measured spacings", _EPILOG, run
+        commands, "fit", "the potential that explains spacings, or a profile", _EPILOG, run
     )
     add_model_name(parser, [*_POTENTIALS, "free-form"])
     source = parser.add_mutually_exclusive_group(required=True).add_argument
     source("--positions", metavar="FILE", help="centres: a list, a table, BED, or block lists")
     source("--spacings", metavar="FILE", help="or: distances between neighbouring centres")
+    source("--profile", metavar="FILE", help="or: counts or averages at offsets from an anchor")
     reading.add_flags(parser, "positions", "spacings")
     add = parser.add_argument
     add("--min-spacing", type=float, metavar="X", help="fit no shorter spacing")
@@ -56,18 +67,26 @@ def register(commands: Any) -> None:
     add("--fix", action="append", default=[], metavar="NAME", help="hold a given parameter")
     add("--knots", type=int, metavar="N", help="of a free-form potential (10)")
     add("--smoothness", type=float, metavar="W", help="the weight of its curvature (1e-3)")
+    group = parser.add_argument_group("a profile (--blur and the last three are starts)")
+    reading.add_flags(group, "profile", without=reading.flags_of("positions"))
+    add = group.add_argument
+    add("--bin", type=float, metavar="W", help="cut the range into whole bins this wide")
+    add("--averaged", action="store_true", default=None, help="whole values are no counts")
+    add("--shift", type=float, metavar="X", help="the offset at which the barrier sits")
+    add("--scale", type=float, metavar="X", help="what the density of centres is multiplied by")
+    add("--background", type=float, metavar="X", help="what is added to it")
     add_fields(parser, without=("smallest", "largest", "sizes", "weights"))
     add_process(parser)
     add_output(parser)
 
 
-def _start(options: argparse.Namespace, spacings: Any) -> Any:
+def _start(options: argparse.Namespace, median: float, shortest: float) -> Any:
+    """The model of the flags, with guesses from the typical and the shortest spacing."""
     import numpy as np
 
     from rsajax import _checks, models
 
     texts = given(options, *MEANINGS, "knots")
-    median = float(np.median(spacings)) or 1.0
     if options.model == "free-form":
         only(texts, ("core", "reach", "knots"), "free-form")
         if "reach" not in texts:
@@ -82,7 +101,7 @@ def _start(options: argparse.Namespace, spacings: Any) -> Any:
     only(texts, FIELDS[options.model], options.model)
     values = {name: parse_field(name, text) for name, text in texts.items()}
     reach = values.get("reach", max(median, 1.2 * values.get("core", 0)))
-    core = 0.9 * min(float(np.min(spacings)), reach)
+    core = 0.9 * min(shortest, reach)
     if options.model == "rydberg":
         reach = _RYDBERG_REACH * median
     size = max(math.floor(core), 1) if options.lattice else core
@@ -97,20 +116,62 @@ def _start(options: argparse.Namespace, spacings: Any) -> Any:
 
 
 def run(options: argparse.Namespace) -> None:
-    from rsajax.inference import fit
-
-    output, kind = Output(options), "positions" if options.spacings is None else "spacings"
-    offered = reading.flags_of("positions", "spacings")
-    found = reading.read(kind, getattr(options, kind), options, offered)
-    spacings = found.value
+    output = Output(options)
     fixed = [name for word in options.fix for name in word.split(",")]
     for name in set(fixed) & {*MEANINGS} if options.model != "nucleosome" else ():
         if getattr(options, name, None) is None:
             raise ValueError(f"--fix {name} needs a value, {flag(name)}")
-    settings = given(options, "time", "min_spacing", "max_spacing", "blur", "smoothness", "rounded")
-    settings["equilibrium"] = options.equilibrium
-    result = fit(in_process(_start(options, spacings), options), spacings, fixed=fixed, **settings)
+    is_profile = options.phasogram or given(options, "profile", "anchors")
+    settings = given(options, "time", "blur") | {"fixed": fixed, "equilibrium": options.equilibrium}
+    found, result = (_fit_profile if is_profile else _fit_spacings)(options, settings)
     notes = tuple(with_flags(note, options.parser) for note in result.notes)
-    result = dataclasses.replace(result, notes=notes)
     found.reported(remark)  # only now, so that a refusal stays one line
-    output.deliver(result)
+    output.deliver(dataclasses.replace(result, notes=notes))
+
+
+def _read(kind: str, options: argparse.Namespace) -> "Reading":
+    offered = reading.flags_of("positions", "spacings")
+    return reading.read(kind, getattr(options, kind), options, offered)
+
+
+def _fit_spacings(options: argparse.Namespace, settings: dict[str, Any]) -> tuple["Reading", Any]:
+    import numpy as np
+
+    from rsajax.inference import fit
+
+    only(given(options, *_FOR_PROFILES), (), "spacings; give --profile, --anchors or --phasogram")
+    found = _read("positions" if options.spacings is None else "spacings", options)
+    start = _start(options, float(np.median(found.value)) or 1.0, float(np.min(found.value)))
+    settings = settings | given(options, *_FOR_SPACINGS)
+    return found, fit(in_process(start, options), found.value, **settings)
+
+
+def _fit_profile(options: argparse.Namespace, settings: dict[str, Any]) -> tuple["Reading", Any]:
+    from rsajax.inference import fit_profile
+    from rsajax.inference.phasing.curve import curve_of
+
+    only(given(options, "spacings", *_FOR_SPACINGS), (), "a profile or a phasogram")
+    span: Any = None if options.range is None else reading.ends(options.range)
+    found = _read_profile(options, span)
+    x, values = found.value
+    period = curve_of(x, values, span, options.bin).period
+    settings = settings | given(options, "bin", "shift", "scale", "background", "averaged")
+    start = in_process(_start(options, period, period), options)
+    return found, fit_profile(
+        start, x, values, range=span, phasogram=bool(options.phasogram), **settings
+    )
+
+
+def _read_profile(options: argparse.Namespace, span: Any) -> "Reading":
+    import numpy as np
+
+    from rsajax.files.profiles import profile_reading
+
+    flags = given(options, "anchors", "anchor_column", *reading.flags_of("positions"))
+    if options.profile is not None:
+        only(flags, ("column", "decimal"), "--profile, but to --positions")
+        return profile_reading(options.profile, **flags)
+    span = span or (1, math.ceil(_COUNTED * np.median(_read("positions", options).value)))
+    return profile_reading(
+        options.positions, phasogram=bool(options.phasogram), range=span, **flags
+    )

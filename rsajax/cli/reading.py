@@ -89,12 +89,12 @@ def read(kind: str, path: str, options: argparse.Namespace, offered: tuple[str, 
     texts = {name: " ".join(t) if isinstance(t, list) else t for name, t in texts.items()}
     texts |= {name: number(name, texts[name]) for name in _NUMBERS if name in texts}
     if "range" in texts:
-        texts["range"] = _ends(texts["range"])
+        texts["range"] = ends(texts["range"])
     module = importlib.import_module(f"rsajax.files.{READERS[kind].module}")
     return getattr(module, f"{kind}_reading")(path, **texts)
 
 
-def _ends(text: str) -> tuple[float, ...]:
+def ends(text: str) -> tuple[float, ...]:
     if text.count(":") != 1:
         raise ValueError(f"--range must be start:stop, got {text!r}")
     return tuple(number("range", part) for part in text.split(":"))

@@ -1,7 +1,6 @@
 """`fit`: checks the request, searches, and says what the result is worth."""
 
 import dataclasses
-import math
 from collections.abc import Collection, Iterator
 from typing import Any, Literal
 
@@ -14,23 +13,19 @@ from rsajax.inference.binning import Binned, binned
 from rsajax.inference.correlation import correlation
 from rsajax.inference.likelihood import Likelihood
 from rsajax.inference.noise import Noise, lattice_noise, spacing_noise
-from rsajax.inference.parameters import Parameters
+from rsajax.inference.parameters import ON_BOUND, Parameters
+from rsajax.inference.request import checked_request
 from rsajax.inference.result import Fit
 from rsajax.inference.whole import Estimate, search_with_whole
-from rsajax.models import Kernel, PiecewiseLinear, Potential, Process, Rydberg
+from rsajax.models import Kernel, PiecewiseLinear, Potential, Process
 from rsajax.models.interface import is_product
 from rsajax.models.process import span_of, with_desorption, with_room
-from rsajax.solver.interface import prepare
 
 _FEWEST_SPACINGS, _FEWEST_VALUES = 30, 4
 # The ∫V″² dx, on a range of length 1, that costs half a unit of log-likelihood is 1/smoothness.
 _SMOOTHNESS = 1e-3
-# Closer to a bound than this, in the fit's coordinates, counts as on it.
-_ON_BOUND = 2e-4
 # A spacing may miss a whole number by this much, as after a change of units.
 _OFF_SITE = 1e-6
-# With a larger error in log k, k ± 2 errors is over a tenth off the true interval at its low end.
-_LOPSIDED = 0.2
 
 
 def fit(
@@ -69,21 +64,14 @@ def fit(
     """
     if _checks.is_traced(model, spacings, time):
         raise TypeError("fit is eager: it cannot run under jit, vmap or grad")
-    process = prepare(model).process
-    model = process.model  # type: ignore[assignment]
-    if not isinstance(model, Potential | Kernel):
+    process, equilibrium, fixed, held = checked_request(model, equilibrium, time, fixed)
+    if process.segment is not None:
         raise ValueError(
-            "model must be a potential or a kernel: sizes predict empty gaps, not spacings"
+            "segment must be left out: spacings are fitted as those of an endless line, so give "
+            "those far from any end. fit_profile fits the phasing behind a barrier"
         )
-    if not isinstance(equilibrium, bool | np.bool_):
-        raise ValueError(f"equilibrium must be True or False, got {equilibrium!r}")
-    equilibrium = bool(equilibrium) or process.desorption is not None
-    fixed = [fixed] if isinstance(fixed, str) else list(fixed)
-    _check_filling(process, time, fixed, equilibrium)
-    held = []
-    if isinstance(model, Rydberg) and "reach" not in fixed:
-        fixed.append("reach")
-        held.append("reach: held at its start, as it only cuts off the shift's tail.")
+    model = process.model  # type: ignore[assignment]
+    assert not isinstance(model, Process)
     data = _data(spacings, min_spacing, max_spacing, process.lattice)
     noise = _noise(data, blur, rounded, process.lattice)
     shortest = float(data.window.upper[0]) + noise.largest
@@ -120,27 +108,6 @@ def fit(
         fixed=tuple(fixed),
         options=given,
     )
-
-
-def _check_filling(process: Process, time: Any, fixed: list[str], equilibrium: bool) -> None:
-    """The time belongs to deposition, and the desorption to equilibrium."""
-    if not equilibrium:
-        if time is not None:
-            _checks.enforce([_checks.positive("time", _checks.as_number("time", time))])
-        elif "time" in fixed:
-            raise ValueError("time must be given to be fixed")
-    elif not is_product(process.model):
-        raise ValueError(
-            f"equilibrium applies to potentials only: a {type(process.model).__name__} has no "
-            "energy for one pair of neighbours, and so nothing that would set an equilibrium"
-        )
-    elif "time" in fixed or (time is not None and _checks.as_number("time", time) != math.inf):
-        raise ValueError(
-            "time must be neither given nor fixed: with desorption, spacings are fitted at "
-            "equilibrium, where it is inf"
-        )
-    elif "desorption" in fixed and process.desorption is None:
-        raise ValueError("desorption must be given, and above 0, to be fixed")
 
 
 def _data(spacings: Any, least: Any, most: Any, lattice: bool) -> Binned:
@@ -259,7 +226,7 @@ def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndar
     """The error of every value, NaN for a fixed one, and notes on those that have none."""
     parameters = likelihood.parameters
     names = parameters.names[parameters.free]
-    at_end = np.minimum(point - parameters.lower, parameters.upper - point) < _ON_BOUND
+    at_end = np.minimum(point - parameters.lower, parameters.upper - point) < ON_BOUND
     # The time's bounds are only where the search gives up. A longer time makes up for a stiffer
     # potential, so to hold it there would make the others look far better known than they are.
     # The same goes for a smaller desorption.
@@ -270,23 +237,6 @@ def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndar
     spread[at_end] = np.inf
     errors = np.full(parameters.values.size, np.nan)
     errors[parameters.free] = spread * parameters.at(point).slopes
-    remarks = [
-        f"{', '.join(dict.fromkeys(names[which]))}: {verdict}"
-        for which, verdict in (
-            (bound, "on a bound, so there is no standard error, and the others' take it as fixed."),
-            (~bound & (spread > 1), "not identified; the data allow values of another order."),
-        )
-        if which.any()
-    ]
-    if names[-1] == "desorption" and _LOPSIDED < spread[-1] < np.inf:
-        remarks.append(
-            f"desorption: its error is lopsided, so read it as log k = {point[-1]:.2f} ± "
-            f"{spread[-1]:.2g}, in natural logarithms."
-        )
-    if parameters.whole.any():
-        errors[parameters.whole] = np.inf
-        remarks.append(
-            f"{', '.join(dict.fromkeys(parameters.names[parameters.whole]))}: searched over whole "
-            "numbers, so there is no standard error, and the others' take it as fixed."
-        )
-    return errors, remarks
+    errors[parameters.whole] = np.inf
+    on_bound = "so there is no standard error, and the others' take it as fixed."
+    return errors, notes.on_errors(parameters, names, point, spread, bound, on_bound)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rsajax.inference.binning import Binned
 from rsajax.inference.laws import LOG_FLOOR
+from rsajax.inference.parameters import Parameters
 from rsajax.inference.quality import FEWEST_TO_JUDGE, Quality
 
 _BAD_FIT = 1e-3  # a p-value
@@ -17,6 +18,8 @@ _COARSE_STEP, _STEP_OVER_ERROR = 0.01, 10
 # A spacing is a stray if all the data together expect under exp(−this) of it in its bin, or if it
 # is longer than this many medians.
 _STRAY_LOG_COUNT, _STRAY_MEDIANS = 10, 10
+# With a larger error in log k, k ± 2 errors is over a tenth off the true interval at its low end.
+_LOPSIDED = 0.2
 
 
 def on_grid(data: Binned, rounded: str, least_length_error: float) -> Iterator[str]:
@@ -70,3 +73,33 @@ def on_quality(data: Binned, laws: dict[str, Quality], origin: str) -> Iterator[
         )
     if better := [name for name, law in laws.items() if law.aic < own.aic - _TIE]:
         yield f"By AIC, a null model does better than this fit: {', '.join(better)}."
+
+
+def on_errors(
+    parameters: Parameters,
+    names: np.ndarray,
+    point: np.ndarray,
+    spread: np.ndarray,
+    bound: np.ndarray,
+    on_bound: str,
+) -> list[str]:
+    """Which coordinates of `point` have no error, or a misleading one. `spread` holds them all."""
+    whole = "searched over whole numbers, so there is no standard error, and the others' take it"
+    remarks = [
+        f"{', '.join(dict.fromkeys(which))}: {verdict}"
+        for which, verdict in (
+            (names[bound], f"on a bound, {on_bound}"),
+            (
+                names[~bound & (spread > 1)],
+                "not identified; the data allow values of another order.",
+            ),
+            (parameters.names[parameters.whole], f"{whole} as fixed."),
+        )
+        if which.size
+    ]
+    for index in np.flatnonzero((names == "desorption") & (spread > _LOPSIDED) & (spread < np.inf)):
+        remarks.append(
+            f"desorption: its error is lopsided, so read it as log k = {point[index]:.2f} ± "
+            f"{spread[index]:.2g}, in natural logarithms."
+        )
+    return remarks

@@ -41,6 +41,8 @@ _ENERGIES, _ENERGY_UNIT = (-10.0, 60.0), 10.0
 _STIFFNESSES = (1e-5, 10.0)
 # A start keeps this far from the bounds, as the trust region cannot leave one that it is on.
 _MARGIN = 1e-3
+# Closer to a bound than this, in the fit's coordinates, counts as on it.
+ON_BOUND = 2e-4
 # A lattice's cost follows the square of the longest reach that it has room for. That is this many
 # median spacings, or this many times the reach of the start if that is more.
 _ROOM_IN_MEDIANS, _ROOM_IN_REACHES = 2.0, 1.5

@@ -55,18 +55,13 @@ class Fit(Shown):
         object.__setattr__(self, "process", self.process or Process(self.model))
 
     def _parts(self) -> list[Table | str]:
-        rows = [("parameter", "estimate", "standard error")]
-        for name, value in fields_of(self.process, self.time).items():
-            errors = np.ravel(self.standard_errors.get(name, np.full(value.size, np.nan)))
-            for index, (entry, error) in enumerate(zip(np.ravel(value), errors, strict=True)):
-                label = f"{name}[{index}]" if value.ndim else name
-                rows.append((label, f"{entry:.6g}", _error_cell(error)))
+        estimates = estimates_table(fields_of(self.process, self.time), self.standard_errors)
         where = " on a lattice" if self.process.lattice else ""
         where += "" if self.process.desorption is None else " at equilibrium"
         head = f"{type(self.model).__name__}{where}, from {self.spacings} spacings"
         head += f" of median {self.median_spacing:g}"
         neighbours = _correlation_parts(self.correlation) if self.correlation else []
-        return [head, Table(rows), self._laws(), *neighbours, "\n".join(self.notes)]
+        return [head, estimates, self._laws(), *neighbours, "\n".join(self.notes)]
 
     def _laws(self) -> Table:
         """The table of quality, with Pearson's test only if the fit has one."""
@@ -78,6 +73,16 @@ class Fit(Shown):
             test = _test_cells(law) if has_test else []
             rows.append([name, *scores, *test, f"{law.distance:.3f}"])
         return Table(rows)
+
+
+def estimates_table(fields: Mapping[str, np.ndarray], standard_errors: Mapping[str, Any]) -> Table:
+    rows = [("parameter", "estimate", "standard error")]
+    for name, value in fields.items():
+        errors = np.ravel(standard_errors.get(name, np.full(value.size, np.nan)))
+        for index, (entry, error) in enumerate(zip(np.ravel(value), errors, strict=True)):
+            label = f"{name}[{index}]" if value.ndim else name
+            rows.append((label, f"{entry:.6g}", _error_cell(error)))
+    return Table(rows)
 
 
 def _correlation_parts(correlation: Correlation) -> list[Table | str]:

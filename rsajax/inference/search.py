@@ -7,13 +7,14 @@ import numpy as np
 import scipy.optimize
 
 from rsajax.inference.likelihood import Likelihood, Terms
+from rsajax.inference.parameters import Parameters
 from rsajax.models import Staircase
 from rsajax.models.base import is_built_in
 from rsajax.models.interface import ends_of
 
 # Starts: time × median spacing, the reach over the median spacing, and the core over the
 # shortest spacing.
-_START_TIMES, _START_REACHES, _START_CORE = (1, 4, 16, 100, 1e4, 1e8), (0.85, 1.1), 0.8
+START_TIMES, _START_REACHES, _START_CORE = (1, 4, 16, 100, 1e4, 1e8), (0.85, 1.1), 0.8
 # At equilibrium, k over the median spacing. Its logarithm is near minus the pressure's work on a
 # spacing, in kT, so these are about even in the logarithm of the pressure.
 _START_DESORPTIONS = np.exp([1.0, -1, -2.5, -4.5, -7, -11, -17, -27, -45, -90])
@@ -79,22 +80,26 @@ def _starts(likelihood: Likelihood) -> Iterator[Found]:
 
 
 def _moved(likelihood: Likelihood, share: float) -> np.ndarray:
-    """The starting values, with the reach at `share` of the median, and the core under the data."""
-    parameters, data = likelihood.parameters, likelihood.data
+    data = likelihood.data
+    return with_reach(likelihood.parameters, share * data.median, data.window.upper[0])
+
+
+def with_reach(parameters: Parameters, length: float, shortest: float) -> np.ndarray:
+    """The starting values, with the reach at `length`, and the core under the shortest spacing."""
     free = parameters.names[parameters.free]
     core, reach = map(float, ends_of(parameters.template.model))
-    new_reach = reach if "reach" in parameters.names[~parameters.free] else share * data.median
-    new_core = _START_CORE * min(data.window.upper[0], new_reach) if "core" in free else core
+    new_reach = reach if "reach" in parameters.names[~parameters.free] else length
+    new_core = _START_CORE * min(shortest, new_reach) if "core" in free else core
     lengths = np.interp(parameters.values, [core, reach], [new_core, new_reach])
     lengths[parameters.names == "core"] = new_core
-    lengths[parameters.names == "radius"] = share * data.median
+    lengths[parameters.names == "radius"] = length
     return np.where(parameters.is_length, lengths, parameters.values)
 
 
 def _at_best_filling(likelihood: Likelihood, values: np.ndarray) -> Found:
     parameters, median = likelihood.parameters, likelihood.data.median
     *others, given = values
-    scan = _START_DESORPTIONS * median if parameters.at_rest else np.divide(_START_TIMES, median)
+    scan = _START_DESORPTIONS * median if parameters.at_rest else np.divide(START_TIMES, median)
     fillings = (given, *scan) if parameters.free[-1] else (given,)
     points = [parameters.inside(np.append(others, filling)) for filling in fillings]
     return _best([Found(point, likelihood.value(point)) for point in points])

@@ -1,23 +1,43 @@
 """The plots of a fit."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 
-from rsajax.plots.style import (
-    GREY,
-    axes,
-    length_label,
-)
-
-if TYPE_CHECKING:
-    from rsajax.inference import Fit
+from rsajax.inference import Fit, ProfileFit
+from rsajax.plots.style import GREY, axes, length_label, site_markers
 
 
-def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Axes:
-    """The measured spacings under the fit, the null models and the rival, or their residuals."""
-    ax, edges = axes(ax), result.edges.copy()
+def fit(result: Fit | ProfileFit, ax: Axes | None = None, *, residuals: bool = False) -> Axes:
+    """The data under the fit, the null models and the rival, or their residuals."""
+    draw = _spacings if isinstance(result, Fit) else _profile
+    return draw(result, axes(ax), residuals)  # type: ignore[arg-type]
+
+
+def _profile(result: ProfileFit, ax: Axes, residuals: bool) -> Axes:
+    name = "distance" if result.phasogram else "offset from the anchor"
+    ax.set_xlabel(length_label(f"{name} $x$", result.process.lattice))
+    ax.margins(x=0.01)
+    if residuals:
+        excess = result.observed - result.expected
+        if result.averaged:
+            ax.set_ylabel("data − fit")
+        else:
+            excess = excess / np.sqrt(np.maximum(result.expected, 0.1))
+            ax.set_ylabel("(data − fit)/√fit; grey is ±2")
+            ax.axhspan(-2, 2, color="0.9")
+        ax.axhline(0, color=GREY, linewidth=0.6)
+        ax.plot(result.x, excess, **site_markers(result.x.size))
+        return ax
+    ax.plot(result.x, result.observed, color="0.45", label="data", **site_markers(result.x.size))
+    for (name, law), style in zip(result.quality.items(), ("-", ":", "--"), strict=False):
+        ax.plot(result.x, law.expected, style, label=name + " (approximate)" * law.approximate)
+    ax.set_ylabel("average" if result.averaged else f"count in a bin of {result.bin:g}")
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def _spacings(result: Fit, ax: Axes, residuals: bool) -> Axes:
+    edges = result.edges.copy()
     # An open last class is drawn twice as wide as its neighbour, or as the median if it is alone.
     if edges[-1] == np.inf:
         width = edges[-2] - edges[-3] if edges.size > 2 else result.median_spacing
@@ -43,7 +63,7 @@ def fit(result: "Fit", ax: Axes | None = None, *, residuals: bool = False) -> Ax
     return ax
 
 
-def correlation(result: "Fit", ax: Axes | None = None) -> Axes:
+def correlation(result: Fit, ax: Axes | None = None) -> Axes:
     """The correlation of neighbouring spacings in the data, and as each process predicts it."""
     ax, found = axes(ax), result.correlation
     assert found is not None

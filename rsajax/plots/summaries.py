@@ -20,7 +20,7 @@ from rsajax.solver.interface import caveat
 if TYPE_CHECKING:
     from rsajax.design import Design
     from rsajax.files.reading import Reading
-    from rsajax.inference import Fit
+    from rsajax.inference import Fit, ProfileFit
     from rsajax.simulation import Simulation
     from rsajax.solver import Solution
     from rsajax.sweeps import Sweep
@@ -199,6 +199,17 @@ def of_fit(result: "Fit") -> Figure:
             np.clip(low.min(), bottom - room, bottom), np.clip(high.max(), top, top + room)
         )
         right.legend(frameon=False)
+    return figure
+
+
+def of_profile_fit(result: "ProfileFit") -> Figure:
+    figure, (left, middle, right) = style.panels(3)
+    origin = "deposition" if result.process.desorption is None else "equilibrium"
+    caution = " (approximate)" * result.approximate
+    fits.fit(result, left).set_title(f"fitted as {origin}{caution}")
+    fits.fit(result, middle, residuals=True).set_title("residuals")
+    what = "potential" if is_product(result.model) else "kernel"
+    panels.potential(result.process, right).set_title(f"the fitted {what}{caution}")
     return figure
 
 

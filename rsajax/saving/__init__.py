@@ -32,6 +32,7 @@ _KINDS = {
     "Simulation": evolutions.of_simulation,
     "Design": designs.of_design,
     "Fit": fits.of_fit,
+    "ProfileFit": fits.of_profile_fit,
 }
 
 
@@ -45,7 +46,7 @@ def save(
     """Store a result as the command's `--out` does: its numbers, its tables and a plot.
 
     Args:
-        result: a `Solution`, `Simulation`, `Design`, `Fit` or `Sweep`.
+        result: a `Solution`, `Simulation`, `Design`, `Fit`, `ProfileFit` or `Sweep`.
         folder: is made if need be. `load` and `--from` read the model back from it, and a sweep
             with it as `out` its table.
         force: replace an earlier result in that folder, with all its files.

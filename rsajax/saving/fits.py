@@ -29,3 +29,22 @@ def of_fit(fit: Any) -> Contents:
         return files
 
     return Contents(record, tables, summary("of_fit", fit))
+
+
+def of_profile_fit(fit: Any) -> Contents:
+    record = describe(fit.process)
+    record |= fields_of(fit, "time", "blur", "shift", "scale", "background", "mean_spacing")
+    record |= fields_of(fit, "standard_errors", "deviance", "degrees_of_freedom", "approximate")
+    for name, found in fields_of(fit, "repeat_length", "fitted_repeat_length").items():
+        record |= {name: found and found.value}
+        record |= {f"{name}_error": found and found.error, f"{name}_peaks": found and found.peaks}
+    record |= fields_of(fit, "notes", "fixed", "range", "bin", "averaged", "phasogram")
+    record["quality"] = {name: law._asdict() for name, law in fit.quality.items()}
+    columns = fields_of(fit, "x", "observed", "expected", "baseline")
+
+    def tables() -> dict[str, bytes]:
+        header = ["x", "observed", "approximate_" * fit.approximate + "expected", "baseline"]
+        rows = zip(*columns.values(), strict=True)
+        return model_table(fit.model) | {"profile.csv": to_csv([header, *rows])}
+
+    return Contents(record | columns, tables, summary("of_profile_fit", fit))

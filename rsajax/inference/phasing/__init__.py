@@ -1,0 +1,1 @@
+"""Which potential explains the phasing behind a barrier? docs/phasing.md is the manual."""

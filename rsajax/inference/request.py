@@ -1,0 +1,54 @@
+"""The checks that a fit of spacings and a fit of a profile share."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from rsajax import _checks
+from rsajax.models import Kernel, Potential, Process, Rydberg
+from rsajax.models.interface import is_product
+from rsajax.solver.interface import prepare
+
+
+def checked_request(
+    model: Any, equilibrium: Any, time: Any, fixed: Collection[str]
+) -> tuple[Process, bool, list[str], list[str]]:
+    """The process, whether it is fitted at rest, what is held, and notes on that."""
+    process = prepare(model).process
+    if not isinstance(process.model, Potential | Kernel):
+        raise ValueError(
+            "model must be a potential or a kernel: sizes predict empty gaps, not spacings"
+        )
+    if not isinstance(equilibrium, bool | np.bool_):
+        raise ValueError(f"equilibrium must be True or False, got {equilibrium!r}")
+    equilibrium = bool(equilibrium) or process.desorption is not None
+    fixed = [fixed] if isinstance(fixed, str) else list(fixed)
+    _check_filling(process, time, fixed, equilibrium)
+    notes = []
+    if isinstance(process.model, Rydberg) and "reach" not in fixed:
+        fixed.append("reach")
+        notes.append("reach: held at its start, as it only cuts off the shift's tail.")
+    return process, equilibrium, fixed, notes
+
+
+def _check_filling(process: Process, time: Any, fixed: list[str], equilibrium: bool) -> None:
+    """The time belongs to deposition, and the desorption to equilibrium."""
+    if not equilibrium:
+        if time is not None:
+            _checks.enforce([_checks.positive("time", _checks.as_number("time", time))])
+        elif "time" in fixed:
+            raise ValueError("time must be given to be fixed")
+    elif not is_product(process.model):
+        raise ValueError(
+            f"equilibrium applies to potentials only: a {type(process.model).__name__} has no "
+            "energy for one pair of neighbours, and so nothing that would set an equilibrium"
+        )
+    elif "time" in fixed or (time is not None and _checks.as_number("time", time) != math.inf):
+        raise ValueError(
+            "time must be neither given nor fixed: with desorption, data are fitted at "
+            "equilibrium, where it is inf"
+        )
+    elif "desorption" in fixed and process.desorption is None:
+        raise ValueError("desorption must be given, and above 0, to be fixed")

@@ -1,0 +1,232 @@
+"""`fit_profile`, on profiles that are made here without the solver's own."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+import scipy.ndimage
+import scipy.stats
+from support import DATA, approx, command, refusal
+
+import rsajax as rsa
+from rsajax.inference.phasing.curve import curve_of
+from rsajax.inference.phasing.peaks import period_of, repeat_length
+
+X = np.arange(-200.0, 1400)
+SIZE, GAP, GENES, BLUR, SHIFT, BACKGROUND = 145.0, 20.0, 1500, 9.0, -30.0, 0.4
+BINS = {"range": (80, 1080), "bin": 10}
+
+
+def tonks(x=X, shift=SHIFT):
+    """The expected counts of hard rods at equilibrium: the nth lies n sizes and n gaps out."""
+    n, edges = np.arange(1, 15)[:, None], np.append(x - 0.5, x[-1] + 0.5)
+    centres = np.diff(scipy.stats.gamma.cdf(edges - shift, n, n * SIZE, GAP)).sum(axis=0)
+    return GENES * scipy.ndimage.gaussian_filter1d(centres, BLUR) + BACKGROUND
+
+
+def fit_rods(values, **options):
+    options = BINS | {"equilibrium": True, "rival": False} | options
+    return rsa.fit_profile(rsa.Hard(60), X, values, **options)
+
+
+@pytest.fixture(scope="module")
+def counted():
+    return np.random.default_rng(0).poisson(tonks())
+
+
+def test_a_range_includes_its_start_and_is_cut_into_whole_bins():
+    curve = curve_of(X, np.arange(X.size) % 170, (80, 1087), 10)
+    assert curve.range == (80, 1080) and curve.x[0] == 84.5 and curve.x.size == 100
+    assert curve.observed[0] == sum(range(110, 120))
+    halves = curve_of(X[::-1], np.arange(X.size)[::-1] % 170 + 0.5, (80, 1087), 10)
+    assert not halves.is_counts and halves.observed[0] == 115
+
+
+@pytest.mark.parametrize("shift", [-70, 0, 70])
+def test_the_default_range_starts_behind_the_anchors_own_peak(shift):
+    spike = 5000 * np.exp(-abs(X) / 5)
+    curve = curve_of(X, np.random.default_rng(1).poisson(tonks(shift=shift) + spike), None, None)
+    assert curve.period == approx(SIZE + GAP, rel=0.05)
+    assert curve.range == approx((curve.period / 2, 1400), abs=15)
+
+
+def test_a_weak_wave_on_a_steep_slope_gives_its_period():
+    x = np.arange(1.0, 1000)
+    values = 1e4 / x**0.3 + 60 * np.cos(2 * np.pi * x / 185) * np.exp(-x / 400)
+    assert period_of(x, values) == approx(185, rel=0.03)
+
+
+def test_the_repeat_length_is_the_slope_through_the_peaks_that_stand_out():
+    x = np.arange(90.0, 1500, 10)
+    wave = np.cos(2 * np.pi * (x - 12) / 183) * np.exp(-x / 2000) * np.where(x < 1020, 1, 0.01)
+    found = repeat_length(x, wave, 175, noise=0.3)
+    assert found.value == approx(183, abs=0.3) and len(found.peaks) == 5
+    assert repeat_length(x, wave, 175, noise=10) is None
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"range": (-100, 900)}, "range must be a start from 0"),
+        ({"range": (80, 2000)}, "within the data, which run from -200 to 1399"),
+        ({"range": (80, 150)}, "at least 12 bins"),
+        ({"bin": 2.5}, "bin must be a multiple of the data's step"),
+        ({"fixed": ["scale"]}, "scale must be given"),
+        ({"fixed": ["colour"]}, "fixed names 'colour'"),
+        ({"blur": -1}, "blur must be finite and not negative"),
+        ({"time": 3}, "time must be neither given nor fixed"),
+        ({"x": np.append(X[:-1], 1500)}, "1398 is followed by 1500"),
+        ({"x": X[1:]}, "of one length"),
+        ({"values": np.ones(X.size)}, "a flat profile"),
+        ({"values": np.full(X.size, np.nan)}, "values must be finite"),
+        ({"model": rsa.Process(rsa.Hard(100), segment=900)}, "segment must be inf"),
+        ({"model": rsa.Mixture([1, 2], [1, 1])}, "must be a potential"),
+    ],
+)
+def test_bad_requests_are_refused(counted, options, message):
+    request = {"model": rsa.Hard(100), "x": X, "values": counted, "equilibrium": True} | BINS
+    with pytest.raises(ValueError, match=message):
+        rsa.fit_profile(**request | options)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_curve_without_noise_gives_back_its_rods_and_its_measurement():
+    """The size moves a jump of the profile, which a derivative at fixed x would not see."""
+    slope = 3 - np.log(X + 400) / 4
+    result = fit_rods(tonks() + slope)
+    found = (result.model.size, result.mean_spacing, result.blur, result.shift)
+    assert found == approx((SIZE, SIZE + GAP, BLUR, SHIFT), abs=0.05)
+    assert result.process.desorption == approx(GAP * math.exp(-SIZE / GAP), rel=0.02)
+    assert result.scale == approx(GENES, rel=2e-3) and result.averaged
+    assert result.baseline == approx(BACKGROUND + np.interp(result.x, X, slope), abs=0.01)
+    assert result.repeat_length.value < result.mean_spacing
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_errors_match_the_scatter_of_counts_that_are_overdispersed():
+    rng, scores = np.random.default_rng(2), []
+    for _ in range(5):
+        result = fit_rods(6 * rng.poisson(tonks() / 6))
+        errors = result.standard_errors
+        scores.append((result.mean_spacing - SIZE - GAP) / errors["mean_spacing"])
+        scores.append((result.scale - GENES) / errors["scale"])
+        assert any("scatter about the fit more" in note for note in result.notes)
+    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.5  # Poisson's errors would give 2.4
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_whole_molecules_widen_the_error_of_the_mean_spacing(counted):
+    rng = np.random.default_rng(3)
+    centres = (SIZE + rng.exponential(GAP, (GENES, 10))).cumsum(axis=1)
+    centres += rng.normal(SHIFT, BLUR, (GENES, 1))
+    chained = fit_rods(np.histogram(centres, np.append(X, 1400) - 0.5)[0])
+    errors = [fit.standard_errors["mean_spacing"] for fit in (chained, fit_rods(counted))]
+    assert errors[0] > 1.15 * errors[1]
+    assert any("correlation between bins" in note for note in chained.notes)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_what_is_fixed_stays_and_has_no_error(counted):
+    result = fit_rods(counted, fixed=["blur", "background"], blur=BLUR)
+    assert (result.blur, result.background, result.degrees_of_freedom) == (BLUR, 0, 96)
+    assert set(result.standard_errors) == {"size", "desorption", "shift", "scale", "mean_spacing"}
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_noise_alone_is_said_to_show_no_phasing():
+    result = fit_rods(np.random.default_rng(4).poisson(5, X.size), fixed="blur")
+    assert any("No phasing" in note for note in result.notes)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_the_command_stores_the_fit_and_labels_depositions_phasogram(tmp_path, capsys):
+    counts = np.random.default_rng(5).poisson(tonks(shift=0))
+    np.savetxt(tmp_path / "pairs.tsv", np.c_[X, counts], "%d", header="distance pairs", comments="")
+    words = ["--phasogram", "--equilibrium", "--range", "80:1080", "--bin", "10", "--json", "--out"]
+    status, out, _ = command(
+        capsys, "fit", "hard", "--profile", tmp_path / "pairs.tsv", *words, tmp_path
+    )
+    record = json.loads(out)
+    assert status == 0 and record["observed"] == counts[280:1280].reshape(-1, 10).sum(1).tolist()
+    assert len(record["x"]) == len(record["expected"]) == 100 == record["degrees_of_freedom"] + 5
+    assert abs(record["mean_spacing"] - 165) < 4 * record["standard_errors"]["mean_spacing"] < 4
+    rival = record["quality"]["deposition"]
+    assert rival["approximate"] and not record["approximate"]
+    assert rival["deviance"] > 10 * record["deviance"]
+    stored = rsa.load(tmp_path)
+    assert (stored.segment, stored.model.size) == (math.inf, record["args"]["size"])
+    assert (tmp_path / "plot.png").exists() and (tmp_path / "profile.csv").exists()
+
+
+def test_a_stored_fit_of_a_profile_opens():
+    folder = DATA / "format-2" / "profile-fit"
+    process, record = rsa.load(folder), json.loads((folder / "result.json").read_text())
+    assert (process.model, process.segment) == (rsa.Hard(**record["args"]), math.inf)
+    # Rods at equilibrium have k = gap × exp(−size/gap), and the mean spacing is size + gap.
+    size = record["args"]["size"]
+    gap = record["mean_spacing"] - size
+    assert process.desorption == approx(gap * math.exp(-size / gap), rel=1e-6)
+
+
+def test_a_fit_of_spacings_refuses_a_segment():
+    with pytest.raises(ValueError, match=r"segment must be left out.*fit_profile"):
+        rsa.fit(rsa.Process(rsa.Hard(100), segment=math.inf), X[400:])
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_rods_deposited_on_a_lattice_give_back_their_size_and_time():
+    """Each site tries once, at an exponential time; a later try could not do better."""
+    size, time, molecules, sites = 6, 0.8, 10_000, 70
+    tries = np.random.default_rng(6).exponential(size=(molecules, sites))
+    taken = np.zeros((molecules, sites), bool)
+    taken[:, 0] = True
+    rows = np.arange(molecules)
+    for site in np.argsort(tries).T:
+        is_free = ~np.any(taken & (abs(np.arange(sites) - site[:, None]) < size), axis=1)
+        taken[rows, site] |= is_free & (tries[rows, site] < time)
+    start = rsa.Process(rsa.Hard(3), lattice=True)
+    held = {"fixed": ["blur", "shift", "background"], "range": (1, 41), "rival": False}
+    result = rsa.fit_profile(start, np.arange(sites), taken.sum(axis=0), **held)
+    assert result.model.size == size
+    assert abs(result.time - time) < 3 * result.standard_errors["time"] < 0.5 * time
+    assert result.scale == approx(molecules, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--spacings f --range 1:9", "--range does not apply to spacings"),
+        ("--spacings f --phasogram", "--spacings does not apply to a profile"),
+        ("--profile f --max-spacing 9", "--max-spacing does not apply to a profile"),
+        ("--profile f --anchors g", "--anchors does not apply to --profile"),
+        ("--profile f --range 80", "--range must be"),
+    ],
+)
+def test_flags_of_another_kind_of_fit_are_refused(capsys, words, message):
+    assert message in refusal(capsys, "fit", "nucleosome", *words.split())
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_yeast_is_a_gas_behind_its_first_nucleosome(real_file):
+    data = rsa.read_profile(real_file("yeast_dyads_around_plus1_chrI-IV.tsv"))
+    result = rsa.fit_profile(rsa.Nucleosome(), *data, equilibrium=True, rival=False, **BINS)
+    assert result.deviance < 115 and result.mean_spacing == approx(164.9, abs=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_mouse_phasogram_has_a_repeat_length_under_its_mean_spacing(real_file):
+    data = rsa.read_profile(real_file("mouse_ctcf_phasograms.tsv"), column="q5")
+    options = {"equilibrium": True, "phasogram": True, "range": (100, 1000), "rival": False}
+    result = rsa.fit_profile(rsa.Nucleosome(), *data, **options)
+    assert result.quality["fit"].misfit < 0.02
+    assert 176 < result.repeat_length.value < 186 < result.mean_spacing

@@ -28,6 +28,9 @@ _FIRST_STEP = 0.1
 _WITHIN_NOISE = 0.01
 # Nor once two descents end within this share of one deviance: they have found the same minimum.
 _SAME_MINIMUM = 1e-3
+# A whole number's neighbour is given up if, after so many steps, its deviance is still this many
+# times the best. A wrong size can creep for a hundred profiles, and end a hundred times worse.
+_TRIAL_STEPS, _HOPELESS = 8, 4.0
 
 
 class Estimate(NamedTuple):
@@ -197,7 +200,9 @@ def move_whole(best: Estimate, budget: Budget) -> Estimate:
             moved = parameters.with_value(int(index), parameters.values[index] + move)
             trial = estimate_at(best.prediction.with_parameters(moved), best.point)
             if trial.deviance < np.inf:
-                trial = descend(trial, budget)
+                trial = descend(trial, budget._replace(steps=_TRIAL_STEPS))
+                if not trial.converged and trial.deviance < _HOPELESS * best.deviance:
+                    trial = descend(trial, budget)
             if not trial.deviance < best.deviance * (1 - budget.tolerance):
                 break
             best, failures = trial, 0

@@ -38,7 +38,7 @@ _HOMES = {
     "saving": ("save",),
     "files": (
         *("load", "read_potential", "read_sizes", "read_spacings", "read_positions"),
-        *("read_profile", "read_landscape"),
+        *("read_profile", "read_landscape", "read_feed"),
     ),
 }
 _MODULES = ("plots", "theory")

@@ -26,9 +26,11 @@ FIELDS = {
     "histogram": ("edges", "weights"),
     "rydberg": ("radius", "power", "reach"),
 }
+# With the model that changes in time, which cannot be fitted. A Schedule comes by --from.
+ALL_FIELDS = FIELDS | {"feed": ("sizes", "switches")}
 # Each time keeps its solved state, of some 200 kB.
 _MOST_TIMES = 10_000
-LISTS = ("energies", "edges", "x", "sizes", "weights")
+LISTS = ("energies", "edges", "x", "sizes", "weights", "switches")
 MEANINGS = {
     "core": "Δ: no two centres come closer",
     "reach": "a: the potential ends here",
@@ -38,43 +40,50 @@ MEANINGS = {
     "screening": "λ: the Debye length",
     "radius": "of a Rydberg blockade",
     "power": "of the distance in a Rydberg shift: 6, or 3",
-    "size": "the length of a hard rod",
+    "size": "the length of a hard rod; for another potential, a footprint in place of σ",
     "smallest": "the smallest size",
     "largest": "the largest size",
     "energies": "V on each step, or at each x, in kT",
     "edges": "between the steps, or around the bins",
     "x": "where the energies are given",
-    "sizes": "the sizes of a mixture",
+    "sizes": "the sizes of a mixture, or of a feed in turn",
     "weights": "by number, of any sum; or their column in a --file",
 }
 LISTING = "models:\n" + "\n".join(
-    f"  {name:18}{' '.join(map(flag, fields))}" for name, fields in FIELDS.items()
+    f"  {name:18}{' '.join(map(flag, fields))}" for name, fields in ALL_FIELDS.items()
 )
 # The models that a file holds, and their readers.
-FILE_MODELS = {"table": "potential", "sizes": "sizes"}
+FILE_MODELS = {"table": "potential", "sizes": "sizes", "feed": "feed"}
 LISTING_WITH_FILES = f"""{LISTING}
   table             --file, a tabulated potential
-  sizes             --file, measured sizes"""
+  sizes             --file, measured sizes
+  feed              --file, a feed.csv"""
 _READER_FLAGS = reading.flags_of(*FILE_MODELS.values())
-MODEL_FLAGS = tuple(dict.fromkeys([*MEANINGS, "file", *_READER_FLAGS]))
+MODEL_FLAGS = tuple(dict.fromkeys([*MEANINGS, "switches", "file", *_READER_FLAGS]))
 
 
 def add_model(parser: argparse.ArgumentParser, *, without: tuple[str, ...] = ()) -> None:
-    add_model_name(parser, [*FIELDS, *FILE_MODELS], nargs="?")
+    add_model_name(parser, ALL_FIELDS | FILE_MODELS, nargs="?")
     parser.add_argument("--from", dest="source", metavar="PATH", help="or: a stored result's")
-    add_fields(parser, without)
+    add_switches(add_fields(parser, without))
     add_process(parser)
     group = parser.add_argument_group("a model from a file (rsajax inspect shows how it is read)")
-    group.add_argument("--file", metavar="FILE", help="a tabulated potential, or measured sizes")
+    group.add_argument("--file", metavar="FILE", help="a tabulated potential, sizes, or a feed")
     reading.add_flags(group, *FILE_MODELS.values(), without=tuple(MEANINGS))
 
 
-def add_fields(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
+def add_fields(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> Any:
     group = parser.add_argument_group("the model (a list is A,B,C or A B C)")
     for name, meaning in MEANINGS.items():
         several: dict[str, Any] = {"nargs": "*", "action": "extend"} if name in LISTS else {}
         if name not in without:
             group.add_argument(flag(name), metavar="X", help=meaning, **several)
+    return group
+
+
+def add_switches(group: Any) -> None:
+    meaning = "the rising times between a feed's stages"
+    group.add_argument("--switches", nargs="*", action="extend", metavar="T", help=meaning)
 
 
 def add_process(parser: argparse.ArgumentParser) -> None:
@@ -151,20 +160,22 @@ def _flags_of_line(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def model_class(name: str) -> Any:
-    from rsajax.models import BUILT_IN
+    from rsajax.models import BUILT_IN, Feed
 
-    if name not in FIELDS:
-        raise ValueError(f"MODEL must be one of {', '.join(FIELDS)}, got {name!r}")
-    return BUILT_IN[name.title().replace("-", "")]
+    if name not in ALL_FIELDS:
+        raise ValueError(f"MODEL must be one of {', '.join(ALL_FIELDS)}, got {name!r}")
+    return Feed if name == "feed" else BUILT_IN[name.title().replace("-", "")]
 
 
 def field_texts(options: argparse.Namespace) -> dict[str, Any]:
     """The flags of the named model, as typed; all that it needs, and no others."""
     fields = dataclasses.fields(model_class(options.model))
     texts = given(options, *MODEL_FLAGS)
-    only(texts, FIELDS[options.model], options.model)
+    only(texts, ALL_FIELDS[options.model], options.model)
     if options.model == "staircase":
         texts.setdefault("edges", [])
+    if options.model == "feed" and "sizes" in texts:
+        texts.setdefault("switches", [])
     missing = [f.name for f in fields if f.name not in texts and f.default is dataclasses.MISSING]
     if missing:
         raise ValueError(f"{options.model} needs {' and '.join(map(flag, missing))}")
@@ -183,12 +194,12 @@ def _build_model(options: argparse.Namespace) -> "Model | Process":
     from rsajax.files.results import load, stored_origin
 
     if (options.model is None) == (options.source is None):
-        raise ValueError(f"give either --from or a MODEL: {', '.join(FIELDS)}")
+        raise ValueError(f"give either --from or a MODEL: {', '.join(ALL_FIELDS)}")
     if options.source is not None:
         only(given(options, *MODEL_FLAGS), (), "--from")
         options.origin = stored_origin(options.source)
         return load(options.source)
-    if options.model in FILE_MODELS:
+    if options.model not in ALL_FIELDS or (options.model == "feed" and options.file is not None):
         return _read_model(options)
     fields = {name: parse_field(name, text) for name, text in field_texts(options).items()}
     return model_class(options.model)(**fields)
@@ -199,6 +210,42 @@ def _read_model(options: argparse.Namespace) -> "Model":
         raise ValueError(f"{options.model} needs --file")
     offered = tuple(name for name in MODEL_FLAGS if name != "file")
     return reading.read(FILE_MODELS[options.model], options.file, options, offered).reported(remark)
+
+
+def build_with_footprint(options: argparse.Namespace) -> tuple["Process", float | None]:
+    """For a command in which --size is the length of a hard rod, and otherwise a footprint."""
+    from rsajax.models import Hard
+
+    if options.model == "hard" or options.size is None:
+        process = build_process(options)
+        return process, stored_footprint(options.source, process)
+    size, options.size = number("size", options.size), None
+    process = build_process(options)
+    if isinstance(process.model, Hard):
+        raise ValueError("--size does not apply to --from with hard rods: give hard --size instead")
+    return process, size
+
+
+def stored_footprint(source: str | None, subject: "Model | Process") -> float | None:
+    """That of a stored result. The design of a fixed potential does not pass its own on."""
+    from rsajax.files.results import read_record
+    from rsajax.models.interface import is_staged
+    from rsajax.models.process import as_process
+
+    if source is None:
+        return None
+    file, record = read_record(source)
+    if (size := record.get("size")) is None:
+        return None
+    if type(size) not in (int, float) or not size > 0:
+        raise ValueError(f"{file}: size must be a positive number, got {size!r}")
+    if "horizon" in record and not is_staged(as_process(subject).model):
+        remark(
+            f"this design was judged with a fixed footprint, --size {size:g}; without that flag, "
+            "its effective size is used"
+        )
+        return None
+    return size
 
 
 def requested_times(options: argparse.Namespace) -> list[float]:

@@ -9,6 +9,7 @@ from rsajax.cli.models import (
     add_model,
     build_process,
     process_flags,
+    stored_footprint,
 )
 from rsajax.cli.output import Output, add_output
 from rsajax.cli.parsing import add_command, given, number, only
@@ -16,6 +17,7 @@ from rsajax.cli.parsing import add_command, given, number, only
 ENDS = ("core", "reach", "smallest", "largest")
 _EPILOG = f"""With --core and --reach it searches all repulsive potentials, and with --smallest and
 --largest all size distributions. With a MODEL it ascends within that family.
+With --stages the design changes in time: a feed of sizes, or with --size, potentials in turn.
 With --lattice it finds the energy at each whole distance, or the share of each whole size.
 With --desorption a finite horizon is judged by an approximate closure, and the result is then
 simulated; the horizon inf is the exact equilibrium.
@@ -26,6 +28,8 @@ Ctrl-C stores the best design so far, marked as unfinished.
 examples:
   rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/
   rsajax optimize --core 1 --reach 1.4 --target 0.9 --max-energy 4 --steps 1
+  rsajax optimize --smallest 0.6 --largest 1.4 --horizon 1e4 --stages 8 --out feed/
+  rsajax optimize --core 1 --reach 1.4 --size 1 --horizon 1e3 --stages 3
   rsajax optimize --core 10 --reach 14 --lattice --horizon 1e6
   rsajax optimize --core 10 --reach 14 --lattice --desorption 1e-3 --horizon 1e4
   rsajax optimize power-law --mu 1 --core 1 --reach 1.4 --horizon 1e6"""
@@ -37,6 +41,7 @@ def register(commands: Any) -> None:
     add("--horizon", type=float, metavar="T", help="the time at which a design is judged, or inf")
     add("--target", type=float, metavar="PHI", help="or: a coverage to reach in the shortest time")
     add("--steps", type=int, metavar="N", help="the most steps that the potential may have")
+    add("--stages", type=int, metavar="N", help="the most stages of a design that changes in time")
     add("--max-energy", type=float, metavar="V", help="a cap on the potential, in kT")
     add("--size", dest="footprint", type=float, metavar="X", help="a footprint in place of σ")
     add("--seed", type=int, metavar="N", help="of the search's random starts (0)")
@@ -47,7 +52,8 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     from rsajax.design import Interrupted, optimize
 
-    request = given(options, "horizon", "target", "steps", "max_energy", "seed")
+    request = given(options, "horizon", "target", "steps", "stages", "max_energy", "seed")
+    size = options.footprint
     if options.model is None and options.source is None:
         texts = given(options, *MODEL_FLAGS)
         only(texts, ENDS, "a search without a MODEL")
@@ -55,9 +61,10 @@ def run(options: argparse.Namespace) -> None:
         request |= process_flags(options)
     else:
         request["model"] = build_process(options)
+        size = stored_footprint(options.source, request["model"]) if size is None else size
     output = Output(options)
     try:
-        output.deliver(optimize(**request, size=options.footprint, progress=True))
+        output.deliver(optimize(**request, size=size, progress=True))
     except Interrupted as interruption:
         output.deliver(interruption.design)
         raise

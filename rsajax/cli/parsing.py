@@ -67,17 +67,18 @@ def flag(name: str) -> str:
 def with_flags(message: str, parser: argparse.ArgumentParser) -> str:
     """A message of the library, with its arguments named as this command's flags.
 
-    An argument is a name with an underscore, or the word that a demand starts with. Names in
-    quotes or in a path are the user's own, and stay.
+    An argument is a name with an underscore, the word that a demand starts with, or one that is
+    offered as `name=...`. Names in quotes or in a path are the user's own, and stay.
     """
 
     def rename(match: re.Match[str]) -> str:
-        candidate = flag(_RENAMED.get(match[0], match[0]))
+        candidate = flag(_RENAMED.get(match[0], match[0].removesuffix("=...")))
         return candidate if candidate in parser._option_string_actions else match[0]
 
     underscored = r"(?<![^\s(])[a-z]+(?:_[a-z]+)+(?![\w/'\"]|\.\w)"
-    leading = r"^[a-zA-Z]+(?= (?:must|applies|needs|goes|names|leaves) )"
-    return re.sub(f"{underscored}|{leading}", rename, message)
+    leading = r"^[a-zA-Z]+(?= (?:must|applies|needs|goes|names|leaves|is needed) )"
+    offered = r"\b[a-z]+=\.\.\."
+    return re.sub(f"{underscored}|{leading}|{offered}", rename, message)
 
 
 def only(texts: dict[str, Any], allowed: Collection[str], subject: str) -> None:

@@ -36,6 +36,7 @@ READERS = {
         ),
     ),
     "landscape": Reader("landscape", ("column", "decimal")),
+    "feed": Reader("stages", ("decimal",)),
 }
 
 # For each flag, its value's placeholder, or None if it takes no value, and its help.

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_process, requested_times
+from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_with_footprint, requested_times
 from rsajax.cli.output import Output, add_output
 from rsajax.cli.parsing import add_command, add_times, given
 
@@ -12,6 +12,7 @@ _EPILOG = f"""{LISTING_WITH_FILES}
 examples:
   rsajax simulate nucleosome --time 0.14 --seed 1 --plot nucleosomes.png
   rsajax simulate hard --size 2 --lattice --time 1 inf
+  rsajax simulate feed --file feed/feed.csv --time 1e4
   rsajax simulate hard --size 10 --lattice --desorption 0.02 --time 1 10 100
   rsajax simulate hard --size 2 --lattice --segment 12 --time inf --out chain/"""
 
@@ -41,5 +42,6 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     from rsajax.simulation import simulate
 
-    output, model, times = Output(options), build_process(options), requested_times(options)
-    output.deliver(simulate(model, times, **given(options, "length", "replicas", "seed")))
+    output, (model, size) = Output(options), build_with_footprint(options)
+    times, settings = requested_times(options), given(options, "length", "replicas", "seed")
+    output.deliver(simulate(model, times, size=size, **settings))

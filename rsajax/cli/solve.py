@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_process, requested_times
-from rsajax.cli.output import Output, add_output, remark
+from rsajax.cli.models import LISTING_WITH_FILES, add_model, build_with_footprint, requested_times
+from rsajax.cli.output import Output, add_output
 from rsajax.cli.parsing import add_command, add_times, given
 
 _EPILOG = f"""{LISTING_WITH_FILES}
@@ -14,6 +14,7 @@ examples:
   rsajax solve hard --size 2 --lattice --time inf
   rsajax solve hard --size 2 --lattice --segment 12 --time inf --out chain/
   rsajax solve nucleosome --landscape energies.bedgraph --time 0.14 --out occupancy/
+  rsajax solve feed --sizes 1.4,1,0.6 --switches 40,70 --time 100
   rsajax solve --from best/result.json --time 1e9 --json"""
 
 
@@ -30,12 +31,10 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from rsajax.files.results import read_record
     from rsajax.solver import solve
 
-    output, model, times = Output(options), build_process(options), requested_times(options)
-    if options.source is not None and read_record(options.source)[1].get("size"):
-        remark("this design was judged with a fixed footprint; solve uses its effective size")
+    output, (model, size) = Output(options), build_with_footprint(options)
+    times = requested_times(options)
     # Thousands of rows make as many kinks, and no measured file is good to eight digits.
-    default = {} if options.file is None else {"tolerance": 1e-6}
-    output.deliver(solve(model, times, **default | given(options, "tolerance")))
+    default = {} if options.file is None or options.model == "feed" else {"tolerance": 1e-6}
+    output.deliver(solve(model, times, size=size, **default | given(options, "tolerance")))

@@ -6,23 +6,28 @@ from typing import Any
 
 from rsajax.cli import cluster
 from rsajax.cli.models import (
-    FIELDS,
+    ALL_FIELDS,
     LISTING,
     LISTS,
     MEANINGS,
     add_fields,
     add_process,
+    add_switches,
     landscape_of,
     model_class,
+    stored_footprint,
 )
 from rsajax.cli.optimize import ENDS
 from rsajax.cli.output import remark
 from rsajax.cli.parsing import add_command, add_model_name, add_times, flag, given, only, values
 
-_GOALS = ("horizon", "target", "steps", "max_energy")
+_GOALS = ("horizon", "target", "steps", "stages", "max_energy")
+_OF_PROCESS = ("desorption", "segment", "landscape")
 _EPILOG = f"""A value is a number, a list A,B,C, or a range start:stop:count[:log], ends included.
 In a flag that takes a list, such as --energies, each entry is a number or a range.
 --segment may range in the continuum; on a lattice it is one length.
+With --from, the stored values stand for those that are not given; a stored Schedule is swept
+over --time, --switches and its footprint, --size.
 The same command carries on where an earlier run stopped.
 
 {LISTING}
@@ -30,13 +35,16 @@ The same command carries on where an earlier run stopped.
 
 examples:
   rsajax sweep power-law --mu 0.5:16:64 --core 1 --reach 1.1:1.9:9 --time 1e6 --out grid/
+  rsajax sweep feed --sizes 1.4,0.7:1.3:7,0.6 --switches 40,70 --time 100 --out feeds/
   rsajax sweep optimize --core 1 --reach 1.4 --horizon 1e1:1e12:12:log --out atlas/"""
 
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "sweep", "many points, on all devices, resumably", _EPILOG, run)
-    add_model_name(parser, [*FIELDS, "optimize"], help="one of the models below, or optimize")
+    names = [*ALL_FIELDS, "optimize"]
+    add_model_name(parser, names, nargs="?", help="one of the models below, or optimize")
     add = parser.add_argument
+    add("--from", dest="source", metavar="PATH", help="or: a stored result's model")
     add_times(parser, "attempts per unit length")
     add("--points", metavar="FILE", help="a CSV file with a column for each of some parameters")
     add("--gradients", action="store_true", help="add the coverage's derivatives as columns")
@@ -44,7 +52,7 @@ def register(commands: Any) -> None:
     add("--out", required=True, metavar="DIR", help="for results.csv, plot.png and the chunks")
     add("--force", action="store_true", help="start afresh, whatever sweep that folder holds")
     add("--json", action="store_true", help="print the summary as one JSON object")
-    add_fields(parser)
+    add_switches(add_fields(parser))
     add_process(parser)
     group = parser.add_argument_group("for optimize (see rsajax optimize --help; --size too)")
     for name in _GOALS:
@@ -56,19 +64,23 @@ def register(commands: Any) -> None:
 def _request(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     import rsajax
 
-    texts = given(options, *MEANINGS, *_GOALS, "seed", "desorption", "segment", "landscape")
+    if (options.model is None) == (options.source is None):
+        raise ValueError(f"give either --from or a MODEL: {', '.join(ALL_FIELDS)}, optimize")
+    texts = given(options, *MEANINGS, "switches", *_GOALS, "seed", *_OF_PROCESS)
     if options.time:
         texts["time"] = ",".join(options.time)
     if options.model == "optimize":
         only(texts, (*ENDS, *_GOALS, "size", "seed", "desorption"), "sweep optimize")
         model: Any = rsajax.optimize
+    elif options.source is not None:
+        only(texts, (*MEANINGS, "switches", "time", *_OF_PROCESS), "--from")
+        model = rsajax.load(options.source)
+        is_schedule = isinstance(getattr(model, "model", model), rsajax.Schedule)
+        if is_schedule and (size := stored_footprint(options.source, model)):
+            texts.setdefault("size", repr(size))
     else:
         model = model_class(options.model)
-        only(
-            texts,
-            (*FIELDS[options.model], "time", "desorption", "segment", "landscape"),
-            options.model,
-        )
+        only(texts, (*ALL_FIELDS[options.model], "time", *_OF_PROCESS), options.model)
     texts.pop("seed", None)
     texts.pop("landscape", None)
     return model, {

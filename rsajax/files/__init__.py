@@ -6,9 +6,11 @@ from rsajax.files.profiles import read_profile
 from rsajax.files.results import load
 from rsajax.files.sizes import read_sizes
 from rsajax.files.spacings import read_positions, read_spacings
+from rsajax.files.stages import read_feed
 
 __all__ = [
     "load",
+    "read_feed",
     "read_landscape",
     "read_positions",
     "read_potential",

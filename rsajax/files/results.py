@@ -15,16 +15,19 @@ import numpy as np
 from rsajax import models
 from rsajax._version import __version__
 from rsajax.files.bedgraph import Origin, as_origin
+from rsajax.files.stages import stage_table
 from rsajax.files.writing import to_csv
 from rsajax.models import Model, Process
 from rsajax.models.base import numbers
-from rsajax.models.interface import is_product, leaves_gaps
+from rsajax.models.interface import is_product, is_staged, leaves_gaps
 from rsajax.models.process import DEFAULTS, as_process, settings_of
 from rsajax.models.sampling import Sampled
 
-# Format 2 is format 1 with a `process` that matters. Only such a file carries the 2, so that a
-# release which would overlook that key refuses the file, and reads all the others.
-FORMAT = 2
+# Format 2 is format 1 with a `process` that matters, and format 3 has a model that changes in time.
+# A file carries the lowest number that holds it, so that an earlier release refuses just the files
+# that it cannot read, and says why.
+FORMAT = 3
+_STAGED: dict[str, type[Model]] = {"Feed": models.Feed, "Schedule": models.Schedule}
 RESULT, LANDSCAPE = "result.json", "landscape.npy"
 # A longer landscape is stored beside result.json, which thus stays under some 250 kB.
 _MOST_LISTED = 10_000
@@ -38,8 +41,15 @@ def describe(subject: Model | Process | None) -> dict[str, Any]:
     if subject is None:
         return {"model": None, "args": {}, "process": {}}
     process = as_process(subject)
-    name = type(process.model).__name__
-    return {"model": name, "args": numbers(process.model), "process": settings_of(process)}
+    return describe_model(process.model) | {"process": settings_of(process)}
+
+
+def describe_model(model: Model) -> dict[str, Any]:
+    """The keys `model` and `args`. A `Schedule` has both again for each of its stages."""
+    args = numbers(model)
+    if isinstance(model, models.Schedule):
+        args = {"models": list(map(describe_model, model.models)), **args}
+    return {"model": type(model).__name__, "args": args}
 
 
 def digest_of(landscape: Any) -> dict[str, Any]:
@@ -63,7 +73,7 @@ def stamped(record: dict[str, Any]) -> dict[str, Any]:
     versions = {name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "optax")}
     versions |= {"numpy": np.__version__, "python": platform.python_version()}
     return {
-        "format": 2 if record.get("process") else 1,
+        "format": 3 if record.get("model") in _STAGED else 2 if record.get("process") else 1,
         **record,
         "versions": {"rsajax": __version__, **versions},
     }
@@ -94,22 +104,36 @@ def load(path: str | os.PathLike[str]) -> Model | Process:
     It comes in a `Process` if that has any field away from its default.
     """
     file, record = read_record(path)
-    name, args = record.get("model", ""), record.get("args")
-    if name is None:
+    if record.get("model", "") is None:
         raise ValueError(f"{file} holds no model: no design is the best at an infinite horizon")
-    if not isinstance(name, str) or name not in models.BUILT_IN:
-        raise ValueError(f"{file}: model must be one of {', '.join(models.BUILT_IN)}, got {name!r}")
-    fields = [field.name for field in dataclasses.fields(models.BUILT_IN[name])]
-    if not isinstance(args, dict) or set(args) != set(fields):
-        raise ValueError(f"{file}: args of {name} must be {', '.join(fields)}")
     settings = record.get("process", {})
     if not isinstance(settings, dict) or not set(settings) <= set(DEFAULTS):
         raise ValueError(f"{file}: process may hold only {', '.join(DEFAULTS)}")
     try:
-        model = models.BUILT_IN[name](**args)
+        model = _built(record, models.BUILT_IN | _STAGED)
         return Process(model, **_restored(settings, file.parent)) if settings else model
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
+
+
+def _built(record: Any, kinds: dict[str, type[Model]]) -> Model:
+    """The inverse of `describe_model`, for a model of one of these classes."""
+    name = record.get("model") if isinstance(record, dict) else None
+    if not isinstance(name, str) or name not in kinds:
+        raise ValueError(f"model must be one of {', '.join(kinds)}, got {name!r}")
+    args = record.get("args")
+    fields = [field.name for field in dataclasses.fields(kinds[name]) if field.init]
+    if not isinstance(args, dict) or set(args) != set(fields):
+        raise ValueError(f"args of {name} must be {', '.join(fields)}")
+    if isinstance(args.get("models"), list):
+        stages = []
+        for index, stage in enumerate(args["models"]):
+            try:
+                stages.append(_built(stage, models.BUILT_IN))
+            except ValueError as error:
+                raise ValueError(f"models[{index}]: {error}") from None
+        args = args | {"models": stages}
+    return kinds[name](**args)
 
 
 def stored_origin(path: str | os.PathLike[str]) -> Origin | None:
@@ -142,8 +166,13 @@ def _restored(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     return settings
 
 
-def model_table(model: Model) -> dict[str, bytes]:
-    """potential.csv or sizes.csv, by name. A kernel has no potential, and so no table."""
+def model_table(model: Model, horizon: float = np.inf) -> dict[str, bytes]:
+    """The model's table, by file name. A kernel has no potential, and so no table.
+
+    The last of a model's stages is listed as ending at the `horizon`.
+    """
+    if is_staged(model):
+        return stage_table(model, horizon)
     if not is_product(model):
         return {}
     if isinstance(model, models.Mixture):

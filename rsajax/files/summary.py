@@ -6,7 +6,7 @@ import numpy as np
 
 from rsajax.files.landscape import Landscape
 from rsajax.files.profiles import Measured
-from rsajax.models import Histogram, Mixture, PiecewiseLinear
+from rsajax.models import Feed, Histogram, Mixture, PiecewiseLinear
 
 
 def summarise(value: Any) -> dict[str, float]:
@@ -15,6 +15,8 @@ def summarise(value: Any) -> dict[str, float]:
         return _of_potential(np.asarray(value.x), np.asarray(value.energies))
     if isinstance(value, Mixture | Histogram):
         return _of_sizes(*size_classes(value))
+    if isinstance(value, Feed):
+        return _of_feed(np.asarray(value.sizes), np.append(0, value.switches))
     if isinstance(value, Measured):
         return _of_profile(*value)
     if isinstance(value, Landscape):
@@ -48,6 +50,15 @@ def _of_potential(x: np.ndarray, energies: np.ndarray) -> dict[str, float]:
         "energy_at_reach": energies[-1],
         "lowest_energy": energies.min(),
         "lowest_at": x[energies.argmin()],
+    }
+
+
+def _of_feed(sizes: np.ndarray, starts: np.ndarray) -> dict[str, float]:
+    return {
+        "stages": sizes.size,
+        "first_size": sizes[0],
+        "last_size": sizes[-1],
+        "last_start": starts[-1],
     }
 
 

@@ -10,6 +10,7 @@ from rsajax.plots.panels import (
     strip,
 )
 from rsajax.plots.segments import counts, profile
+from rsajax.plots.stages import schedule
 from rsajax.plots.sweeps import sweep
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "history",
     "potential",
     "profile",
+    "schedule",
     "sensitivity",
     "strip",
     "sweep",

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 import rsajax
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, leaves_gaps
+from rsajax.models.interface import ends_of, is_staged, leaves_gaps
 from rsajax.models.process import as_process
 from rsajax.models.sampling import Sampled
+from rsajax.plots.stages import mark_switches
 from rsajax.plots.style import (
     BLUE,
     COVERAGE_LABEL,
@@ -46,6 +47,10 @@ def potential(model: Model | Process, ax: Axes | None = None, **line: Any) -> Ax
     A kernel has no V. It is shown as −log Ω, beside one neighbour and midway between two.
     """
     process = as_process(model)
+    if is_staged(process.model):
+        raise ValueError(
+            f"model must not change in time here: `schedule` draws a {type(process.model).__name__}"
+        )
     ax, omega, lattice = axes(ax), Sampled(process.model), process.lattice
     margin = 0.12 * (omega.reach - omega.core or omega.reach)
     room = max(margin, 1.5) if lattice else margin
@@ -104,17 +109,23 @@ def coverage(
     source: "Model | Process | Solution | Simulation",
     times: ArrayLike | None = None,
     ax: Axes | None = None,
+    *,
+    size: float | None = None,
     **line: Any,
 ) -> Axes:
-    """φ against log t: of a model at `times`, or as a solution or a simulation holds it."""
-    ax = axes(ax)
+    """φ against log t: of a model at `times`, or as a solution or a simulation holds it.
+
+    `size` is a footprint for a model. The switches of a `Feed` or a `Schedule` are marked.
+    """
     if isinstance(source, Model | Process):
         process = as_process(source)
         t = _usual_times(process) if times is None else np.asarray(times, float)
-        values, errors = np.asarray(rsajax.coverage(source, t)), np.zeros(t.shape)
+        values, errors = np.asarray(rsajax.coverage(source, t, size=size)), np.zeros(t.shape)
+    elif size is not None:
+        raise ValueError("size applies to a model only: a result has been measured already")
     else:
         process, t, values, errors = source.process, source.times, source.coverage, source.error
-    shown = [i for i in np.argsort(t) if 0 < t[i] < np.inf]
+    ax, shown = axes(ax), [i for i in np.argsort(t) if 0 < t[i] < np.inf]
     if hasattr(source, "replicas"):
         style = {"fmt": "o", "markersize": 4, "color": RED, **line}
         ax.errorbar(t[shown], values[shown], errors[shown], **style)
@@ -124,11 +135,12 @@ def coverage(
         if caveat(process, t):
             say_approximate(ax)
     ax.set(xscale="log", xlabel=time_label(process.lattice), ylabel=COVERAGE_LABEL)
+    mark_switches(process.model, ax)
     return ax
 
 
 def _usual_times(process: Process) -> np.ndarray:
-    if process.desorption is not None:
+    if process.desorption is not None or is_staged(process.model):
         return time_axis(process, np.zeros(0))
     return np.geomspace(0.03, 1e6, 80) / float(ends_of(process.model)[1])
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 import rsajax
 from rsajax.files.landscape import Landscape
 from rsajax.files.profiles import Measured
-from rsajax.models import PiecewiseLinear
-from rsajax.models.interface import ends_of, is_product, leaves_gaps
+from rsajax.models import Feed, PiecewiseLinear, Process
+from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps, switches_of
 from rsajax.models.process import in_words, with_desorption
-from rsajax.plots import fits, panels, readings, segments, style, sweeps
+from rsajax.plots import fits, panels, readings, segments, stages, style, sweeps
 from rsajax.plots.curves import Curves, is_simulated
 from rsajax.plots.times import latest_drawn, time_axis
 from rsajax.solver.interface import caveat
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # programs already, and `coverage` would compile others.
 _BY_EYE = 1e-3
 _ISOTHERM_RANGE = 1e-100, 1e6  # k over the reach, where the equilibrium's accuracy is stated
+_MOST_SWITCHES = 32  # with more, a solved curve would take far longer than the simulation
 _MOST_BARS = 2000  # a wider histogram of a lattice's spacings has no bar for each site
 
 
@@ -36,12 +37,26 @@ def _level(ax: Axes, value: float, label: str, dashes: str) -> None:
     ax.axhline(value, color=style.GREY, linestyle=dashes, linewidth=1, label=label)
 
 
+def _model(process: Process, latest: float, ax: Axes) -> Axes:
+    if is_staged(process.model):
+        return stages.schedule(process, ax, until=latest or None)
+    return panels.potential(process, ax)
+
+
+def _solved_curve(result: Any, t: np.ndarray, ax: Axes, **line: Any) -> None:
+    """A model in stages compiles slowly, so its curve shares the programs of `solve`."""
+    if is_staged(result.model):
+        panels.coverage(rsajax.solve(result.process, t, _BY_EYE, size=result.size), ax=ax, **line)
+    else:
+        panels.coverage(result.process, t, ax, size=result.size, **line)
+
+
 def of_design(design: "Design") -> Figure:
     from rsajax.design.result import REPORT_RESOLUTION  # its program is compiled already
 
     assert design.model is not None and design.process is not None
     figure, (left, middle, right) = style.panels(3)
-    panels.potential(design.process, left).set_title("the design")
+    _model(design.process, design.horizon, left).set_title("the design")
     t = time_axis(design.process, np.array([design.horizon]))
     values = rsajax.coverage(design.process, t, size=design.size, resolution=REPORT_RESOLUTION)
     style.axes(middle).plot(t, values)
@@ -52,6 +67,7 @@ def of_design(design: "Design") -> Figure:
     if not lattice:  # Rényi's constant belongs to the line
         _level(middle, rsajax.RENYI, r"$\phi_\mathrm{R}$", ":")
     middle.set(xscale="log", xlabel=style.time_label(lattice), ylabel=style.COVERAGE_LABEL)
+    stages.mark_switches(design.model, middle)
     middle.set_title(
         f"coverage {design.coverage:.7f}" + ("" if design.finished else ", unfinished")
     )
@@ -63,12 +79,12 @@ def of_design(design: "Design") -> Figure:
 def of_solution(solution: "Solution") -> Figure:
     figure, (left, middle, right) = style.panels(3)
     process = solution.process
-    panels.potential(process, left)
+    _model(process, solution.times.max(), left)
     t = time_axis(process, solution.times)
     if process.desorption is not None and not solution.approximate:
         _isotherm(solution, middle)  # nothing was asked of the closure, so it is not compiled
     else:
-        panels.coverage(process, t, middle)
+        _solved_curve(solution, t, middle)
         panels.coverage(solution, ax=middle, linestyle="none", marker="o")
         _final_level(solution, middle)
         middle.legend(frameon=False, loc="lower right")
@@ -88,7 +104,10 @@ def _isotherm(solution: "Solution", ax: Axes) -> None:
     process, k = solution.process, float(solution.process.desorption)
     lowest, highest = (bound * float(ends_of(process.model)[1]) for bound in _ISOTHERM_RANGE)
     rates = np.geomspace(min(max(k / 1e4, lowest), k), max(min(k * 1e4, highest), k), 33)
-    gases = (rsajax.solve(with_desorption(process, rate), np.inf, _BY_EYE) for rate in rates)
+    gases = (
+        rsajax.solve(with_desorption(process, rate), np.inf, _BY_EYE, size=solution.size)
+        for rate in rates
+    )
     style.axes(ax).plot(rates, [gas.coverage[0] for gas in gases], label="equilibrium, exact")
     ax.plot(k, solution.coverage.max(), "o", label=f"$k$ = {k:.4g}")
     ax.legend(frameon=False)
@@ -104,16 +123,24 @@ def _with_footnote(figure: Figure, note: str) -> Figure:
 
 
 def of_simulation(simulation: "Simulation") -> Figure:
-    figure, (left, middle, right) = style.panels(3)
-    process, latest = simulation.process, simulation.times.max()
+    process, latest, size = simulation.process, simulation.times.max(), simulation.size
+    figure, (*first, left, middle, right) = style.panels(3 + is_staged(process.model))
+    if first:
+        _model(process, latest, first[0])
     panels.strip(simulation, left)
     t = time_axis(process, simulation.times)
-    if process.desorption is None:
-        panels.coverage(process, t, middle, label="master equation")
-        panels.density(rsajax.solve(process, latest, 1e-5), simulation, right)
+    has_many = switches_of(process.model).size > _MOST_SWITCHES
+    if first and (has_many or process.desorption is not None):
+        _spacings_alone(simulation, right)
+        t = t[:0]
+    elif process.desorption is None:
+        _solved_curve(simulation, t, middle, label="master equation")
+        panels.density(rsajax.solve(process, latest, 1e-5, size=size), simulation, right)
     else:
         has_density = latest <= latest_drawn(process)
-        closure = rsajax.solve(process, np.append(t, latest) if has_density else t, _BY_EYE)
+        closure = rsajax.solve(
+            process, np.append(t, latest) if has_density else t, _BY_EYE, size=size
+        )
         panels.coverage(closure, ax=middle, label="closure")
         _final_level(closure, middle)
         if has_density:
@@ -223,6 +250,8 @@ def of_reading(reading: "Reading") -> Figure:
     figure, (ax,) = style.panels(1)
     if isinstance(reading.value, PiecewiseLinear):
         readings.potential(reading.value, ax)
+    elif isinstance(reading.value, Feed):
+        stages.schedule(reading.value, ax)
     elif isinstance(reading.value, Measured):
         readings.profile(*reading.value, ax)
     elif isinstance(reading.value, Landscape):

@@ -20,6 +20,7 @@ _MOST_PIXELS = 1000  # along an axis
 _PARAMETER_LABELS = {
     "desorption": "desorption $k$ (length units)",
     "segment": "segment $L$ (length units)",
+    "stages": "stages $N$",
     "mu": r"exponent $\mu$",
     "core": r"core $\Delta$ (length units)",
     "reach": "reach $a$ (length units)",

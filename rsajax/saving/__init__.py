@@ -11,6 +11,7 @@ from rsajax.files.bedgraph import NOWHERE, Origin, as_origin, to_bedgraph
 from rsajax.files.results import LANDSCAPE, RESULT, set_aside, stamped
 from rsajax.files.results import describe as describe
 from rsajax.files.results import model_table as model_table
+from rsajax.files.stages import FEED, STAGES
 from rsajax.files.writing import check_writable, to_json, write_files
 from rsajax.files.writing import to_csv as to_csv
 from rsajax.models.interface import ends_of as ends_of
@@ -25,7 +26,7 @@ PLOT = "plot.png"
 OURS = (
     *(RESULT, "potential.csv", "sizes.csv", "coverage.csv", "density.csv"),
     *("spacings.csv", "band.csv", "profile.csv", "counts.csv", PLOT),
-    *(LANDSCAPE, "profile.bedgraph", "occupancy.bedgraph"),
+    *(LANDSCAPE, "profile.bedgraph", "occupancy.bedgraph", FEED, STAGES),
 )
 _KINDS = {
     "Solution": evolutions.of_solution,

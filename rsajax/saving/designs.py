@@ -21,7 +21,7 @@ def of_design(design: Any) -> Contents:
     record["history"] = record.pop("history")  # the long one last, for those who read the file
     if design.model is None:
         return Contents(record, dict, None)
-    tables = functools.partial(model_table, design.model)
+    tables = functools.partial(model_table, design.model, design.horizon)
 
     def with_desorption() -> Any:
         from rsajax.plots import designs  # matplotlib is loaded only if a figure is drawn

@@ -19,7 +19,8 @@ _SHRUNK = 30
 
 def _time_series(result: Any) -> dict[str, Any]:
     """What a solution and a simulation share."""
-    return fields_of(result, "times", "coverage", "number_density", "error")
+    footprint = {} if result.size is None else {"size": result.size}
+    return footprint | fields_of(result, "times", "coverage", "number_density", "error")
 
 
 def _by_time(result: Any, columns: dict[str, Any], repeats: int = 1) -> bytes:

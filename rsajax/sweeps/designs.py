@@ -10,8 +10,9 @@ from rsajax.files.results import describe
 from rsajax.files.writing import plain
 from rsajax.sweeps.points import Points, arguments_in
 
-# The room for one design. On a lattice it has an energy for every site.
-_DESIGN_BYTES, _LATTICE_DESIGN_BYTES = 4096, 65536
+# The room for one design. On a lattice it has an energy for every site. A design in stages has
+# that room for each, up to the third figure, which holds the longest that `optimize` makes.
+_DESIGN_BYTES, _LATTICE_DESIGN_BYTES, _MOST_ROOMS = 4096, 65536, 32
 _RESULTS = ("time", "coverage", "error", "status", "limit", "optimality_gain", "model", "args")
 # With desorption, the coverage may be the closure's, and these say what a simulation made of it.
 _CONFIRMATION = ("approximate", "simulated_coverage", "simulated_error", "verdict", "note")
@@ -27,6 +28,7 @@ class DesignJob:
         "smallest",
         "largest",
         "steps",
+        "stages",
         "max_energy",
         "size",
         "target",
@@ -44,6 +46,8 @@ class DesignJob:
             raise ValueError("give either a horizon or a target")
         self.settings: dict[str, Any] = {"model": "optimize", "seed": seed}
         self.settings["process"] = {"lattice": True} if lattice else {}
+        stages = np.nan_to_num((points.axes | points.listed).get("stages", 1)).max()
+        self._rooms = int(np.clip(stages, 1, _MOST_ROOMS))
         self._results = _RESULTS + (_CONFIRMATION if "desorption" in given else ())
         self.columns = [*points.columns, *self._results]
 
@@ -52,7 +56,7 @@ class DesignJob:
 
     def blank(self, chunk_rows: int) -> np.ndarray:
         room = _LATTICE_DESIGN_BYTES if self.lattice else _DESIGN_BYTES
-        return np.full((chunk_rows, room), ord(" "), np.uint8)
+        return np.full((chunk_rows, room * self._rooms), ord(" "), np.uint8)
 
     def compute(self, rows: np.ndarray, chunk_rows: int) -> np.ndarray:
         result = self.blank(chunk_rows)
@@ -63,8 +67,9 @@ class DesignJob:
 
     def _design(self, row: np.ndarray) -> dict[str, Any]:
         request: dict[str, Any] = {n: float(v) for n, v in arguments_in(self.layout, row).items()}
-        if request.get("steps", 0.5).is_integer():
-            request["steps"] = int(request["steps"])
+        for name in ("steps", "stages"):
+            if request.get(name, 0.5).is_integer():
+                request[name] = int(request[name])
         try:
             design = optimize(**request, seed=self.seed, lattice=self.lattice)
         except ValueError as error:

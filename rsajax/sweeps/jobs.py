@@ -12,19 +12,21 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float
 
 from rsajax import _checks
-from rsajax.models import BUILT_IN, Model, Process
-from rsajax.models.interface import marks_of
+from rsajax.models import BUILT_IN, Feed, Model, Process, Schedule
+from rsajax.models.interface import marks_of, stages_of
 from rsajax.models.process import is_bounded, span_of, with_desorption
 from rsajax.solver.interface import (
     CHECK_RESOLUTION,
+    Prepared,
     admit,
     bare_coverage,
     cascades,
     error_estimate,
-    prepare,
+    prepare_to_cover,
 )
 from rsajax.sweeps import own_models
 from rsajax.sweeps.points import Layout, Points, arguments_in
+from rsajax.sweeps.schedules import FixedStages
 from rsajax.sweeps.setting import Setting, Substrate, setting_for
 
 # Rows under one vmap: on a CPU what fits the cache, on an accelerator what fills it. Both are
@@ -32,7 +34,7 @@ from rsajax.sweeps.setting import Setting, Substrate, setting_for
 _BLOCK = {"cpu": 4}
 _ACCELERATOR_BLOCK = 512
 _BLOCKS_PER_CHUNK = 128
-# A row of the closure or of a segment takes up to seconds, so few are at stake in a chunk.
+# A row of the closure, of a segment or of stages takes up to seconds, so a chunk puts few at stake.
 _SLOW_ROWS_PER_CHUNK = 8
 # A lattice of this span costs as much memory as a model with no kinks does on the line.
 _PLAIN_SPAN = 32
@@ -45,6 +47,7 @@ class Recipe(NamedTuple):
     layout: Layout
     setting: Setting | None = None  # None for the defaults
     at_rest: bool = False  # every time is infinite
+    stages: FixedStages | None = None  # of a Schedule
 
     def sweeps(self, name: str) -> bool:
         """Whether that field of the process has a column. A model's own field of that name wins."""
@@ -52,6 +55,8 @@ class Recipe(NamedTuple):
 
     def model(self, row: Any) -> Model:
         arguments = arguments_in(self.layout, row)
+        if self.stages is not None:
+            arguments["models"] = self.stages.models
         return self.kind(**{n: v for n, v in arguments.items() if has_field(self.kind, n)})
 
     def process(self, row: Any) -> Process:
@@ -65,9 +70,17 @@ class Recipe(NamedTuple):
     def time(self, row: Any) -> Any:
         return arguments_in(self.layout, row)["time"]
 
+    def size(self, row: Any) -> Any:
+        """The footprint, or None for σ."""
+        return arguments_in(self.layout, row)["size"] if self.sweeps("size") else None
+
 
 def has_field(kind: type[Model], name: str) -> bool:
     return any(field.name == name for field in dataclasses.fields(kind))
+
+
+def _prepared(recipe: Recipe, row: Any) -> Prepared:
+    return prepare_to_cover(recipe.process(row), recipe.size(row))
 
 
 class CoverageJob:
@@ -82,23 +95,25 @@ class CoverageJob:
         gradients: bool,
         resolution: float,
         substrate: Substrate,
+        stages: FixedStages | None = None,
     ) -> None:
-        recipe = Recipe(kind, points.layout())
+        recipe, in_stages = Recipe(kind, points.layout(), stages=stages), kind in (Feed, Schedule)
         self.gradients, self.resolution = gradients, resolution
         self.settings: dict[str, Any] = {
             "model": kind.__name__,
             "gradients": gradients,
             "resolution": resolution,
         }
+        if stages is not None:
+            self.settings["stages"] = stages.record
         slopes = [f"d_{name}" for name in points.columns] if gradients else []
         marked = ["approximate"] if recipe.sweeps("desorption") else []
         self.columns = [*points.columns, "coverage", "error", "status", *marked, *slopes]
         self.width = 2 + len(slopes)
         # Tracing one row refuses, before any work, lists whose lengths do not fit together.
         row = jax.ShapeDtypeStruct((len(points.columns),), np.float64)
-        memory = (
-            jax.eval_shape(lambda row: marks_of(recipe.model(row)), row).size / 2 * resolution**2
-        )
+        marks = jax.eval_shape(lambda row: marks_of(stages_of(recipe.model(row))[0]), row)
+        memory = marks.size / 2 * resolution**2
         setting = setting_for(substrate, recipe.model, points, recipe.sweeps("segment"))
         self.settings["process"] = setting.record if setting else {}
         if setting and substrate.lattice:
@@ -106,13 +121,13 @@ class CoverageJob:
         times = (points.axes | points.listed)["time"]
         at_rest = recipe.sweeps("desorption") and bool(np.all(times == np.inf))
         self.recipe = recipe = recipe._replace(setting=setting, at_rest=at_rest)
-        jax.eval_shape(lambda row: admit(prepare(recipe.process(row)).process, times), row)
+        jax.eval_shape(lambda row: admit(_prepared(recipe, row).process, times), row)
         self.block = max(1, int(_BLOCK.get(jax.default_backend(), _ACCELERATOR_BLOCK) / memory))
         self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
-        if (recipe.sweeps("desorption") and not at_rest) or self._is_bounded:
+        if (recipe.sweeps("desorption") and not at_rest) or self._is_bounded or in_stages:
             self.block, self.chunk_rows = 1, _SLOW_ROWS_PER_CHUNK
         self.revision = None  # of a user's class; a built-in model does not change
-        if kind not in BUILT_IN.values():
+        if kind not in BUILT_IN.values() and not in_stages:
             self.revision = own_models.revision(recipe.model, len(points.columns), gradients)
 
     @property
@@ -167,7 +182,7 @@ class CoverageJob:
 
     def _why(self, row: np.ndarray) -> str:
         try:
-            prepare(self.recipe.process(row))
+            _prepared(self.recipe, row)
             _checks.enforce([_checks.time_rule("time", self.recipe.time(row))])
         except ValueError as error:
             return f"invalid: {error}"
@@ -181,9 +196,9 @@ class CoverageJob:
 @functools.cache
 def _program(recipe: Recipe, gradients: bool, resolution: float, block: int, mesh: Mesh) -> Any:
     def coverage(row: Array, cascade: Array, resolution: float) -> Array:
-        process, _, valid = prepare(recipe.process(row))
+        process, size, valid = _prepared(recipe, row)
         time = recipe.time(row)
-        value = bare_coverage(process, time, None, resolution, cascade, recipe.at_rest)
+        value = bare_coverage(process, time, size, resolution, cascade, recipe.at_rest)
         return value * jnp.where(valid & (time >= 0), 1.0, jnp.nan)
 
     def one_row(row: Array, cascade: Array) -> Array:
@@ -212,7 +227,7 @@ def _program(recipe: Recipe, gradients: bool, resolution: float, block: int, mes
 
     def one_device(rows: Float[Array, "row column"], wanted: Array) -> Array:
         # Sort into padding, cheap rows and cascading rows: a block costs what its dearest row does.
-        cascading = jax.vmap(lambda row: cascades(recipe.process(row)))(rows)
+        cascading = jax.vmap(lambda row: cascades(recipe.process(row), recipe.size(row)))(rows)
         kinds = wanted * (1 + cascading)
         order = jnp.argsort(kinds)
         parts = rows[order].reshape(-1, block, rows.shape[1]), kinds[order].reshape(-1, block)

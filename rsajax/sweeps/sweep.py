@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 from rsajax import _checks, design
 from rsajax.files.writing import atomic, check_writable, plain, to_json
-from rsajax.models import Model, Process
+from rsajax.models import Model, Process, Schedule
 from rsajax.models.base import numbers
 from rsajax.models.interface import list_fields
 from rsajax.models.process import as_process
@@ -29,6 +29,7 @@ from rsajax.sweeps.folder import MANIFEST, RESULTS, Folder, Identity, Memory, cl
 from rsajax.sweeps.jobs import CoverageJob, has_field
 from rsajax.sweeps.points import Points
 from rsajax.sweeps.result import Sweep
+from rsajax.sweeps.schedules import FixedStages, fixed_stages
 from rsajax.sweeps.setting import Substrate
 
 # Escaped for JSON, this many characters still fit a message between processes.
@@ -55,7 +56,8 @@ def sweep(
 
     Args:
         model: a model's class, such as `PowerLaw`; a model or a `Process`, whose values stand for
-            the fields that are not swept; or the function `optimize`.
+            the fields that are not swept; or the function `optimize`. A `Schedule` keeps its
+            stages, and takes "switches" and its footprint, "size".
         grid: for each field, for "time" and, where they apply, for "desorption" and "segment", one
             value or a list of them; but a lattice has one segment, and `inf` stands alone. A field
             that is a list, such as `energies`, takes that for each of its entries. For `optimize`,
@@ -103,6 +105,7 @@ def _plan(
     resolution: float,
     seed: int,
     substrate: Substrate,
+    stages: FixedStages | None = None,
 ) -> tuple[Points, CoverageJob | DesignJob]:
     job: CoverageJob | DesignJob
     if model is design.optimize:
@@ -116,7 +119,8 @@ def _plan(
         substrate = substrate._replace(lattice=substrate.lattice or process.lattice)
         if substrate.landscape is None:
             substrate = substrate._replace(landscape=process.landscape)
-        swept = _points(type(template), grid, table).columns
+        stages = fixed_stages(template) if isinstance(template, Schedule) else None
+        swept = _points(type(template), grid, table, stages).columns
         values = numbers(template)
         for name in _OF_PROCESS:
             if (value := getattr(process, name)) is not None:
@@ -129,16 +133,20 @@ def _plan(
             if not any(re.fullmatch(rf"{name}(_\d+)?", column) for column in swept)
         }
         grid = {**kept, **grid}
-        return _plan(type(template), grid, table, gradients, resolution, seed, substrate)
+        return _plan(type(template), grid, table, gradients, resolution, seed, substrate, stages)
+    elif model is Schedule and stages is None:
+        raise ValueError("model must be a Schedule that has its stages, and not the class")
     elif isinstance(model, type) and issubclass(model, Model):
         grid, substrate = _fixing_segment(model, grid, substrate)
-        fields, points = dataclasses.fields(model), _points(model, grid, table)
+        fields, points = dataclasses.fields(model), _points(model, grid, table, stages)
         optional = {f.name for f in fields if f.default is not dataclasses.MISSING}
+        optional |= {"models"} if stages else set()
         needed = {"time", *(field.name for field in fields)} - optional
         missing = needed - set(dict(points.layout()))
         if missing:
             raise ValueError(f"the sweep needs values of {' and '.join(sorted(missing))}")
-        job = CoverageJob(model, points, bool(gradients), check_resolution(resolution), substrate)
+        resolution = check_resolution(resolution)
+        job = CoverageJob(model, points, bool(gradients), resolution, substrate, stages)
     else:
         raise ValueError(
             f"model must be a class such as PowerLaw, a model, or optimize, got {model!r}"
@@ -162,8 +170,10 @@ def _fixing_segment(
     return grid, substrate
 
 
-def _points(kind: type[Model], grid: Mapping[str, Any], table: Any) -> Points:
-    names = [field.name for field in dataclasses.fields(kind)]
+def _points(
+    kind: type[Model], grid: Mapping[str, Any], table: Any, stages: FixedStages | None
+) -> Points:
+    names = stages.parameters if stages else [field.name for field in dataclasses.fields(kind)]
     names += [name for name in _OF_PROCESS if name not in names]
     return Points([*names, "time"], list_fields(kind), grid, table)
 

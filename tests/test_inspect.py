@@ -51,6 +51,11 @@ EXAMPLES = {
         {"sites": 3, "segment": 4, "closed_sites": 1}
         | {"lowest_energy": -2, "highest_open_energy": 0.5},
     ),
+    "feed": Example(
+        "size,duration\n1.4,40\n1,30\n0.6,\n",
+        {"size": "'size'", "duration": "'duration'"},
+        {"stages": 3, "first_size": 1.4, "last_size": 0.6, "last_start": 70},
+    ),
 }
 
 

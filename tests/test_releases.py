@@ -18,7 +18,7 @@ def breaks(old, new):
             yield f"{parameter['name']} has gone"
         elif parameter["default"] not in (None, now["default"]):
             yield f"the default of {parameter['name']} has changed"
-        elif parameter["kind"] != "KEYWORD_ONLY" and (
+        elif parameter["kind"] not in ("KEYWORD_ONLY", "VAR_KEYWORD") and (
             now["kind"] != parameter["kind"] or new.index(now) != index
         ):
             yield f"{parameter['name']} has moved"

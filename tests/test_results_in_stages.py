@@ -50,9 +50,8 @@ def test_a_schedule_is_stored_with_its_stages_and_its_footprint(tmp_path, capsys
     assert record["args"]["models"][0] == {"model": "Hard", "args": {"size": 7}}
     assert rsa.load(tmp_path) == SALT
     second = rows_of(tmp_path / "stages.csv")[1]
-    assert [second[name] for name in ("model", "duration", "size", "energies")] == [
-        *("Staircase", "28.0", "", "[1.0]")
-    ]
+    cells = [second[name] for name in ("model", "duration", "size", "energies")]
+    assert cells == ["Staircase", "28.0", "", "[1.0]"]
     line = ("simulate", "--from", tmp_path, "--length", 700, "--json")
     assert json.loads(command(capsys, *line)[1])["coverage"] == run.coverage.tolist()
     assert json.loads(command(capsys, *line, "--size", 2)[1])["coverage"] == approx(
@@ -137,12 +136,13 @@ def test_the_command_refuses_with_the_reason(words, message, capsys):
 def test_what_needs_one_weight_refuses_stages(model):
     for call in (
         lambda: rsa.theory.coverage(model, 1.0),
-        lambda: rsa.fit(model, np.linspace(7, 20, 200)),
         lambda: rsa.sensitivity(model, 1.0, 1.0, size=None if model is FEED else 4),
         lambda: rsa.plots.potential(model),
     ):
         with pytest.raises(ValueError, match="must not change in time"):
             call()
+    with pytest.raises(ValueError, match="model must"):
+        rsa.fit(model, np.linspace(7, 20, 200))
 
 
 def test_a_schedule_is_drawn_against_time():
@@ -183,7 +183,7 @@ def test_a_sweep_of_a_schedule_knows_its_stages(tmp_path, capsys):
     grid = {"size": 4, "time": TIMES}
     assert rsa.sweep(SALT, grid, out=tmp_path)["coverage"] == approx(COVERAGES, abs=1e-6)
     other = rsa.Schedule([rsa.Hard(6), *SALT.model.models[1:]], [2, 30])
-    with pytest.raises(ValueError, match="different sweep.*stages"):
+    with pytest.raises(ValueError, match=r"different sweep.*stages"):
         rsa.sweep(on_lattice(other), grid, out=tmp_path)
 
 

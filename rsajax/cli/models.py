@@ -208,6 +208,8 @@ def _build_model(options: argparse.Namespace) -> "Model | Process":
 def _read_model(options: argparse.Namespace) -> "Model":
     if options.file is None:
         raise ValueError(f"{options.model} needs --file")
+    if options.model == "feed":
+        only(given(options, *ALL_FIELDS["feed"]), (), "feed with --file")
     offered = tuple(name for name in MODEL_FLAGS if name != "file")
     return reading.read(FILE_MODELS[options.model], options.file, options, offered).reported(remark)
 

@@ -20,8 +20,9 @@ from rsajax.models.process import as_process
 from rsajax.models.sampling import Sampled
 from rsajax.plots import style
 
-# Time is drawn on a log scale where the first stage would take under this share of the width.
-_NARROWEST_START = 0.02
+# Time is drawn on a log scale where the first stage would take under this share of the width,
+# and under the second share of a mean stage.
+_NARROWEST_START, _UNEVEN = 0.02, 0.2
 _MOST_LINES = 24  # more switches are marked by ticks at the top, or they would hide the curve
 _DISTANCES = 400  # rows of the picture of a schedule, in the continuum
 _COLOURED_SHARE = 0.98  # of the energies lie within the colours; a diverging V would take them all
@@ -43,7 +44,7 @@ def schedule(
     if until is None or until == np.inf:
         until = 1.5 * switches[-1] if switches.size else 1.0
     edges = np.hstack([0, switches[switches < until], until])
-    if edges[1] < _NARROWEST_START * until:
+    if edges[1] < until * min(_NARROWEST_START, _UNEVEN / (edges.size - 1)):
         edges[0] = edges[1] / 5
         ax.set_xscale("log")
     if isinstance(process.model, Feed):

@@ -8,13 +8,10 @@ import numpy as np
 from rsajax.design.families import Family
 from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Problem
-from rsajax.design.stage_families import Feeds, FixedSizes, Timetable, padded, timetable
+from rsajax.design.stage_families import Feeds, FixedSizes, Timetable, padded, room_for, timetable
 from rsajax.design.stage_search import STAGE_PRICE, Plan, Scored, StageSearch
 from rsajax.models import Feed, Model
 
-# Programs have room for a multiple of this many stages, as an idle stage costs far less than a
-# compilation.
-_ROOM = 8
 # The patience is this over the number of stages, within these bounds. Few stages have distinct
 # local optima, and are cheap; many follow one smooth curve.
 _PATIENCE_TIMES_STAGES, _LEAST_PATIENCE, _MOST_PATIENCE = 32, 1, 8
@@ -57,7 +54,7 @@ class FeedSearch(StageSearch):
         seed: int,
     ) -> None:
         self.smallest, self.largest = smallest, largest
-        self.room = _ROOM * math.ceil(most_stages / _ROOM)
+        self.room = room_for(most_stages)
         super().__init__(problem, largest, most_stages, iterations, seed)
 
     def _usual_plan(self) -> Plan:

@@ -20,6 +20,9 @@ _SPAN_OF_INFINITY = 1e12
 _BRIEFEST = 1e-12
 # No stage is shorter than the longest by more e-folds than this, short of underflow.
 _MOST_E_FOLDS = 600.0
+# A feed's programs have room for a multiple of this many stages, as an idle stage costs far less
+# than a compilation.
+_ROOM = 8
 # A move of this size in every parameter shows which marks of a family can move at all.
 _PROBE = 0.1
 
@@ -68,6 +71,19 @@ def rising_switches(logs: np.ndarray, span: float) -> np.ndarray:
 def padded(values: np.ndarray, room: int) -> np.ndarray:
     """With the last row repeated."""
     return values[np.minimum(np.arange(room), len(values) - 1)]
+
+
+def room_for(stages: int) -> int:
+    """The stages in the compiled program that serves a feed of this many."""
+    return _ROOM * math.ceil(stages / _ROOM)
+
+
+def filling_its_room(feed: Feed, horizon: float) -> Feed:
+    """The same feed, with its last size repeated in further stages that begin after `horizon`."""
+    sizes = padded(np.asarray(feed.sizes), room_for(feed.sizes.size))
+    last = span_of(horizon, float(sizes.max()))
+    late = last * (2 + np.arange(sizes.size - feed.sizes.size))
+    return Feed(sizes=sizes, switches=np.append(feed.switches, late))
 
 
 class Feeds(Family):

@@ -10,6 +10,7 @@ from rsajax.design import deadline
 from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Searcher
 from rsajax.design.result import REPORT_RESOLUTION, UNFINISHED, Design
+from rsajax.design.stage_families import filling_its_room
 from rsajax.models import Feed, Process
 from rsajax.solver import coverage
 from rsajax.solver.interface import ERROR_FLOOR
@@ -48,7 +49,8 @@ def run_and_value(searcher: Searcher, request: Design, reach: float, monitor: Mo
 
     monitor.say("valuing")
     model = searcher.model
-    at = functools.partial(_coverage, searcher.problem.process(model), request.size)
+    valued = filling_its_room(model, horizon) if isinstance(model, Feed) else model
+    at = functools.partial(_coverage, searcher.problem.process(valued), request.size)
     # The search's own score is the coarser of the two values that make the error bar.
     is_coverage = finished and searcher.problem.objective is None
     value = score if is_coverage and score is not None else at(1.0, horizon)

@@ -1,5 +1,6 @@
 """The best feed. A stage is one number, its size."""
 
+import functools
 import itertools
 import math
 
@@ -120,24 +121,51 @@ class WholeFeedSearch(FeedSearch):
     def _random_stage(self) -> np.ndarray:
         return self.random.integers(int(self.smallest), int(self.largest) + 1, 1).astype(float)
 
+    def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
+        self._dead_ends.clear()
+        return super().climb(horizon, monitor, thorough=thorough)
+
+    @functools.cached_property
+    def _dead_ends(self) -> set[bytes]:
+        """Sizes that no move improves. Most variations walk back to one, and can stop there."""
+        return set()
+
     def _ascended(self, start: Plan, monitor: Monitor, rival: float = -math.inf) -> Scored:
         on_switches = super()._ascended
-        held = on_switches(start, monitor)
-        while True:
+        held = on_switches(self._walked(start, monitor), monitor)
+        while held.plan.stages.tobytes() not in self._dead_ends:
             moves = sorted(map(self._scored, self._moves(held.plan)), key=lambda move: -move.score)
             ends = (on_switches(move.plan, monitor) for move in moves[:_SECOND_CHANCES])
             least = held.score + STAGE_PRICE
             if (better := next((end for end in ends if end.score > least), None)) is None:
-                return held
-            held = better
+                self._dead_ends.add(held.plan.stages.tobytes())
+            held = better or held
+        return held
+
+    def _walked(self, plan: Plan, monitor: Monitor) -> Plan:
+        """After moves of one size at a time, in strides that halve, which gets near cheaply."""
+        held, stride = self._scored(plan), (self.largest - self.smallest) // (2 * plan.length)
+        while stride >= 1:
+            before = held
+            for stage, change in itertools.product(range(plan.length), (-stride, stride)):
+                if (moved := self._moved(held.plan, slice(stage, stage + 1), change)) is None:
+                    continue
+                if (trial := self._scored(moved)).score > held.score + STAGE_PRICE:
+                    held = trial
+            monitor.record(np.array([[held.score]]))
+            stride = stride // 2 if held is before else stride
+        return held.plan
 
     def _moves(self, plan: Plan) -> list[Plan]:
         """Runs of stages one site up or down. One stage alone is often held by its neighbours."""
-        moves = []
-        for first, last in itertools.combinations(range(plan.length + 1), 2):
-            for change in (-1, 1) if last - first <= _LONGEST_RUN else ():
-                sizes = plan.stages.copy()
-                sizes[first:last] += change
-                if self.smallest <= sizes.min() and sizes.max() <= self.largest:
-                    moves.append(plan._replace(stages=sizes))
-        return moves
+        ends = itertools.combinations(range(plan.length + 1), 2)
+        runs = [slice(first, last) for first, last in ends if last - first <= _LONGEST_RUN]
+        moves = (self._moved(plan, run, change) for run in runs for change in (-1, 1))
+        return [move for move in moves if move is not None]
+
+    def _moved(self, plan: Plan, run: slice, change: float) -> Plan | None:
+        """None if a size would leave the range."""
+        sizes = plan.stages.copy()
+        sizes[run] += change
+        is_inside = self.smallest <= sizes.min() and sizes.max() <= self.largest
+        return plan._replace(stages=sizes) if is_inside else None

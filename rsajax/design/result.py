@@ -28,8 +28,8 @@ class Design(Shown):
         horizon: the time at which it is judged; with a target, the time at which it is met.
         coverage: φ at the horizon, from a finer grid than the search used.
         error: an estimate of the absolute error of `coverage`.
-        limit: φ_opt for these ends, which bounds φ when the footprint is σ, but not for a kernel.
-            No feed is known to pass it. NaN with desorption, where there is no such bound.
+        limit: φ_opt for these ends, which bounds φ when the footprint is σ, but not for a kernel,
+            nor for a design in stages. NaN with desorption, where there is no such bound.
         history: the best value of the objective so far, after each update.
         optimality: the first-order check, `.gain` per kT at `.x`; None if it was not made.
         finished: False if the search was interrupted.

@@ -16,13 +16,14 @@ from rsajax.models.interface import ends_of
 # Two steps make a wall at any distance, and a shoulder before it. Each further one enlarges the
 # grid that all stages share.
 DEFAULT_STEPS = 2
-# An ascent is some hundred times dearer than a feed's.
+# An ascent is some ten times dearer than a feed's.
 _PATIENCE = 3
 # No drop starts under this many kT, and no step under this share of the range, or it would stay 0.
 _LEAST_DROP, _LEAST_WIDTH = 0.02, 0.02
 # A step that is narrower than this share of the range, or drops by fewer kT, is left out of the
 # result.
 _VANISHED = 1e-7
+# A duration matters less than an energy or an edge, so it moves this many e-folds a unit.
 _PACE = 3.0
 
 
@@ -96,5 +97,6 @@ def _plainest(staircase: Any) -> Staircase:
     energies, marks = np.asarray(staircase.energies), np.hstack([core, staircase.edges, reach])
     is_wide = np.diff(marks) > _VANISHED * (reach - core)
     energies, starts = energies[is_wide], marks[:-1][is_wide]
+    energies = np.where(energies < _VANISHED, 0.0, energies)
     is_new = np.diff(energies, prepend=math.inf) < -_VANISHED
     return Staircase(energies[is_new], starts[is_new][1:], core, reach)

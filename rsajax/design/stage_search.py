@@ -30,6 +30,9 @@ _HOPELESS_CHUNKS = 10
 _SUSPECTS = 2
 # A new stage of random kind takes between these shares of the time of the stage that it enters.
 _NEW_SHARES = 0.02, 0.5
+# Any later finite horizon gets the design for this one. Derivatives in a duration overflow with
+# its square, and every stage can jam long before.
+_LATEST = 1e100
 
 
 class Plan(NamedTuple):
@@ -126,7 +129,7 @@ class StageSearch(abc.ABC):
     def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
         monitor.restart()
         carried = [self.best.plan] if self.best.score > -math.inf else []
-        self.problem = self.problem.at(horizon)
+        self._aim_at(horizon)
         held = self.best = Scored(-math.inf, self._usual_plan())
         for start in [held.plan, *carried]:
             held = self._better(held, start, monitor)
@@ -140,9 +143,13 @@ class StageSearch(abc.ABC):
         return self.best.score
 
     def follow(self, horizon: float, monitor: Monitor) -> float:
-        self.problem, self.best = self.problem.at(horizon), self.best._replace(score=-math.inf)
+        self._aim_at(horizon)
+        self.best = self.best._replace(score=-math.inf)
         self.best = self._tidied(self._ascended(self.best.plan, monitor))
         return self.best.score
+
+    def _aim_at(self, horizon: float) -> None:
+        self.problem = self.problem.at(min(horizon, _LATEST) if horizon < math.inf else horizon)
 
     def _scored(self, plan: Plan) -> Scored:
         family, point = self._encoded(plan)

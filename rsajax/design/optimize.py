@@ -34,7 +34,7 @@ from rsajax.design.site_search import SiteSearch
 from rsajax.design.size_search import SizeSearch
 from rsajax.design.valuing import run_and_value
 from rsajax.design.within_family import FamilyAscent
-from rsajax.design.within_stages import StagesAscent
+from rsajax.design.within_stages import StagesAscent, own_horizon
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps
 from rsajax.models.process import as_process, with_model
@@ -147,7 +147,7 @@ def optimize(
         return dataclasses.replace(request, note=why_none_is_best(process))
 
     if target is not None:
-        horizon = deadline.first_guess(target, limit, high)
+        horizon = own_horizon(start) or deadline.first_guess(target, limit, high)
     problem = Problem(
         setting=with_model(process, None),
         horizon=np.asarray(horizon),

@@ -29,6 +29,11 @@ from rsajax.models.interface import ends_of, stages_of, switches_of
 _LATEST_SWITCH = 0.5
 
 
+def own_horizon(start: Model) -> float:
+    """A horizon that suits the switches of `start`, from which to look for a target's."""
+    return float(np.max(switches_of(start), initial=0.0)) / _LATEST_SWITCH
+
+
 class StagesAscent(FamilyAscent):
     """The number of stages stays, and so do each stage's ends, or a feed's."""
 
@@ -41,14 +46,13 @@ class StagesAscent(FamilyAscent):
             switches *= _LATEST_SWITCH * span / switches[-1]
         logs = np.log(np.diff(switches, prepend=0.0, append=span))
         # The steps of a user's optimizer have a length of their own, which a pace would multiply.
-        is_paced = isinstance(start, Feed) and optimizer is DEFAULT_OPTIMIZER
-        is_paced &= not problem.setting.lattice
-        pace = pace_of(span * self.reach, logs.size) if is_paced else 1.0
-        times = timetable(span, logs.size, pace)
+        is_ours = optimizer is DEFAULT_OPTIMIZER
+        self.is_paced = is_ours and isinstance(start, Feed) and not problem.setting.lattice
+        times = timetable(span, logs.size)
         family, point = _family_of_stages(start, cap, problem.setting.lattice, times)
         if point.size == 0 and switches.size == 0:
             raise ValueError("model has nothing to optimise: its only stage has no free number")
-        point = np.append(point, (logs - logs.max()) / pace)
+        point = np.append(point, logs - logs.max())
         super().__init__(problem, family, point, cap, optimizer, iterations)
 
     @property
@@ -65,7 +69,10 @@ class StagesAscent(FamilyAscent):
         """The check is for one V(x), and a design in time has many."""
 
     def follow(self, horizon: float, monitor: Monitor) -> float:
-        times = dataclasses.replace(self._timetable, span=np.asarray(span_of(horizon, self.reach)))
+        span, count = span_of(horizon, self.reach), len(stages_of(self.start))
+        times = timetable(span, count, pace_of(span * self.reach, count) if self.is_paced else 1.0)
+        logs = self._timetable.pace * self.point[-count:]
+        self.point = np.append(self.point[:-count], logs / times.pace)
         self.family = dataclasses.replace(self.family, timetable=times)  # type: ignore[call-arg]
         return super().follow(horizon, monitor)
 

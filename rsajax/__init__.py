@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rsajax._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from rsajax._compiling.cache import use_cache as use_cache
     from rsajax.design import *
     from rsajax.files import *
     from rsajax.inference import *
@@ -36,6 +37,7 @@ _HOMES = {
     "sweeps": ("sweep", "Sweep"),
     "inference": ("fit", "Fit", "fit_profile", "ProfileFit"),
     "saving": ("save",),
+    "_compiling.cache": ("use_cache",),
     "files": (
         *("load", "read_potential", "read_sizes", "read_spacings", "read_positions"),
         *("read_profile", "read_landscape", "read_feed"),

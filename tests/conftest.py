@@ -22,7 +22,7 @@ matplotlib.use("Agg")
 @pytest.fixture(autouse=True)
 def fresh_traces(monkeypatch):
     """The command stores its traces; the library must not, even after a test of the command."""
-    monkeypatch.setattr("rsajax._traces.folder", None)
+    monkeypatch.setattr("rsajax._compiling.traces.folder", None)
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,6 @@
 import functools
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +10,7 @@ from jaxtyping import Array, ArrayLike
 
 from rsajax import _checks
 from rsajax._checks import Rule
+from rsajax._compiling.programs import program
 from rsajax.design import corners
 from rsajax.design.families import sites_of
 from rsajax.design.limits import require_endless
@@ -57,7 +57,7 @@ def _is_at_rest(process: Process, time: Any) -> bool:
     return process.desorption is not None and bool(time == np.inf)
 
 
-@eqx.filter_jit
+@program
 def _response(process: Process, time: Any, size: Any, place: Any, at_rest: bool) -> Array:
     """∫ δφ/δV dx from the core to `place`."""
 
@@ -74,7 +74,7 @@ def _responses(process: Process, time: Any, size: Any, places: np.ndarray) -> np
     return require_numbers(process.model, np.reshape(values, places.shape))
 
 
-@eqx.filter_jit
+@program
 def _site_gradient(process: Process, time: Any, size: Any, lift: Any, at_rest: bool) -> Array:
     def raised_by(amounts: Array) -> Array:
         raised = with_model(process, RaisedSites(process.model, amounts))

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from rsajax import _checks
+from rsajax._compiling.programs import program
 from rsajax.models.base import LOG_ZERO, Model, checked, piece_of
 from rsajax.models.interface import pair_weight
 
@@ -70,12 +70,12 @@ class Sampled:
         return np.where(logs > LOG_ZERO / 2, logs, -np.inf)
 
 
-@eqx.filter_jit
+@program
 def _log_weight(model: Model, x: Array) -> Array:
     exponent, factor = model._weight(x, piece_of(model._marks(), x))
     return exponent + jnp.log(factor)
 
 
-@eqx.filter_jit
+@program
 def _log_pair_weight(kernel: Model, left: Array, right: Array) -> Array:
     return pair_weight(kernel, left, right).exponent

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from rsajax import _checks
+from rsajax._compiling.programs import is_differentiated_eagerly
 from rsajax.solver.contract import Effort
 from rsajax.solver.engines import history_of, is_at_rest
 from rsajax.solver.interface import Prepared, admit, can_cascade
@@ -51,10 +52,10 @@ def each(
 
     if values.ndim == 0:
         return one(values)
-    if traced:
+    if traced and not is_differentiated_eagerly((request, values, more)):
         results = jax.lax.map(one, values.ravel())
     else:
-        rows = [one(np.asarray(value)) for value in values.ravel()]
+        rows = [one(values.ravel()[index, ...]) for index in range(values.size)]
         results = jnp.stack(rows) if _checks.is_traced(rows) else jnp.asarray(np.array(rows))
     return results.reshape(values.shape + results.shape[1:])
 

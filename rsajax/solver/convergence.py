@@ -3,10 +3,10 @@
 import warnings
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import numpy as np
 
-from rsajax._traces import remembered
+from rsajax._compiling import traces
+from rsajax._compiling.programs import program
 from rsajax.models import Process
 from rsajax.models.process import is_bounded
 from rsajax.solver.contract import ERROR_FLOOR, Effort, State
@@ -100,9 +100,12 @@ def warn_if_missed(results: dict[float, Converged]) -> None:
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
-@remembered(*(kind for engine in ENGINES for kind in engine.STATE_TYPES))
+traces.register(*(kind for engine in ENGINES for kind in engine.STATE_TYPES))
+
+
+@program
 def _evolve(process: Process, time: Any, size: Any, effort: Effort) -> State:
     return evolve(process, time, size, effort)
 
 
-_look_up: Any = eqx.filter_jit(evolve)
+_look_up = program(evolve)

@@ -2,12 +2,12 @@
 
 from typing import Any, cast
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from rsajax._checks import is_traced
+from rsajax._compiling.programs import program
 from rsajax.models import Feed, Process
 from rsajax.models.interface import is_staged
 from rsajax.models.process import is_bounded
@@ -48,7 +48,7 @@ def history_of(process: Process, times: Any, size: Any, effort: Effort) -> Any:
     return _history(process, xp.asarray(horizon), size, effort.resolution)
 
 
-@eqx.filter_jit
+@program
 def _history(process: Process, horizon: Array, size: Any, resolution: float) -> Any:
     return cast(Stepper, engine_of(process)).history(process, horizon, size, resolution)
 

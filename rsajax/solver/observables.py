@@ -6,13 +6,13 @@ A concrete bad value raises `ValueError`. A traced one gives NaN, in its own row
 import math
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from rsajax import _checks
+from rsajax._compiling.programs import is_staging, program, scalar_program
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_staged, leaves_gaps
 from rsajax.solver.batches import checked_times, each, spoil
@@ -26,7 +26,8 @@ from rsajax.solver.interface import (
     prepare_to_cover,
     require_numbers,
 )
-from rsajax.solver.numerics.root import bracketed_root
+from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.numerics.root import bracketed_root, eager_root
 
 # time_to_coverage searches these values of time × reach, all that float64 comfortably holds.
 _LOG_TIME_LIMIT = math.log(1e290)
@@ -151,19 +152,19 @@ def _counted(model: Model | Process, t: Any, result: Array) -> Array:
     )
 
 
-@eqx.filter_jit
+@scalar_program
 def _coverage(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
     state = evolve(request.process, time, request.size, effort, past)
     return spoil(request.valid & (time >= 0), state.coverage)
 
 
-@eqx.filter_jit
+@scalar_program
 def _number_density(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
     state = evolve(request.process, time, request.size, effort, past)
     return spoil(request.valid & (time >= 0), state.number_density)
 
 
-@eqx.filter_jit
+@program
 def _density(request: Prepared, time: Array, effort: Effort, past: Any, x: Array) -> Array:
     process, is_finite = request.process, jnp.isfinite(x)
     state = evolve(process, time, None, effort, past)
@@ -173,27 +174,44 @@ def _density(request: Prepared, time: Array, effort: Effort, past: Any, x: Array
     return spoil(request.valid & (time >= 0) & is_finite & ~jnp.isnan(state.number_density), p)
 
 
-@eqx.filter_jit
-def _time_to_coverage(request: Prepared, target: Array, effort: Effort, past: Any) -> Array:
-    reach = jax.lax.stop_gradient(ends_of(request.process.model)[1])
-    limit = jax.lax.stop_gradient(_coverage(request, jnp.array(jnp.inf), effort, past))
+def _time_to_coverage(request: Prepared, target: Any, effort: Effort, past: Any) -> Any:
+    """A plain call searches from Python, and so compiles nothing but `coverage` itself."""
+    if _checks.is_traced(request, target, past) or is_staging():
+        return _compiled_search(request, target, effort, past)
+    with np.errstate(all="ignore"):  # as in JAX, a bad value becomes NaN
+        return _search(np, eager_root, request, target, effort, past)
+
+
+@scalar_program
+def _compiled_search(request: Prepared, target: Array, effort: Effort, past: Any) -> Array:
+    return _search(jnp, bracketed_root, request, target, effort, past)
+
+
+def _search(
+    xp: Any, find_root: Any, request: Prepared, target: Any, effort: Effort, past: Any
+) -> Any:
+    """In NumPy or in JAX's, as `xp` says."""
+    still = frozen if xp is jnp else np.asarray
+    reach = still(ends_of(request.process.model)[1])
+    limit = still(_coverage(request, np.array(np.inf), effort, past))
     reachable = (target > 0) & (target < limit - _JAMMING_MARGIN)
-    goal = jnp.where(reachable, target, _FIRST_COVERAGE)
+    goal = xp.where(reachable, target, _FIRST_COVERAGE)
 
-    def time_at(stretched: Array) -> Array:
+    def time_at(stretched: Any) -> Any:
         # φ changes over a few e-folds of time at first, and over hundreds later.
-        return jnp.exp(jnp.sinh(stretched)) / reach
+        return xp.asarray(xp.exp(xp.sinh(stretched)) / reach)
 
-    def shortfall(stretched: Array) -> Array:
-        covered = _coverage(request, time_at(stretched), effort, past)
+    def shortfall(stretched: Any) -> Any:
+        covered = xp.asarray(_coverage(request, time_at(stretched), effort, past))
         # A time too late for the engine counts as past the goal; the check below has the last word.
-        return jnp.log(jnp.where(jnp.isnan(covered), 2.0, covered) / goal)
+        return xp.log(xp.where(xp.isnan(covered), 2.0, covered) / goal)
 
     bound = math.asinh(_LOG_TIME_LIMIT)
-    root = bracketed_root(shortfall, -bound, bound)
+    root = find_root(shortfall, -bound, bound)
     time = time_at(root)
     if past is not None:
-        time = spoil(abs(shortfall(root)) < _JAMMING_MARGIN, time)
-    otherwise = jnp.where(target == 0, target * (time / _FIRST_COVERAGE), jnp.inf)
+        time *= xp.where(abs(shortfall(root)) < _JAMMING_MARGIN, 1.0, np.nan)
+    otherwise = xp.where(target == 0, target * (time / _FIRST_COVERAGE), np.inf)
     answered = reachable | (target == 0) | (abs(target - limit) < _SAME_COVERAGE)
-    return spoil(request.valid & answered, jnp.where(reachable, time, otherwise))
+    result = xp.where(reachable, time, otherwise) * xp.where(request.valid & answered, 1.0, np.nan)
+    return jax.device_put(result) if xp is np else result

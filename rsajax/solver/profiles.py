@@ -6,12 +6,12 @@ Like those of `observables`, they are open to every JAX transformation.
 import math
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from rsajax import _checks
+from rsajax._compiling.programs import program
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of
 from rsajax.models.process import is_bounded
@@ -82,13 +82,13 @@ def farthest(process: Process, x: Any) -> int:
     return 2 ** math.ceil(math.log2(np.clip(np.max(x, initial=0) / reach, _NEAREST, _FARTHEST)))
 
 
-@eqx.filter_jit
+@program
 def _profile(request: Prepared, time: Array, effort: Effort, past: Any, x: Array) -> Array:
     is_good = jnp.isfinite(x) & ((x % 1 == 0) | (not request.process.lattice))
     found = CONFINED.profile(request.process, time, jnp.where(is_good, x, 0.0), effort)
     return spoil(request.valid & (time >= 0) & is_good, found)
 
 
-@eqx.filter_jit
+@program
 def _counts(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
     return spoil(request.valid & (time >= 0), CONFINED.counts(request.process, time, effort))

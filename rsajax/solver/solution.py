@@ -3,11 +3,11 @@
 import dataclasses
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
+from rsajax._compiling.programs import program
 from rsajax._text import Shown, Table, with_error
 from rsajax.models import Model, Process
 from rsajax.models.interface import is_staged
@@ -199,6 +199,6 @@ def solve(
     )
 
 
-@eqx.filter_jit
+@program
 def _density(process: Process, state: State, time: Any, x: Any) -> Any:
     return engine_of(process).density(process, state, time, x)

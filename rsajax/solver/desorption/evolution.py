@@ -51,7 +51,7 @@ class State(NamedTuple):
     edges: Float[Array, " panels+1"] | None
 
 
-STATE_TYPES = (Gas,)
+STATE_TYPES = (State, History, Gas, closure.Tail, stepping.Trajectory)
 
 
 def history(process: Process, horizon: Array, size: Array | None, resolution: float) -> History:

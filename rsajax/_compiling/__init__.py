@@ -1,0 +1,5 @@
+"""How the library's programs are compiled and kept. None of it changes what they compute.
+
+`programs` is the `jit` that the verbs use. It starts an eager call on a quick build, which `builds`
+later replaces by a tuned one. `cache` and `traces` keep programs on disk, for the next process.
+"""

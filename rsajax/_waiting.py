@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from typing import Any
 
 # A wait is announced after this many seconds, and the line is renewed this often.
 _PATIENCE, _REFRESH = 1.5, 0.2
@@ -22,7 +23,7 @@ class _Line:
     def push(self, reason: str | None) -> None:
         with self.changed:
             if not self.reasons:
-                self.since = time.monotonic() if command_start is None else command_start
+                self.since = time.monotonic()
             self.reasons.append(reason)
             if reason is None:
                 self.show("")
@@ -55,14 +56,15 @@ class _Line:
 
 _LINE = _Line()
 
-command_start: float | None = None
-"""Set by the command, from `time.monotonic`: all of its steps are one wait."""
-
 
 @contextlib.contextmanager
-def waiting(reason: str | None) -> Iterator[None]:
-    """Around a step that may be long, or as its decorator. None keeps quiet, for a progress bar."""
-    if not _is_watched():
+def waiting(reason: str | None, *, is_vague: bool = False) -> Iterator[None]:
+    """Around a step that may be long, or as its decorator.
+
+    None keeps the line clear while something else is printed. A reason that `is_vague` gives way
+    to that of any step around it.
+    """
+    if not _is_watched() or (is_vague and _LINE.reasons):
         yield
         return
     _LINE.push(reason)
@@ -72,10 +74,15 @@ def waiting(reason: str | None) -> Iterator[None]:
         _LINE.pop()
 
 
-def make_room() -> None:
-    """Clear the line before something else is printed. It comes back if the wait goes on."""
-    with _LINE.changed:
-        _LINE.show("")
+@contextlib.contextmanager
+def progress_bar(is_wanted: bool, **layout: Any) -> Iterator[Any]:
+    """A tqdm bar in the line's place. It too is drawn on a terminal only."""
+    from tqdm import tqdm
+
+    with contextlib.ExitStack() as stack:
+        if is_wanted:
+            stack.enter_context(waiting(None))
+        yield stack.enter_context(tqdm(disable=not is_wanted or None, **layout))
 
 
 def _is_watched() -> bool:

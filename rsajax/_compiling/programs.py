@@ -1,5 +1,6 @@
 """`program`: `equinox.filter_jit`, with a quicker first answer where the call is eager."""
 
+import contextlib
 import functools
 import operator
 import weakref
@@ -49,25 +50,27 @@ class program:
         self.jitted = jax.jit(flat, static_argnums=0)
         # By trace, so that JAX decides which calls are alike, and when to forget them.
         self.builds: weakref.WeakKeyDictionary[Any, Builds] = weakref.WeakKeyDictionary()
+        self.seen: set[Any] = set()
         self.from_disk: dict[Any, Builds] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         frame, arrays = taken_apart(arguments)
         if _checks.is_traced(arrays) or not _is_plainly_eager(arrays):
             return self.jitted(frame, *arrays)
-        if traces.can_store(arguments, frame.leaves):
-            return self._stored(frame, arrays)(*arrays)
-        return self._fresh(frame, arrays)(*arrays)
+        shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
+        built = self._stored if traces.can_store(arguments, frame.leaves) else self._fresh
+        return built(frame, shapes)(*arrays)
 
-    def _fresh(self, frame: Frame, arrays: list[Any]) -> Builds:
-        with compiling():
-            traced = self.jitted.trace(frame, *arrays)
+    def _fresh(self, frame: Frame, shapes: tuple) -> Builds:
+        is_new = (frame, shapes) not in self.seen
+        with compiling() if is_new else contextlib.nullcontext():
+            traced = self.jitted.trace(frame, *shapes)
             if traced.jaxpr not in self.builds:
                 self.builds[traced.jaxpr] = Builds(traced.lower(), work_of(traced.jaxpr))
-            return self.builds[traced.jaxpr]
+        self.seen.add((frame, shapes))
+        return self.builds[traced.jaxpr]
 
-    def _stored(self, frame: Frame, arrays: list[Any]) -> Builds:
-        shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
+    def _stored(self, frame: Frame, shapes: tuple) -> Builds:
         key = traces.folder, frame, shapes
         if key not in self.from_disk:
             with compiling():

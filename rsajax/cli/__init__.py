@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rsajax._version import __version__
+from rsajax._waiting import waiting
 from rsajax.cli import fit, inspect, optimize, simulate, solve, sweep
 from rsajax.cli.parsing import Parser, join_times, with_flags
 from rsajax.cli.runtime import configure_jax
@@ -34,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # φ, on a terminal that lacks it
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), waiting("loading JAX and the input"):
             warnings.showwarning = _show_warning
             configure_jax()
             options.run(options)
@@ -60,4 +61,5 @@ def _fail(status: int, message: str) -> int:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"rsajax: warning: {message}", file=sys.stderr)
+    with waiting(None):
+        print(f"rsajax: warning: {message}", file=sys.stderr)

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rsajax._waiting import waiting
+
 if TYPE_CHECKING:
     from rsajax.saving import Contents
 
@@ -55,6 +57,7 @@ class Output:
         if self.plot is not None:
             check_writable(self.plot.parent, [self.plot.name], self.force)
 
+    @waiting("preparing the results")
     def deliver(self, result: object, contents: "Contents | None" = None) -> None:
         """Print `result` or its record, and store its `contents`."""
         from rsajax import saving
@@ -74,18 +77,21 @@ class Output:
             finally:
                 # Whatever becomes of the files, the numbers are not lost. If their reader has
                 # gone, the plot is still drawn, and the last flush reports it.
-                with contextlib.suppress(BrokenPipeError):
+                with contextlib.suppress(BrokenPipeError), waiting(None):
                     print(text, flush=True)
         plots = [path for path in (self.folder and self.folder / saving.PLOT, self.plot) if path]
         if plots and contents.figure is not None:
-            saving.write_plots(plots, contents.figure())
+            with waiting("drawing the figure"):
+                saving.write_plots(plots, contents.figure())
         if self.folder is not None and not self.as_json:
-            print(f"stored in {self.folder}")
+            with waiting(None):
+                print(f"stored in {self.folder}")
 
 
 def remark(text: str) -> None:
     """Tell the user what was assumed, without touching standard output."""
-    print(f"rsajax: note: {text}", file=sys.stderr)
+    with waiting(None):
+        print(f"rsajax: note: {text}", file=sys.stderr)
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from rsajax._waiting import waiting
 from rsajax.cli import cluster
 from rsajax.cli.models import (
     ALL_FIELDS,
@@ -107,14 +108,14 @@ def run(options: argparse.Namespace) -> None:
     if table is None:
         return
     failed, results = failures(table), folder / "results.csv"
-    if options.json:
-        summary = {"points": len(table), "failed": failed, "results": str(results)}
-        print(to_json(summary, None).decode().strip())
-    else:
-        print(f"{len(table):,} points in {results}")
+    summary = {"points": len(table), "failed": failed, "results": str(results)}
+    text = f"{len(table):,} points in {results}"
+    with waiting(None):
+        print(to_json(summary, None).decode().strip() if options.json else text)
     if failed:
         remark(f"{failed:,} points have no coverage; their status says why")
     if "approximate" in table.columns and table["approximate"].any():
         remark("the rows marked approximate come from a closure; their error covers numerics only")
     if figure := sweep_figure(table):
-        write_plots([folder / PLOT], figure())
+        with waiting("drawing the figure"):
+            write_plots([folder / PLOT], figure())

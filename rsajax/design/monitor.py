@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
+
+from rsajax._waiting import progress_bar
 
 
 class Monitor:
@@ -48,10 +49,7 @@ def monitoring(progress: bool) -> Iterator[Monitor]:
     Raised at once, it could land in a garbage-collector callback of JAX's, and be lost.
     """
     layout = "{desc}: {n} updates in {elapsed}{postfix}"
-    # With disable=None, tqdm draws on a terminal only.
-    with tqdm(
-        desc="compiling", bar_format=layout, leave=False, disable=not progress or None
-    ) as bar:
+    with progress_bar(progress, desc="compiling", bar_format=layout, leave=False) as bar:
         monitor = Monitor(bar)
 
         def defer(*_: Any) -> None:

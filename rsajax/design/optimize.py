@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from rsajax import _checks
+from rsajax._waiting import waiting
 from rsajax.design import deadline
 from rsajax.design.ascent import DEFAULT_OPTIMIZER
 from rsajax.design.desorption import DesorptionSearch
@@ -51,6 +52,7 @@ _STUCK = (
 )
 
 
+@waiting("searching for the best design")
 def optimize(
     model: Model | Process | None = None,
     *,
@@ -190,7 +192,7 @@ def optimize(
     if monitor.interrupted:
         raise Interrupted(design)
     if design.confirmation is not None and design.confirmation.reason:
-        warnings.warn(design.confirmation.reason, RuntimeWarning, stacklevel=2)
+        warnings.warn(design.confirmation.reason, RuntimeWarning, stacklevel=3)
     scores = design.history
     if optimizer is not None and target is None and scores.size > 1 and scores[-1] == scores[0]:
         return dataclasses.replace(design, note=f"{_STUCK} {design.note}".strip())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsajax._waiting import waiting
 from rsajax.files import text
 from rsajax.files.bedgraph import Origin
 from rsajax.files.positions import names
@@ -36,6 +37,7 @@ class _Layout(NamedTuple):
     energy: int
 
 
+@waiting("reading the landscape")
 def read_landscape(
     path: str | os.PathLike[str],
     *,

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rsajax._waiting import waiting
 from rsajax.files.positions import positions_in
 from rsajax.files.positions.record import Options
 from rsajax.files.positions.table import ask_for_column, named
@@ -16,6 +17,7 @@ _COUNT = r"counts?|freq(uency)?|weights?|density|prob(ability)?"
 _FEWEST_BINS = 10  # fewer spacings may rise in equal steps by chance, or in a made-up example
 
 
+@waiting("reading the spacings")
 def read_spacings(
     path: str | os.PathLike[str],
     *,
@@ -27,6 +29,7 @@ def read_spacings(
     return spacings_reading(path, column=column, decimal=decimal).reported(report)
 
 
+@waiting("reading the positions")
 def read_positions(
     path: str | os.PathLike[str],
     *,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
+from rsajax._waiting import waiting
 from rsajax.inference import notes, quality, rival
 from rsajax.inference.binning import Binned, binned
 from rsajax.inference.correlation import correlation
@@ -28,6 +29,7 @@ _SMOOTHNESS = 1e-3
 _OFF_SITE = 1e-6
 
 
+@waiting("fitting")
 def fit(
     model: Potential | Kernel | Process,
     spacings: ArrayLike,

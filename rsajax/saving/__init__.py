@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rsajax._waiting import waiting
 from rsajax.files.bedgraph import NOWHERE, Origin, as_origin, to_bedgraph
 from rsajax.files.results import LANDSCAPE, RESULT, set_aside, stamped
 from rsajax.files.results import describe as describe
@@ -37,6 +38,7 @@ _KINDS = {
 }
 
 
+@waiting("writing the files, and drawing the figure")
 def save(
     result: Any,
     folder: str | os.PathLike[str],

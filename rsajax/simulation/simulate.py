@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
+from rsajax._waiting import waiting
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_product, leaves_gaps, require_footprint
 from rsajax.models.process import as_process, checked_process
@@ -53,6 +54,7 @@ class _Found(NamedTuple):
     number_density_error: np.ndarray
 
 
+@waiting("simulating")
 def simulate(
     model: Model | Process,
     times: ArrayLike,

@@ -5,11 +5,11 @@ import os
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
+from rsajax._waiting import progress_bar
 from rsajax.simulation import limits, loop
 from rsajax.simulation.course import Course
 from rsajax.simulation.landing import PotentialLanding
@@ -224,12 +224,12 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _progress_bar(expected_events: float) -> tqdm:
-    return tqdm(
+def _progress_bar(expected_events: float) -> Any:
+    return progress_bar(
+        True,
         total=round(expected_events),
         unit=" events",
         unit_scale=True,
-        disable=None,  # on a terminal only
         leave=False,
         delay=_SECONDS_BEFORE_PROGRESS,
     )

@@ -20,6 +20,8 @@ from rsajax.solver.interface import distance_rules
 _COUNT_TOLERANCE = 1e-7
 # Deposition's counts in the continuum hold 1e-8 at the second of these, and are dear beyond.
 _COUNT_RESOLUTIONS = (0.5, 1.0, 2.0)
+# Where the variance is known without them, the chances are listed up to this mean count.
+_MOST_LISTED = 200
 # With fewer particles than this, the counts' rounding would decide Mandel's Q. It tends to 0 there.
 _FEWEST_FOR_Q = 1e-5
 # Near a corner, the error of deposition's profile in the continuum changes sign from site to site
@@ -87,6 +89,8 @@ class Confinement:
             CONFINED.check_size(self.process, "counts")
         except ValueError as refusal:
             return f"No counts: {refusal}."
+        if hasattr(self.states[0], "count_variance") and self.mean_count.max() > _MOST_LISTED:
+            return "The count's distribution is left out, as it is slow; the verb counts gives it."
         if not np.isfinite(self.mean_count).all():
             return "No counts: with no core, particles land without end by the time inf."
         try:

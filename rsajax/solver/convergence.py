@@ -97,7 +97,7 @@ def warn_if_missed(results: dict[float, Converged]) -> None:
                 f"solve could not reach the tolerance {results[worst].tolerance:g}: "
                 f"at time {worst:g} the {what} is about {errors[worst]:.1g}"
             )
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
 
 
 traces.register(*(kind for engine in ENGINES for kind in engine.STATE_TYPES))

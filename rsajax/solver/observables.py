@@ -15,6 +15,7 @@ from rsajax import _checks
 from rsajax._compiling.programs import is_staging, program, scalar_program
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_staged, leaves_gaps
+from rsajax.models.process import is_bounded
 from rsajax.solver.batches import checked_times, each, spoil
 from rsajax.solver.contract import Effort
 from rsajax.solver.engines import engine_of, evolve, stepper_of
@@ -213,5 +214,9 @@ def _search(
         time *= xp.where(abs(shortfall(root)) < _JAMMING_MARGIN, 1.0, np.nan)
     otherwise = xp.where(target == 0, target * (time / _FIRST_COVERAGE), np.inf)
     answered = reachable | (target == 0) | (abs(target - limit) < _SAME_COVERAGE)
-    result = xp.where(reachable, time, otherwise) * xp.where(request.valid & answered, 1.0, np.nan)
+    time = xp.where(reachable, time, otherwise)
+    if is_bounded(request.process):  # its fixed particles cover some of it from the start
+        is_given = target <= still(_coverage(request, np.array(0.0), effort, past))
+        time, answered = xp.where(is_given, 0.0, time), answered | is_given
+    result = time * xp.where(request.valid & answered, 1.0, np.nan)
     return jax.device_put(result) if xp is np else result

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rsajax import _checks
 from rsajax._compiling.programs import program
 from rsajax._text import Shown, Table, with_error
+from rsajax._waiting import waiting
 from rsajax.models import Model, Process
 from rsajax.models.interface import is_staged
 from rsajax.models.process import in_words
@@ -137,7 +138,7 @@ class Solution(Shown):
         of_count = {
             "mean count": self.mean_count,
             "variance": self.count_variance,
-            "Mandel Q": self.mandel_q,
+            "Mandel's Q": self.mandel_q,
         }
         for name, values in of_count.items():
             if values is not None:
@@ -158,6 +159,7 @@ class Solution(Shown):
         ]
 
 
+@waiting("solving")
 def solve(
     model: Model | Process, times: ArrayLike, tolerance: float = 1e-8, *, size: float | None = None
 ) -> Solution:

@@ -14,9 +14,9 @@ from typing import Any
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from rsajax import _checks, design
+from rsajax._waiting import progress_bar, waiting
 from rsajax.files.writing import atomic, check_writable, plain, to_json
 from rsajax.models import Model, Process, Schedule
 from rsajax.models.base import numbers
@@ -38,6 +38,7 @@ _LONGEST_REFUSAL = 300
 _OF_PROCESS = ("desorption", "segment")
 
 
+@waiting("preparing the sweep")
 def sweep(
     model: Any,
     grid: Mapping[str, Any] | None = None,
@@ -225,16 +226,18 @@ def _compute(
     points: Points, job: CoverageJob | DesignJob, store: Folder | Memory, size: int, progress: bool
 ) -> None:
     blank = job.blank(size)
-    waiting = np.flatnonzero(~team.gather(_finished(points, job, store, size))[0]).tolist()
+    pending = np.flatnonzero(~team.gather(_finished(points, job, store, size))[0]).tolist()
 
     def count(indices: list[int]) -> int:
         return sum(min(size, points.count - index * size) for index in indices)
 
     rank, processes = jax.process_index(), jax.process_count()
-    done = points.count - count(waiting)
-    with tqdm(total=points.count, initial=done, unit="point", disable=not progress or None) as bar:
-        for first in range(0, len(waiting), processes):
-            dealt = waiting[first : first + processes]
+    done = points.count - count(pending)
+    with progress_bar(
+        progress, desc="compiling", total=points.count, initial=done, unit="point"
+    ) as bar:
+        for first in range(0, len(pending), processes):
+            dealt = pending[first : first + processes]
             result = blank
             if rank < len(dealt):
                 result = job.compute(
@@ -243,6 +246,7 @@ def _compute(
             for index, part in zip(dealt, team.gather(result), strict=False):
                 if rank == 0:
                     store.put(index, part)
+            bar.set_description_str("", refresh=False)
             bar.update(count(dealt))
 
 

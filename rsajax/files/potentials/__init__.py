@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from rsajax import _checks
+from rsajax._waiting import waiting
 from rsajax.files import text
 from rsajax.files.messages import fault, require_choice
 from rsajax.files.potentials import dl_poly, gromacs, lammps, shape, table, units, votca
@@ -31,6 +32,7 @@ _RULES = {
 }
 
 
+@waiting("reading the potential")
 def read_potential(
     path: str | os.PathLike[str],
     *,

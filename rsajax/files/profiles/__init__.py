@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from rsajax._waiting import waiting
 from rsajax.files.profiles.counting import phasogram_of, profile_around
 from rsajax.files.profiles.record import Measured
 from rsajax.files.profiles.table import profile_in
@@ -14,6 +15,7 @@ __all__ = ["Measured", "phasogram_of", "profile_around", "profile_in", "read_pro
 _AROUND_ANCHORS, _BETWEEN_PAIRS = (-1000, 1001), (1, 1001)
 
 
+@waiting("reading the profile")
 def read_profile(
     path: str | os.PathLike[str],
     *,

@@ -9,12 +9,14 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+from rsajax._waiting import waiting
 from rsajax.files.reading import Reading, Report
 from rsajax.files.sizes import distribution, exports, names, roles
 from rsajax.files.sizes.options import Options, Question
 from rsajax.models import Histogram, Mixture
 
 
+@waiting("reading the sizes")
 def read_sizes(
     path: str | os.PathLike[str],
     *,

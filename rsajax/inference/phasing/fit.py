@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
+from rsajax._waiting import waiting
 from rsajax.inference.parameters import Parameters
 from rsajax.inference.phasing import report
 from rsajax.inference.phasing.curve import Curve, curve_of
@@ -56,6 +57,7 @@ class Request(NamedTuple):
         return Prediction(parameters, self.curve, self.given, self.fixed, resolution)
 
 
+@waiting("fitting")
 def fit_profile(
     model: Potential | Kernel | Process,
     x: ArrayLike,

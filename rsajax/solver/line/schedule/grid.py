@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, stacks_of, variety_of
+from rsajax.models.interface import ends_of, is_stepped, stacks_of, variety_of
 from rsajax.models.stacks import Stacks, row_of
 from rsajax.solver.continuum.counts import counts
 from rsajax.solver.continuum.grid import (
@@ -71,7 +71,9 @@ def panel_count(model: Model, resolution: float) -> int:
     """The constants are the least that held 1e-6 over benchmarks/accuracy.py, with a margin."""
     stacks = stacks_of(model)
     alone = max(counts(row_of(stack, 0), 1.0).panels for stack in stacks.kinds)
-    for_kinks = alone * (variety_of(model) - 1) ** 0.8 / 3
+    # Steps leave layers at their kinks, and smooth potentials hardly any.
+    is_sharp = any(map(is_stepped, stacks.kinds))
+    for_kinks = alone * (variety_of(model) - 1) ** 0.8 * (0.6 if is_sharp else 0.2)
     return math.ceil(resolution * (alone + 2 + for_kinks + math.log2(stacks.kind.size)))
 
 

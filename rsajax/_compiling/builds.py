@@ -29,11 +29,12 @@ _TYPICAL_TRIPS = 10
 class Builds:
     """A program that is lowered for the CPU. `work` is from `work_of`."""
 
-    def __init__(self, lowered: jax.stages.Lowered, work: float) -> None:
+    def __init__(self, lowered: jax.stages.Lowered, work: float, may_start_quick: bool) -> None:
         self.lowered: jax.stages.Lowered | None = lowered  # until the last build is made
         self.quick_calls_left = _QUICK_WORK / max(work, 1)
         # A user who has switched optimisation off gets none from tuning either.
-        if work > _LONGEST_QUICK_RUN or jax.config.values["jax_disable_most_optimizations"]:
+        is_unoptimised = jax.config.values["jax_disable_most_optimizations"]
+        if is_unoptimised or work > _LONGEST_QUICK_RUN or not may_start_quick:
             self._tune()
         else:
             self.compiled = lowered.compile(_options(xla_backend_optimization_level=0))
@@ -67,7 +68,7 @@ def work_of(jaxpr: Any) -> float:
         if equation.primitive.name == "while":
             total += _TYPICAL_TRIPS * sum(inner)
         elif inner:
-            total += equation.params.get("length", 1) * max(inner)
+            total += equation.params.get("length", 1) * sum(inner) / len(inner)  # over branches
         else:
             total += sum(math.prod(getattr(out.aval, "shape", ())) for out in equation.outvars)
     return total

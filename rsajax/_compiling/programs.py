@@ -1,10 +1,11 @@
 """`program`: `equinox.filter_jit`, with a quicker first answer where the call is eager."""
 
 import contextlib
+import contextvars
 import functools
 import operator
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -61,12 +62,16 @@ class program:
         built = self._stored if traces.can_store(arguments, frame.leaves) else self._fresh
         return built(frame, shapes)(*arrays)
 
+    def _may_start_quick(self) -> bool:
+        return True
+
     def _fresh(self, frame: Frame, shapes: tuple) -> Builds:
         is_new = (frame, shapes) not in self.seen
         with compiling() if is_new else contextlib.nullcontext():
             traced = self.jitted.trace(frame, *shapes)
             if traced.jaxpr not in self.builds:
-                self.builds[traced.jaxpr] = Builds(traced.lower(), work_of(traced.jaxpr))
+                work = work_of(traced.jaxpr)
+                self.builds[traced.jaxpr] = Builds(traced.lower(), work, self._may_start_quick())
         self.seen.add((frame, shapes))
         return self.builds[traced.jaxpr]
 
@@ -75,7 +80,9 @@ class program:
         if key not in self.from_disk:
             with compiling():
                 call, work = traces.recalled(self.name, self.jitted, frame, shapes)
-                self.from_disk[key] = Builds(jax.jit(call).lower(*shapes), work)
+                self.from_disk[key] = Builds(
+                    jax.jit(call).lower(*shapes), work, self._may_start_quick()
+                )
         return self.from_disk[key]
 
 
@@ -88,6 +95,29 @@ def _is_plainly_eager(arrays: list[Any]) -> bool:
         and not any(getattr(array, "committed", False) for array in arrays)
         and not is_staging()
     )
+
+
+class search_program(program):
+    """A `program` of a search, which would magnify the rounding by which two builds differ.
+
+    So that a seed gives one result however often it is run, it has the tuned build alone.
+    """
+
+    def _may_start_quick(self) -> bool:
+        return _is_only_search.get()
+
+
+_is_only_search = contextvars.ContextVar("is_only_search", default=False)
+
+
+@contextlib.contextmanager
+def only_search() -> Iterator[None]:
+    """For the command: a process that runs one search repeats exactly on any builds."""
+    token = _is_only_search.set(True)
+    try:
+        yield
+    finally:
+        _is_only_search.reset(token)
 
 
 class scalar_program(program):

@@ -50,6 +50,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from rsajax._compiling.programs import only_search
     from rsajax.design import Interrupted, optimize
 
     request = given(options, "horizon", "target", "steps", "stages", "max_energy", "seed")
@@ -64,7 +65,9 @@ def run(options: argparse.Namespace) -> None:
         size = stored_footprint(options.source, request["model"]) if size is None else size
     output = Output(options)
     try:
-        output.deliver(optimize(**request, size=size, progress=True))
+        with only_search():
+            design = optimize(**request, size=size, progress=True)
+        output.deliver(design)
     except Interrupted as interruption:
         output.deliver(interruption.design)
         raise

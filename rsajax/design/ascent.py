@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 from jaxtyping import Array, Float
 
+from rsajax._compiling.programs import search_program
 from rsajax.design import optimizers
 from rsajax.design.families import Family
 from rsajax.design.problem import Problem
@@ -75,12 +75,12 @@ def _on_host(tree: Any) -> Any:
     return jax.tree.map(convert, tree)
 
 
-@eqx.filter_jit
+@search_program
 def _initial_state(optimizer: Any, starts: Any) -> Any:
     return jax.vmap(optimizer.init)(starts)
 
 
-@eqx.filter_jit
+@search_program
 def advance(
     problem: Problem, family: Family, optimizer: Any, climbers: Climbers, count: Any
 ) -> tuple[Climbers, Float[Array, "update start"]]:

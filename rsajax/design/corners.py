@@ -8,7 +8,7 @@ vanish at an optimum. What vanishes there is some mean of the two.
 from collections.abc import Callable
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 # σ counts as whole within this many sites, and V moved by the second, in kT, is clear of that.
 _NEAR, CLEAR_OF_CORNER = 1e-6, 2e-6

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.interpolate
-import scipy.optimize
+import scipy
 
 # φ is smooth in log t, and a spline through this many times a decade is good to about 1e-7.
 _TIMES_A_DECADE = 24

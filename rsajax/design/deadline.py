@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-import scipy.optimize
+import scipy
 
 from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Searcher

@@ -17,12 +17,12 @@ import functools
 import math
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
-import scipy.optimize
+import scipy
 from jaxtyping import Array
 
+from rsajax._compiling.programs import search_program
 from rsajax.design import corners
 from rsajax.design.families import sites_of, stepped_model
 from rsajax.design.monitor import Monitor
@@ -55,7 +55,7 @@ class Found(NamedTuple):
     slopes: np.ndarray  # of the score in each drop, per kT
 
 
-@eqx.filter_jit
+@search_program
 def _score_and_slopes(
     problem: Problem, marks: tuple[float, ...], as_sizes: bool, drops: Array
 ) -> tuple[Array, Array]:
@@ -216,7 +216,7 @@ class SiteSearch:
         return top
 
     def _found(self, drops: np.ndarray) -> Found:
-        score, slopes = _score_and_slopes(self.problem, self.marks, self.as_sizes, drops)  # type: ignore[arg-type]
+        score, slopes = _score_and_slopes(self.problem, self.marks, self.as_sizes, drops)
         here = Found(float(score), drops, np.asarray(slopes))
         is_finite = math.isfinite(here.score) and np.isfinite(here.slopes).all()
         return here if is_finite else _unscored(drops)

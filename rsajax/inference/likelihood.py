@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array
 
+from rsajax._compiling.programs import search_program
 from rsajax.inference.binning import Binned, Window
 from rsajax.inference.laws import log_chances, solved_law
 from rsajax.inference.noise import Noise
@@ -32,7 +32,7 @@ class Terms(NamedTuple):
     slopes: np.ndarray
 
 
-@eqx.filter_jit
+@search_program
 def _logs_and_slopes(
     template: Process, shapes: Shapes, values: Any, directions: Any, window: Window, noise: Noise
 ) -> tuple[Array, Array]:

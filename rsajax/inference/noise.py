@@ -9,7 +9,7 @@ bin: together a triangle of half-width h, with twice the variance of the bin alo
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
+import scipy
 
 # The noise is summed on even nodes, which a corner in the law harms least. Their number is
 # fixed, so that one compiled program serves every noise, and none.

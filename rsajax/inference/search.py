@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from rsajax.inference.likelihood import Likelihood, Terms
 from rsajax.inference.parameters import Parameters

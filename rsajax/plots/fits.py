@@ -1,19 +1,24 @@
 """The plots of a fit."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 
-from rsajax.inference import Fit, ProfileFit
+import rsajax
 from rsajax.plots.style import GREY, axes, length_label, site_markers
 
+if TYPE_CHECKING:
+    from rsajax.inference import Fit, ProfileFit
 
-def fit(result: Fit | ProfileFit, ax: Axes | None = None, *, residuals: bool = False) -> Axes:
+
+def fit(result: "Fit | ProfileFit", ax: Axes | None = None, *, residuals: bool = False) -> Axes:
     """The data under the fit, the null models and the rival, or their residuals."""
-    draw = _spacings if isinstance(result, Fit) else _profile
+    draw = _spacings if isinstance(result, rsajax.Fit) else _profile
     return draw(result, axes(ax), residuals)  # type: ignore[arg-type]
 
 
-def _profile(result: ProfileFit, ax: Axes, residuals: bool) -> Axes:
+def _profile(result: "ProfileFit", ax: Axes, residuals: bool) -> Axes:
     name = "distance" if result.phasogram else "offset from the anchor"
     ax.set_xlabel(length_label(f"{name} $x$", result.process.lattice))
     ax.margins(x=0.01)
@@ -36,7 +41,7 @@ def _profile(result: ProfileFit, ax: Axes, residuals: bool) -> Axes:
     return ax
 
 
-def _spacings(result: Fit, ax: Axes, residuals: bool) -> Axes:
+def _spacings(result: "Fit", ax: Axes, residuals: bool) -> Axes:
     edges = result.edges.copy()
     # An open last class is drawn twice as wide as its neighbour, or as the median if it is alone.
     if edges[-1] == np.inf:
@@ -63,7 +68,7 @@ def _spacings(result: Fit, ax: Axes, residuals: bool) -> Axes:
     return ax
 
 
-def correlation(result: Fit, ax: Axes | None = None) -> Axes:
+def correlation(result: "Fit", ax: Axes | None = None) -> Axes:
     """The correlation of neighbouring spacings in the data, and as each process predicts it."""
     ax, found = axes(ax), result.correlation
     assert found is not None

@@ -3,7 +3,7 @@
 import abc
 
 import numpy as np
-import scipy.special
+import scipy
 
 from rsajax.models.sampling import Sampled
 from rsajax.simulation.cells import NEVER, Cells, log_mean

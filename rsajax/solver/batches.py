@@ -38,12 +38,9 @@ def each(
     times = values if times is None else times
     admit(request.process, times, what)
     traced = _checks.is_traced(request, values, more)
-    # A plain call keeps both of the solver's branches, so that no value compiles anew.
-    cascade = not traced or can_cascade(request.process, request.size)
-    effort = effort._replace(cascade=cascade, at_rest=is_at_rest(request.process, times))
+    request, effort = for_batch(request, effort, traced)
+    effort = effort._replace(at_rest=is_at_rest(request.process, times))
     past = history_of(request.process, times, request.size, effort)
-    if not _checks.is_traced(request.valid):
-        request = request._replace(valid=np.asarray(True))
 
     def one(value: Any) -> Array:
         result = compiled(request, value, effort, past, *more)
@@ -58,6 +55,15 @@ def each(
         rows = [one(values.ravel()[index, ...]) for index in range(values.size)]
         results = jnp.stack(rows) if _checks.is_traced(rows) else jnp.asarray(np.array(rows))
     return results.reshape(values.shape + results.shape[1:])
+
+
+def for_batch(request: Prepared, effort: Effort, is_traced: bool) -> tuple[Prepared, Effort]:
+    """As a compiled program takes them."""
+    if not _checks.is_traced(request.valid):
+        request = request._replace(valid=np.asarray(True))
+    # A plain call keeps both of the solver's branches, so that no value compiles anew.
+    cascade = not is_traced or can_cascade(request.process, request.size)
+    return request, effort._replace(cascade=cascade)
 
 
 def spoil(valid: Any, result: Array) -> Array:

@@ -90,6 +90,15 @@ class Lawful(Engine, Protocol):
         """The density's cumulative distribution, at a finite time above 0."""
 
 
+class Curved(Engine, Protocol):
+    """An engine in which nearby times can share work."""
+
+    def coverages(
+        self, process: Process, times: Array, first: Array, size: Array | None, effort: Effort
+    ) -> Array:
+        """φ at a few `times` from `first` to ten times that. Both may be all 0, or all `inf`."""
+
+
 class Stepper(Engine, Protocol):
     """An engine that steps through time, and so passes all earlier times on its way to one."""
 

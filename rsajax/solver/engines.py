@@ -12,7 +12,7 @@ from rsajax.models import Feed, Process
 from rsajax.models.interface import is_staged
 from rsajax.models.process import is_bounded
 from rsajax.solver import desorption, lattice, line, segment
-from rsajax.solver.contract import Confined, Effort, Engine, State, Stepper
+from rsajax.solver.contract import Confined, Curved, Effort, Engine, State, Stepper
 from rsajax.solver.line import feed, schedule
 
 ENGINES: tuple[Engine, ...] = (line, feed, schedule, lattice, desorption, segment)
@@ -37,6 +37,12 @@ def stepper_of(process: Process) -> Stepper | None:
     """The engine, if it steps through time."""
     engine = engine_of(process)
     return cast(Stepper, engine) if hasattr(engine, "history") else None
+
+
+def curve_engine_of(process: Process) -> Curved | None:
+    """The engine, if it can solve several times at once."""
+    engine = engine_of(process)
+    return cast(Curved, engine) if hasattr(engine, "coverages") else None
 
 
 def history_of(process: Process, times: Any, size: Any, effort: Effort) -> Any:

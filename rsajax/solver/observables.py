@@ -18,6 +18,7 @@ from rsajax.models.interface import ends_of, is_staged, leaves_gaps
 from rsajax.models.process import is_bounded
 from rsajax.solver.batches import checked_times, each, spoil
 from rsajax.solver.contract import Effort
+from rsajax.solver.curves import curve, is_curve
 from rsajax.solver.engines import engine_of, evolve, stepper_of
 from rsajax.solver.interface import (
     Prepared,
@@ -50,7 +51,8 @@ def coverage(
 
     Args:
         model: a model, or a `Process`.
-        t: attempts per unit length, from 0 to `inf`, of any shape and in any order.
+        t: attempts per unit length, from 0 to `inf`, of any shape and in any order. A hundred
+            times or more share their grids, which moves each result by less than its error.
         size: a footprint to use in place of the effective size σ. For potentials only.
         resolution: scales the number of panels. The default is good to 1e-6 or better.
 
@@ -58,7 +60,10 @@ def coverage(
         φ, shaped like `t`. A bad value raises `ValueError`, or gives NaN if it is traced.
     """
     request = prepare_to_cover(model, size)
-    result = each(_coverage, request, checked_times(t), Effort(check_resolution(resolution)))
+    t, effort = checked_times(t), Effort(check_resolution(resolution))
+    result = (
+        curve(request, t, effort) if is_curve(request, t) else each(_coverage, request, t, effort)
+    )
     return require_numbers(request.process, result)
 
 

@@ -1,7 +1,7 @@
 """Rényi's hard rods, and the singular optimum that the paper builds on them."""
 
 import numpy as np
-import scipy.special
+import scipy
 from numpy.typing import ArrayLike
 
 from rsajax import _checks

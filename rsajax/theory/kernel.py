@@ -1,7 +1,7 @@
 """The paper's ingredients for one model: σ, ψ, F, the exact tail, and what the tail creates."""
 
 import numpy as np
-import scipy.special
+import scipy
 
 from rsajax.models import Model, Process
 from rsajax.models.interface import is_product

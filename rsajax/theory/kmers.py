@@ -11,7 +11,7 @@ At jamming, the gaps of z < k empty sites have the density p*(z) = 2 ∫ q F exp
 from typing import Any
 
 import numpy as np
-import scipy.special
+import scipy
 from numpy.typing import ArrayLike
 
 from rsajax import _checks

@@ -17,8 +17,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.special
+import scipy
 
 from rsajax.inference.phasing.prediction import SCALE
 from rsajax.inference.phasing.search import Estimate

@@ -3,9 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
-import scipy.signal
-import scipy.stats
+import scipy
 
 # Each period that is tried is this much longer than the last, which is under the width of a fading
 # wave's resonance. Around the best one, so many more are tried.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.stats
+import scipy
 
 from rsajax.inference.notes import on_errors
 from rsajax.inference.parameters import ON_BOUND, fields_of

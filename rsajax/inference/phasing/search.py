@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
-import scipy.special
-import scipy.stats
+import scipy
 
 from rsajax.inference.phasing.curve import Curve
 from rsajax.inference.phasing.prediction import BLUR, SCALE, SHIFT, Prediction

@@ -70,7 +70,10 @@ Assessor = Callable[[Float[Array, "probe panel"], Float[Array, " panel"]], Asses
 def build_grid(
     system: System, time: Array, panels: int, *, every_scale: bool
 ) -> Float[Array, " panels+1"]:
-    """The panels' edges. Without `every_scale` the grid serves the coverage alone."""
+    """The panels' edges. Without `every_scale` the grid serves the coverage alone.
+
+    Then `time` may also be a few times, which it serves all.
+    """
     start, end = system.least_splittable, system.tail_start
     if not every_scale:
         # An interval shorter than the footprint is covered already.
@@ -121,12 +124,12 @@ def _assessor(system: System, time: Array, start: Array, *, every_scale: bool) -
         shift, split, gain = rough_rates(system, layers, y)
         log_rate = shift + jnp.log(jnp.maximum(split, 0))
         # The chance that an interval has split by now. Where that is 0, nothing can go wrong.
-        has_split = -jnp.expm1(-jnp.exp(log_rate + log_time))
-        active = has_split.max(axis=0)
+        has_split = -jnp.expm1(-jnp.exp(log_rate + log_time.reshape(-1, 1, 1)))
+        active = has_split.max(axis=(0, 1))
         # What the first deposition has covered by now, as a share of the interval.
-        channels = [has_split * gain / (jnp.where(split > 0, split, 1.0) * right)]
+        channels = [*(has_split * gain / (jnp.where(split > 0, split, 1.0) * right))]
         if every_scale:
-            channels += [has_split, *density_channels(system, time, y, log_rate, active)]
+            channels += [*has_split, *density_channels(system, time, y, log_rate, active)]
         return Assessment(channels, active, right > least_grandparent)
 
     return assess

@@ -53,11 +53,7 @@ def supply(
 ) -> Supply:
     """For a tail that has this `level` at the times of the `clock`."""
     s = clock.times
-    # In the tail, ψ and Λ are linear in y − X, whose mean is 1/s; and ∫ p dy = s · level.
-    length, number = (clock.weights * level) @ jnp.stack([jnp.ones_like(s), s], axis=1)
-    landed = Landed(
-        system.gain_slope * length + at_end.gain * number, length + at_end.split * number
-    )
+    landed = landed_in_tail(system, at_end, s, clock.weights * level)
     path = follow_siblings(system, edges, s, clock.residues.shape[1] // 2)
     strength = (2 * s * level)[:, None] * clock.residues
     return Supply(landed, source_on_grid(system, edges, path, strength), s, strength, path.siblings)
@@ -68,6 +64,12 @@ def source_at(system: System, given: Supply, x: Float[Array, " x"]) -> Float[Arr
     siblings = siblings_at(system, given.siblings, given.times, given.strength.shape[1] // 2, x)
     own_weight = system.left_weight(x, system.left.piece_at(x)).value
     return own_weight[:, None] * (siblings @ given.strength)
+
+
+def landed_in_tail(system: System, at_end: TailRates, s: Array, weighted_level: Array) -> Landed:
+    """There ψ and Λ are linear in y − X, whose mean is 1/s; and ∫ p dy = s · level."""
+    length, number = weighted_level @ jnp.stack([jnp.ones_like(s), s], axis=1)
+    return Landed(system.gain_slope * length + at_end.gain * number, length + at_end.split * number)
 
 
 def landed_on_grid(rate: Rates, exposure: Float[Array, "node residue"]) -> Landed:

@@ -151,6 +151,11 @@ def impulse(count: int) -> Float[np.ndarray, " 2*count"]:
     return fit(count, lambda rates: (-np.expm1(-rates) / rates)[:, None])[:, 0]
 
 
+def source_span(time: Array, length: Array) -> Array:
+    """The part of the time in which a source still makes anything."""
+    return jnp.where(time * length < _FOREVER, time, _FOREVER / length)
+
+
 def clock(time: Array, length: Array, decay: Array, counts: TimeCounts) -> Clock:
     """For a source that changes on the scale 1/`length` and dies like exp(−`decay` s).
 
@@ -159,7 +164,7 @@ def clock(time: Array, length: Array, decay: Array, counts: TimeCounts) -> Clock
     integrated exactly against exp(−λ(t − s)), however thin a layer that makes at s = t.
     """
     length, decay = jax.lax.stop_gradient((length, decay))
-    span = jnp.where(time * length < _FOREVER, time, _FOREVER / length)
+    span = source_span(time, length)
     end = jnp.where(LATE * span * decay < _LIFETIMES, LATE * span, _LIFETIMES / decay)
 
     # s = scale · ((1 − top · v)^(−stretch) − 1), where `top` makes v = 1 the `end`.

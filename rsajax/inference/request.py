@@ -9,6 +9,7 @@ import numpy as np
 from rsajax import _checks
 from rsajax.models import Kernel, Potential, Process, Rydberg
 from rsajax.models.interface import is_product
+from rsajax.models.interface import is_staged
 from rsajax.solver.interface import prepare
 
 
@@ -17,6 +18,11 @@ def checked_request(
 ) -> tuple[Process, bool, list[str], list[str]]:
     """The process, whether it is fitted at rest, what is held, and notes on that."""
     process = prepare(model).process
+    if is_staged(process.model):
+        raise ValueError(
+            f"model must not change in time to be fitted, and a {type(process.model).__name__} "
+            "does: one snapshot cannot tell its stages apart"
+        )
     if not isinstance(process.model, Potential | Kernel):
         raise ValueError(
             "model must be a potential or a kernel: sizes predict empty gaps, not spacings"

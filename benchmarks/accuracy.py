@@ -59,6 +59,36 @@ def linear(points: int) -> Callable[[Random], rsa.PiecewiseLinear]:
     return draw
 
 
+def switches(random: Random, stages: int) -> np.ndarray:
+    return np.sort([log_uniform(random, 0.1, 1e7) for _ in range(stages - 1)])
+
+
+def feed(random: Random) -> rsa.Feed:
+    """Six sizes over a range of up to 30, and three times in four in falling order."""
+    smallest = log_uniform(random, 1 / 30, 0.7)
+    sizes = [log_uniform(random, smallest, 1) for _ in range(6)]
+    return rsa.Feed(
+        sorted(sizes, reverse=True) if random.random() < 0.75 else sizes, switches(random, 6)
+    )
+
+
+def steps_in_turn(random: Random) -> rsa.Schedule:
+    """Four staircases of two steps, each with a core and a reach of its own."""
+    stages = []
+    for start in random.uniform(0.5, 1, 4):
+        end = start * random.uniform(1.05, 2.2)
+        stages.append(rsa.Staircase(energies(random, 2), [random.uniform(start, end)], start, end))
+    return rsa.Schedule(stages, switches(random, 4))
+
+
+def salt(random: Random) -> rsa.Schedule:
+    stages = [
+        rsa.Yukawa(log_uniform(random, 1, 40), log_uniform(random, 0.03, 1), 1, 2.5)
+        for _ in range(4)
+    ]
+    return rsa.Schedule(stages, switches(random, 4))
+
+
 FAMILIES: dict[str, Callable] = {
     "power law": lambda r: rsa.PowerLaw(log_uniform(r, 0.1, 100), core(r), 1),
     "exponential": lambda r: rsa.Exponential(log_uniform(r, 0.5, 300), core(r), 1),
@@ -74,14 +104,19 @@ FAMILIES: dict[str, Callable] = {
     ),
     "3 sizes": lambda r: rsa.Mixture(np.r_[knots(r, 2, 0.05), 1], r.dirichlet(np.ones(3))),
     "8 bins": lambda r: rsa.Histogram(np.r_[knots(r, 8, 0.05), 1], r.dirichlet(np.ones(8))),
+    "feed": feed,
+    "steps in turn": steps_in_turn,
+    "salt": salt,
 }
 
 
 def errors_of(model: Any, time: float) -> tuple[float, float]:
     """The error, and what a sweep would estimate it to be."""
-    levels = 1, 5, CHECK_RESOLUTION
+    is_schedule = isinstance(model, rsa.Schedule)  # whose finest grids are dear
+    levels = 1, 2.5 if is_schedule else 5, CHECK_RESOLUTION
+    size = ends_of(model)[0] if is_schedule else None
     try:
-        value, truth, coarser = (rsa.coverage(model, time, resolution=r) for r in levels)
+        value, truth, coarser = (rsa.coverage(model, time, size=size, resolution=r) for r in levels)
     except ValueError:  # a draw that attracts so strongly that σ < 0
         return np.nan, np.nan
     return abs(float(value - truth)), float(error_estimate(rsa.Process(model), value, coarser, 1))

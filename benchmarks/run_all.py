@@ -8,6 +8,7 @@ NAMES = (
     "speed",
     "lattice",
     "landscapes",
+    "stages",
     "closure",
     "events",
     "observables",

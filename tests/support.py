@@ -31,7 +31,10 @@ def slow(*values):
 
 
 def model_of(case):
-    return getattr(rsa, case["model"])(**case["args"])
+    args = dict(case["args"])
+    if "models" in args:
+        args["models"] = [model_of(stage) for stage in args["models"]]
+    return getattr(rsa, case["model"])(**args)
 
 
 def case_id(case):

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 import scipy.linalg
-from support import DATA, approx, on_lattice, slow
+from support import DATA, approx, model_of, on_lattice, slow
 
 import rsajax as rsa
 from rsajax.simulation.census import particles_on_a_ring
@@ -18,13 +18,6 @@ RENYI = 0.7475979202534114
 SALT = rsa.Schedule(
     [rsa.Staircase([1.5], [], 2, 5), rsa.Staircase([-0.3], [], 1, 3), rsa.Hard(4)], [0.7, 1.5]
 )
-
-
-def model_of(row):
-    args = dict(row["args"])
-    if "models" in args:
-        args["models"] = [model_of(stage) for stage in args["models"]]
-    return getattr(rsa, row["model"])(**args)
 
 
 def naive_feed(stages, horizon):

@@ -8,8 +8,7 @@ import numpy as np
 
 from rsajax import _checks
 from rsajax.models import Kernel, Potential, Process, Rydberg
-from rsajax.models.interface import is_product
-from rsajax.models.interface import is_staged
+from rsajax.models.interface import is_product, is_staged
 from rsajax.solver.interface import prepare
 
 

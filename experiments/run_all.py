@@ -28,6 +28,7 @@ GROUPS = {
         *("approach_to_optimum", "endless_ascent", "atlas"),
         *("potentials_and_sizes", "free_form", "nucleosome_front"),
         *("best_yukawa", "potential_from_density", "best_on_lattice"),
+        *("best_feed", "passing_the_optimum", "salt_ramp"),
     ),
 }
 

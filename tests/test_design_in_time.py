@@ -181,7 +181,7 @@ def test_potentials_in_turn_pack_cores_better_than_a_salt_ramp_and_obey_a_cap():
 @pytest.mark.slow
 def test_a_pulse_of_smaller_rods_passes_the_papers_optimum():
     # Once the largest rods have jammed, a fine ladder of sizes fills all gaps but those under 0.1.
-    run = rsa.simulate(rsa.Feed([1, 0.85, 1], [1.5, 3.5]), math.inf, length=2e5)
+    run = rsa.simulate(rsa.Feed([1, 0.9, 1], [1.25, 4.75]), math.inf, length=2e5)
     empty = np.where(run.spacings() < 0.1, run.spacings(), 0).sum() / (run.length * run.replicas)
     error = math.sqrt(0.1 * empty / (run.length * run.replicas))  # as for Poisson's law, at most
     assert 1 - empty > rsa.optimal_coverage(0.55, 1) + 4 * error

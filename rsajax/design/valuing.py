@@ -11,13 +11,16 @@ from rsajax.design.monitor import Monitor
 from rsajax.design.problem import Searcher
 from rsajax.design.result import REPORT_RESOLUTION, UNFINISHED, Design
 from rsajax.design.stage_families import filling_its_room
-from rsajax.models import Feed, Process
+from rsajax.models import Feed, Process, Schedule
 from rsajax.solver import coverage
 from rsajax.solver.interface import ERROR_FLOOR
 
 # A result with a larger error is valued again, on a finer grid.
 _TOLERANCE = 1e-8
-# On that grid the time to a target moves little: the first stride, and the tolerance, in log time.
+# The first resolution and the tolerance for a schedule. Its one grid holds the kinks of all its
+# stages, and at the usual resolutions would take minutes.
+_FOR_SCHEDULES = 1.5, 1e-6
+# On the finer grid the time to a target moves little: the first stride, and the tolerance, in log time.
 _RETIMING_STRIDE, _RETIMING_TOLERANCE = 1e-3, 1e-12
 # Coverages closer than this cannot be told apart by the search.
 TIE = 10 * _TOLERANCE
@@ -54,7 +57,9 @@ def run_and_value(searcher: Searcher, request: Design, reach: float, monitor: Mo
     # The search's own score is the coarser of the two values that make the error bar.
     is_coverage = finished and searcher.problem.objective is None
     value = score if is_coverage and score is not None else at(1.0, horizon)
-    for resolution in (REPORT_RESOLUTION, 2 * REPORT_RESOLUTION):
+    is_dear = isinstance(model, Schedule) and not request.lattice
+    first, tolerance = _FOR_SCHEDULES if is_dear else (REPORT_RESOLUTION, _TOLERANCE)
+    for resolution in (first, 2 * first):
         coarse, value = value, at(resolution, horizon)
         if request.target is not None and finished:
             fine = functools.partial(at, resolution)
@@ -63,7 +68,7 @@ def run_and_value(searcher: Searcher, request: Design, reach: float, monitor: Mo
             )
             coarse, value = at(1.0, horizon), fine(horizon)
         error = max(abs(value - coarse), ERROR_FLOOR)
-        if error <= _TOLERANCE:
+        if error <= tolerance:
             break
 
     note = _FULL if value > 1 - TIE else ""

@@ -28,24 +28,29 @@ CASES: dict[str, tuple[Callable[[int, float], Any], Any, float | None, tuple[int
 }
 
 
+def compiled(model: Any, size: float | None) -> tuple[float, Any]:
+    """The seconds that it takes to compile the value and gradient, and that program."""
+    both = jax.value_and_grad(lambda model, t: rsa.coverage(model, t, size=size))
+    return once(lambda: jax.jit(both).lower(model, 1e4).compile())
+
+
+def seconds(program: Any, model: Any, horizon: float) -> float:
+    return repeated(lambda: program(model, horizon), 0.5)[1]
+
+
 def main() -> None:
     for name, (build, plain, size, counts) in CASES.items():
-        both = jax.value_and_grad(lambda model, t, size=size: rsa.coverage(model, t, size=size))
-        compiling, single = once(lambda b=both, p=plain: jax.jit(b).lower(p, 1e4).compile())
+        compiling, single = compiled(plain, size)
         print(f"{name}: the plain model compiles in {compiling:.1f} s", flush=True)
         for count in counts:
-            compiling, staged = once(
-                lambda b=both, m=build(count, 1e4): jax.jit(b).lower(m, 1e4).compile()
-            )
+            compiling, staged = compiled(build(count, 1e4), size)
             for horizon in (1e2, 1e4):
-                one, many = (
-                    repeated(lambda f=program, m=model, t=horizon: f(m, t), 0.5)[1]
-                    for program, model in ((single, plain), (staged, build(count, horizon)))
-                )
+                one = seconds(single, plain, horizon)
+                many = seconds(staged, build(count, horizon), horizon)
                 print(
-                    f"  N = {count:2}, T = {horizon:.0e}: {1e3 * many:7.2f} ms against {1e3 * one:.2f}, "
-                    f"or {many / one / count:.2f} N times (goal {MOST_PER_STAGE} N); "
-                    f"compiled in {compiling:.1f} s",
+                    f"  N = {count:2}, T = {horizon:.0e}: {1e3 * many:7.2f} ms",
+                    f"against {1e3 * one:.2f}, or {many / one / count:.2f} N times",
+                    f"(goal {MOST_PER_STAGE} N); compiled in {compiling:.1f} s",
                     flush=True,
                 )
 

@@ -12,6 +12,7 @@ import rsajax as rsa
 from rsajax.sweeps import own_models
 from rsajax.sweeps.jobs import CoverageJob
 from rsajax.sweeps.points import Points
+from rsajax.sweeps.setting import Substrate
 
 GRID = {"strength": [1, 2, 3], "core": 1, "reach": 1.4, "time": 100}
 SCALE = 1.0
@@ -38,7 +39,7 @@ def ramp(strength, overlap):
 
 def job_and_points(kind, grid=GRID, gradients=False):
     points = Points(list(GRID), (), grid, None)
-    return CoverageJob(kind, points, gradients, 1.0, lattice=False), points
+    return CoverageJob(kind, points, gradients, 1.0, Substrate()), points
 
 
 def fingerprint(*arguments, **options):

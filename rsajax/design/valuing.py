@@ -20,7 +20,7 @@ _TOLERANCE = 1e-8
 # The first resolution and the tolerance for a schedule. Its one grid holds the kinks of all its
 # stages, and at the usual resolutions would take minutes.
 _FOR_SCHEDULES = 1.5, 1e-6
-# On a finer grid the time to a target moves little: the first stride and the tolerance, in log time.
+# A finer grid moves the time to a target little: the first stride and the tolerance, in log time.
 _RETIMING_STRIDE, _RETIMING_TOLERANCE = 1e-3, 1e-12
 # Coverages closer than this cannot be told apart by the search.
 TIE = 10 * _TOLERANCE

@@ -1,6 +1,7 @@
 """`fit`: checks the request, searches, and says what the result is worth."""
 
 import dataclasses
+import inspect
 from collections.abc import Collection, Iterator
 from typing import Any, Literal
 
@@ -99,8 +100,8 @@ def fit(
     neighbours, remarks = correlation({rival.origin(own): own, **other.estimates}, rounded, blur)
     options: dict[str, Any] = {"min_spacing": min_spacing, "max_spacing": max_spacing, "blur": blur}
     options |= {"smoothness": smoothness, "rounded": rounded, "equilibrium": equilibrium}
-    defaults = fit.__kwdefaults__ or {}
-    given = {name: value for name, value in options.items() if value != defaults[name]}
+    declared = inspect.signature(fit).parameters
+    given = {name: value for name, value in options.items() if value != declared[name].default}
     return dataclasses.replace(
         result,
         quality={**result.quality, **other.quality},

@@ -9,14 +9,16 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
 import rsajax as rsa
 from rsajax.models.interface import described, ends_of
-from rsajax.solver.interface import CHECK_RESOLUTION, error_estimate
+from rsajax.solver.interface import coverage_and_error
 
 jax.config.update("jax_enable_x64", True)
+as_in_a_sweep = eqx.filter_jit(coverage_and_error)
 Random = np.random.Generator
 
 
@@ -113,13 +115,13 @@ FAMILIES: dict[str, Callable] = {
 def errors_of(model: Any, time: float) -> tuple[float, float]:
     """The error, and what a sweep would estimate it to be."""
     is_schedule = isinstance(model, rsa.Schedule)  # whose finest grids are dear
-    levels = 1, 2.5 if is_schedule else 5, CHECK_RESOLUTION
     size = ends_of(model)[0] if is_schedule else None
     try:
-        value, truth, coarser = (rsa.coverage(model, time, size=size, resolution=r) for r in levels)
+        truth = rsa.coverage(model, time, size=size, resolution=2.5 if is_schedule else 5)
     except ValueError:  # a draw that attracts so strongly that σ < 0
         return np.nan, np.nan
-    return abs(float(value - truth)), float(error_estimate(rsa.Process(model), value, coarser, 1))
+    value, estimate = as_in_a_sweep(rsa.Process(model), np.asarray(time), size, 1.0)
+    return abs(float(value - truth)), float(estimate)
 
 
 def errors_on_every_scale(model: Any, time: float) -> tuple[float, float]:

@@ -168,12 +168,14 @@ def test_no_whole_sizes_beat_the_best_feed_on_a_lattice():
 
 @pytest.mark.slow
 def test_potentials_in_turn_pack_cores_better_than_a_salt_ramp_and_obey_a_cap():
-    goal = {"horizon": 100, "size": 2, "lattice": True, "max_energy": 6}
-    ramp, best = rsa.optimize(SALT, **goal), rsa.optimize(core=2, reach=5, stages=2, **goal)
+    goal = {"horizon": 100, "size": 2, "lattice": True}
+    start = rsa.Schedule([rsa.Yukawa(30, 0.6, 2, 5), rsa.Yukawa(1, 0.3, 2, 5)], [50])
+    ramp = rsa.optimize(start, max_energy=40, **goal)
+    best = rsa.optimize(core=2, reach=5, stages=2, max_energy=3.5, **goal)
     assert [type(stage) for stage in ramp.model.models] == [rsa.Yukawa] * 2
     assert rsa.theory.kmer_coverage(math.inf, 2) + 0.01 < ramp.coverage < best.coverage
     for stage in best.model.models:
-        assert stage.energies[0] <= 6
+        assert stage.energies[0] <= 3.5
         assert np.all(np.diff(stage.energies, append=0) <= 0)
     assert_simulation_agrees(best)
 

@@ -53,8 +53,8 @@ class Builds:
 
 
 def _options(**options: Any) -> dict[str, Any]:
-    # jaxlib 0.10's older CPU emitter compiles in half the time, and its programs run as fast. Later
-    # versions have dropped the option, and reject it.
+    # jaxlib 0.10's older CPU emitter compiles in half the time, and its programs run nearly as fast.
+    # Later versions have dropped the option, and reject it.
     if jaxlib.__version__.startswith("0.10."):
         options["xla_cpu_use_fusion_emitters"] = False
     return options

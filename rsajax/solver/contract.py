@@ -4,7 +4,7 @@ It knows no verb and no other engine. It is given checked values, works under ev
 transformation, and returns NaN where it has no answer; the verbs turn that into a message.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
@@ -97,6 +97,20 @@ class Curved(Engine, Protocol):
         self, process: Process, times: Array, first: Array, size: Array | None, effort: Effort
     ) -> Array:
         """φ at a few `times` from `first` to ten times that. Both may be all 0, or all `inf`."""
+
+
+class Nested(Engine, Protocol):
+    """An engine whose runs at several resolutions can share work."""
+
+    def evolve_at(
+        self,
+        process: Process,
+        time: Array,
+        size: Array | None,
+        effort: Effort,
+        resolutions: Sequence[float],
+    ) -> Sequence[State]:
+        """`evolve` at each of the falling `resolutions`, in place of the effort's own."""
 
 
 class Stepper(Engine, Protocol):

@@ -1,5 +1,6 @@
 """Which engine answers for a process. This is the one place that knows them all."""
 
+from collections.abc import Sequence
 from typing import Any, cast
 
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ from rsajax.models import Feed, Process
 from rsajax.models.interface import is_staged
 from rsajax.models.process import is_bounded
 from rsajax.solver import desorption, lattice, line, segment
-from rsajax.solver.contract import Confined, Curved, Effort, Engine, State, Stepper
+from rsajax.solver.contract import Confined, Curved, Effort, Engine, Nested, State, Stepper
 from rsajax.solver.line import feed, schedule
 
 ENGINES: tuple[Engine, ...] = (line, feed, schedule, lattice, desorption, segment)
@@ -64,6 +65,16 @@ def evolve(process: Process, time: Array, size: Any, effort: Effort, past: Any =
     if past is None:
         return engine_of(process).evolve(process, time, size, effort)
     return cast(Stepper, engine_of(process)).evolve(process, time, size, effort, past)
+
+
+def evolve_at(
+    process: Process, time: Array, size: Any, effort: Effort, resolutions: Sequence[float]
+) -> Sequence[State]:
+    """The state at one time, at each of the falling `resolutions`."""
+    engine = engine_of(process)
+    if hasattr(engine, "evolve_at"):
+        return cast(Nested, engine).evolve_at(process, time, size, effort, resolutions)
+    return [engine.evolve(process, time, size, effort._replace(resolution=r)) for r in resolutions]
 
 
 def is_at_rest(process: Process, times: Any) -> bool:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -19,14 +20,14 @@ from rsajax.models.process import as_process, checked_process, is_bounded
 from rsajax.solver.contract import ERROR_FLOOR as ERROR_FLOOR
 from rsajax.solver.contract import Effort, Lawful
 from rsajax.solver.contract import Law as Law
-from rsajax.solver.engines import CONFINED, engine_of, evolve, is_at_rest, stepper_of
+from rsajax.solver.engines import CONFINED, engine_of, evolve, evolve_at, is_at_rest, stepper_of
 
 # Below the first there are too few panels for the kinks; above the second, rounding error
 # has taken over and the operator takes gigabytes.
 _COARSEST, _FINEST = 0.25, 16.0
 # A cheap error estimate is the distance from a run this much coarser. That errs on the safe side,
 # and costs a third of what a finer run would.
-CHECK_RESOLUTION = 0.7
+_CHECK = 0.7
 _TOO_LATE = (
     "; or else the time is too late for the closure, which stops at kt = 1e8 or 1e25 attempts a "
     "reach unless it has settled by then: ask for the time inf"
@@ -145,8 +146,23 @@ def bare_coverage(
     return evolve(process, time, size, effort).coverage
 
 
+def coverage_and_error(
+    process: Process,
+    time: Array,
+    size: Any,
+    resolution: float,
+    cascade: Any = True,
+    at_rest: bool = False,
+) -> tuple[Array, Array]:
+    """`bare_coverage`, and its `error_estimate`, which has no derivative."""
+    effort = Effort(resolution, cascade=cascade, at_rest=at_rest or is_at_rest(process, time))
+    fine, coarse = evolve_at(process, time, size, effort, [resolution, _CHECK * resolution])
+    error = error_estimate(process, fine.coverage, coarse.coverage, resolution)
+    return fine.coverage, jax.lax.stop_gradient(error)
+
+
 def error_estimate(process: Process, value: Array, coarser: Array, resolution: float) -> Array:
-    """The error of a coverage, from one at `CHECK_RESOLUTION` times its resolution."""
+    """The error of a coverage, from one at a somewhat coarser resolution."""
     least = jnp.maximum(engine_of(process).least_error(process, resolution), 5 * ERROR_FLOOR)
     return jnp.maximum(abs(value - coarser), least)
 

@@ -15,15 +15,7 @@ from rsajax import _checks
 from rsajax.models import BUILT_IN, Feed, Model, Process, Schedule
 from rsajax.models.interface import marks_of, stages_of
 from rsajax.models.process import is_bounded, span_of, with_desorption
-from rsajax.solver.interface import (
-    CHECK_RESOLUTION,
-    Prepared,
-    admit,
-    bare_coverage,
-    cascades,
-    error_estimate,
-    prepare_to_cover,
-)
+from rsajax.solver.interface import Prepared, admit, cascades, coverage_and_error, prepare_to_cover
 from rsajax.sweeps import own_models
 from rsajax.sweeps.points import Layout, Points, arguments_in
 from rsajax.sweeps.schedules import FixedStages
@@ -31,9 +23,9 @@ from rsajax.sweeps.setting import Setting, Substrate, setting_for
 
 # Rows under one vmap: on a CPU what fits the cache, on an accelerator what fills it. Both are
 # for a model with no kinks, and shrink as its arrays grow.
-_BLOCK = {"cpu": 4}
+_BLOCK = {"cpu": 8}
 _ACCELERATOR_BLOCK = 512
-_BLOCKS_PER_CHUNK = 128
+_BLOCKS_PER_CHUNK = 64
 # A row of the closure, of a segment or of stages takes up to seconds, so a chunk puts few at stake.
 _SLOW_ROWS_PER_CHUNK = 8
 # A lattice of this span costs as much memory as a model with no kinks does on the line.
@@ -195,19 +187,17 @@ class CoverageJob:
 
 @functools.cache
 def _program(recipe: Recipe, gradients: bool, resolution: float, block: int, mesh: Mesh) -> Any:
-    def coverage(row: Array, cascade: Array, resolution: float) -> Array:
+    def coverage(row: Array, cascade: Array) -> tuple[Array, Array]:
         process, size, valid = _prepared(recipe, row)
         time = recipe.time(row)
-        value = bare_coverage(process, time, size, resolution, cascade, recipe.at_rest)
-        return value * jnp.where(valid & (time >= 0), 1.0, jnp.nan)
+        value, error = coverage_and_error(process, time, size, resolution, cascade, recipe.at_rest)
+        soundness = jnp.where(valid & (time >= 0), 1.0, jnp.nan)
+        return value * soundness, error * soundness
 
     def one_row(row: Array, cascade: Array) -> Array:
-        if gradients:
-            value, slopes = jax.value_and_grad(coverage)(row, cascade, resolution)
-        else:
-            value, slopes = coverage(row, cascade, resolution), jnp.zeros(0)
-        coarser = coverage(row, cascade, CHECK_RESOLUTION * resolution)
-        error = error_estimate(recipe.process(row), value, coarser, resolution)
+        if not gradients:
+            return jnp.stack(coverage(row, cascade))
+        (value, error), slopes = jax.value_and_grad(coverage, has_aux=True)(row, cascade)
         return jnp.hstack([value, error, slopes])
 
     def one_block(part: tuple[Array, Array]) -> Array:

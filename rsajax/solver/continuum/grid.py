@@ -8,7 +8,7 @@ The solution is not known yet, so the grid is judged on what one deposition does
 the rates, and has the same front.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -67,28 +67,38 @@ Assessor = Callable[[Float[Array, "probe panel"], Float[Array, " panel"]], Asses
 """Is given the probes y of some panels, and their right ends."""
 
 
-def build_grid(
-    system: System, time: Array, panels: int, *, every_scale: bool
-) -> Float[Array, " panels+1"]:
-    """The panels' edges. Without `every_scale` the grid serves the coverage alone.
+def build_grids(
+    system: System, time: Array, panels: Sequence[int], *, every_scale: bool
+) -> list[Float[Array, " panels+1"]]:
+    """The edges for each count of `panels`. Without `every_scale` they serve the coverage alone.
 
-    Then `time` may also be a few times, which it serves all.
+    Then `time` may also be a few times, which they serve all.
     """
     start, end = system.least_splittable, system.tail_start
     if not every_scale:
         # An interval shorter than the footprint is covered already.
         start = jnp.where(system.corner > start, system.corner, start)
     assess = _assessor(*frozen((system, time, start)), every_scale=every_scale)
-    return adapted(start, end, panels, find_kinks(system, start, every_scale), assess)
+    return _nested(start, end, panels, find_kinks(system, start, every_scale), assess)
 
 
 def adapted(
     start: Array, end: Array, panels: int, kinks: Kinks, assess: Assessor
 ) -> Float[Array, " panels+1"]:
     """Edges that resolve the channels of `assess`, and lie on the kinks that harm most."""
+    return _nested(start, end, [panels], kinks, assess)[0]
+
+
+def _nested(
+    start: Array, end: Array, panels: Sequence[int], kinks: Kinks, assess: Assessor
+) -> list[Array]:
+    """One refinement passes every coarser grid on its way to the finest."""
     judge = _judge(frozen(end), frozen(kinks), assess)
-    lefts, labels = refine(frozen(jnp.stack([start, end])), panels - 1, judge)
-    return unfused(_follow_kinks(lefts, labels.astype(int), kinks.places, start, end))
+    cuts = refine(frozen(jnp.stack([start, end])), max(panels) - 1, judge)
+    return [
+        unfused(_follow_kinks(lefts, labels.astype(int), kinks.places, start, end))
+        for lefts, labels in map(cuts.first, panels)
+    ]
 
 
 def _follow_kinks(lefts: Array, labels: Array, kinks: Array, start: Array, end: Array) -> Array:

@@ -1,5 +1,6 @@
 """A mesh of distances, on each of whose cells ω is smooth enough for one Gauss rule."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -49,6 +50,13 @@ class Mesh(NamedTuple):
     def piece_at(self, x: Array) -> Array:
         return self.piece[jnp.searchsorted(self.edges, x, "right", method="compare_all")]
 
+    def piece_of_cell(self, cell: Array, model: Model) -> Array:
+        """`piece[cell]`. For a model of one piece, two comparisons are faster than looking up."""
+        if marks_of(model).size > 2:
+            return self.piece[cell]
+        below, bounded = jnp.sum(self.piece == BELOW), jnp.sum(self.piece != BEYOND)
+        return jnp.where(cell < below, BELOW, jnp.where(cell < bounded, 0, BEYOND))
+
     def insert(self, points: Float[Array, " points"]) -> tuple["Mesh", Int[Array, " cells"]]:
         """The mesh with `points` as edges too, and how many of them lie below each cell."""
         edges = jnp.concatenate([points, self.edges])
@@ -92,18 +100,22 @@ def on_mesh(model: Model, mesh: Mesh) -> tuple[Array, Array]:
     return x, weights * width * weight(model, x, mesh.piece[1:-1]).value
 
 
-def build_mesh(model: Model, time: Array, splits: int, every_scale: bool) -> Mesh:
-    """The model's marks, with `splits` more edges where ω needs them at this `time`."""
+def build_meshes(model: Model, time: Array, splits: Sequence[int], every_scale: bool) -> list[Mesh]:
+    """The model's marks, with each count of `splits` more edges where ω needs them at this time."""
     marks = marks_of(model)
     pieces = marks.size - 1
-    # A place is a piece's number plus a fraction of it, so edges move with the marks.
-    places = jnp.arange(pieces, dtype=float)
-    if splits:
-        judge = _judge(frozen(model), frozen(time), every_scale)
-        places, _ = refine(jnp.arange(pieces + 1, dtype=float), splits, judge)
-    piece = jnp.minimum(places.astype(int), pieces - 1)
-    edges = marks[piece] + (places - piece) * (marks[piece + 1] - marks[piece])
-    return Mesh(jnp.hstack([edges, marks[-1]]), jnp.hstack([BELOW, piece, BEYOND]))
+
+    def mesh(places: Array) -> Mesh:
+        """A place is a piece's number plus a fraction of it, so edges move with the marks."""
+        piece = jnp.minimum(places.astype(int), pieces - 1)
+        edges = marks[piece] + (places - piece) * (marks[piece + 1] - marks[piece])
+        return Mesh(jnp.hstack([edges, marks[-1]]), jnp.hstack([BELOW, piece, BEYOND]))
+
+    if not any(splits):
+        return [mesh(jnp.arange(pieces, dtype=float))] * len(splits)
+    judge = _judge(frozen(model), frozen(time), every_scale)
+    cuts = refine(jnp.arange(pieces + 1, dtype=float), max(splits), judge)
+    return [mesh(cuts.first(pieces + count).lefts) for count in splits]
 
 
 def _judge(model: Model, time: Array, every_scale: bool) -> Judge:

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.interface import is_stepped
 from rsajax.solver.continuum.cells import Cells, Overlay, cells, overlay
 from rsajax.solver.continuum.system import System
-from rsajax.solver.numerics.compiler import unfused
+from rsajax.solver.numerics.compiler import any_in_batch, unfused
 from rsajax.solver.numerics.polynomials import (
     ORDER,
     POWERS_TO_LAGRANGE,
@@ -31,6 +31,8 @@ from rsajax.solver.numerics.polynomials import (
 
 # Beyond the first count of cells, rows are taken in batches of the second, which fit the cache.
 _MOST_CELLS, _BATCH_CELLS = 60_000, 8_000
+# Rows are skipped in batches of about this many cells; smaller ones cost more than they save.
+_SKIPPED_CELLS = 700
 
 
 class Rates(NamedTuple):
@@ -89,14 +91,15 @@ def children(
     left, edges_passed = system.left.insert(edges)
     layers = overlay(left, system.right)
 
-    # Kept for the backward pass, the terms would cost more to store than to compute again.
-    @jax.checkpoint
     def handed(y: Array) -> tuple[Array, Array]:
         landings = landings_in(system, layers, y, _order(system, degree=ORDER - 1))
         panel = edges_passed[landings.cells.left] - 1
-        return to_nodes(edges, panel, landings.x, landings.rate), landings.integral()
+        moments = _moments(edges, panel, landings.x, landings.rate)
+        return _shares(edges, panel, moments), moments[0].sum(axis=0)
 
-    matrix, total = by_batches(handed, layers, y)
+    # Most panels crowd at the front, where an interval is too short to have a child on the grid.
+    is_parent = y >= edges[0] + system.right.edges[0]
+    matrix, total = where_wanted(handed, layers, y, is_parent)
     # Normalise by this quadrature's own total, so that a split makes exactly two children.
     scale = jnp.where(total > 0, rate.split / jnp.where(total > 0, total, 1.0), 1.0)
     return 2 * scale[:, None] * matrix
@@ -113,10 +116,18 @@ def to_nodes(
     Powers of the position are cheaper than Lagrange polynomials, so the masses' moments are
     summed on each panel first, and turned into the nodes' shares once.
     """
-    panels, rows = edges.size - 1, mass.shape[-1]
-    mass = jnp.where((panel >= 0) & (panel < panels), mass, 0.0)
+    return _shares(edges, panel, _moments(edges, panel, x, mass))
+
+
+def _moments(edges: Array, panel: Array, x: Array, mass: Array) -> Float[Array, "order cell row"]:
     position = position_in_panel(edges, panel, x)
-    moments = jnp.sum(powers(unfused(position)) * unfused(mass), axis=1)
+    position, flat_mass = (unfused(part.reshape(len(part), -1)) for part in (position, mass))
+    return unfused(jnp.sum(powers(position) * flat_mass, axis=1)).reshape(ORDER, *mass.shape[1:])
+
+
+def _shares(edges: Array, panel: Array, moments: Array) -> Float[Array, "row node"]:
+    panels, rows = edges.size - 1, moments.shape[-1]
+    moments = jnp.where((panel >= 0) & (panel < panels), moments, 0.0)
     by_panel = jnp.zeros((rows, panels, ORDER))
     by_panel = by_panel.at[jnp.arange(rows), jnp.clip(panel, 0, panels - 1)].add(
         jnp.moveaxis(moments, 0, -1)
@@ -135,7 +146,8 @@ def landings_in(system: System, layers: Overlay, y: Array, order: int) -> Landin
     nodes, weights = (column[:, None] for column in gauss(order))
     width = flat(where.width)
     x = unfused(where.start.ravel() + nodes * width)
-    piece, rest_piece = layers.left.piece[where.left], layers.right.piece[where.right]
+    piece = layers.left.piece_of_cell(where.left, system.model)
+    rest_piece = layers.right.piece_of_cell(where.right, system.model)
     exponent, factor = system.kernel(x, piece.ravel(), flat(y) - x, rest_piece.ravel())
     exponent = unfused(jnp.broadcast_to(exponent, x.shape))
     # A row's scale is its largest term. Any scale gives the same ψ, so it needs no derivative.
@@ -158,4 +170,23 @@ def by_batches(function: Callable[[Array], Any], layers: Overlay, y: Array) -> A
     rows = max(_BATCH_CELLS // cell_count, ORDER)
     batches = jnp.pad(y, (0, -y.size % rows), "edge").reshape(-1, rows)
     results = jax.lax.map(jax.checkpoint(function), batches)
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[: y.size], results)
+
+
+def where_wanted(
+    function: Callable[[Array], Any], layers: Overlay, y: Array, wanted: Bool[Array, " row"]
+) -> Any:
+    """`function(y)` in small batches of rows, with zeros for a batch of which none is wanted."""
+    rows = ORDER * max(_SKIPPED_CELLS // (ORDER * len(layers.thresholds)), 1)
+    batches = tuple(jnp.pad(a, (0, -y.size % rows), "edge").reshape(-1, rows) for a in (y, wanted))
+    shapes = jax.eval_shape(function, batches[0][0])
+
+    def zeros(_: Array) -> Any:
+        return jax.tree.map(jnp.zeros_like, shapes)
+
+    @jax.checkpoint
+    def one(batch: tuple[Array, Array]) -> Any:
+        return jax.lax.cond(any_in_batch(batch[1]), function, zeros, batch[0])
+
+    results = jax.lax.map(one, batches)
     return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[: y.size], results)

@@ -23,7 +23,7 @@ from rsajax.solver.continuum.mesh import (
     BELOW,
     BEYOND,
     Mesh,
-    build_mesh,
+    build_meshes,
     kernel_weight,
     on_mesh,
     weight,
@@ -83,7 +83,11 @@ def build_system(
     model: Model, time: Array, size: Array | None, splits: int, *, every_scale: bool
 ) -> System:
     """`every_scale` resolves the shortest intervals too, which count but cover nothing."""
-    mesh = build_mesh(model, time, splits, every_scale)
+    (mesh,) = build_meshes(model, time, [splits], every_scale)
+    return system_on(mesh, model, size)
+
+
+def system_on(mesh: Mesh, model: Model, size: Array | None) -> System:
     core, reach = mesh.edges[0], mesh.edges[-1]
     effective_size = reach - jnp.sum(on_mesh(model, mesh)[1])
     if leaves_gaps(model):

@@ -9,7 +9,7 @@ models that change in time, made of the same parts.
 from rsajax.solver.line.curve import coverages
 from rsajax.solver.line.density import density
 from rsajax.solver.line.distribution import spacing_law
-from rsajax.solver.line.evolution import STATE_TYPES, evolve
+from rsajax.solver.line.evolution import STATE_TYPES, evolve, evolve_at
 from rsajax.solver.line.resolution import cascades, least_error, resolutions
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "coverages",
     "density",
     "evolve",
+    "evolve_at",
     "least_error",
     "resolutions",
     "spacing_law",

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from rsajax.models import Process
 from rsajax.solver.continuum.counts import counts
-from rsajax.solver.continuum.grid import build_grid
+from rsajax.solver.continuum.grid import build_grids
 from rsajax.solver.continuum.splitting import children
 from rsajax.solver.continuum.system import build_system
 from rsajax.solver.contract import Effort
@@ -36,7 +36,8 @@ def coverages(
     model, in_time = process.model, contour.time_counts(effort.resolution)
     splits, panels = counts(model, effort.resolution)
     system = build_system(model, 10 * first, size, splits, every_scale=False)
-    edges = build_grid(system, first * _JUDGED, math.ceil(_MORE_PANELS * panels), every_scale=False)
+    panels = math.ceil(_MORE_PANELS * panels)
+    (edges,) = build_grids(system, first * _JUDGED, [panels], every_scale=False)
     rate, at_end = grid_rates(system, edges)
 
     s, weights, residues = clocks(times, first, system.tail_start, at_end.split, in_time)

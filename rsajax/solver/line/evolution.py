@@ -4,7 +4,8 @@ n grows at the rate ∫ ψ p and φ at the rate ∫ Λ p, so only intervals that
 followed. Each total has two parts: landings in the tail, and landings on the grid.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +13,10 @@ from jaxtyping import Array, Bool, Float
 
 from rsajax.models import Process
 from rsajax.solver.continuum.counts import counts
-from rsajax.solver.continuum.grid import build_grid
-from rsajax.solver.continuum.mesh import Mesh
+from rsajax.solver.continuum.grid import build_grids
+from rsajax.solver.continuum.mesh import Mesh, build_meshes
 from rsajax.solver.continuum.splitting import Rates, children
-from rsajax.solver.continuum.system import System, build_system
+from rsajax.solver.continuum.system import System, system_on
 from rsajax.solver.contract import Effort, capped
 from rsajax.solver.line.resolution import cascades
 from rsajax.solver.line.source import Siblings
@@ -46,10 +47,27 @@ STATE_TYPES = (State, System, Mesh, Rates, Siblings, Supply, Landed)
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+    return evolve_at(process, time, size, effort, [effort.resolution])[0]
+
+
+def evolve_at(
+    process: Process, time: Array, size: Array | None, effort: Effort, resolutions: Sequence[float]
+) -> list[State]:
+    """`evolve` at several resolutions, the finest first. The coarser meshes and grids are free."""
     model, every_scale = process.model, effort.every_scale
-    in_space, in_time = counts(model, effort.resolution), contour.time_counts(effort.resolution)
-    system = build_system(model, time, size, in_space.mesh_splits, every_scale=every_scale)
-    edges = build_grid(system, time, in_space.panels, every_scale=every_scale)
+    splits, panels = zip(*(counts(model, resolution) for resolution in resolutions), strict=True)
+    systems = [system_on(m, model, size) for m in build_meshes(model, time, splits, every_scale)]
+    grids = build_grids(systems[0], time, panels, every_scale=every_scale)
+    cascade = cascades(process, size) if effort.cascade is True else effort.cascade
+    return [
+        _solved(system, edges, time, contour.time_counts(resolution), cascade)
+        for system, edges, resolution in zip(systems, grids, resolutions, strict=True)
+    ]
+
+
+def _solved(
+    system: System, edges: Array, time: Array, in_time: contour.TimeCounts, cascade: Any
+) -> State:
     rate, at_end = grid_rates(system, edges)
     clock = contour.clock(time, system.tail_start, at_end.split, in_time)
     given = supply(system, edges, at_end, clock, jnp.exp(log_level(system, at_end, clock.times)))
@@ -62,7 +80,6 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
         handed = children(system, edges, panel_nodes(edges).ravel(), rate)
         return resolvent.exposure(scales, rate.split, handed, given.source)
 
-    cascade = cascades(process, size) if effort.cascade is True else effort.cascade
     exposure = direct() if cascade is False else jax.lax.cond(cascade, cascading, direct)
     landed = given.landed.plus(landed_on_grid(rate, exposure))
     exhausted = jnp.isinf(time) & jnp.all(rate.split > 0)

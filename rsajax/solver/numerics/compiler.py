@@ -35,3 +35,12 @@ def _hidden_ones(x: Array) -> Array:
 def frozen(tree: Any) -> Any:
     """`tree` with no derivative; it may hold things that are not arrays."""
     return jax.tree.map(lambda v: jax.lax.stop_gradient(v) if eqx.is_array(v) else v, tree)
+
+
+@jax.custom_batching.custom_vmap
+def any_in_batch(flags: Array) -> Array:
+    """`any`, with one answer for all of a `vmap`. A `cond` on many would run both branches."""
+    return jnp.any(flags)
+
+
+any_in_batch.def_vmap(lambda size, is_batched, flags: (any_in_batch(flags), False))

@@ -73,13 +73,19 @@ def least_error(share: Array, place: Array) -> Array:
     return _LEAST_ERROR * share * (2 - place)
 
 
-def refine(
-    edges: Float[Array, " edges"], splits: int, judge: Judge
-) -> tuple[Float[Array, " panels"], Float[Array, " panels"]]:
-    """Split the panels between `edges`; return the sorted left ends, and their cuts' labels.
+class Cuts(NamedTuple):
+    """The left ends of panels, in the order in which they were made, and their cuts' labels."""
 
-    An original edge has `NO_LABEL`.
-    """
+    lefts: Float[Array, " panels"]
+    labels: Float[Array, " panels"]
+
+    def first(self, panels: int) -> "Cuts":
+        """Those of a refinement that had stopped at this many panels, from left to right."""
+        return Cuts(*jax.lax.sort((self.lefts[:panels], self.labels[:panels]), num_keys=1))
+
+
+def refine(edges: Float[Array, " edges"], splits: int, judge: Judge) -> Cuts:
+    """Split the panels between `edges`. An original edge has `NO_LABEL`."""
     # A panel is a row of one table, which XLA updates in one kernel: its two ends and its left
     # end's label, and then its verdict.
     left, label, bounds, priority = 0, 2, slice(0, 3), 3
@@ -105,5 +111,4 @@ def refine(
     table, parent, halves = jax.lax.fori_loop(0, last, step, state)
     others = jnp.where(index == last, halves[1], table[:, bounds])
     table = jnp.where(index == parent, halves[0], others)
-    lefts, labels = jax.lax.sort((table[:, left], table[:, label]), num_keys=1)
-    return lefts, labels
+    return Cuts(table[:, left], table[:, label])

@@ -17,6 +17,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from rsajax.solver.numerics import contour
+from rsajax.solver.numerics.compiler import any_in_batch
 from rsajax.solver.numerics.contour import pack, unpack
 from rsajax.solver.numerics.polynomials import ORDER
 
@@ -106,7 +107,10 @@ def _solve(scales: Balance, split: Array, children: Array | None, source: Array)
     panels = len(source) // ORDER
     diagonal, matrix = jax.lax.stop_gradient((diagonal, children))
     own = matrix.reshape(panels, ORDER, panels, ORDER)[np.arange(panels), :, np.arange(panels)]
-    inverse = _invert(diagonal.reshape(panels, ORDER, count), own)
+    # A child is at least a core shorter than its parent, so narrow panels keep none of their own.
+    inverse = jax.lax.cond(
+        any_in_batch(own != 0), _invert, _reciprocal, diagonal.reshape(panels, ORDER, count), own
+    )
     # Derivatives take one more sweep with the same inverses, in either mode and to any order.
     return jax.lax.custom_linear_solve(
         apply,
@@ -114,6 +118,11 @@ def _solve(scales: Balance, split: Array, children: Array | None, source: Array)
         lambda _, b: _substitute(inverse.mT, matrix.T, b, reverse=True),
         lambda _, b: _substitute(inverse.conj(), matrix, b, reverse=False),
     )
+
+
+def _reciprocal(diagonal: Array, own: Array) -> Array:
+    """`_invert`, where `own` is 0."""
+    return (1 / diagonal).mT[..., None] * np.eye(ORDER)
 
 
 def _invert(

@@ -14,6 +14,8 @@ from rsajax.design.stage_families import filling_its_room, rising_switches, sche
 from rsajax.design.within_stages import StagesAscent
 from rsajax.models.interface import variety_of
 
+pytestmark = pytest.mark.optimised
+
 SIZES = {"smallest": 0.6, "largest": 1.4}
 SITES = {"smallest": 4, "largest": 9, "lattice": True}
 POTENTIALS = {"core": 1, "reach": 2.2}

@@ -131,6 +131,7 @@ def test_a_power_law_is_recovered_with_a_fixed_core():
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_the_edge_of_a_staircase_does_not_stay_in_a_maximum_made_by_chance():
     steps = rsa.Staircase([4, 1.5], [1.0], 0.6, 1.5)
     data = rsa.simulate(steps, 6, length=3.4e4, replicas=1).spacings()
@@ -159,6 +160,7 @@ def test_a_bad_fit_and_a_time_that_is_not_identified_are_named(spacings):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_sparse_sample_converges_and_a_corner_gives_no_tiny_error():
     gaps = np.random.default_rng(0).exponential(110, 110)
     sparse = np.round(123 + gaps)

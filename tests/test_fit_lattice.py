@@ -111,6 +111,7 @@ def test_the_command_fits_rydberg_atoms_on_a_lattice(tmp_path, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_rydberg_atoms_are_recovered_in_the_continuum():
     x = np.linspace(0, 40, 4001)
     below = np.cumsum(rsa.density(RYDBERG, 2.0, (x[1:] + x[:-1]) / 2))

@@ -1,5 +1,6 @@
 """Facts that hold for every model, on seeded random ones."""
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +10,9 @@ from support import QUICK_MODELS, Hertz, approx, slow
 import rsajax as rsa
 from rsajax import theory
 from rsajax.models.interface import ends_of, marks_of
+from rsajax.solver.contract import Effort
+from rsajax.solver.engines import evolve_at
+from rsajax.solver.line.tail import decayed
 from rsajax.theory.quadrature import composite
 
 FAMILIES = (
@@ -107,6 +111,21 @@ def test_a_batch_of_over_16384_rows_equals_a_loop():
     batch = jax.jit(jax.vmap(shoulder))(energies)
     rows = [0, 1, 8191, 16383, 16384, 16385, 16999]
     np.testing.assert_allclose(batch[jnp.array(rows)], [shoulder(e) for e in energies[rows]], 1e-11)
+
+
+@pytest.mark.slow
+def test_a_run_that_shares_its_refinement_with_a_finer_one_is_as_good_as_alone():
+    process, time = rsa.Process(rsa.PowerLaw(4, 1, 1.9)), np.asarray(1e6)
+    fine, coarse = eqx.filter_jit(evolve_at)(process, time, None, Effort(1.0), [1.0, 0.35])
+    assert fine.coverage == approx(rsa.coverage(process, time), abs=1e-13)
+    assert set(coarse.edges.tolist()) < set(fine.edges.tolist())
+    assert 1e-10 < abs(coarse.coverage - fine.coverage) < 1e-4
+
+
+def test_the_share_that_has_decayed_is_right_to_rounding_at_any_age():
+    z = np.append(0, np.geomspace(1e-300, 1e300, 6001))
+    np.testing.assert_allclose(decayed(z), -np.expm1(-z), rtol=2e-15)
+    np.testing.assert_allclose(jax.vmap(jax.grad(decayed))(z), np.exp(-z), 2e-15, 1e-300)
 
 
 def test_times_keep_their_order_and_shape():

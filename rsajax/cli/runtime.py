@@ -12,8 +12,8 @@ def configure_compiler() -> None:
     # XLA logs a false alarm about processor features for every program that it finds cached.
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     flags = _xla_flags()
-    # jaxlib 0.10's older CPU emitter compiles the solver in half the time, and runs it as fast.
-    # Later versions have dropped the flag, and abort on it.
+    # jaxlib 0.10's older CPU emitter compiles the solver in half the time, and runs it nearly as
+    # fast. Later versions have dropped the flag, and abort on it.
     if importlib.metadata.version("jaxlib").startswith("0.10.") and "fusion_emitters" not in flags:
         flags = f"--xla_cpu_use_fusion_emitters=false {flags}".strip()
     if flags.startswith("-"):

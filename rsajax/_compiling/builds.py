@@ -53,11 +53,16 @@ class Builds:
 
 
 def _options(**options: Any) -> dict[str, Any]:
-    # jaxlib 0.10's older CPU emitter compiles in half the time, and its programs run nearly as fast.
-    # Later versions have dropped the option, and reject it.
-    if jaxlib.__version__.startswith("0.10."):
-        options["xla_cpu_use_fusion_emitters"] = False
-    return options
+    return options | emitter_options(newer=False)
+
+
+def emitter_options(*, newer: bool) -> dict[str, Any]:
+    """jaxlib 0.10 has two CPU emitters; later versions have one, and reject the option.
+
+    The older compiles in half the time. Its programs run as fast, but a third slower under `vmap`.
+    """
+    is_choice = jaxlib.__version__.startswith("0.10.") and jax.default_backend() == "cpu"
+    return {"xla_cpu_use_fusion_emitters": newer} if is_choice else {}
 
 
 def work_of(jaxpr: Any) -> float:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import os
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float
 
 from rsajax import _checks
+from rsajax._compiling.builds import emitter_options
 from rsajax.models import BUILT_IN, Feed, Model, Process, Schedule
 from rsajax.models.interface import marks_of, stages_of
 from rsajax.models.process import is_bounded, span_of, with_desorption
@@ -28,6 +30,8 @@ _ACCELERATOR_BLOCK = 512
 _BLOCKS_PER_CHUNK = 64
 # A row of the closure, of a segment or of stages takes up to seconds, so a chunk puts few at stake.
 _SLOW_ROWS_PER_CHUNK = 8
+# From this many points on, the compiler's slower emitter earns its wait.
+_LONG_SWEEP = 30_000
 # A lattice of this span costs as much memory as a model with no kinks does on the line.
 _PLAIN_SPAN = 32
 
@@ -91,6 +95,9 @@ class CoverageJob:
     ) -> None:
         recipe, in_stages = Recipe(kind, points.layout(), stages=stages), kind in (Feed, Schedule)
         self.gradients, self.resolution = gradients, resolution
+        # The command asks for the quicker emitter in XLA_FLAGS; elsewhere there is nothing to undo.
+        is_hasty = "fusion_emitters=false" in os.environ.get("XLA_FLAGS", "")
+        self.wants_tuning = is_hasty and points.count >= _LONG_SWEEP
         self.settings: dict[str, Any] = {
             "model": kind.__name__,
             "gradients": gradients,
@@ -154,7 +161,9 @@ class CoverageJob:
         recipe = self.recipe
         if self.revision:
             recipe = recipe._replace(kind=own_models.at_revision(recipe.kind, self.revision))
-        program = _program(recipe, self.gradients, self.resolution, self.block, mesh)
+        program = _program(
+            recipe, self.gradients, self.resolution, self.block, mesh, self.wants_tuning
+        )
         sharded = jax.device_put((padded, wanted), NamedSharding(mesh, PartitionSpec("rows")))
         result = self.blank(chunk_rows)
         result[index] = np.asarray(program(*sharded))[slots]
@@ -186,7 +195,9 @@ class CoverageJob:
 
 
 @functools.cache
-def _program(recipe: Recipe, gradients: bool, resolution: float, block: int, mesh: Mesh) -> Any:
+def _program(
+    recipe: Recipe, gradients: bool, resolution: float, block: int, mesh: Mesh, tuned: bool
+) -> Any:
     def coverage(row: Array, cascade: Array) -> tuple[Array, Array]:
         process, size, valid = _prepared(recipe, row)
         time = recipe.time(row)
@@ -225,5 +236,6 @@ def _program(recipe: Recipe, gradients: bool, resolution: float, block: int, mes
 
     rows = PartitionSpec("rows")
     return jax.jit(
-        jax.shard_map(one_device, mesh=mesh, in_specs=rows, out_specs=rows, check_vma=False)
+        jax.shard_map(one_device, mesh=mesh, in_specs=rows, out_specs=rows, check_vma=False),
+        compiler_options=emitter_options(newer=True) if tuned else None,
     )

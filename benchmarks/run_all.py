@@ -1,4 +1,7 @@
-"""Run every benchmark, one after another. Keep the machine otherwise idle."""
+"""Run the benchmarks, one after another. Keep the machine otherwise idle.
+
+accuracy.py, observables.py and sweeps.py take some minutes more each, and are run by name.
+"""
 
 import subprocess
 import sys
@@ -11,11 +14,9 @@ NAMES = (
     "stages",
     "closure",
     "events",
-    "observables",
     "startup",
     "simulation",
     "search",
-    "sweeps",
     "fitting",
 )
 

@@ -10,6 +10,7 @@ import contextlib
 import gc
 import math
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -27,7 +28,10 @@ _TYPICAL_TRIPS = 10
 
 
 class Builds:
-    """A program that is lowered for the CPU. `work` is from `work_of`."""
+    """A program that is lowered for the CPU. `work` is from `work_of`.
+
+    The compiler runs on a thread of its own, so Python can trace the next program meanwhile.
+    """
 
     def __init__(self, lowered: jax.stages.Lowered, work: float, may_start_quick: bool) -> None:
         self.lowered: jax.stages.Lowered | None = lowered  # until the last build is made
@@ -35,25 +39,28 @@ class Builds:
         # A user who has switched optimisation off gets none from tuning either.
         is_unoptimised = jax.config.values["jax_disable_most_optimizations"]
         if is_unoptimised or work > _LONGEST_QUICK_RUN or not may_start_quick:
-            self._tune()
+            self.build, self.lowered = _started(lowered), None
         else:
-            self.compiled = lowered.compile(_options(xla_backend_optimization_level=0))
-
-    def _tune(self) -> None:
-        if (lowered := self.lowered) is not None:
-            self.compiled, self.lowered = lowered.compile(_options()), None
+            self.build = _started(lowered, xla_backend_optimization_level=0)
 
     def __call__(self, *arrays: Any) -> Any:
         self.quick_calls_left -= 1
-        if self.quick_calls_left < 0 and self.lowered is not None:
+        if self.quick_calls_left < 0 and (lowered := self.lowered) is not None:
             with waiting("compiling a faster build, as the calls have become many"):
-                self._tune()
+                self.build, self.lowered = _started(lowered), None
+                self.build.result()
+        if not self.build.done():
+            with compiling():
+                self.build.result()
         with waiting("computing", is_vague=True):
-            return jax.block_until_ready(self.compiled(*arrays))
+            return jax.block_until_ready(self.build.result()(*arrays))
 
 
-def _options(**options: Any) -> dict[str, Any]:
-    return options | emitter_options(newer=False)
+def _started(lowered: jax.stages.Lowered, **options: Any) -> Future[Any]:
+    thread = ThreadPoolExecutor(1)
+    build = thread.submit(lowered.compile, options | emitter_options(newer=False))
+    thread.shutdown(wait=False)
+    return build
 
 
 def emitter_options(*, newer: bool) -> dict[str, Any]:

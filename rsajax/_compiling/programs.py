@@ -55,12 +55,16 @@ class program:
         self.from_disk: dict[Any, Builds] = {}
 
     def __call__(self, *arguments: Any) -> Any:
+        return self.ahead(*arguments)()
+
+    def ahead(self, *arguments: Any) -> Callable[[], Any]:
+        """Start to compile, and return the call, to be made later."""
         frame, arrays = taken_apart(arguments)
         if _checks.is_traced(arrays) or not _is_plainly_eager(arrays):
-            return self.jitted(frame, *arrays)
+            return functools.partial(self.jitted, frame, *arrays)
         shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
         built = self._stored if traces.can_store(arguments, frame.leaves) else self._fresh
-        return built(frame, shapes)(*arrays)
+        return functools.partial(built(frame, shapes), *arrays)
 
     def _may_start_quick(self) -> bool:
         return True

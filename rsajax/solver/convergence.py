@@ -10,7 +10,7 @@ from rsajax._compiling.programs import program
 from rsajax.models import Process
 from rsajax.models.process import is_bounded
 from rsajax.solver.contract import ERROR_FLOOR, Effort, State
-from rsajax.solver.engines import ENGINES, engine_of, evolve, history_of, is_at_rest
+from rsajax.solver.engines import ENGINES, engine_of, evolve, history_of, is_at_rest, stepper_of
 from rsajax.solver.interface import caveat, require_numbers
 
 # n is held to this many times the tolerance, relative to its size.
@@ -41,6 +41,9 @@ def converge(
     """
     wanted = times if process.landscape is not None else np.append(times, np.inf)
     first, *finer = engine_of(process).resolutions(process, tolerance)
+    if stepper_of(process) is None:  # then one program is traced while the other compiles
+        for resolution in (first, *finer[:1]):
+            _evolve.ahead(process, np.asarray(np.inf), size, Effort(resolution, every_scale=True))
     states = _states(process, np.unique(wanted).tolist(), size, first)
     results = {}
     for resolution in finer or [first]:

@@ -18,7 +18,7 @@ from rsajax.models import Process
 from rsajax.solver.contract import Effort, capped
 from rsajax.solver.line.feed.children import NEGLIGIBLE, solve_stage
 from rsajax.solver.line.feed.grid import feed_grid
-from rsajax.solver.line.tail import ein
+from rsajax.solver.line.tail import decayed, ein
 from rsajax.solver.numerics import contour, resolvent
 from rsajax.solver.numerics.polynomials import (
     ORDER,
@@ -84,7 +84,7 @@ def _source(stage: _Stage, edges: Array) -> Float[Array, "node residue"]:
     corner = edges[-1] - stage.size
     cells = jnp.where(edges > corner, edges, corner)
     x = panel_nodes(cells)
-    missing = jnp.expm1((corner - x.reshape(-1, 1)) * stage.times) @ stage.strength
+    missing = -decayed((x.reshape(-1, 1) - corner) * stage.times) @ stage.strength
     missing *= panel_weights(cells)[:, None]
     position = position_in_panel(edges, jnp.arange(len(x))[:, None], x)
     shares = jnp.einsum("dpm,dn->pnm", powers(position), POWERS_TO_LAGRANGE)

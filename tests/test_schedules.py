@@ -201,3 +201,16 @@ HARD = rsa.Schedule([rsa.Hard(1.4), rsa.Hard(0.6)], [5])
 def test_bad_stages_are_refused_with_the_reason(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.slow
+def test_the_default_grid_holds_the_jumps_that_long_stages_with_their_own_cores_leave():
+    stages = [
+        rsa.Staircase([5.082, 3.438], [1.02], 0.9563, 1.085),
+        rsa.Staircase([2.957, 1.915], [0.9896], 0.883, 1.093),
+        rsa.Staircase([3.051, 0.3806], [1.699], 0.9577, 1.875),
+        rsa.Staircase([2.935, 2.441], [0.7298], 0.5637, 0.9088),
+    ]
+    model = rsa.Schedule(stages, [6650, 17420, 322300])
+    usual, fine = (rsa.coverage(model, 7.55e10, size=0.5637, resolution=r) for r in (1, 2))
+    assert usual == approx(fine, abs=1e-6)

@@ -73,7 +73,7 @@ def panel_count(model: Model, resolution: float) -> int:
     alone = max(counts(row_of(stack, 0), 1.0).panels for stack in stacks.kinds)
     # Steps leave layers at their kinks, and smooth potentials hardly any.
     is_sharp = any(map(is_stepped, stacks.kinds))
-    for_kinks = alone * (variety_of(model) - 1) ** 0.8 * (0.6 if is_sharp else 0.2)
+    for_kinks = alone * (variety_of(model) - 1) ** 0.8 * (1.2 if is_sharp else 0.2)
     return math.ceil(resolution * (alone + 2 + for_kinks + math.log2(stacks.kind.size)))
 
 

@@ -26,7 +26,7 @@ test: .venv/.test
 test-all: test
 	$(PYTEST) -m "slow and not extended"
 
-# The dearest tests repeat a check of test-all for further models. Run them before a release.
+# The dearest tests, mostly checks of test-all for further models. Run them before a release.
 test-extended: .venv/.test
 	$(PYTEST) -m extended
 

@@ -110,6 +110,7 @@ def test_a_few_intervals_of_odd_width_do_not_spoil_the_fit(spacings):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_too_few_spacings_get_no_test_of_fit(spacings, tmp_path, capsys):
     np.savetxt(tmp_path / "few.txt", spacings[100:135])
     words = ("fit", "nucleosome", "--spacings", tmp_path / "few.txt", "--out", tmp_path / "fit")
@@ -122,6 +123,7 @@ def test_too_few_spacings_get_no_test_of_fit(spacings, tmp_path, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_power_law_is_recovered_with_a_fixed_core():
     data = rsa.simulate(rsa.PowerLaw(2, 1, 1.4), 10, length=3.4e4, replicas=1).spacings()
     result = rsa.fit(rsa.PowerLaw(2.6, 1, 1.82), data, time=7, fixed=["core"])
@@ -140,6 +142,7 @@ def test_the_edge_of_a_staircase_does_not_stay_in_a_maximum_made_by_chance():
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_the_band_of_a_free_form_fit_holds_the_potential(spacings):
     x = np.linspace(100, 167, 6)
     result = rsa.fit(rsa.PiecewiseLinear(x, np.linspace(4, 1, 6)), spacings[spacings > 100])

@@ -130,6 +130,7 @@ def test_a_mixture_of_whole_sizes_covers_what_its_gaps_leave():
 
 
 @SLOW
+@pytest.mark.extended
 def test_a_kernel_that_is_a_product_is_its_potential():
     class Product(rsa.Kernel):
         strength: float

@@ -22,7 +22,7 @@ POWER_LAW = rsa.PowerLaw(4, 1, 1.4)
         slow(rsa.PiecewiseLinear([1, 1.15, 1.3, 1.5], [6, 2.5, -0.2, 0.5])),
         slow(Hertz(300, 1, 1.6)),
         slow(rsa.PowerLawSizes(2, 0.3, 1)),
-        slow(rsa.Mixture([1, 0.31, 0.57], [1, 2, 3])),
+        extended(rsa.Mixture([1, 0.31, 0.57], [1, 2, 3])),
         extended(rsa.Histogram([0.4, 0.73, 1], [1, 2])),
     ],
     ids=str,

@@ -183,6 +183,7 @@ def test_the_hard_rod_null_model_recovers_hard_rods():
     assert law.p_value > 1e-3
 
 
+@pytest.mark.slow
 def test_the_command_stores_a_fit_that_loads(spacings, tmp_path, capsys):
     np.savetxt(tmp_path / "dyads.txt", np.round(spacings.cumsum()), "%d")
     words = ("fit", "nucleosome", "--positions", tmp_path / "dyads.txt")

@@ -41,7 +41,7 @@ def test_the_density_has_no_ripple_where_children_split_again():
 @pytest.mark.parametrize(
     ("build", "start"),
     [
-        (lambda v: rsa.PowerLaw(*v), [2.5, 0.45, 1.0]),
+        pytest.param(lambda v: rsa.PowerLaw(*v), [2.5, 0.45, 1.0], marks=SLOW),
         pytest.param(lambda v: rsa.Staircase(v[:2], v[2:], 0.4, 1), [3, 1, 0.72], marks=SLOW),
         extended(lambda v: rsa.Nucleosome(v[0], v[1]), [3.0, 1.1]),
         extended(lambda v: rsa.Mixture(v[:2], v[2:]), [0.31, 1.0, 0.4, 0.6]),

@@ -167,26 +167,27 @@ def by_batches(function: Callable[[Array], Any], layers: Overlay, y: Array) -> A
     cell_count = len(layers.thresholds)
     if y.size * cell_count <= _MOST_CELLS:
         return function(y)
-    rows = max(_BATCH_CELLS // cell_count, ORDER)
-    batches = jnp.pad(y, (0, -y.size % rows), "edge").reshape(-1, rows)
-    results = jax.lax.map(jax.checkpoint(function), batches)
-    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[: y.size], results)
+    return _mapped(function, max(_BATCH_CELLS // cell_count, ORDER), y)
 
 
 def where_wanted(
     function: Callable[[Array], Any], layers: Overlay, y: Array, wanted: Bool[Array, " row"]
 ) -> Any:
     """`function(y)` in small batches of rows, with zeros for a batch of which none is wanted."""
+
+    def zeros(y: Array) -> Any:
+        return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, y))
+
+    def if_wanted(y: Array, wanted: Array) -> Any:
+        return jax.lax.cond(any_in_batch(wanted), function, zeros, y)
+
     rows = ORDER * max(_SKIPPED_CELLS // (ORDER * len(layers.thresholds)), 1)
-    batches = tuple(jnp.pad(a, (0, -y.size % rows), "edge").reshape(-1, rows) for a in (y, wanted))
-    shapes = jax.eval_shape(function, batches[0][0])
+    return _mapped(if_wanted, rows, y, wanted)
 
-    def zeros(_: Array) -> Any:
-        return jax.tree.map(jnp.zeros_like, shapes)
 
-    @jax.checkpoint
-    def one(batch: tuple[Array, Array]) -> Any:
-        return jax.lax.cond(any_in_batch(batch[1]), function, zeros, batch[0])
-
-    results = jax.lax.map(one, batches)
-    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[: y.size], results)
+def _mapped(function: Callable[..., Any], rows: int, *columns: Array) -> Any:
+    """`function(*columns)`, this many rows at a time. A backward pass computes each batch again."""
+    count = columns[0].size
+    batches = [jnp.pad(column, (0, -count % rows), "edge").reshape(-1, rows) for column in columns]
+    results = jax.lax.map(lambda batch: jax.checkpoint(function)(*batch), batches)
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], results)

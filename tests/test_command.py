@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -200,3 +201,13 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_costs_only_time(tmp_path):
         path.write_bytes(path.read_bytes()[:100])
     assert run(tmp_path) == first
     assert run(entries[0]) == first
+
+
+@pytest.mark.parametrize("name", ["solve", "optimize", "simulate", "sweep", "fit", "inspect"])
+def test_no_flag_drops_one_file_for_another(name, capsys):
+    text = command(capsys, name, "--help")[1]
+    flags = re.findall(r"^  (--[\w-]+) (?:FILE|DIR|PATH)\b", text, re.MULTILINE)
+    assert len(flags) >= 2
+    for flag in flags:
+        message = refusal(capsys, name, flag, "first", f"{flag}=second")
+        assert f"{flag} takes one path, but was given 'first' and then 'second'" in message

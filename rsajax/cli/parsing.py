@@ -10,6 +10,18 @@ _LONGEST_RANGE = 20_000_000
 _LIKE_A_NUMBER = re.compile(r"[-+]?(\.?\d|inf|nan)", re.IGNORECASE)
 # The library's arguments whose flags have another name.
 _RENAMED = {"times": "time", "fixed": "fix"}
+# A flag whose value has one of these placeholders names a file or a folder.
+_PATHS = ("FILE", "DIR", "PATH")
+
+
+class _Store(argparse.Action):
+    """Keeps a flag's last value, as argparse does, but never drops a file for another."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, name: str | None = None) -> None:
+        earlier = getattr(options, self.dest, None)
+        if self.metavar in _PATHS and earlier not in (self.default, value):
+            parser.error(f"{name} takes one path, but was given {earlier!r} and then {value!r}")
+        setattr(options, self.dest, value)
 
 
 class Parser(argparse.ArgumentParser):
@@ -20,6 +32,7 @@ class Parser(argparse.ArgumentParser):
         )
         # argparse would take -1e3, -inf and -0.5,1 for flags, and complain of the wrong thing.
         self._negative_number_matcher = _LIKE_A_NUMBER
+        self.register("action", None, _Store)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"rsajax: error: {message} (see {self.prog} --help)\n")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rsajax as rsa
+from rsajax.files.profiles import profile_reading
 from rsajax.files.profiles.chromosomes import matched
 
 # Counted from 1. OFFSETS are from a + anchor at 1000 on chrI, and a − anchor at 500 on chrII.
@@ -168,3 +169,40 @@ def test_the_yeast_map_and_its_genes_give_the_yeast_profile_count_for_count(real
         range=(-1000, 2001),
     )
     assert np.array_equal(table, counted)
+
+
+def pooled_dyads(write, cells, row="chrI\t{0}"):
+    """Arrays behind a barrier at 1000, as one file with no names of cells; and their offsets."""
+    arrays = np.random.default_rng(0).normal(165, 6, (cells, 14)).cumsum(axis=1).round().astype(int)
+    rows = (row.format(at, at - 1) for at in 1000 + arrays.ravel())
+    return write("pooled.txt", "\n".join(rows)), arrays.ravel()
+
+
+@pytest.mark.parametrize("row", ["chrI\t{0}", "chrI\t{1}\t{0}"])
+@pytest.mark.parametrize("cells", [30, 3000])
+def test_dyads_pooled_over_cells_keep_their_repeats(cells, row, write):
+    (positions, truth), notes = pooled_dyads(write, cells, row), []
+    anchors = write("a.txt", "chrI 1000 +\nchrI 1000 +\n")
+    profile = rsa.read_profile(positions, anchors=anchors, range=(0, 3000), report=notes.append)
+    histogram = np.bincount(truth, minlength=3000)
+    assert np.array_equal(profile.values, 2 * histogram)
+    assert any("all count, as if pooled" in note for note in notes)
+    pairs = np.correlate(histogram, histogram, "full")[2999:3400]
+    pairs[0] = histogram @ (histogram - 1) / 2
+    assert np.array_equal(rsa.read_profile(positions, phasogram=True, range=(0, 401)).values, pairs)
+
+
+def test_a_signal_for_each_base_is_not_counted_as_pooled_dyads(write):
+    both_strands = "\n".join(f"chrI {at} {at % 7}" for at in 2 * list(range(900, 1300)))
+    with pytest.raises(ValueError, match="a signal for each base"):
+        rsa.read_profile(write("p.txt", both_strands), phasogram=True)
+
+
+@pytest.mark.parametrize(("cells", "stop"), [(1, 12 * 165), (4, 2400), (30, 2400), (3000, 2400)])
+def test_a_profile_to_fit_is_counted_over_twelve_particles_however_many_are_pooled(
+    cells, stop, write
+):
+    positions, _ = pooled_dyads(write, cells)
+    for way in {"phasogram": True}, {"anchors": write("a.txt", "chrI 1000 +\n")}:
+        x, _ = profile_reading(positions, to_fit=True, **way).value
+        assert x[-1] == pytest.approx(stop, rel=0.03)

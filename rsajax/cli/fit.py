@@ -26,8 +26,6 @@ _POTENTIALS = [name for name in FIELDS if "weights" not in FIELDS[name] and "siz
 _MODELS = "\n".join(line for line in LISTING.splitlines() if line.split()[0] in _POTENTIALS)
 # In median spacings. The fit holds it, so it is where the shift has all but died away.
 _RYDBERG_REACH = 4
-# In median spacings. Without --range, a profile is counted this far, which is past the default one.
-_COUNTED = 12
 _FOR_SPACINGS = ("min_spacing", "max_spacing", "smoothness", "rounded")
 _FOR_PROFILES = ("range", "bin", "shift", "scale", "background", "averaged", "anchor_column")
 _EPILOG = f"""A model's flags say where the fit starts; those left out are guessed from the data.
@@ -129,18 +127,15 @@ def run(options: argparse.Namespace) -> None:
     output.deliver(dataclasses.replace(result, notes=notes))
 
 
-def _read(kind: str, options: argparse.Namespace) -> "Reading":
-    offered = reading.flags_of("positions", "spacings")
-    return reading.read(kind, getattr(options, kind), options, offered)
-
-
 def _fit_spacings(options: argparse.Namespace, settings: dict[str, Any]) -> tuple["Reading", Any]:
     import numpy as np
 
     from rsajax.inference import fit
 
     only(given(options, *_FOR_PROFILES), (), "spacings; give --profile, --anchors or --phasogram")
-    found = _read("positions" if options.spacings is None else "spacings", options)
+    kind = "positions" if options.spacings is None else "spacings"
+    offered = reading.flags_of("positions", "spacings")
+    found = reading.read(kind, getattr(options, kind), options, offered)
     start = _start(options, float(np.median(found.value)) or 1.0, float(np.min(found.value)))
     settings = settings | given(options, *_FOR_SPACINGS)
     return found, fit(in_process(start, options), found.value, **settings)
@@ -163,15 +158,12 @@ def _fit_profile(options: argparse.Namespace, settings: dict[str, Any]) -> tuple
 
 
 def _read_profile(options: argparse.Namespace, span: Any) -> "Reading":
-    import numpy as np
-
     from rsajax.files.profiles import profile_reading
 
     flags = given(options, "anchors", "anchor_column", *reading.flags_of("positions"))
     if options.profile is not None:
         only(flags, ("column", "decimal"), "--profile, but to --positions")
         return profile_reading(options.profile, **flags)
-    span = span or (1, math.ceil(_COUNTED * np.median(_read("positions", options).value)))
     return profile_reading(
-        options.positions, phasogram=bool(options.phasogram), range=span, **flags
+        options.positions, phasogram=bool(options.phasogram), range=span, to_fit=True, **flags
     )

@@ -22,8 +22,12 @@ _KNOWN = {
 FORMATS = {**_KNOWN, "table": table}
 
 
-def positions_in(path: Path, options: Options) -> Positions:
-    """A file's positions, checked, and in order along each chromosome or molecule."""
+def positions_in(path: Path, options: Options, *, with_repeats: bool = False) -> Positions:
+    """A file's positions, checked, and in order along each chromosome or molecule.
+
+    A spacing of 0 is none, so a position that repeats is kept once. A profile counts every row of
+    a file that pools many cells, and asks for them `with_repeats`.
+    """
     require_choice("format", options.format, FORMATS)
     require_choice("decimal", options.decimal, ("point", "comma"))
     source = Source(path, options)
@@ -31,4 +35,4 @@ def positions_in(path: Path, options: Options) -> Positions:
     format = options.format or next(recognised, "table")
     if options.track is not None and source.track is None and format != "gff":
         raise source.error("it has no track lines, so --track does not apply")
-    return sense.checked(FORMATS[format].read(source), source)
+    return sense.checked(FORMATS[format].read(source), source, with_repeats)

@@ -17,40 +17,53 @@ _TOUCHING, _TOUCHING_IN_BEDGRAPH = 0.5, 0.1
 _EVEN, _ADJACENT = 0.9, 0.25
 _COARSEST_GRID = 100  # a regular array of nucleosomes has a longer period than this
 _OVERLAPPING = 0.5  # calls of a fixed width overlap now and then, but not mostly
+# The share of positions that come more or less often than is usual. Pooled dyads that are dense
+# enough to pass for a signal have at least twice this.
+_UNEVEN = 0.05
 
 
-def checked(positions: Positions, source: Source) -> Positions:
-    """The positions in order, each once.
+def checked(positions: Positions, source: Source, with_repeats: bool) -> Positions:
+    """The positions in order; each once, or else `with_repeats`.
 
     A doubt is a refusal, or only a note if the user vouched for the file by naming its format.
     """
     positions = positions.in_order()
-    count = positions.centres.size
-    is_repeat = positions.have_next() & (np.diff(positions.centres) == 0)
-    if repeats := int(is_repeat.sum()):
-        positions = positions.take(np.append(True, ~is_repeat))
-        positions = positions.noting(
-            f"{repeats} of {count} positions repeat another; each counts once"
-        )
-    if not positions.have_next().any():
+    is_first = np.ones(positions.centres.size, bool)
+    is_first[1:] = ~positions.have_next() | (np.diff(positions.centres) != 0)
+    distinct = positions.take(is_first)
+    count, repeats = is_first.size, np.count_nonzero(~is_first)
+    if not distinct.have_next().any():
         raise source.error(
             "no chromosome or molecule holds two different positions; "
             "--column and --group choose other columns"
         )
 
-    doubts = [check(positions, source) for check in (_unread_lists, _signal, _grid)]
-    doubts.append(_case_clash(positions))
-    if 2 * repeats > count:
-        doubts.append("most positions repeat, as scores or single reads do, and calls do not")
+    doubts = [_unread_lists(distinct, source)]
+    if not (with_repeats and _is_pile(is_first)):
+        doubts += [_signal(distinct, source), _grid(distinct, source)]
+    doubts.append(_case_clash(distinct))
+    if not with_repeats:
+        positions = distinct
+        if 2 * repeats > count:
+            doubts.append("most positions repeat, as scores or single reads do, and calls do not")
+    if repeats:
+        fate = "all count, as if pooled over cells" if with_repeats else "each counts once"
+        positions = positions.noting(f"{repeats} of {count} positions repeat another; {fate}")
     for doubt in filter(None, doubts):
         if source.options.format is None:
             raise source.error(
                 f"{doubt}; to read it all the same, give --format {positions.format}"
             )
         positions = positions.noting(doubt)
-    if positions.widths is not None and np.mean(_gaps(positions) < 0) > _OVERLAPPING:
+    if distinct.widths is not None and np.mean(_gaps(distinct) < 0) > _OVERLAPPING:
         return positions.noting("most intervals overlap the next: are they reads, and not calls?")
     return positions
+
+
+def _is_pile(is_first: np.ndarray) -> bool:
+    """Pooled dyads may fill every base, as a signal does. But a signal lists all equally often."""
+    copies = np.diff(np.flatnonzero(np.append(is_first, True)))
+    return bool(np.mean(copies != np.median(copies)) > _UNEVEN)
 
 
 def _case_clash(positions: Positions) -> str | None:

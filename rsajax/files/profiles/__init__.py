@@ -13,6 +13,7 @@ __all__ = ["Measured", "phasogram_of", "profile_around", "profile_in", "read_pro
 
 # Some six nucleosomes, after which little phasing is left.
 _AROUND_ANCHORS, _BETWEEN_PAIRS = (-1000, 1001), (1, 1001)
+_TO_FIT = (1, None)  # the end follows from the positions
 
 
 @waiting("reading the profile")
@@ -33,7 +34,8 @@ def read_profile(
     """`(x, values)`: a table of offsets and counts or averages, or counts made from positions.
 
     With `anchors` or `phasogram`, `path` holds positions, and the options from `format` on are
-    those of `read_positions`. docs/formats.md says how each file is read.
+    those of `read_positions`. A position that repeats counts each time, as dyads that are pooled
+    over cells must. docs/formats.md says how each file is read.
 
     Args:
         anchors: a file of places, such as +1 nucleosomes. Centres are counted at each whole
@@ -45,7 +47,7 @@ def read_profile(
             interval: "middle", "5prime" or "3prime".
         column: of a table with several curves, the one to read, by name or by number from 1.
     """
-    options = {"format": format, "track": track, "column": column, "group": group}
+    options: dict[str, Any] = {"format": format, "track": track, "column": column, "group": group}
     reading = profile_reading(
         path,
         anchors=anchors,
@@ -64,20 +66,22 @@ def profile_reading(
     anchors: str | os.PathLike[str] | None = None,
     phasogram: bool = False,
     range: tuple[float, float] | None = None,
+    to_fit: bool = False,
     **options: Any,
 ) -> Reading:
-    """What `read_profile` makes of a file."""
+    """What `read_profile` makes of a file. `to_fit` makes the default range that of a fit."""
     options = {name: value for name, value in options.items() if value is not None}
     if range is not None and (len(range) != 2 or not range[0] < range[1]):
         raise ValueError(f"range must be a start and a stop above it, got {range!r}")
+    asked = range or (_TO_FIT if to_fit else None)
     if anchors is not None:
         if phasogram:
             raise ValueError("a phasogram counts pairs of centres, so it takes no --anchors")
-        return profile_around(path, anchors, *(range or _AROUND_ANCHORS), **options)
+        return profile_around(path, anchors, *(asked or _AROUND_ANCHORS), **options)
     if "anchor_column" in options:
         raise ValueError("--anchor-column needs --anchors")
     if phasogram:
-        return phasogram_of(path, *(range or _BETWEEN_PAIRS), **options)
+        return phasogram_of(path, *(asked or _BETWEEN_PAIRS), **options)
     for name in sorted(set(options) - {"column", "decimal"}):
         raise ValueError(f"--{name} is for positions, so it needs --anchors or --phasogram")
     found = profile_in(path, **options)

@@ -1,5 +1,6 @@
 """Profiles and phasograms, counted from the centres of particles."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -19,22 +20,32 @@ _FARTHEST = 1_000_000  # offset; far past any phasing, and few enough to hold an
 _LEAST_SPACING = 10  # a median spacing under this would not survive rounding to whole numbers
 _HOLE = 10  # median spacings without a centre: the end of a window that was mapped
 _NOTABLE_FALL = 0.05  # of a phasogram's level, over its range
+# A fit's default range ends after nine periods, so this many typical spacings are ample for it.
+_SPACINGS_TO_FIT = 12
+# Particles on one line keep apart. Pooled ones fall at random or in heaps, and then their shortest
+# tenth of spacings is under 0.15 of the median; the line is drawn at twice that.
+_POOLED_RATIO = 0.3
+# Pooled positions do not show the particles' spacing. It is taken for a long nucleosome repeat.
+_POOLED_SPACING = 200
 
 
 def profile_around(
     positions_path: str | os.PathLike[str],
     anchors_path: str | os.PathLike[str],
     start: float,
-    stop: float,
+    stop: float | None,
     *,
     anchor_column: str | int | None = None,
     **position_options: Any,
 ) -> Reading:
-    """The centres at each whole offset start … stop − 1 from the anchors, along their strands."""
-    x = _offsets(start, stop)
+    """The centres at each whole offset start … stop − 1 from the anchors, along their strands.
+
+    Without a `stop`, they are counted as far as a fit needs them.
+    """
     options = Options(**position_options)
     anchors = anchors_in(Path(anchors_path), anchor_column, options.decimal)
-    positions = positions_in(Path(positions_path), options)
+    positions = positions_in(Path(positions_path), options, with_repeats=True)
+    x = _offsets(start, stop, positions)
     bases, rounding = _bases(positions, Path(positions_path))
     pairs, naming = _shared_chromosomes(anchors, positions, Path(anchors_path))
 
@@ -43,10 +54,10 @@ def profile_around(
     theirs = _by_name(*np.unique(anchors.chromosomes, return_inverse=True))
     counts, used = np.zeros(x.size), 0
     for anchor_name, name in pairs.items():
-        centres, which = np.sort(bases[ours[name]]), theirs[anchor_name]
+        centres, which = bases[ours[name]], theirs[anchor_name]
         places, signs = _nearest(anchors.places[which]), anchors.signs[which]
         counts += _count(centres, places[signs > 0], x)
-        counts += _count(-centres[::-1], -places[signs < 0], x)
+        counts += _count(-centres, -places[signs < 0], x)
         used += which.size
     if not counts.any():
         raise fault(Path(positions_path), f"no centre lies {x[0]} to {x[-1]} from an anchor")
@@ -63,16 +74,19 @@ def profile_around(
 
 
 def phasogram_of(
-    positions_path: str | os.PathLike[str], start: float, stop: float, **position_options: Any
+    positions_path: str | os.PathLike[str],
+    start: float,
+    stop: float | None,
+    **position_options: Any,
 ) -> Reading:
     """The pairs of centres of one chromosome or molecule at each distance start … stop − 1."""
-    x = _offsets(start, stop)
+    positions = positions_in(Path(positions_path), Options(**position_options), with_repeats=True)
+    x = _offsets(start, stop, positions)
     if x[0] < 0:
         raise ValueError(f"range must not start below 0 for a phasogram, got {x[0]}")
-    positions = positions_in(Path(positions_path), Options(**position_options))
     bases, rounding = _bases(positions, Path(positions_path))
     # All groups go on one line, too far apart for a pair to span two.
-    hole = max(x[-1], int(_HOLE * np.median(positions.spacings()))) + 1
+    hole = max(x[-1], int(_HOLE * _typical_spacing(positions))) + 1
     steps = np.where(positions.have_next(), np.minimum(np.diff(bases), hole), hole)
     line = np.append(0, np.cumsum(steps))
     counts = _count(line, line, x)
@@ -94,7 +108,15 @@ def phasogram_of(
     return Reading(measured, positions.format, positions.columns, {}, notes)
 
 
-def _offsets(start: float, stop: float) -> np.ndarray:
+def _typical_spacing(positions: Positions) -> float:
+    """That of the particles, which is that of the positions unless those pool many molecules."""
+    short, median = np.quantile(positions.spacings(), [0.1, 0.5])
+    return max(median, _POOLED_SPACING) if short <= _POOLED_RATIO * median else median
+
+
+def _offsets(start: float, stop: float | None, positions: Positions) -> np.ndarray:
+    if stop is None:
+        stop = min(start + math.ceil(_SPACINGS_TO_FIT * _typical_spacing(positions)), _FARTHEST)
     if not -_FARTHEST <= start < stop <= _FARTHEST or start % 1 or stop % 1:
         raise ValueError(
             f"range must be two whole numbers that rise, within ±{_FARTHEST:,}; "
@@ -158,14 +180,15 @@ def _shared_chromosomes(
 def _count(centres: np.ndarray, origins: np.ndarray, x: np.ndarray) -> np.ndarray:
     """How often a centre lies at each of the consecutive offsets `x` from an origin.
 
-    The centres rise. Each round takes every origin's next centre in range, so the work follows
-    the number of pairs, and the memory that of the origins.
+    Each round takes every origin's next centre in range, with all of their repeats at once. So the
+    work follows the number of pairs of different places, and the memory that of the origins.
     """
+    centres, copies = np.unique(centres, return_counts=True)
+    nearest, uses = np.unique(origins + x[0], return_counts=True)
     counts = np.zeros(x.size)
-    nearest = origins + x[0]
     at, end = np.searchsorted(centres, nearest), np.searchsorted(centres, nearest + x.size)
     while (left := at < end).any():
-        at, end, nearest = at[left], end[left], nearest[left]
-        counts += np.bincount(centres[at] - nearest, minlength=x.size)
+        at, end, nearest, uses = at[left], end[left], nearest[left], uses[left]
+        counts += np.bincount(centres[at] - nearest, copies[at] * uses, minlength=x.size)
         at += 1
     return counts

@@ -69,6 +69,9 @@ _LEAST_SPLIT_STEPS, _LOG_CROWDED = 4, math.log(0.5)
 _LINEAR = 36.0
 # A long segment's stand-in must be this flat in its middle.
 _SETTLED = 1e-5
+# In steps, and far above rounding. Multiples of the reach fall exactly on sites, where the last bit
+# of the reach would otherwise choose the grid and the stencils, and make the profile jump.
+_ON_SITE = 1e-9
 
 
 def check_size(process: Process, what: str) -> None:
@@ -90,7 +93,8 @@ def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort
     is_long = process.segment > window * reach
     length = jnp.where(is_long, window * reach, process.segment)
     # The hat of the site at the span must lie past the reach. A short segment lies in the band.
-    steps = jnp.maximum(jnp.floor(frozen(length / reach) * (span - 1)), 2 * span - 1).astype(int)
+    steps = jnp.floor(frozen(length / reach) * (span - 1) + _ON_SITE)
+    steps = jnp.maximum(steps, 2 * span - 1).astype(int)
     near = jnp.where(x < process.segment - x, x, process.segment - x)
     near = jnp.where(near < 0, 0.0, jnp.where(near < length / 2, near, length / 2))
     sides = jnp.stack([near, length - near])
@@ -185,7 +189,8 @@ def _on_grid(
     is_close = (sides < 1.5 * span * step) | (steps < 2 * span)
 
     lowest, highest = frozen(stretch / step)
-    lowest, highest = jnp.maximum(jnp.ceil(lowest), 1), jnp.minimum(jnp.floor(highest), steps - 1)
+    lowest = jnp.maximum(jnp.ceil(lowest - _ON_SITE), 1)
+    highest = jnp.minimum(jnp.floor(highest + _ON_SITE), steps - 1)
     stencil, weights = _stencil(sides[0] / step, lowest.astype(int), highest.astype(int))
     rest = taken[stencil] - at_sites(is_whole @ landings, stencil)
     rest -= jnp.sum(

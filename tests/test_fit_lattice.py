@@ -91,6 +91,16 @@ def test_the_jumps_of_a_staircase_are_found():
 
 
 @pytest.mark.slow
+def test_a_well_that_leaves_no_effective_size_is_fitted_without_a_footprint():
+    truth = rsa.Staircase([-2, -1], [5], 3, 8)
+    spacings = rsa.simulate(on_lattice(truth), 0.1, length=1e5, replicas=1, size=1).spacings()
+    result = rsa.fit(on_lattice(rsa.Staircase([-1, 0], [4.5], 1, 8)), spacings)
+    assert_recovers(result, energies=np.array([-2, -1]), time=0.1)
+    assert "agrees with deposition" in result.correlation.note.replace("disagrees", "")
+    assert "footprint" not in str(result)
+
+
+@pytest.mark.slow
 def test_a_reach_that_runs_out_of_room_is_noted():
     spacings = drawn(rsa.Exponential(0.1, 1, 60), 3e3)
     start = on_lattice(rsa.Exponential(0.1, 1, 8))

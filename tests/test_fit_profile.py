@@ -16,6 +16,7 @@ from rsajax.inference.phasing.peaks import period_of, repeat_length
 X = np.arange(-200.0, 1400)
 SIZE, GAP, GENES, BLUR, SHIFT, BACKGROUND = 145.0, 20.0, 1500, 9.0, -30.0, 0.4
 BINS = {"range": (80, 1080), "bin": 10}
+ON_A_LANDSCAPE = rsa.Process(rsa.Hard(3), lattice=True, landscape=np.zeros(20))
 
 
 def tonks(x=X, shift=SHIFT):
@@ -81,6 +82,7 @@ def test_the_repeat_length_is_the_slope_through_the_peaks_that_stand_out():
         ({"values": np.ones(X.size)}, "a flat profile"),
         ({"values": np.full(X.size, np.nan)}, "values must be finite"),
         ({"model": rsa.Process(rsa.Hard(100), segment=900)}, "segment must be inf"),
+        ({"model": ON_A_LANDSCAPE}, "^landscape must be left out"),
         ({"model": rsa.Mixture([1, 2], [1, 1])}, "must be a potential"),
     ],
 )
@@ -178,6 +180,8 @@ def test_a_stored_fit_of_a_profile_opens():
 def test_a_fit_of_spacings_refuses_a_segment():
     with pytest.raises(ValueError, match=r"segment must be left out.*fit_profile"):
         rsa.fit(rsa.Process(rsa.Hard(100), segment=math.inf), X[400:])
+    with pytest.raises(ValueError, match=r"^landscape must be left out"):
+        rsa.fit(ON_A_LANDSCAPE, X[400:])
 
 
 @pytest.mark.slow
@@ -208,6 +212,9 @@ def test_rods_deposited_on_a_lattice_give_back_their_size_and_time():
         ("--profile f --max-spacing 9", "--max-spacing does not apply to a profile"),
         ("--profile f --anchors g", "--anchors does not apply to --profile"),
         ("--profile f --range 80", "--range must be"),
+        ("--spacings f --size 147", "--size does not apply to nucleosome: a fit sees only"),
+        ("--spacings f --landscape g", "--landscape does not apply to a fit"),
+        ("--profile f --landscape g", "--landscape does not apply to a fit"),
     ],
 )
 def test_flags_of_another_kind_of_fit_are_refused(capsys, words, message):

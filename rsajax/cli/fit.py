@@ -31,6 +31,7 @@ _FOR_PROFILES = ("range", "bin", "shift", "scale", "background", "averaged", "an
 _EPILOG = f"""A model's flags say where the fit starts; those left out are guessed from the data.
 --desorption K means --equilibrium, with k starting at K.
 --profile, --anchors and --phasogram fit the phasing behind a barrier, and not spacings.
+No fit takes a --landscape, or a finite --segment.
 
 models:
 {_MODELS}
@@ -73,7 +74,8 @@ def register(commands: Any) -> None:
     add("--shift", type=float, metavar="X", help="the offset at which the barrier sits")
     add("--scale", type=float, metavar="X", help="what the density of centres is multiplied by")
     add("--background", type=float, metavar="X", help="what is added to it")
-    add_fields(parser, without=("smallest", "largest", "sizes", "weights"))
+    fields = add_fields(parser, without=("size", "smallest", "largest", "sizes", "weights"))
+    fields.add_argument("--size", metavar="X", help="the length of a hard rod")
     add_process(parser)
     add_output(parser)
 
@@ -114,7 +116,16 @@ def _start(options: argparse.Namespace, median: float, shortest: float) -> Any:
 
 
 def run(options: argparse.Namespace) -> None:
+    from rsajax.inference.request import NO_LANDSCAPE
+
     output = Output(options)
+    if options.landscape is not None:  # before it is read, and sets a segment and a lattice
+        raise ValueError(f"--landscape does not apply to a fit: {NO_LANDSCAPE}")
+    if options.size is not None and options.model != "hard":
+        raise ValueError(
+            f"--size does not apply to {options.model}: a fit sees only where centres lie, and "
+            "needs no footprint"
+        )
     fixed = [name for word in options.fix for name in word.split(",")]
     for name in set(fixed) & {*MEANINGS} if options.model != "nucleosome" else ():
         if getattr(options, name, None) is None:

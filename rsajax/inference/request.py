@@ -11,6 +11,8 @@ from rsajax.models import Kernel, Potential, Process, Rydberg
 from rsajax.models.interface import is_product, is_staged
 from rsajax.solver.interface import prepare
 
+NO_LANDSCAPE = "all sites are taken to be alike, and no fit allows for their energies"
+
 
 def checked_request(
     model: Any, equilibrium: Any, time: Any, fixed: Collection[str]
@@ -26,6 +28,8 @@ def checked_request(
         raise ValueError(
             "model must be a potential or a kernel: sizes predict empty gaps, not spacings"
         )
+    if process.landscape is not None:
+        raise ValueError(f"landscape must be left out: {NO_LANDSCAPE}")
     if not isinstance(equilibrium, bool | np.bool_):
         raise ValueError(f"equilibrium must be True or False, got {equilibrium!r}")
     equilibrium = bool(equilibrium) or process.desorption is not None

@@ -20,12 +20,6 @@ matplotlib.use("Agg")
 
 
 @pytest.fixture(autouse=True)
-def fresh_traces(monkeypatch):
-    """The command stores its traces; the library must not, even after a test of the command."""
-    monkeypatch.setattr("rsajax._compiling.traces.folder", None)
-
-
-@pytest.fixture(autouse=True)
 def compiler_effort(request):
     """Without LLVM's optimisation, programs compile in half the time and run four times slower.
 

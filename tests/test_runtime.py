@@ -4,40 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
-import zlib
 from pathlib import Path
 
 import pytest
 from support import refusal
 
 from rsajax.cli.runtime import configure_compiler
-
-SMALL_PROGRAM = """
-from rsajax.cli.runtime import configure_jax
-configure_jax()
-import jax
-jax.monitoring.register_event_listener(lambda event, **_: print(event))
-jax.jit(lambda x: x + 1)(1.0)
-"""
-
-
-def test_a_damaged_compiled_program_is_replaced(tmp_path):
-    settings = {
-        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-    }
-
-    def finds_it_cached():
-        words = [sys.executable, "-c", SMALL_PROGRAM]
-        run = subprocess.run(words, env=os.environ | settings, capture_output=True, text=True)
-        assert (run.returncode, run.stderr) == (0, "")
-        return "cache_hits" in run.stdout
-
-    assert not finds_it_cached()
-    (entry,) = tmp_path.glob("*-cache")
-    entry.write_bytes(zlib.compress(b"no program")[:-1])
-    assert not finds_it_cached()
-    assert finds_it_cached()
 
 
 def test_xla_flags_may_name_a_file(tmp_path, monkeypatch, capsys):

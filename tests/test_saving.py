@@ -38,7 +38,7 @@ def test_save_writes_what_out_does(verb, tmp_path, capsys):
     assert command(capsys, verb, *flags, "--out", tmp_path / "command")[0] == 0
     saved, written = files_in(tmp_path / "python"), files_in(tmp_path / "command")
     assert saved.keys() == written.keys()
-    # The command runs a stored trace, whose last bits may differ.
+    # Two builds of a program may differ in their last bits.
     for name in saved.keys() - {"plot.png"}:
         ours, theirs = (
             re.split(rb"(\d+\.\d+(?:e-\d+)?)", files[name]) for files in (saved, written)

@@ -157,7 +157,6 @@ def test_a_class_keeps_its_own_constructor_and_its_defaults_count():
         return Mine
 
     grid = {name: values for name, values in GRID.items() if name != "reach"}
-    assert own_models.at_revision(with_default(1.4), "any")(3, 1).strength == 6
     doubled = fingerprint(mine(lambda s, d: 2 * s * d))
     assert own_models.is_same(fingerprint(with_default(1.4), grid), doubled)
     assert not own_models.is_same(fingerprint(with_default(1.5), grid), doubled)

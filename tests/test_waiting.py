@@ -1,8 +1,6 @@
-"""What shortens a wait, or explains it: quick builds, curves, the cache, and a status line."""
+"""What shortens a wait, or explains it: quick builds, curves, and a status line."""
 
 import io
-import os
-import subprocess
 import sys
 import time
 
@@ -125,31 +123,6 @@ def test_a_traced_curve_has_the_slopes_of_its_points_and_spoils_a_bad_time_alone
         t, step = TIMES[index], 1e-4
         rise = curve(4 + step, t * (1 + step)) - curve(4 - step, t * (1 - step))
         assert slopes[index] == approx(rise / (2 * step), abs=2e-6)
-
-
-CACHED = """
-import sys, jax, rsajax as rsa
-jax.config.update("jax_enable_x64", True)
-rsa.use_cache(sys.argv[1])
-jax.monitoring.register_event_listener(lambda event, **_: print(event))
-print(rsa.coverage(rsa.Process(rsa.Hard(2), lattice=True), float("inf")))
-"""
-
-
-@pytest.mark.slow
-def test_one_line_keeps_programs_for_the_next_process(tmp_path):
-    clean = {
-        name: value for name, value in os.environ.items() if not name.startswith(("JAX", "TF"))
-    }
-    words = [sys.executable, "-c", CACHED, tmp_path]
-    first, second = (
-        subprocess.run(words, env=clean, capture_output=True, text=True, check=True) for _ in "12"
-    )
-    assert "cache_misses" in first.stdout
-    assert "cache_misses" not in second.stdout
-    assert second.stderr == ""
-    assert float(second.stdout.split()[-1]) == approx(1 - np.exp(-2), abs=1e-8)
-    assert list(tmp_path.glob("trace-*"))
 
 
 class Terminal(io.StringIO):

@@ -1,4 +1,4 @@
-"""`program`: `equinox.filter_jit`, with a quicker first answer where the call is eager."""
+"""`program`: `equinox.filter_jit`, which follows changes in a user's class, and answers sooner."""
 
 import contextlib
 import contextvars
@@ -6,32 +6,16 @@ import functools
 import operator
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 
 from rsajax import _checks
-from rsajax._compiling import traces
+from rsajax._compiling import revisions, traces
 from rsajax._compiling.builds import Builds, compiling, work_of
-
-
-class Frame(NamedTuple):
-    """A call's arguments without their arrays. It is hashable, and keys a trace."""
-
-    tree: Any
-    leaves: tuple  # None where an array belongs
-
-    def filled(self, arrays: Any) -> Any:
-        given = iter(arrays)
-        return self.tree.unflatten(next(given) if leaf is None else leaf for leaf in self.leaves)
-
-
-def taken_apart(arguments: Any) -> tuple[Frame, list[Any]]:
-    leaves, tree = jax.tree.flatten(arguments)
-    frame = Frame(tree, tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves))
-    return frame, [leaf for leaf in leaves if eqx.is_array(leaf)]
+from rsajax._compiling.frames import Frame, shapes_of, taken_apart
 
 
 def is_staging() -> bool:
@@ -60,30 +44,37 @@ class program:
     def ahead(self, *arguments: Any) -> Callable[[], Any]:
         """Start to compile, and return the call, to be made later."""
         frame, arrays = taken_apart(arguments)
+        revised = revisions.revisions_in(arguments, frame.tree)
         if _checks.is_traced(arrays) or not _is_plainly_eager(arrays):
-            return functools.partial(self.jitted, frame, *arrays)
-        shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
-        built = self._stored if traces.can_store(arguments, frame.leaves) else self._fresh
-        return functools.partial(built(frame, shapes), *arrays)
+            return functools.partial(self._jitted_at, revised, frame, arrays)
+        if traces.store is not None and traces.can_store(frame):
+            builds = self._stored(traces.store, frame, shapes_of(arrays))
+        else:
+            builds = self._fresh(revised, frame, shapes_of(arrays))
+        return functools.partial(builds, *arrays)
+
+    def _jitted_at(self, revised: frozenset[str], frame: Frame, arrays: list[Any]) -> Any:
+        with revisions.in_force(revised):
+            return self.jitted(frame, *arrays)
 
     def _may_start_quick(self) -> bool:
         return True
 
-    def _fresh(self, frame: Frame, shapes: tuple) -> Builds:
-        is_new = (frame, shapes) not in self.seen
-        with compiling() if is_new else contextlib.nullcontext():
+    def _fresh(self, revised: frozenset[str], frame: Frame, shapes: tuple) -> Builds:
+        is_new = (revised, frame, shapes) not in self.seen
+        with revisions.in_force(revised), compiling() if is_new else contextlib.nullcontext():
             traced = self.jitted.trace(frame, *shapes)
             if traced.jaxpr not in self.builds:
                 work = work_of(traced.jaxpr)
                 self.builds[traced.jaxpr] = Builds(traced.lower(), work, self._may_start_quick())
-        self.seen.add((frame, shapes))
+        self.seen.add((revised, frame, shapes))
         return self.builds[traced.jaxpr]
 
-    def _stored(self, frame: Frame, shapes: tuple) -> Builds:
-        key = traces.folder, frame, shapes
+    def _stored(self, store: traces.Store, frame: Frame, shapes: tuple) -> Builds:
+        key = store, frame, shapes
         if key not in self.from_disk:
             with compiling():
-                call, work = traces.recalled(self.name, self.jitted, frame, shapes)
+                call, work = store.recalled(self.name, self.jitted, frame, shapes)
                 self.from_disk[key] = Builds(
                     jax.jit(call).lower(*shapes), work, self._may_start_quick()
                 )
@@ -132,29 +123,37 @@ class scalar_program(program):
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        def with_gradient(varied: Any, fixed: Any) -> Any:
-            return jax.value_and_grad(lambda own: function(*eqx.combine(own, fixed)))(varied)
+        def joined(tree: Any, fixed: list[Any], varied: list[Any]) -> Any:
+            return tree.unflatten(eqx.combine(varied, fixed))
+
+        # It takes the arguments whole, as a model's revision is found by running it.
+        def with_gradient(arguments: Any, is_varied: tuple[bool, ...]) -> Any:
+            leaves, tree = jax.tree.flatten(arguments)
+            varied, fixed = eqx.partition(leaves, list(is_varied))
+            return jax.value_and_grad(lambda own: function(*joined(tree, fixed, own)))(varied)
 
         super().__init__(function)
         with_gradient.__name__ = f"{function.__name__}_with_gradient"
         value, both = super().__call__, program(with_gradient)
 
-        def differentiable(fixed: Any, varied: Any) -> Any:
-            return value(*eqx.combine(varied, fixed))
+        def differentiable(tree: Any, fixed: list[Any], varied: list[Any]) -> Any:
+            return value(*joined(tree, fixed, varied))
 
-        def rule(fixed: Any, primals: Any, tangents: Any) -> tuple[Any, Any]:
-            result, gradient = both(primals[0], fixed)
+        def rule(tree: Any, fixed: list[Any], primals: Any, tangents: Any) -> tuple[Any, Any]:
+            arguments = joined(tree, fixed, primals[0])
+            result, gradient = both(arguments, tuple(leaf is None for leaf in fixed))
             pairs = zip(jax.tree.leaves(gradient), jax.tree.leaves(tangents), strict=True)
             return result, functools.reduce(operator.add, ((g * t).sum() for g, t in pairs))
 
-        self.differentiable = jax.custom_jvp(differentiable, nondiff_argnums=(0,))
+        self.differentiable = jax.custom_jvp(differentiable, nondiff_argnums=(0, 1))
         self.differentiable.defjvp(rule)
 
     def __call__(self, *arguments: Any) -> Any:
         if not is_differentiated_eagerly(arguments):
             return super().__call__(*arguments)
-        varied, fixed = eqx.partition(arguments, lambda leaf: isinstance(leaf, jax.core.Tracer))
-        return self.differentiable(fixed, varied)
+        leaves, tree = jax.tree.flatten(arguments)
+        varied, fixed = eqx.partition(leaves, lambda leaf: isinstance(leaf, jax.core.Tracer))
+        return self.differentiable(tree, fixed, varied)
 
 
 def is_differentiated_eagerly(tree: Any) -> bool:

@@ -1,89 +1,87 @@
-"""Traced programs, kept on disk for the next process.
+"""The command's traced programs, kept on disk for its next run.
 
 JAX's persistent cache finds a program by its lowered text, so every process must trace it first,
-and for the solver that takes longer than all the rest. With a folder, programs are stored by
-`jax.export` and traced only once. Anything wrong with that folder costs time only.
+and for the solver that takes longer than all the rest. So the command stores its traces by
+`jax.export`. The library never does: a trace's key must name all that went into it, which only a
+process that runs nothing but rsajax's own code can know.
 """
 
 import contextlib
-import functools
-import hashlib
-import os
-import struct
-from collections.abc import Callable
+import importlib.metadata
+import pickle
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import equinox as eqx
 import jax
-import jaxlib
 
+from rsajax._compiling import entries
 from rsajax._compiling.builds import work_of
+from rsajax._compiling.frames import Frame, classes_in, is_ours
 
-folder: Path | None = None
-"""Set by `use_cache`."""
-
-_DIGEST_BYTES = 32
-_WORK = struct.Struct("<d")
-
-
-def register(*results: type) -> None:
-    """Let stored programs return these named tuples."""
-    for kind in results:
-        name = f"{kind.__module__}.{kind.__name__}"
-        jax.export.register_namedtuple_serialization(kind, serialized_name=name)
+# Their code runs while a program is traced.
+_LIBRARIES = "jax", "jaxlib", "equinox", "numpy", "scipy"
+_CONTAINERS = tuple, list, dict, type(None)
 
 
-def can_store(arguments: Any, constants: tuple) -> bool:
-    """A trace's key knows no source but rsajax's, so nothing of the user's may be in it."""
-    if folder is None:
-        return False
-    is_plain = all(isinstance(value, bool | int | float | str | None) for value in constants)
-    return is_plain and _is_ours(jax.tree.structure(arguments))
+class Store:
+    """A folder of traces, as the source and the settings of this moment would make them."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._source = folder, _source()
+        versions = [importlib.metadata.version(name) for name in _LIBRARIES]
+        settings = sorted(jax.config.values.items()), jax.sharding.get_abstract_mesh()
+        self._origin = repr((self._source, versions, settings))
+
+    def recalled(
+        self, name: str, jitted: Any, frame: Frame, shapes: tuple
+    ) -> tuple[Callable[..., Any], float]:
+        """`jitted(frame, *arrays)` as a function of the arrays, and its `work_of`."""
+        key = repr((self._origin, name, frame, shapes))
+        path = self._folder / f"trace-{entries.name_for(key)}"
+        if (content := entries.read(path, key)) is None:
+            content = _exported(jitted, frame, shapes)
+            if _source() == self._source:  # or some modules may have been imported after an edit
+                entries.write(path, key, content)
+        serialized, template, work = pickle.loads(content)
+        call, result = jax.export.deserialize(serialized).call, jax.tree.structure(template)
+        return lambda *arrays: jax.tree.unflatten(result, call(*arrays)), work
 
 
-def _is_ours(tree: Any) -> bool:
-    kind = (tree.node_data() or [tuple])[0]
-    is_known = kind.__module__.partition(".")[0] in ("builtins", "rsajax")
-    return is_known and all(map(_is_ours, tree.children()))
+store: Store | None = None
+"""Set while `kept_in` is open."""
 
 
-def recalled(name: str, jitted: Any, frame: Any, shapes: tuple) -> tuple[Callable[..., Any], float]:
-    """`jitted(frame, *arrays)` as a function of the arrays, and its `work_of`."""
+@contextlib.contextmanager
+def kept_in(folder: Path | None) -> Iterator[None]:
+    """Store traces there, if the models and all that builds on them are yet to be imported.
 
-    def trace() -> bytes:
-        work = work_of(jitted.trace(frame, *shapes).jaxpr)
-        return _WORK.pack(work) + jax.export.export(jitted)(frame, *shapes).serialize()
-
-    assert folder is not None
-    key = name, frame, shapes, jax.default_backend(), _code()
-    path = folder / f"trace-{hashlib.sha256(repr(key).encode()).hexdigest()}"
-    content = _load_or_make(path, trace)
-    exported = jax.export.deserialize(bytearray(content[_WORK.size :]))
-    return exported.call, _WORK.unpack_from(content)[0]
-
-
-@functools.cache
-def _code() -> str:
-    """What a trace depends on. The version alone would miss an edited checkout."""
-    digest = hashlib.sha256(f"{jax.__version__} {jaxlib.__version__} {eqx.__version__}".encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+    Otherwise, as when `main` is called from a notebook, the code that runs may not be that on disk.
+    """
+    global store
+    if folder is not None and "rsajax.models" not in sys.modules:
+        store = Store(folder)
+    try:
+        yield
+    finally:
+        store = None
 
 
-def _load_or_make(path: Path, make: Callable[[], bytes]) -> bytes:
-    """The checksum covers the name too, so a torn, damaged or misplaced file is made again."""
+def can_store(frame: Frame) -> bool:
+    """A key knows no source but rsajax's, and no constant that its `repr` does not show."""
+    is_plain = all(isinstance(leaf, bool | int | float | str | None) for leaf in frame.leaves)
+    return is_plain and all(kind in _CONTAINERS or is_ours(kind) for kind in classes_in(frame.tree))
 
-    def checksum(content: bytes) -> bytes:
-        return hashlib.sha256(os.fsencode(path.name) + content).digest()
 
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        if stored[:_DIGEST_BYTES] == checksum(stored[_DIGEST_BYTES:]):
-            return stored[_DIGEST_BYTES:]
-    content = make()
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(checksum(content) + content)
-    return content
+def _exported(jitted: Any, frame: Frame, shapes: tuple) -> bytes:
+    """The result's structure goes apart, as `jax.export` stores none but registered classes."""
+    traced = jitted.trace(frame, *shapes)
+    flat = jax.jit(lambda *arrays: jax.tree.leaves(jitted(frame, *arrays)))
+    serialized = jax.export.export(flat)(*shapes).serialize()
+    template = jax.tree.map(lambda _: 0, traced.out_info)
+    return pickle.dumps((serialized, template, work_of(traced.jaxpr)))
+
+
+def _source() -> str:
+    return entries.source_digest(Path(__file__).parents[1].rglob("*.py"))

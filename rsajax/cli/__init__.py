@@ -10,7 +10,7 @@ from rsajax._version import __version__
 from rsajax._waiting import waiting
 from rsajax.cli import fit, inspect, optimize, simulate, solve, sweep
 from rsajax.cli.parsing import Parser, join_times, with_flags
-from rsajax.cli.runtime import configure_jax
+from rsajax.cli.runtime import configure_jax, keeping_traces
 
 _EXAMPLE = """example:
   rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/
@@ -38,7 +38,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), waiting("loading JAX and the input"):
             warnings.showwarning = _show_warning
             configure_jax()
-            options.run(options)
+            with keeping_traces():
+                options.run(options)
             sys.stdout.flush()
     except ValueError as error:
         return _fail(2, with_flags(str(error), options.parser))

@@ -1,6 +1,7 @@
 """JAX's settings for the command. The library itself changes none."""
 
 import atexit
+import contextlib
 import gc
 import importlib.metadata
 import os
@@ -47,3 +48,10 @@ def configure_jax() -> None:
 
     jax.config.update("jax_enable_x64", True)
     use_cache()
+
+
+def keeping_traces() -> contextlib.AbstractContextManager[None]:
+    """Within it, traced programs are kept beside the compiled ones."""
+    from rsajax._compiling import cache, traces
+
+    return traces.kept_in(cache.local_folder())

@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from rsajax import _checks
 from rsajax._checks import Rule
+from rsajax._compiling.frames import is_ours
 
 # Stands for log 0 where −inf would turn a difference or a derivative into NaN.
 LOG_ZERO = -1e200
@@ -59,7 +60,7 @@ class Model(eqx.Module):
             if _checks.has_float64() and not _checks.is_traced(value):
                 # Stay concrete inside jit too: the solver is faster on known geometry.
                 with jax.ensure_compile_time_eval():
-                    value = jax.device_put(value)
+                    value = jax.device_put(np.array(value))  # or it may share the caller's memory
             object.__setattr__(self, name, value)
         validity(self)
 
@@ -92,6 +93,10 @@ class Model(eqx.Module):
     def _is_opaque(self) -> bool:
         """True for a user's own potential, of whose smoothness nothing is known."""
         return not is_built_in(self)
+
+    def _sample(self) -> Any:
+        """Runs all that a user's class defines. Only its trace counts, which names its revision."""
+        return self._marks(), self._weight(jnp.zeros(1), jnp.zeros(1, int))
 
     def _refitted(self) -> "Model":
         """The model, with static sizes that suit its present values."""
@@ -128,7 +133,7 @@ def piece_of(marks: Float[Array, " marks"], x: Float[Array, "..."]) -> Int[Array
 
 
 def is_built_in(model: Model) -> bool:
-    return type(model).__module__.startswith("rsajax.")
+    return is_ours(type(model))
 
 
 def numbers(model: Model) -> dict[str, Any]:

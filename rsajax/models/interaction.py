@@ -1,7 +1,7 @@
 """What potentials and kernels share: centres that feel each other from a core to a reach."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,6 +11,8 @@ from jaxtyping import Array, ArrayLike, Float
 from rsajax import _checks
 from rsajax._checks import Rule, finite, non_negative, positive
 from rsajax.models.base import Model
+
+Kind = TypeVar("Kind", bound=Model)
 
 
 class Interaction(Model):
@@ -32,9 +34,11 @@ class Interaction(Model):
     def _ends(self) -> tuple[Any, Any]:
         return _checks.as_number("core", self.core), _checks.as_number("reach", self.reach)
 
+    def _kinks(self) -> Float[Array, "..."]:
+        return jnp.asarray(self.kinks() if callable(self.kinks) else self.kinks, float)
+
     def _marks(self) -> Float[Array, " marks"]:
-        core, reach = self._ends()
-        kinks = jnp.ravel(jnp.asarray(self.kinks() if callable(self.kinks) else self.kinks, float))
+        (core, reach), kinks = self._ends(), jnp.ravel(self._kinks())
         kinks = jnp.where(kinks < core, core, jnp.where(kinks > reach, reach, kinks))
         return jnp.hstack([core, jnp.sort(kinks), reach])
 
@@ -44,3 +48,12 @@ class Interaction(Model):
         yield positive("reach", reach)
         yield Rule("reach", "be at least core", reach, reach >= core)
         yield from (finite(name, value) for name, value in values.items())
+
+
+def is_plain(model: Model, kind: type[Kind]) -> TypeGuard[Kind]:
+    """True for a `kind`, or a user's subclass that keeps its formula, and so its shortcuts."""
+    own, hooks = type(model), ("energy", "rate", "kinks", "core", "reach")
+    return own is kind or (
+        issubclass(own, kind)
+        and all(getattr(own, hook, None) is getattr(kind, hook, None) for hook in hooks)
+    )

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.models.base import Model, Weight
+from rsajax.models.interaction import is_plain as is_plain
 from rsajax.models.schedules import Staged
 from rsajax.models.schedules import is_within_variety as is_within_variety
 from rsajax.models.schedules import require_footprint as require_footprint
@@ -33,6 +34,11 @@ def marks_of(model: Model) -> Float[Array, " marks"]:
 def weight_in_piece(model: Model, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
     """ω at an x that lies in `piece`, which broadcasts against `x`."""
     return model._weight(x, piece)
+
+
+def sample_of(model: Model) -> Any:
+    """The result of all that a user's class defines, for `revision_of`."""
+    return model._sample()
 
 
 def leaves_gaps(model: Model) -> bool:

@@ -4,7 +4,6 @@ import abc
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,8 +11,9 @@ from jaxtyping import Array, Float, Int
 
 from rsajax import _checks
 from rsajax._checks import Rule, positive
+from rsajax._compiling.programs import program
 from rsajax.models.base import LOG_ZERO, Weight
-from rsajax.models.interaction import Interaction
+from rsajax.models.interaction import Interaction, is_plain
 
 # A user's rate is tried at this many distances from each neighbour: evenly spaced ones, and as
 # many that crowd towards the core. On a lattice, every pair of sites is checked as well.
@@ -49,6 +49,9 @@ class Kernel(Interaction):
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
         return self._pair_weight(x, jnp.asarray(self._ends()[1]))
 
+    def _sample(self) -> Any:
+        return self._ends(), self._kinks(), self.rate(jnp.zeros(1), jnp.ones(1))
+
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         yield from super()._rules(values)
         if not _checks.has_float64():
@@ -81,7 +84,7 @@ def rate_rules(kernel: Kernel, x: Any) -> Iterator[Rule]:
     yield Rule(name, "be 1 where both distances are the reach", free, abs(free - 1) <= _ROUNDING)
 
 
-@eqx.filter_jit
+@program
 def _rates(kernel: Kernel, x: Array) -> Array:
     left, right = jnp.broadcast_arrays(x[:, None], x)
     return jax.lax.stop_gradient(jnp.broadcast_to(kernel.rate(left, right), left.shape))
@@ -104,9 +107,14 @@ class Rydberg(Kernel):
 
     def rate(self, left: Float[Array, "..."], right: Float[Array, "..."]) -> Float[Array, "..."]:
         left, right = jnp.asarray(left, float), jnp.asarray(right, float)
-        return self._pair_weight(left, right).value
+        return self._lorentzian(left, right).value
 
     def _pair_weight(self, left: Array, right: Array) -> Weight:
+        if is_plain(self, Rydberg):
+            return self._lorentzian(left, right)
+        return super()._pair_weight(left, right)
+
+    def _lorentzian(self, left: Array, right: Array) -> Weight:
         # In logarithms, as the shift of a close neighbour overflows.
         def log_shift(x: Array) -> Array:
             return jnp.where(x < self.reach, self.power * jnp.log(self.radius / x), LOG_ZERO)
@@ -118,3 +126,5 @@ class Rydberg(Kernel):
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         yield from (positive(name, value) for name, value in values.items())
+        if not is_plain(self, Rydberg):
+            yield from super()._rules(values)

@@ -10,6 +10,7 @@ import numpy as np
 from rsajax import _checks
 from rsajax._checks import Rule
 from rsajax.models.base import Model, is_built_in
+from rsajax.models.interaction import is_plain
 from rsajax.models.kernels import Kernel, rate_rules
 from rsajax.models.potentials import Hard
 from rsajax.models.schedules import Feed, Schedule, stage_rule
@@ -41,7 +42,7 @@ def lattice_rules(model: Model, span: int) -> Iterator[Rule]:
     yield Rule("reach", f"be at most the lattice's span, {span}", reach, reach <= span)
     if isinstance(model, Schedule):
         yield stage_rule(model, lambda stage: _checks.enforce(lattice_rules(stage, span)))
-    elif isinstance(model, Hard):
+    elif is_plain(model, Hard):
         yield _whole("size", model.size)
     elif isinstance(model, Mixture | Feed):
         yield _whole("sizes", model.sizes)

@@ -12,7 +12,7 @@ from rsajax import _checks
 from rsajax._checks import Rule, finite, non_negative, positive
 from rsajax.models.base import Weight, piece_of, require_length, rising
 from rsajax.models.fractions import fraction, log_fraction
-from rsajax.models.interaction import Interaction
+from rsajax.models.interaction import Interaction, is_plain
 
 
 class Potential(Interaction):
@@ -30,12 +30,18 @@ class Potential(Interaction):
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
         return Weight(-jnp.broadcast_to(self.energy(x), x.shape))
 
+    def _sample(self) -> Any:
+        return self._ends(), self._kinks(), self.energy(jnp.zeros(1))
+
 
 class Hard(Potential):
     """Rényi's hard rods of one `size`: core and reach coincide."""
 
     size: Any
-    _is_stepped: ClassVar[bool] = True
+
+    @property
+    def _is_stepped(self) -> bool:  # type: ignore[override]
+        return is_plain(self, Hard)
 
     @property
     def core(self) -> Any:
@@ -130,19 +136,30 @@ class Staircase(Potential):
     core: Any
     reach: Any
     _lists: ClassVar[tuple[str, ...]] = ("energies", "edges")
-    _is_stepped: ClassVar[bool] = True
+
+    @property
+    def _is_stepped(self) -> bool:  # type: ignore[override]
+        return is_plain(self, Staircase)
 
     def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
-        return -self._weight(x, piece_of(self._marks(), x)).exponent
+        return self._energy_in(x, piece_of(self._corners(), x))
 
     def kinks(self) -> ArrayLike:
         return self.edges
 
     def _marks(self) -> Float[Array, " marks"]:
-        return jnp.hstack([self.core, self.edges, self.reach])
+        return self._corners() if is_plain(self, Staircase) else super()._marks()
 
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
-        return Weight(-jnp.broadcast_to(jnp.asarray(self.energies)[piece], jnp.shape(x)))
+        if is_plain(self, Staircase):
+            return Weight(-self._energy_in(x, piece))
+        return super()._weight(x, piece)
+
+    def _corners(self) -> Float[Array, " marks"]:
+        return jnp.hstack([self.core, self.edges, self.reach])
+
+    def _energy_in(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Float[Array, "..."]:
+        return jnp.broadcast_to(jnp.asarray(self.energies)[piece], jnp.shape(x))
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         energies, edges = values["energies"], values["edges"]
@@ -174,18 +191,23 @@ class PiecewiseLinear(Potential):
         return _checks.as_float("x", self.x)[-1]
 
     def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
-        return -self._weight(x, piece_of(self._marks(), x)).exponent
+        return self._energy_in(x, piece_of(jnp.asarray(self.x), x))
 
     def kinks(self) -> ArrayLike:
         return self.x[1:-1]
 
     def _marks(self) -> Float[Array, " marks"]:
-        return jnp.asarray(self.x)
+        return jnp.asarray(self.x) if is_plain(self, PiecewiseLinear) else super()._marks()
 
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
+        if is_plain(self, PiecewiseLinear):
+            return Weight(-self._energy_in(x, piece))
+        return super()._weight(x, piece)
+
+    def _energy_in(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Float[Array, "..."]:
         points, energies = jnp.asarray(self.x), jnp.asarray(self.energies)
         along = fraction(x, points[piece], points[piece + 1])
-        return Weight(-((1 - along) * energies[piece] + along * energies[piece + 1]))
+        return (1 - along) * energies[piece] + along * energies[piece + 1]
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         x, energies = values["x"], values["energies"]

@@ -58,6 +58,9 @@ class Process(eqx.Module):
         model = checked(self.model)[0]
         self._span = span_for(model) if self.lattice else 0
         self.segment, self.landscape, self._room = _confinement(self, model, None)
+        for name in ("desorption", "segment", "landscape"):
+            if isinstance(value := getattr(self, name), np.ndarray):
+                setattr(self, name, value.copy())  # the caller may go on to change its array
 
     def __check_init__(self) -> None:
         checked_process(self)

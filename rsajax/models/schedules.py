@@ -27,6 +27,7 @@ class Staged(Model):
     """Base class of `Schedule` and `Feed`. It has no one ω, and refuses what asks for that."""
 
     switches: eqx.AbstractVar[Any]
+    _sample: ClassVar[None] = None  # type: ignore[assignment]  # each stage has its own revision
 
     @abc.abstractmethod
     def _stages(self) -> tuple[Model, ...]:

@@ -13,12 +13,11 @@ Importing this module loads Numba, so only a simulation with desorption or a lan
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numba
 import numpy as np
 
+from rsajax.simulation.compiling import compiled
 from rsajax.simulation.tables import Tables, Walls
 
 PARTICLE = np.dtype(
@@ -46,13 +45,6 @@ DRAWS = 5
 
 # Inlining spares a count of references to every table at every call.
 _inlined = numba.njit(inline="always", error_model="numpy")
-
-
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # there is no folder that the cache could be written to
-        return numba.njit(function, nogil=True, error_model="numpy")
 
 
 @_inlined
@@ -112,7 +104,7 @@ def _pick(tree: np.ndarray, mass: float) -> tuple[int, float]:
     return node - tree.size // 2, mass
 
 
-@_compiled
+@compiled
 def _scan(
     boosts: np.ndarray, pairs: np.ndarray, start: float, y: float, enough: float
 ) -> tuple[float, float]:
@@ -132,7 +124,7 @@ def _scan(
     return total, float(last)
 
 
-@_compiled
+@compiled
 def advance(
     tables: Tables,
     pairs: np.ndarray,

@@ -10,6 +10,7 @@ from rsajax import _checks
 from rsajax._text import Shown, Table, with_error
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of
+from rsajax.models.outdating import note_revision
 from rsajax.models.process import in_words, is_bounded, room_of
 from rsajax.simulation import correlations
 from rsajax.simulation.correlations import Centres, PairCorrelation, StructureFactor
@@ -49,6 +50,7 @@ class Simulation(Shown):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "process", self.process or Process(self.model))
+        note_revision(self)
         if self.number_density_error is None:
             object.__setattr__(self, "number_density_error", np.full(len(self.times), np.nan))
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
+from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_product, leaves_gaps, require_footprint
@@ -55,6 +56,7 @@ class _Found(NamedTuple):
 
 
 @waiting("simulating")
+@unchanging()
 def simulate(
     model: Model | Process,
     times: ArrayLike,

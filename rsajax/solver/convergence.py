@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsajax._compiling import traces
 from rsajax._compiling.programs import program
 from rsajax.models import Process
 from rsajax.models.process import is_bounded
 from rsajax.solver.contract import ERROR_FLOOR, Effort, State
-from rsajax.solver.engines import ENGINES, engine_of, evolve, history_of, is_at_rest, stepper_of
+from rsajax.solver.engines import engine_of, evolve, history_of, is_at_rest, stepper_of
 from rsajax.solver.interface import caveat, require_numbers
 
 # n is held to this many times the tolerance, relative to its size.
@@ -101,9 +100,6 @@ def warn_if_missed(results: dict[float, Converged]) -> None:
                 f"at time {worst:g} the {what} is about {errors[worst]:.1g}"
             )
             warnings.warn(message, RuntimeWarning, stacklevel=4)
-
-
-traces.register(*(kind for engine in ENGINES for kind in engine.STATE_TYPES))
 
 
 @program

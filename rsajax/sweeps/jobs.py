@@ -13,9 +13,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float
 
 from rsajax import _checks
+from rsajax._compiling import revisions
 from rsajax._compiling.builds import emitter_options
 from rsajax.models import BUILT_IN, Feed, Model, Process, Schedule
-from rsajax.models.interface import marks_of, stages_of
+from rsajax.models.interface import marks_of, sample_of, stages_of
 from rsajax.models.process import is_bounded, span_of, with_desorption
 from rsajax.solver.interface import Prepared, admit, cascades, coverage_and_error, prepare_to_cover
 from rsajax.sweeps import own_models
@@ -125,9 +126,13 @@ class CoverageJob:
         self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
         if (recipe.sweeps("desorption") and not at_rest) or self._is_bounded or in_stages:
             self.block, self.chunk_rows = 1, _SLOW_ROWS_PER_CHUNK
-        self.revision = None  # of a user's class; a built-in model does not change
+        self.revision = frozenset[str]()  # of a user's class; a built-in model does not change
         if kind not in BUILT_IN.values() and not in_stages:
-            self.revision = own_models.revision(recipe.model, len(points.columns), gradients)
+            # From the row on, as the class's constructor and defaults may change too.
+            own = revisions.revision_of(
+                lambda row: sample_of(recipe.model(row)), np.zeros(row.shape)
+            )
+            self.revision = frozenset([own])
 
     @property
     def _is_bounded(self) -> bool:
@@ -135,7 +140,7 @@ class CoverageJob:
 
     def fingerprint(self, points: Points) -> np.ndarray | None:
         """What a user's class computes at the points. A built-in model is known by its name."""
-        if self.revision is None:
+        if not self.revision:
             return None
         return own_models.fingerprint(self.recipe.model, points, self.gradients)
 
@@ -158,15 +163,13 @@ class CoverageJob:
         padded[slots] = rows
         wanted = np.zeros(len(padded), bool)
         wanted[slots] = True
-        recipe = self.recipe
-        if self.revision:
-            recipe = recipe._replace(kind=own_models.at_revision(recipe.kind, self.revision))
         program = _program(
-            recipe, self.gradients, self.resolution, self.block, mesh, self.wants_tuning
+            self.recipe, self.gradients, self.resolution, self.block, mesh, self.wants_tuning
         )
         sharded = jax.device_put((padded, wanted), NamedSharding(mesh, PartitionSpec("rows")))
         result = self.blank(chunk_rows)
-        result[index] = np.asarray(program(*sharded))[slots]
+        with revisions.in_force(self.revision):
+            result[index] = np.asarray(program(*sharded))[slots]
         return result
 
     def table(self, rows: np.ndarray, result: np.ndarray) -> list[list[Any]]:

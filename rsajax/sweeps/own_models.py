@@ -1,19 +1,12 @@
-"""A user's class can change between two sweeps, and keep its name. This is how that is noticed.
+"""A stored sweep of a user's class must not be carried on by a class that has changed since.
 
 Its source would not tell: `energy` may read a global, a closure or a helper, and an edit of a
-comment changes nothing. So the class is run, with the sweep's own parameters:
-
-- `fingerprint` condenses its values. It is stored, and holds on any machine and version of JAX.
-- `revision` names its traced program, to keep JAX from reusing an outdated compilation.
-
-Neither calls the solver, so a change to the solver does not orphan a stored sweep.
+comment changes nothing. Its revision holds for one version of JAX only. So the class is run, with
+the sweep's own parameters, and its values are condensed to a fingerprint that holds anywhere. That
+does not call the solver, so a change to the solver does not orphan a stored sweep.
 """
 
-import functools
-import hashlib
 import math
-import secrets
-import types
 from collections.abc import Callable
 from typing import Any
 
@@ -66,27 +59,6 @@ def is_same(one: Any, other: Any) -> bool:
     except (TypeError, ValueError):
         return False
     return bool(np.all(abs(one - other) <= _TOLERANCE))
-
-
-def revision(build: Builder, columns: int, gradients: bool) -> str:
-    """A name for what the class does now, whatever the points. It holds in this process only."""
-    shapes = (jax.ShapeDtypeStruct(shape, np.float64) for shape in ((1, columns), (1,)))
-    program = _probe(build, gradients).lower(*shapes).as_text()
-    if "callback" in program:  # Python code, of which the program's text shows nothing
-        return secrets.token_hex()
-    return hashlib.sha256(program.encode()).hexdigest()
-
-
-@functools.cache
-def at_revision(kind: type[Model], revision: str) -> type[Model]:
-    """A subclass of `kind` that adds nothing, but is a different class for each revision.
-
-    JAX finds a compiled program by the model's class, and so would go on with the value that a
-    global had at the first call. A new class is traced afresh, in every cache at once.
-    """
-    return types.new_class(
-        kind.__name__, (kind,), exec_body=lambda body: body.update(__module__=kind.__module__)
-    )
 
 
 def _probe(build: Builder, gradients: bool) -> Any:

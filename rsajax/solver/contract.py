@@ -61,10 +61,6 @@ class Law(NamedTuple):
 
 
 class Engine(Protocol):
-    @property
-    def STATE_TYPES(self) -> tuple[type, ...]:
-        """The named tuples that a state is made of."""
-
     def evolve(self, process: Process, time: Array, size: Array | None, effort: Effort) -> State:
         """From the empty line to one time, with the footprint `size` in place of σ if given."""
 

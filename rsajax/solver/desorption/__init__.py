@@ -6,7 +6,6 @@ times, on a network of interval lengths that `on_sites` or `on_panels` lays out.
 
 from rsajax.solver.desorption.evolution import (
     CAVEAT,
-    STATE_TYPES,
     cascades,
     density,
     evolve,
@@ -18,7 +17,6 @@ from rsajax.solver.desorption.evolution import (
 
 __all__ = [
     "CAVEAT",
-    "STATE_TYPES",
     "cascades",
     "density",
     "evolve",

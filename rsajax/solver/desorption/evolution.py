@@ -51,9 +51,6 @@ class State(NamedTuple):
     edges: Float[Array, " panels+1"] | None
 
 
-STATE_TYPES = (State, History, Gas, closure.Tail, stepping.Trajectory)
-
-
 def history(process: Process, horizon: Array, size: Array | None, resolution: float) -> History:
     # A traced k may be 0, which has no gas. Any other will do then, as it is never shown.
     k = process.desorption

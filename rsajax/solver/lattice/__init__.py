@@ -5,7 +5,6 @@ is discretised, so the only error is that of the time step.
 """
 
 from rsajax.solver.lattice.evolution import (
-    STATE_TYPES,
     cascades,
     density,
     evolve,
@@ -15,7 +14,6 @@ from rsajax.solver.lattice.evolution import (
 )
 
 __all__ = [
-    "STATE_TYPES",
     "cascades",
     "density",
     "evolve",

@@ -37,9 +37,6 @@ class State(NamedTuple):
     log_level: Array  # of the tail
 
 
-STATE_TYPES = (State,)
-
-
 class _Lattice(NamedTuple):
     intervals: Float[Array, " site"]
     log_level: Array

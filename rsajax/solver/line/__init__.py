@@ -9,11 +9,10 @@ models that change in time, made of the same parts.
 from rsajax.solver.line.curve import coverages
 from rsajax.solver.line.density import density
 from rsajax.solver.line.distribution import spacing_law
-from rsajax.solver.line.evolution import STATE_TYPES, evolve, evolve_at
+from rsajax.solver.line.evolution import evolve, evolve_at
 from rsajax.solver.line.resolution import cascades, least_error, resolutions
 
 __all__ = [
-    "STATE_TYPES",
     "cascades",
     "coverages",
     "density",

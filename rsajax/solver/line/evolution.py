@@ -14,12 +14,11 @@ from jaxtyping import Array, Bool, Float
 from rsajax.models import Process
 from rsajax.solver.continuum.counts import counts
 from rsajax.solver.continuum.grid import build_grids
-from rsajax.solver.continuum.mesh import Mesh, build_meshes
+from rsajax.solver.continuum.mesh import build_meshes
 from rsajax.solver.continuum.splitting import Rates, children
 from rsajax.solver.continuum.system import System, system_on
 from rsajax.solver.contract import Effort, capped
 from rsajax.solver.line.resolution import cascades
-from rsajax.solver.line.source import Siblings
 from rsajax.solver.line.supply import Landed, Supply, grid_rates, landed_on_grid, log_level, supply
 from rsajax.solver.numerics import contour, resolvent
 from rsajax.solver.numerics.compiler import frozen
@@ -41,9 +40,6 @@ class State(NamedTuple):
     depositions: Float[Array, "node residue"]  # into each node, by pole; Re Σ is their number
     tail_rate: Array  # ψ(X)
     supply: Supply
-
-
-STATE_TYPES = (State, System, Mesh, Rates, Siblings, Supply, Landed)
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:

@@ -17,7 +17,6 @@ from rsajax.solver.contract import Effort, Law
 from rsajax.solver.segment import even_grid, gas_on_grid, gas_on_sites, on_panels, on_sites, shares
 
 _WAYS: tuple[Any, ...] = (on_sites, on_panels, gas_on_sites, gas_on_grid)
-STATE_TYPES = tuple(dict.fromkeys(kind for way in _WAYS for kind in way.STATE_TYPES))
 
 
 def _way(process: Process, what: str = "state") -> Any:

@@ -62,9 +62,6 @@ class GridGas(NamedTuple):
     others: Rest  # of Σ (n + 1) qⁿ: an interval has n others, and n + 1 places among them
 
 
-STATE_TYPES = (GridGas, Rest)
-
-
 class _Chain(NamedTuple):
     """The intervals that fill a segment."""
 

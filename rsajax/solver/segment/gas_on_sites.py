@@ -45,9 +45,6 @@ class SiteGas(NamedTuple):
     log_after: Float[Array, " site"]  # log b/Z
 
 
-STATE_TYPES = (SiteGas, SiteShares)
-
-
 class _Pass(NamedTuple):
     """What a pass finds at each site i, from 0 to L. The *last interval* is one that ends there."""
 

@@ -30,7 +30,7 @@ from rsajax.solver.segment.offspring import made_by, offspring, pointwise
 from rsajax.solver.segment.panel_counts import counts
 from rsajax.solver.segment.panel_grid import MOST_REACHES, segment_grid
 
-__all__ = ["RESOLUTIONS", "STATE_TYPES", "check_size", "counts", "density", "evolve", "least_error"]
+__all__ = ["RESOLUTIONS", "check_size", "counts", "density", "evolve", "least_error"]
 
 RESOLUTIONS = (1.5, 3.0, 6.0)
 # At resolution 1, the grid has this many panels more than the line's.
@@ -49,16 +49,13 @@ class State(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
-    system: System  # without its model, which a stored trace could not return
+    system: System  # without its model, as a program returns only arrays
     edges: Float[Array, " panels+1"]
     rates: Rates  # at the nodes
     depositions: Float[Array, "node residue"]  # into each node, by pole; Re Σ is their number
     source: Float[Array, "node residue"]  # the children of the whole segment
     whole_shift: Array  # the scale of its rates
     whole_exposure: Float[Array, " residue"]  # the time for which it stays empty, in that scale
-
-
-STATE_TYPES = (State,)  # a type can be named once only, and the line names those inside
 
 
 def check_size(process: Process, what: str) -> None:

@@ -53,9 +53,6 @@ class State(NamedTuple):
     attempts: Float[Array, " site+1"]  # t Σ r, over the sites below each
 
 
-STATE_TYPES = (State, SiteShares)
-
-
 def check_size(process: Process, what: str) -> None:
     if what == "counts":
         return site_counts.check_size(process)

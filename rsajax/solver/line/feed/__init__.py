@@ -6,6 +6,6 @@ through the feed, and `children` solves one stage.
 """
 
 from rsajax.solver.line.feed.grid import cascades, least_error, resolutions
-from rsajax.solver.line.feed.stages import STATE_TYPES, density, evolve
+from rsajax.solver.line.feed.stages import density, evolve
 
-__all__ = ["STATE_TYPES", "cascades", "density", "evolve", "least_error", "resolutions"]
+__all__ = ["cascades", "density", "evolve", "least_error", "resolutions"]

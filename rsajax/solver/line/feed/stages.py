@@ -46,9 +46,6 @@ class State(NamedTuple):
     edges: Float[Array, " panels+1"]
 
 
-STATE_TYPES = (State,)
-
-
 class _Stage(NamedTuple):
     size: Array
     when: Timing

@@ -4,6 +4,6 @@ All stages share one `grid`, so the unknowns cross a switch as they are. `stages
 """
 
 from rsajax.solver.line.schedule.grid import cascades, least_error, resolutions
-from rsajax.solver.line.schedule.stages import STATE_TYPES, density, evolve
+from rsajax.solver.line.schedule.stages import density, evolve
 
-__all__ = ["STATE_TYPES", "cascades", "density", "evolve", "least_error", "resolutions"]
+__all__ = ["cascades", "density", "evolve", "least_error", "resolutions"]

@@ -43,9 +43,6 @@ class State(NamedTuple):
     edges: Float[Array, " panels+1"]
 
 
-STATE_TYPES = (State,)
-
-
 class _Line(NamedTuple):
     """What crosses a switch."""
 

@@ -52,6 +52,7 @@ def ascend(
     watch: Watcher | None = None,
 ) -> Climbers:
     """Make up to `iterations` evaluations from each of `starts`, and keep the best of each."""
+    problem = problem.revised(type(family).build, family, starts[0])
     unscored = np.full(len(starts), -np.inf)
     best = Best(point=starts, score=unscored, gradient=np.zeros_like(starts))  # type: ignore[arg-type]
     climbers = Climbers(starts, _on_host(_initial_state(optimizer, starts)), best)  # type: ignore[arg-type]

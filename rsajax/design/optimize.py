@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from rsajax import _checks
+from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
 from rsajax.design import deadline
 from rsajax.design.ascent import DEFAULT_OPTIMIZER
@@ -53,6 +54,7 @@ _STUCK = (
 
 
 @waiting("searching for the best design")
+@unchanging()
 def optimize(
     model: Model | Process | None = None,
     *,

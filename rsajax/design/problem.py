@@ -1,5 +1,6 @@
 """What a design is judged by, and what searches for one."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -7,6 +8,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array
 
+from rsajax._compiling.revisions import revision_of
 from rsajax.design.monitor import Monitor
 from rsajax.design.sensitivity import Optimality
 from rsajax.models import Model, Process
@@ -27,6 +29,7 @@ class Problem(eqx.Module):
     cascade: bool  # as `solver.interface.can_cascade` finds it for the design's ends
     resolution: float = 1.0
     at_rest: bool = False  # with desorption: the score is the gas's, whatever the horizon
+    revision: str = ""  # of the objective, so that no program outlives a global that it reads
 
     @property
     def is_on_closure(self) -> bool:
@@ -34,6 +37,13 @@ class Problem(eqx.Module):
 
     def at(self, horizon: float) -> "Problem":
         return eqx.tree_at(lambda problem: problem.horizon, self, np.asarray(horizon, float))
+
+    def revised(self, build: Callable[..., Model], *arguments: Any) -> "Problem":
+        """For a search of the models that `build` makes from arguments like these."""
+        if (objective := self.objective) is None:
+            return self
+        revision = revision_of(lambda *own: objective(build(*own)), *arguments)
+        return dataclasses.replace(self, revision=revision)
 
     def score(self, model: Model) -> Array:
         if self.objective is not None:

@@ -10,6 +10,7 @@ from rsajax.design.confirmation import Confirmation
 from rsajax.design.sensitivity import Optimality
 from rsajax.models import Model, Process
 from rsajax.models.interface import described, ends_of
+from rsajax.models.outdating import note_revision
 from rsajax.models.process import in_words
 from rsajax.theory import RENYI, kmer_coverage
 
@@ -64,6 +65,7 @@ class Design(Shown):
     def __post_init__(self) -> None:
         if self.process is None and self.model is not None:
             object.__setattr__(self, "process", Process(self.model, lattice=self.lattice))
+        note_revision(self)
 
     def _parts(self) -> list[Table | str]:
         rows = [

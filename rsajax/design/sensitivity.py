@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike
 from rsajax import _checks
 from rsajax._checks import Rule
 from rsajax._compiling.programs import program
+from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
 from rsajax.design import corners
 from rsajax.design.families import sites_of
@@ -93,6 +94,7 @@ def _site_slopes(process: Process, time: Any, size: Any, x: Any, lift: float = 0
 
 
 @waiting("differentiating")
+@unchanging()
 def sensitivity(
     model: Model | Process, t: float, x: ArrayLike, *, size: float | None = None
 ) -> np.ndarray:

@@ -55,12 +55,16 @@ class Found(NamedTuple):
     slopes: np.ndarray  # of the score in each drop, per kT
 
 
+def _model_of(marks: tuple[float, ...], as_sizes: bool, drops: Array) -> Model:
+    return stepped_model(np.array(marks), _energies(drops), as_sizes)
+
+
 @search_program
 def _score_and_slopes(
     problem: Problem, marks: tuple[float, ...], as_sizes: bool, drops: Array
 ) -> tuple[Array, Array]:
     def score(drops: Array) -> Array:
-        return problem.score(stepped_model(np.array(marks), _energies(drops), as_sizes))
+        return problem.score(_model_of(marks, as_sizes, drops))
 
     return jax.value_and_grad(score)(drops)
 
@@ -88,6 +92,7 @@ class SiteSearch:
         self.marks = (core, *self.sites[1:].tolist(), self.reach)
         self.most_steps = steps or self.sites.size
         self.best = _unscored(self._fresh(1))
+        self.problem = problem.revised(_model_of, self.marks, self.as_sizes, self.best.drops)
         self._jumped_to: set[bytes] = set()  # the sets of edges that jumps have tried
 
     @property

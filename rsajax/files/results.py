@@ -19,7 +19,7 @@ from rsajax.files.stages import stage_table
 from rsajax.files.writing import to_csv
 from rsajax.models import Model, Process
 from rsajax.models.base import numbers
-from rsajax.models.interface import is_product, is_staged, leaves_gaps
+from rsajax.models.interface import is_plain, is_product, is_staged, leaves_gaps
 from rsajax.models.process import DEFAULTS, as_process, settings_of
 from rsajax.models.sampling import Sampled
 
@@ -191,10 +191,10 @@ def model_table(model: Model, horizon: float = np.inf) -> dict[str, bytes]:
 
 def outline(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """Points (x, −log ω) that straight lines may join. A jump is a repeated x."""
-    if isinstance(model, models.Staircase):
+    if is_plain(model, models.Staircase):
         x = np.repeat(np.hstack([model.core, model.edges, model.reach]), 2)[1:-1]
         energies = np.repeat(np.asarray(model.energies), 2)
-    elif isinstance(model, models.PiecewiseLinear):
+    elif is_plain(model, models.PiecewiseLinear):
         x, energies = np.asarray(model.x), np.asarray(model.energies)
     else:
         x, energies = _sampled_outline(Sampled(model))

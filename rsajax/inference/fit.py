@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
+from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
 from rsajax.inference import notes, quality, rival
 from rsajax.inference.binning import Binned, binned
@@ -31,6 +32,7 @@ _OFF_SITE = 1e-6
 
 
 @waiting("fitting")
+@unchanging()
 def fit(
     model: Potential | Kernel | Process,
     spacings: ArrayLike,

@@ -11,6 +11,7 @@ from rsajax.inference.correlation import Correlation
 from rsajax.inference.parameters import fields_of
 from rsajax.inference.quality import Quality
 from rsajax.models import Kernel, Potential, Process
+from rsajax.models.outdating import note_revision
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -53,6 +54,7 @@ class Fit(Shown):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "process", self.process or Process(self.model))
+        note_revision(self)
 
     def _parts(self) -> list[Table | str]:
         estimates = estimates_table(fields_of(self.process, self.time), self.standard_errors)

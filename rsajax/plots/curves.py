@@ -8,6 +8,7 @@ import numpy as np
 
 from rsajax.models import Process
 from rsajax.models.interface import ends_of, leaves_gaps
+from rsajax.models.outdating import require_current
 from rsajax.models.process import is_bounded
 
 # In reaches. Phasing behind a barrier has mostly faded by the first. Of a long continuous segment,
@@ -74,6 +75,7 @@ def curves_of(source: Any, rows: np.ndarray, x: np.ndarray) -> Curves:
 
 def _at_times(solution: Any, rows: np.ndarray) -> Any:
     """A solution whose profile is that of some times only: each may cost many seconds."""
+    require_current(solution)
     whole = solution._confinement
     states, coarser = ([runs[row] for row in rows] for runs in (whole.states, whole.coarser))
     part = type(whole)(whole.process, whole.times[rows], states, coarser, whole.tolerance)

@@ -16,6 +16,7 @@ from rsajax.files.stages import FEED, STAGES
 from rsajax.files.writing import check_writable, to_json, write_files
 from rsajax.files.writing import to_csv as to_csv
 from rsajax.models.interface import ends_of as ends_of
+from rsajax.models.outdating import require_current
 from rsajax.saving import designs, evolutions, fits
 from rsajax.saving.contents import Contents as Contents
 from rsajax.saving.contents import summary
@@ -78,6 +79,7 @@ def contents_of(result: Any, origin: Origin | None = None) -> Contents:
         raise TypeError(
             f"result must be a {', '.join(_KINDS)} or Sweep, got a {type(result).__name__}"
         )
+    require_current(result)  # its tables and its figure evaluate the model
     contents = _KINDS[kind](result)
     if origin is None:
         return contents

@@ -10,6 +10,7 @@ from jaxtyping import Array
 
 from rsajax import _checks
 from rsajax._compiling.programs import is_differentiated_eagerly
+from rsajax._compiling.revisions import unchanging
 from rsajax.solver.contract import Effort
 from rsajax.solver.engines import history_of, is_at_rest
 from rsajax.solver.interface import Prepared, admit, can_cascade
@@ -21,6 +22,7 @@ def checked_times(t: Any) -> Any:
     return t
 
 
+@unchanging()
 def each(
     compiled: Callable[..., Array],
     request: Prepared,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rsajax import _checks
 from rsajax.models import Process
 from rsajax.models.interface import ends_of
+from rsajax.models.outdating import is_outdated, note_revision, require_current
 from rsajax.models.process import is_bounded
 from rsajax.solver import profiles
 from rsajax.solver.contract import ERROR_FLOOR
@@ -45,6 +46,7 @@ class Confinement:
         self.process, self.times, self.tolerance = process, times, tolerance
         self.states, self.coarser = states, coarser
         self._latest: tuple[np.ndarray, Estimate] | None = None
+        note_revision(self)
 
     @property
     def _is_on_panels(self) -> bool:
@@ -58,6 +60,7 @@ class Confinement:
         return Estimate(*map(np.copy, self._latest[1]))
 
     def _profile(self, x: np.ndarray) -> Estimate:
+        require_current(self)
         if is_bounded(self.process) and self.process.lattice:
             fine, coarse = (
                 np.array([CONFINED.at_sites(self.process, state, x)[0] for state in states])
@@ -82,6 +85,8 @@ class Confinement:
         """Or else why there are none; "" where there could be none."""
         if not is_bounded(self.process):
             return ""
+        if is_outdated(self):
+            return "No counts: the model's class has changed since it was solved."
         at = functools.partial(profiles.counts, self.process, self.times)
         resolutions = CONFINED.resolutions(self.process, self.tolerance)
         resolutions = _COUNT_RESOLUTIONS if self._is_on_panels else resolutions

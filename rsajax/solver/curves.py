@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int
 
 from rsajax import _checks
 from rsajax._compiling.programs import is_staging, program
+from rsajax._compiling.revisions import unchanging
 from rsajax.solver.batches import for_batch, spoil
 from rsajax.solver.contract import Effort
 from rsajax.solver.engines import curve_engine_of
@@ -27,6 +28,7 @@ def is_curve(request: Prepared, times: Any) -> bool:
     return times.size >= _FEWEST_TIMES and curve_engine_of(request.process) is not None
 
 
+@unchanging()
 def curve(request: Prepared, times: Any, effort: Effort) -> Float[Array, "..."]:
     is_traced = _checks.is_traced(request, times) or is_staging()
     request, effort = for_batch(request, effort, is_traced)

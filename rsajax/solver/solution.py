@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax._compiling.programs import program
+from rsajax._compiling.revisions import unchanging
 from rsajax._text import Shown, Table, with_error
 from rsajax._waiting import waiting
 from rsajax.models import Model, Process
 from rsajax.models.interface import is_staged
+from rsajax.models.outdating import note_revision, require_current
 from rsajax.models.process import in_words
 from rsajax.solver.confined import Confinement
 from rsajax.solver.contract import ERROR_FLOOR, State
@@ -59,6 +61,7 @@ class Solution(Shown):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "process", self.process or Process(self.model))
+        note_revision(self)
         if self._confinement is None:
             states = self._states
             confinement = Confinement(self.process, self.times, states, states, ERROR_FLOOR)
@@ -71,6 +74,7 @@ class Solution(Shown):
 
     def density(self, x: ArrayLike) -> np.ndarray:
         """p(x, t), shaped (times, x): of distances between centres, or of empty gaps for sizes."""
+        require_current(self)
         x = np.atleast_1d(_checks.as_float("x", x))
         _checks.enforce(distance_rules(self.process, x))
         padded = np.pad(x.ravel(), (0, -x.size % _CHUNK if x.size else _CHUNK)).reshape(-1, _CHUNK)
@@ -160,6 +164,7 @@ class Solution(Shown):
 
 
 @waiting("solving")
+@unchanging()
 def solve(
     model: Model | Process, times: ArrayLike, tolerance: float = 1e-8, *, size: float | None = None
 ) -> Solution:

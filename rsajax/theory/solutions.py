@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks, models
+from rsajax._compiling.revisions import unchanging
 from rsajax.models import Model, Process
+from rsajax.models.interface import is_plain
 from rsajax.theory.kernel import Kernel
 from rsajax.theory.marching import March
 from rsajax.theory.quadrature import composite, doubling
@@ -61,6 +63,7 @@ def series_terms(model: Model | Process, x: ArrayLike, t: float, terms: int = 3)
     return _density(Kernel(model), _lengths(x), _time(t), terms)
 
 
+@unchanging()
 def coverage(model: Model | Process, t: float) -> float:
     """φ(t) = 1 − ∫ (x − σ)₊ p dx from the bands or, with no core, from the summed series.
 
@@ -79,6 +82,7 @@ def coverage(model: Model | Process, t: float) -> float:
     return float(1 - in_tail - march.integral(1, kernel.footprint))
 
 
+@unchanging()
 def polydisperse_jamming(model: Model | Process) -> float:
     """φ_J of sizes with σ₂ ≤ 2σ₁, by the paper's n = 1 formula with its missing factor 2."""
     kernel = Kernel(model)
@@ -120,7 +124,8 @@ def jamming_exponent(model: Model | Process) -> float:
     if kernel.leaves_gaps and kernel.log_omega(np.array([1e-12 * kernel.reach]))[0] > -np.inf:
         raise ValueError("model fills the line; the paper's exponent needs a smallest size above 0")
     model = kernel.log_omega.model
-    if isinstance(model, models.PowerLaw | models.PowerLawSizes) and kernel.reach > kernel.core:
+    has_range = kernel.reach > kernel.core
+    if has_range and (is_plain(model, models.PowerLaw) or is_plain(model, models.PowerLawSizes)):
         power = float(model.mu)
     else:
         marks = np.append(kernel.log_omega.marks, 2 * kernel.reach)
@@ -160,6 +165,7 @@ def _tail(kernel: Kernel, x: np.ndarray, t: float) -> np.ndarray:
     return t * (t * kernel.level(np.array(t))) * np.exp(-np.maximum(x - kernel.tail_start, 0) * t)
 
 
+@unchanging()
 def _density(kernel: Kernel, x: np.ndarray, t: float, terms: int | None) -> np.ndarray:
     flat = x.ravel()
     density = np.zeros((terms or 1, flat.size))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
+from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
 from rsajax.inference.parameters import Parameters
 from rsajax.inference.phasing import report
@@ -58,6 +59,7 @@ class Request(NamedTuple):
 
 
 @waiting("fitting")
+@unchanging()
 def fit_profile(
     model: Potential | Kernel | Process,
     x: ArrayLike,

@@ -11,6 +11,7 @@ from rsajax.inference.phasing.peaks import RepeatLength
 from rsajax.inference.phasing.prediction import MEASUREMENT
 from rsajax.inference.result import estimates_table
 from rsajax.models import Kernel, Potential, Process
+from rsajax.models.outdating import note_revision
 
 
 class Agreement(NamedTuple):
@@ -69,6 +70,9 @@ class ProfileFit(Shown):
     fixed: tuple[str, ...]
     notes: tuple[str, ...]
     _gap: ClassVar[str] = "\n\n"
+
+    def __post_init__(self) -> None:
+        note_revision(self)
 
     @property
     def expected(self) -> np.ndarray:

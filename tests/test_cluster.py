@@ -89,6 +89,17 @@ CoverageJob.table = slowly(CoverageJob.table, 1)
 
 
 @pytest.mark.slow
+def test_a_process_outwaits_xlas_limit_on_a_collective(start):
+    """That limit is 30 minutes, and here two seconds."""
+    limit = {"XLA_FLAGS": "--xla_cpu_collective_timeout_seconds=2"}
+    often = "from rsajax.sweeps import team; team._SECONDS_BETWEEN_MEETINGS = 0.2\n"
+    delays = often, often + "CoverageJob.compute = slowly(CoverageJob.compute, 5)"
+    processes = [start(rank, delay, **limit) for rank, delay in enumerate(delays)]
+    outputs = [process.communicate(timeout=120) for process in processes]
+    assert [process.returncode for process in processes] == [0, 0], outputs
+
+
+@pytest.mark.slow
 def test_sigterm_ends_a_process(start, tmp_path):
     leader, _ = (start(r, "CoverageJob.compute = slowly(print, 600)") for r in (0, 1))
     wait_until((tmp_path / "chunks").exists, leader)
@@ -115,6 +126,27 @@ def test_every_process_gets_a_gpu_and_none_is_shared_or_idle_without_need(sharer
     dealt = [gpu for share in shares for gpu in share]
     assert all(shares)
     assert (set(dealt), len(dealt)) == (set(range(gpus)), max(sharers, gpus))
+
+
+@pytest.mark.parametrize(
+    ("variables", "has_own"),
+    [
+        ({}, False),
+        ({"GPUS_PER_TASK": "2"}, True),  # up to SLURM 23.02
+        ({"GPUS_PER_TASK": "2", "GPU_BIND": "none"}, False),
+        ({"TRES_PER_TASK": "gres:gpu:2"}, True),
+        ({"TRES_PER_TASK": "cpu=8"}, False),
+        ({"TRES_PER_TASK": "cpu=8,gres/gpu:a100=2"}, True),
+        ({"TRES_PER_TASK": "gres/gpumem=4"}, False),
+        ({"TRES_PER_TASK": "gres/gpu=2", "TRES_BIND": "gres/gpu:per_task:2"}, True),
+        ({"TRES_PER_TASK": "gres/gpu=2", "TRES_BIND": "gres/gpu:none"}, False),
+        ({"TRES_BIND": "gres/nic:per_task:1+gres/gpu:closest"}, False),
+        ({"TRES_BIND": "gres/gpu:verbose,per_task:2"}, True),
+    ],
+)
+def test_gpus_that_slurm_has_dealt_out_are_not_divided_again(variables, has_own, monkeypatch):
+    monkeypatch.setattr(os, "environ", {f"SLURM_{name}": v for name, v in variables.items()})
+    assert cluster.has_own_gpus() == has_own
 
 
 @pytest.mark.parametrize(

@@ -139,14 +139,26 @@ def _share_gpus(rank: int, processes: int) -> None:
         for other in range(processes)
         if store.blocking_key_value_get(f"rsajax/gpus/{other}", 1000 * _HEARTBEAT) == view
     ]
-    # SLURM can give each task GPUs of its own, and yet number them from 0 for each.
-    if len(sharers) == 1 or "SLURM_GPUS_PER_TASK" in os.environ:
+    if len(sharers) == 1 or has_own_gpus():
         return
     gpus = listed.split(",") if listed else list(Path("/dev").glob("nvidia[0-9]*"))
     share = gpu_share(sharers.index(rank), len(sharers), len(gpus) or len(sharers))
     for setting in ("jax_cuda_visible_devices", "jax_rocm_visible_devices"):
         if jax.config.values[setting] == "all":  # otherwise the user has chosen
             jax.config.update(setting, ",".join(map(str, share)))
+
+
+def has_own_gpus() -> bool:
+    """SLURM can give each task GPUs of its own, and yet number them from 0 for each.
+
+    Asking for GPUs per task implies that, unless another binding is given. Up to version 23.02
+    each has a variable for GPUs; from 23.11 on, they are entries in lists of all resources.
+    """
+    listed = re.search(r"gres/gpu:([^+]*)", os.environ.get("SLURM_TRES_BIND", ""))
+    if binding := listed[1] if listed else os.environ.get("SLURM_GPU_BIND"):
+        return "per_task" in binding
+    is_listed = re.search(r"\bgpu\b", os.environ.get("SLURM_TRES_PER_TASK", "")) is not None
+    return is_listed or "SLURM_GPUS_PER_TASK" in os.environ
 
 
 def gpu_share(place: int, sharers: int, gpus: int) -> list[int]:

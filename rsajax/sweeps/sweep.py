@@ -239,10 +239,10 @@ def _compute(
         for first in range(0, len(pending), processes):
             dealt = pending[first : first + processes]
             result = blank
-            if rank < len(dealt):
-                result = job.compute(
-                    points.rows(dealt[rank] * size, (dealt[rank] + 1) * size), size
-                )
+            with team.keeping_in_touch():
+                if rank < len(dealt):
+                    rows = points.rows(dealt[rank] * size, (dealt[rank] + 1) * size)
+                    result = job.compute(rows, size)
             for index, part in zip(dealt, team.gather(result), strict=False):
                 if rank == 0:
                     store.put(index, part)

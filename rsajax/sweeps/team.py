@@ -1,7 +1,10 @@
 """Several processes, joined by `jax.distributed`. Rank 0 alone touches the folder."""
 
+import contextlib
 import functools
 import json
+import threading
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -9,6 +12,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 _MESSAGE_BYTES = 4096
+# Busy processes meet this often: far under XLA's limit, and too seldom to cost anything.
+_SECONDS_BETWEEN_MEETINGS = 30.0
 
 
 class PeerLostError(RuntimeError):
@@ -54,3 +59,37 @@ def exchange(message: Any) -> list[Any]:
 def meet() -> None:
     """Wait until every process has come this far."""
     gather(np.zeros(1, np.uint8))
+
+
+@contextlib.contextmanager
+def keeping_in_touch() -> Iterator[None]:
+    """For work of unequal length. It ends once every process has finished its own.
+
+    On CPUs, XLA fails a process that waits 30 minutes in one `gather`, and a design can take
+    longer. So a thread says now and then whether this process is done, and every wait stays short.
+    """
+    if jax.process_count() == 1:
+        yield
+        return
+    ended, failures = threading.Event(), list[BaseException]()
+
+    def report() -> None:
+        try:
+            while True:
+                is_done = ended.wait(_SECONDS_BETWEEN_MEETINGS)
+                if failures or gather(np.array([is_done])).all():
+                    return
+        except Exception as error:
+            failures.append(error)
+
+    (reporter := threading.Thread(target=report, daemon=True)).start()
+    try:
+        yield
+    except BaseException as error:
+        failures.append(error)
+        raise
+    finally:
+        ended.set()
+    reporter.join()
+    if failures:
+        raise failures[0]

@@ -194,7 +194,7 @@ def optimize(
     if monitor.interrupted:
         raise Interrupted(design)
     if design.confirmation is not None and design.confirmation.reason:
-        warnings.warn(design.confirmation.reason, RuntimeWarning, stacklevel=3)
+        warnings.warn(design.confirmation.reason, RuntimeWarning, stacklevel=4)
     scores = design.history
     if optimizer is not None and target is None and scores.size > 1 and scores[-1] == scores[0]:
         return dataclasses.replace(design, note=f"{_STUCK} {design.note}".strip())

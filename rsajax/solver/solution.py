@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax._compiling.programs import program
-from rsajax._compiling.revisions import unchanging
 from rsajax._text import Shown, Table, with_error
 from rsajax._waiting import waiting
 from rsajax.models import Model, Process
@@ -164,7 +163,6 @@ class Solution(Shown):
 
 
 @waiting("solving")
-@unchanging()
 def solve(
     model: Model | Process, times: ArrayLike, tolerance: float = 1e-8, *, size: float | None = None
 ) -> Solution:

@@ -75,7 +75,7 @@ def check_size(process: Process, what: str) -> None:
 
 def _reaches(process: Process) -> float | None:
     length, reach = map(_checks.concrete, (process.segment, ends_of(process.model)[1]))
-    return None if length is None or reach is None else float(length / reach)
+    return None if length is None or reach is None else float(length) / float(reach)
 
 
 def least_error(process: Process, resolution: float) -> float:

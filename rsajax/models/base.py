@@ -20,6 +20,8 @@ LOG_ZERO = -1e200
 # How sharp a change of parameters can make a mark that is smooth now, from 0 to 1: it can make a
 # step jump, but a smooth ω only bend. Both were tuned on the accuracy of gradients.
 STEP_SHARPNESS, BEND_SHARPNESS = 0.3, 0.01
+# Densities and variances go like the square of a length, which must stay far from float64's ends.
+_REACH_RANGE = 1e-100, 1e100
 
 
 class Weight(NamedTuple):
@@ -175,10 +177,16 @@ def checked(model: Any) -> tuple[Model, Any]:
     _checks.require_float64()
     if not isinstance(model, Model):
         raise TypeError(f"model must be an rsajax model such as PowerLaw, got {model!r}")
-    valid = validity(model)
+    valid = validity(model) & _checks.enforce([_scale_rule(model)])
     # A Python float would be a constant to the compiler, and each value a compilation.
     leaves = jax.tree.map(lambda v: np.asarray(v, float) if isinstance(v, float) else v, model)
     return leaves._refitted(), valid
+
+
+def _scale_rule(model: Model) -> Rule:
+    (least, most), reach = _REACH_RANGE, model._ends()[1]
+    demand = f"have a reach or a largest size from {least:g} to {most:g}, in a unit that suits it"
+    return Rule("model", demand, reach, (reach >= least) & (reach <= most))
 
 
 def require_length(name: str, values: Any, length: int, because: str) -> None:

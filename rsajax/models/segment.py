@@ -15,6 +15,8 @@ _LOWEST_ENERGY = -200.0
 # In the continuum, room comes in powers of two from the first, so that like lengths compile once.
 # A length that is traced when the process is built gets the second.
 _LEAST_REACHES, _TRACED_REACHES = 8, 32
+# No verb takes a segment of so many reaches. Each refuses it in its own words.
+_MOST_REACHES = 2.0**50
 # With a small core or none, `counts` has room for this many particles a reach.
 _MOST_PER_REACH = 16
 # A landscape's `relief` counts spans of this many kT, up to the second figure.
@@ -57,8 +59,10 @@ def room_for(model: Model, lattice: bool, segment: Any, landscape: Any) -> Room:
 
 def _room_in_continuum(model: Model, length: Any) -> Room:
     core, reach = map(_checks.concrete, model._ends())
-    reaches = _TRACED_REACHES if length is None or reach is None else length / reach
-    per_reach = _MOST_PER_REACH if not core or reach is None else min(reach / core, _MOST_PER_REACH)
+    with np.errstate(over="ignore"):
+        reaches = _TRACED_REACHES if length is None or reach is None else length / reach
+        per_reach = _MOST_PER_REACH if not core or reach is None else reach / core
+    reaches, per_reach = min(reaches, _MOST_REACHES), min(per_reach, _MOST_PER_REACH)
     return Room(_power_of_two(reaches), _power_of_two(reaches * per_reach + 1))
 
 

@@ -4,12 +4,16 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax import _checks
 from rsajax._checks import Rule, non_negative, positive
 from rsajax.models.base import Model, Weight, require_length, rising
 from rsajax.models.fractions import fraction, log_fraction
+
+# XLA divides by way of the reciprocal, and takes a number under 2e-308 for 0.
+_SUM_RANGE = 1e-300, 1e300
 
 
 class Sizes(Model):
@@ -110,4 +114,8 @@ class Histogram(Sizes):
 
 def _weight_rules(weights: Any) -> Iterator[Rule]:
     yield non_negative("weights", weights)
-    yield Rule("weights", "have a positive sum", weights.sum(), weights.sum() > 0)
+    with np.errstate(over="ignore"):
+        total, (least, most) = weights.sum(), _SUM_RANGE
+    yield Rule("weights", "have a positive sum", total, total > 0)
+    demand = f"have a sum from {least:g} to {most:g}"
+    yield Rule("weights", demand, total, (total >= least) & (total <= most))

@@ -3,7 +3,7 @@
 That is exact for staircases, exponentials, piecewise-linear potentials and mixtures.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _CHECKS = np.array([0.02, 0.5, 0.98])
 # The shares of a cell's width at which `fit_lines` needs the logarithm.
 PROBES = np.append(_GAUSS, _CHECKS)[:, None]
 _NARROWEST = 1e-10
+# Besides those that the marks make. A power law takes some 20 √μ.
+_MOST_CELLS = 50_000
 # Stands for log 0 in sums and interpolation.
 NEVER = -1e300
 
@@ -37,6 +39,13 @@ def fit_lines(logs: np.ndarray) -> Lines:
     return Lines(level, rise, abs(checks - level - _CHECKS[:, None] * rise).max(axis=0))
 
 
+def refuse_as_rough(omega: Sampled) -> NoReturn:
+    name, what = type(omega.model).__name__, "weight" if omega.is_product else "rate"
+    raise ValueError(
+        f"the {what} of {name} is too rough to be simulated: it is too steep, or has too many knots"
+    )
+
+
 class Cells:
     """On cell i, log ω(v) = `level[i]` + `slope[i]` (v − `edges[i]`). The last is unbounded."""
 
@@ -52,6 +61,8 @@ class Cells:
             if not rough.any():
                 break
             edges = np.union1d(edges, (edges[:-1] + width / 2)[rough])
+            if edges.size - omega.marks.size > _MOST_CELLS:
+                refuse_as_rough(omega)
         self.edges = edges
         self.level, self.slope = np.append(level, 0.0), np.append(rise / width, 0.0)
         self.opening = float(edges[np.argmax(self.level > NEVER)])  # below it, ω = 0

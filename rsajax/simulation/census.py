@@ -8,6 +8,9 @@ from rsajax.simulation.course import Stage
 
 # The trial run follows this many intervals at once, which counts to within some 15%.
 _FOLLOWED = 16384
+# Intervals are cut up in some 4 log N generations, under half of this. Only a deep well takes more,
+# as it adds one particle at a time to an interval's end. Then the rest is estimated.
+_MOST_GENERATIONS = 256
 
 
 def density_ceiling(stages: Sequence[Stage], time: float) -> float:
@@ -37,7 +40,9 @@ def particles_on_a_ring(stages: Sequence[Stage], time: float, length: float) -> 
     particles, weight = 1.0, 1 / _FOLLOWED
     for landing, end in stages:
         made, lasting, weights = np.full(y.size, start), [], []
-        while y.size:
+        for _ in range(_MOST_GENERATIONS):
+            if not y.size:
+                break
             is_open = y > landing.least
             waits = random.standard_exponential(is_open.sum()) * landing.mean_wait(y[is_open])
             arrival = np.full(y.size, np.inf)
@@ -53,6 +58,11 @@ def particles_on_a_ring(stages: Sequence[Stage], time: float, length: float) -> 
                 weight *= y.size / _FOLLOWED
                 kept = random.choice(y.size, _FOLLOWED, replace=False)
                 y, made = y[kept], made[kept]
+        else:
+            filled = landing.growth.filled(y, time) if end >= time else y
+            particles += weight * filled.sum() * density_ceiling(stages, time)
+        if end >= time or not any(part.size for part in lasting):
+            break
         # Even steps through the summed weights lose no variety, however many stages follow.
         sums = np.concatenate(weights).cumsum()
         weight, start = sums[-1] / _FOLLOWED, end

@@ -11,6 +11,7 @@ import numpy as np
 from rsajax.models import Feed, Model, Process
 from rsajax.models.interface import ends_of, leaves_gaps, stages_of, switches_of
 from rsajax.models.sampling import Sampled
+from rsajax.simulation.growth import Growth
 from rsajax.simulation.kernels import KernelLanding
 from rsajax.simulation.landing import Landing, PotentialLanding, RodLanding, SizeLanding
 from rsajax.simulation.lattice import LatticeLanding, LatticeSizeLanding
@@ -31,6 +32,11 @@ class Course(NamedTuple):
     def footprint(self) -> float:
         """An interval y leaves (y − footprint)₊ uncovered."""
         return 0 if self.has_sizes else self.size
+
+    @property
+    def growth(self) -> Growth:
+        """That of the stage in which domains grow fastest."""
+        return max(stage.landing.growth for stage in self.stages)
 
 
 def course_of(process: Process, times: np.ndarray, size: float | None) -> Course:

@@ -14,6 +14,9 @@ from rsajax.simulation.rings import Particles, Rings, before_centre
 # Intervals are split this many at a time, depth first: they stay in the processor's cache,
 # and within a stage the work in hand does not grow with the ring.
 _BATCH = 16384
+# Under a deep well few particles land at once. They are passed on in batches of at least this many,
+# or the arrays' own overhead would outweigh their contents.
+_LEAST_BATCH = 2048
 
 
 def deposit(
@@ -26,7 +29,7 @@ def deposit(
     place, size = rings.random_places(ring, random), np.zeros(ring.size)
     for stage, own in _grouped(_stage_at(course, arrival[ring])):
         size[own] = course.stages[stage].landing.first_size(own.size, random)
-    yield Particles(place, arrival[ring], size, length - _uncovered(course, length - size))
+    yield Particles(place, arrival[ring], size, size + _covered(course, length - size))
 
     end = place + (size - before_centre(size, rings.lattice))
     intervals = np.stack([end, length - size, arrival[ring]])
@@ -41,6 +44,30 @@ def split_all(
     random: np.random.Generator,
 ) -> Iterator[Particles]:
     """Likewise in `intervals`. Each is a column: its start, its length, and when it was made."""
+    held, count = [], 0
+    for batch in _landings(course, intervals, until, lattice, random):
+        held.append(batch)
+        count += batch.place.size
+        if count >= _LEAST_BATCH:
+            yield _joined(held)
+            held, count = [], 0
+    if held:
+        yield _joined(held)
+
+
+def _joined(batches: list[Particles]) -> Particles:
+    if len(batches) == 1:
+        return batches[0]
+    return Particles(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def _landings(
+    course: Course,
+    intervals: np.ndarray,
+    until: float,
+    lattice: bool,
+    random: np.random.Generator,
+) -> Iterator[Particles]:
     least = np.array([stage.landing.least for stage in course.stages])
     due = {stage: [intervals[:, own]] for stage, own in _grouped(_stage_at(course, intervals[2]))}
     for stage, (landing, end) in enumerate(course.stages):
@@ -62,7 +89,7 @@ def split_all(
                 start, y, arrival = start[landed], y[landed], arrival[landed]
                 left, size = landing.split(y, random)
                 right, place = y - left - size, start + left
-                gain = _uncovered(course, y) - _uncovered(course, left) - _uncovered(course, right)
+                gain = size + _covered(course, left) + _covered(course, right) - _covered(course, y)
                 yield Particles(place + before_centre(size, lattice), arrival, size, gain)
                 waiting.append(np.hstack([[start, left, arrival], [place + size, right, arrival]]))
         if lasting:
@@ -98,5 +125,6 @@ def _grouped(labels: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     return zip(distinct.tolist(), np.split(order, firsts)[1:], strict=True)
 
 
-def _uncovered(course: Course, y: np.ndarray) -> np.ndarray:
-    return np.maximum(y - course.footprint, 0)
+def _covered(course: Course, y: np.ndarray) -> np.ndarray:
+    """Of an interval y, by the particles at its two ends."""
+    return np.minimum(y, course.footprint)

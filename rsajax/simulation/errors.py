@@ -11,6 +11,8 @@ from rsajax.simulation.rings import Rings, Snapshot, Snapshots
 # die faster than exponentially, or with desorption exponentially; at this many mean spacings a
 # block's ends add under 5%.
 _ENOUGH_SAMPLES, _BLOCK_SPACINGS = 32, 200
+# Under a well, it takes this many of the distances that a domain's front can move.
+_BLOCK_DISTANCES = 5
 
 
 class Errors(NamedTuple):
@@ -29,17 +31,22 @@ def standard_errors(
     if time == 0:
         return Errors(0.0, 0.0)
     density, total = densities.mean(), rings.length * rings.replicas
-    fitting = rings.length / max(course.reach, 1 / max(density, 1e-300)) / _BLOCK_SPACINGS
-    blocks = min(int(fitting), 4 * _ENOUGH_SAMPLES // rings.replicas)
+    growth, spacing = course.growth, max(course.reach, 1 / max(density, 1e-300))
+    block = max(_BLOCK_SPACINGS * spacing, _BLOCK_DISTANCES * growth.distance(time))
+    blocks = min(int(rings.length / block), 4 * _ENOUGH_SAMPLES // rings.replicas)
     samples = np.stack([coverages, densities])
     if rings.replicas < _ENOUGH_SAMPLES and blocks > 1:
         snapshots = (rings.at(ring, time) for ring in range(rings.replicas))
         samples = np.hstack([_by_block(one, rings.length, course, blocks) for one in snapshots])
+    lump = growth.lump(time) / growth.step  # in particles
     if samples.shape[1] == 1 or density == 0:
-        # With no scatter to go by: particles that land independently, which scatter the most.
-        error = float(np.sqrt(max(density * total, 1))) / total
+        # With no scatter to go by: particles, or domains, that land independently scatter the most.
+        lump = max(lump, 1)
+        error = float(np.sqrt(max(density * total, lump) * lump)) / total
         return Errors(course.size * error, error)
     errors = samples.std(axis=1, ddof=1) / np.sqrt(samples.shape[1])
+    # A domain, or a gap between two, can be too rare to have shown up in any ring.
+    errors = np.maximum(errors, np.array([min(course.size, growth.step), 1]) * lump / total)
     if rings.lattice and not (time == np.inf and density == 1):
         # Rings can agree exactly, where an empty site is too rare to have shown up in any.
         errors = np.maximum(errors, 1 / total)

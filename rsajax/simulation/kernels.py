@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsajax.models.sampling import Sampled
-from rsajax.simulation.cells import NEVER, PROBES, RESIDUAL, fit_lines, log_mean
+from rsajax.simulation.cells import NEVER, PROBES, RESIDUAL, fit_lines, log_mean, refuse_as_rough
 from rsajax.simulation.landing import PotentialLanding
 
 _FIRST_CELLS = 16  # in a row, besides those that the marks make
@@ -34,10 +33,6 @@ class KernelLanding(PotentialLanding):
     of Ω, so each row of the table is cut into cells of its own.
     """
 
-    def __init__(self, omega: Sampled) -> None:
-        self._omega = omega
-        super().__init__(omega)
-
     def _row_cells(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         cells = self._refined(y)
         order = np.lexsort((cells.start, cells.row))
@@ -58,8 +53,7 @@ class KernelLanding(PotentialLanding):
         finished, finished_mass = [], np.full(y.size, NEVER)
         while row.size:
             if row.size > _MOST_CELLS * y.size:
-                name = type(self._omega.model).__name__
-                raise ValueError(f"the rate of {name} is too rough to be simulated")
+                refuse_as_rough(self._omega)
             v = start + PROBES * width
             logs = np.maximum(self._omega.pair(v, y[row] - v), NEVER)
             level, rise, residual = fit_lines(logs)

@@ -1,17 +1,22 @@
 """When the next particle lands in an interval, and where. Nothing is tried and rejected."""
 
 import abc
+import math
 
 import numpy as np
 import scipy
 
 from rsajax.models.sampling import Sampled
-from rsajax.simulation.cells import NEVER, Cells, log_mean
+from rsajax.simulation.cells import NEVER, Cells, log_mean, refuse_as_rough
+from rsajax.simulation.growth import Growth, growth_of
 from rsajax.simulation.tables import Tables
 
 # Rows of the table are added until interpolating log ψ between them errs by less than the
 # first figure, or by less than a relative shift of y by the second would make.
 _RATE_ERROR, _SHIFT_ERROR = 3e-5, 2e-6
+# Rows are worked out in parts of this many cells, some 100 MB. All rows may have the second figure,
+# which lets a potential have some 7,000 knots, for a table of 2 GB.
+_CELLS_AT_ONCE, _MOST_ENTRIES = 1e6, 1e8
 # No wait is longer than this, so that every finite rate has acted by t = ∞.
 _LOG_LONGEST_WAIT = 690.0
 # Up to this time, a wait that was cut to that length ends too seldom to matter.
@@ -28,6 +33,7 @@ class Landing(abc.ABC):
     least: float  # no shorter interval ever splits
     free: float  # from this length on, ψ(y) = y − `excluded`
     excluded: float
+    growth: Growth = Growth()
 
     def mean_wait(self, y: np.ndarray) -> np.ndarray:
         """1/ψ(y), for y above `least`; infinite where nothing can land."""
@@ -148,9 +154,13 @@ class PotentialLanding(LineLanding):
 
     def __init__(self, omega: Sampled) -> None:
         super().__init__(omega)
+        self._omega = omega
         self.free, self.excluded = 2 * self.reach, 2 * self.size
+        edges, widths = self.cells.edges, np.diff(self.cells.edges)
+        mean_logs = self.cells.level[:-1] + log_mean(self.cells.slope[:-1] * widths)
+        self.growth = growth_of(edges[:-1] + widths / 2, widths * np.expm1(mean_logs))
         self.least = min(2 * self.core + 1e-11 * self.reach, self.free)
-        self._rows = self._log_rates = np.array([self.least, self.free])
+        self._rows, self._log_rates = np.array([self.least, self.free]), np.zeros(2)
         self._cumulative, self._shapes = np.zeros(0), np.zeros((0, 3))
         self._row_starts = np.zeros(3, np.intp)
         if self.least < self.free:
@@ -226,7 +236,14 @@ class PotentialLanding(LineLanding):
         return edges, rise, np.where(width > 0, np.maximum(masses, NEVER), NEVER)
 
     def _exact_log_rate(self, y: np.ndarray) -> np.ndarray:
-        return np.log(2) + scipy.special.logsumexp(self._row_cells(y)[2], axis=1)
+        masses = (self._row_cells(y[part])[2] for part in self._parts(y.size))
+        return np.log(2) + np.hstack([scipy.special.logsumexp(own, axis=1) for own in masses])
+
+    def _parts(self, rows: int) -> list[np.ndarray]:
+        """The numbers of that many rows, in parts that fit the memory."""
+        if (entries := rows * self.cells.edges.size) > _MOST_ENTRIES:
+            refuse_as_rough(self._omega)
+        return np.array_split(np.arange(rows), math.ceil(entries / _CELLS_AT_ONCE))
 
     def _tabulate(self, marks: np.ndarray) -> None:
         kinks = np.add.outer(marks, marks if marks.size < 32 else marks[[0, -1]]).ravel()
@@ -246,14 +263,18 @@ class PotentialLanding(LineLanding):
             left = doubtful[wrong] + np.arange(wrong.sum())
             doubtful = np.sort(np.concatenate([left, left + 1]))
         self._rows, self._log_rates = rows, rates
+        parts = (self._entries(rows[part], part) for part in self._parts(rows.size))
+        self._cumulative, self._shapes, counts = map(np.concatenate, zip(*parts, strict=True))
+        self._row_starts = np.append(0, counts.cumsum())
 
-        edges, rise, masses = self._row_cells(rows)
+    def _entries(self, y: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The `cumulative` and the `shapes` of these rows, as in `Tables`, and their counts."""
+        edges, rise, masses = self._row_cells(y)
         cumulative = np.cumsum(np.exp(masses - masses.max(axis=1, keepdims=True)), axis=1)
-        cumulative = cumulative / cumulative[:, -1:] + np.arange(rows.size)[:, None]
-        edges = (edges - self.core) / (rows[:, None] / 2 - self.core)
+        cumulative = cumulative / cumulative[:, -1:] + row[:, None]
+        edges = (edges - self.core) / (y[:, None] / 2 - self.core)
         rise = np.where(abs(rise) < 1e-9, 1e-9, np.clip(rise, -700, 700))
         # Cells that can never be drawn would only slow the search.
-        drawn = np.diff(cumulative.ravel(), prepend=0) > 0
-        self._cumulative = cumulative.ravel()[drawn]
-        self._row_starts = np.append(0, drawn.reshape(rows.size, -1).sum(axis=1).cumsum())
-        self._shapes = np.stack([edges[:, :-1], np.diff(edges), rise], -1).reshape(-1, 3)[drawn]
+        drawn = np.diff(cumulative, prepend=row[:, None]) > 0
+        shapes = np.stack([edges[:, :-1], np.diff(edges), rise], -1)
+        return cumulative[drawn], shapes[drawn], drawn.sum(axis=1)

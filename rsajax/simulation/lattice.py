@@ -6,6 +6,7 @@ Lengths are whole numbers, held as floats. The reach is rounded up to a whole nu
 import numpy as np
 
 from rsajax.models.sampling import Sampled
+from rsajax.simulation.growth import growth_of
 from rsajax.simulation.landing import Landing
 from rsajax.simulation.tables import Tables
 
@@ -74,6 +75,7 @@ class LatticeLanding(SiteLanding):
         self._nearest = max(int(np.ceil(omega.core)), 1)
         self.least, self.free = 2 * self._nearest - 1, 2 * self.reach
         self.excluded = 2 * self.size - 1
+        self.growth = growth_of(np.arange(self.reach + 1.0), np.expm1(self._log_weights))
         self._tabulate(omega)
 
     def split(self, y: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

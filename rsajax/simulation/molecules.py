@@ -111,10 +111,14 @@ class Molecules:
         inside = (placed.position > low) & (placed.position <= high) | (not self.is_half_line)
         counts = np.bincount(placed.molecule[inside], minlength=self.replicas)
 
+        growth = self._course.growth
+        # In the bulk, what has not shown up may be a whole domain, or a gap between two.
+        lump = max(growth.lump(time) / growth.step, 1) if self.is_half_line else 1
+
         def per_length(samples: np.ndarray, of_a_particle: float) -> Estimate:
             # One molecule has no scatter. Particles that land independently scatter the most.
             scatter = samples.var(ddof=1) if self.replicas > 1 else of_a_particle**2 * counts[0]
-            error = self._error(scatter, of_a_particle, time)
+            error = self._error(scatter, lump * of_a_particle, time)
             return Estimate(np.maximum(samples.mean(), 0) / (high - low), error / (high - low))
 
         return Means(per_length(covered, min(self._course.size, high)), per_length(counts, 1.0))

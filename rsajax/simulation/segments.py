@@ -64,8 +64,10 @@ def fill_molecules(request: Request) -> Molecules:
         return _filled(request, segment)
 
     reach = request.course.reach
-    length = float(_HALF_LINE_REACHES * reach) if request.length is None else request.length
-    needed = _FEWEST_REACHES * reach
+    # The domain that grows from an end must stop short of the bulk.
+    grown = np.ceil(4 * request.course.growth.distance(request.times[-1]) / reach)
+    needed = max(_FEWEST_REACHES, grown) * reach
+    length = request.length or float(max(_HALF_LINE_REACHES * reach, needed))
     while length >= needed:
         molecules = _filled(request, length)
         if request.process.desorption is not None:
@@ -93,6 +95,7 @@ def _decay_length(molecules: Molecules, time: float) -> float:
 
 def _filled(request: Request, length: float) -> Molecules:
     process, times = request.process, request.times
+    limits.require_resolved(length, request.replicas or _FEWEST_MOLECULES, request.course.reach)
     stays = process.desorption is None
     plan = (_by_splitting if stays and process.landscape is None else _by_events)(request, length)
     seen = (plan.particles + 1) * times.size if stays else plan.particles + times.size

@@ -1,5 +1,6 @@
 """`simulate`: checks the request, fills the replicas, and takes means and standard errors."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ _DEFAULT_REACHES = 20_000  # with 32 rings, a standard error near 2e-4
 # On a lattice, or for a kernel, the default ring shrinks to hold about this many particles, but
 # keeps this many reaches. Without a core, 20,000 reaches can hold a hundred times more.
 _DEFAULT_PARTICLES, _FEWEST_REACHES = 100_000, 200
+
+# A ring of fewer reaches than this differs from the line under any model, and is no news.
+_SHORT_RING_REACHES = 20
 
 _MOST_SNAPSHOTS = 1_000_000  # rings × times, with desorption
 # With desorption the default ring shrinks to about this many events, or particles in its
@@ -81,10 +85,11 @@ def simulate(
             must be finite.
         length: of each ring, whole on a lattice. The default is 20,000 reaches; on a lattice or
             for a kernel, less if that would hold over 100,000 particles; with desorption,
-            less if it would take over 400,000 events; but at least 200 reaches. The standard
-            error of φ is about 0.2 √(σ / (length × replicas)). A finite segment has its own
-            length. Behind a barrier it is that of the molecule: at least 40 reaches, and by
-            default 100, or more where desorption lets order reach further.
+            less if it would take over 400,000 events; but at least 200 reaches. A deep well
+            makes it longer than its domains, and a shorter one brings a `RuntimeWarning`. With no
+            well, the standard error of φ is about 0.2 √(σ / (length × replicas)). A finite segment
+            has its own length. Behind a barrier it is that of the molecule: at least 40 reaches,
+            and by default 100, or more where desorption or a well lets order reach further.
         replicas: the number of independent rings or molecules. Left out, it is 32 rings, or as
             many molecules as take a few seconds, from 32 to 100,000. All may hold 1e8 particles
             together; with desorption, each counts once for each of the times.
@@ -115,6 +120,8 @@ def simulate(
         )
 
     request = Request(process, course_of(process, distinct, size), distinct, length, replicas, seed)
+    room = length or (np.inf if on_rings else float(process.segment))
+    limits.require_small_domains(request.course.growth, distinct[-1], room)
     if on_rings:
         found = _on_rings(request)
     else:
@@ -144,6 +151,13 @@ def _on_molecules(request: Request) -> _Found:
 def _on_rings(request: Request) -> _Found:
     run = _irreversible if request.process.desorption is None else _with_desorption
     rings, coverages, counts = run(request)
+    shortest = _shortest_ring(request)
+    if shortest > max(rings.length, _SHORT_RING_REACHES * request.course.reach):
+        message = (
+            f"length is {rings.length:,.10g}, but under so deep a well domains grow round a ring "
+            f"of less than {shortest:,.10g}: these numbers are not those of the infinite line"
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=5)
     columns = zip(request.times, coverages, counts / rings.length, strict=True)
     errors = np.array([standard_errors(rings, request.course, *column) for column in columns])
     densities = counts.sum(axis=1) / (rings.length * rings.replicas)
@@ -153,7 +167,8 @@ def _on_rings(request: Request) -> _Found:
 def _irreversible(request: Request) -> _Run:
     process, course, times, length, replicas, seed = request
     if length is None:
-        length = _default_length(process, course, times[-1])
+        length = max(_default_length(process, course, times[-1]), _shortest_ring(request))
+    limits.require_resolved(length, replicas, course.reach)
     # The ceiling costs nothing, and spares most requests the trial run.
     if replicas * length * census.density_ceiling(course.stages, times[-1]) > limits.MOST_PARTICLES:
         limits.require_few(replicas * census.particles_on_a_ring(course.stages, times[-1], length))
@@ -177,12 +192,15 @@ def _with_desorption(request: Request) -> _Run:
 
     process, course, times, length, replicas, seed = request
     laws, desorption = turnover.laws_of(course), float(process.desorption)
-    shortest = float(_FEWEST_REACHES * course.reach)
+    shortest = max(
+        float(_FEWEST_REACHES * course.reach), min(_shortest_ring(request), length or np.inf)
+    )
     load = turnover.foresee(laws, desorption, shortest, times)
     if length is None:
         affordable = _DEFAULT_EVENTS / max(load.events, load.particles, 1e-300) / course.reach
         reaches = max(round(min(affordable, _DEFAULT_REACHES), -2), _FEWEST_REACHES)
-        length = float(reaches * course.reach)
+        length = max(float(reaches * course.reach), shortest)
+    limits.require_resolved(length, replicas, course.reach)
     extent = length * replicas
     limits.require_few_events(load.events * extent)
     limits.require_few_kept(load.particles * extent)
@@ -215,6 +233,12 @@ def _checked_length(length: float, reach: float, lattice: bool) -> float:
     if lattice:
         _checks.enforce([_checks.Rule("length", "be whole on a lattice", ring, ring % 1 == 0)])
     return float(ring)
+
+
+def _shortest_ring(request: Request) -> float:
+    """In whole reaches. On a shorter one, the two fronts of one domain could meet."""
+    reach = request.course.reach
+    return float(np.ceil(2 * request.course.growth.distance(request.times[-1]) / reach) * reach)
 
 
 def _default_length(process: Process, course: Course, until: float) -> float:

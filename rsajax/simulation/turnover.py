@@ -22,6 +22,9 @@ _BATCH = 32768
 _FIRST_SLOTS, _MOST_SLOTS = 16, 2**24  # doubled whenever they are full; the most take 1 GB
 # A trial run ends after this many events, a tenth of a second.
 _TRIAL_EVENTS = 400_000
+# The loop takes rates as they are. A landing between two such wells, on the lowest landscape, has
+# the rate exp(600), and sums of those stay finite.
+_DEEPEST_WELL = 200.0
 _SECONDS_BEFORE_PROGRESS, _SECONDS_BETWEEN_REPORTS = 1.0, 0.05
 
 
@@ -29,7 +32,13 @@ def laws_of(course: Course) -> list[Law]:
     laws = []
     for landing, end in course.stages:
         assert isinstance(landing, PotentialLanding | LatticeLanding)
-        laws.append(Law(landing.tables(), end))
+        tables = landing.tables()
+        if max(tables.level.max(), tables.log_rates.max() / 3) > _DEEPEST_WELL:
+            raise ValueError(
+                f"model must have no well below {-_DEEPEST_WELL:g} kT with desorption or a "
+                "landscape, as its rates would overflow"
+            )
+        laws.append(Law(tables, end))
     return laws
 
 

@@ -8,7 +8,8 @@ from rsajax.theory.quadrature import composite, doubling
 # Radau collocation on doubling steps. Ten stages hold every exp(−ψs) to 1e-10.
 _STAGES = 10
 _legendre = np.polynomial.legendre
-_NODES = (_legendre.legroots([0] * (_STAGES - 1) + [-1, 1]) + 1) / 2
+# NumPy 2.5 returns even real roots as complex numbers.
+_NODES = (_legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real + 1) / 2
 _INTEGRATE = _legendre.legvander(2 * _NODES - 1, _STAGES) @ _legendre.legint(
     np.linalg.inv(_legendre.legvander(2 * _NODES - 1, _STAGES - 1)), lbnd=-1, scl=0.5
 )

@@ -71,6 +71,17 @@ def test_twice_the_global_is_twice_the_field(verb, rescale):
     assert np.asarray(VERBS[verb](Ramp(0.5))) == approx(doubled, abs=1e-9)
 
 
+@pytest.mark.slow
+def test_a_global_can_be_differentiated(rescale):
+    def coverage(scale):
+        rescale(scale)
+        return VERBS["coverage"](Ramp(0.5))
+
+    slope = jax.grad(coverage)(1.0)
+    rescale(1.0)
+    assert slope == approx(VERBS["grad"](Ramp(0.5)), abs=1e-10)
+
+
 def test_only_a_change_of_the_code_compiles_anew(rescale, compilations):
     for scale in (1.0, 2.0):
         rescale(scale)

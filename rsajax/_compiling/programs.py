@@ -45,7 +45,8 @@ class program:
         """Start to compile, and return the call, to be made later."""
         frame, arrays = taken_apart(arguments)
         revised = revisions.revisions_in(arguments, frame.tree)
-        if _checks.is_traced(arrays) or not _is_plainly_eager(arrays):
+        is_traced = _checks.is_traced(arrays) or revisions.read_tracers(revised)
+        if is_traced or not _is_plainly_eager(arrays):
             return functools.partial(self._jitted_at, revised, frame, arrays)
         if traces.store is not None and traces.can_store(frame):
             builds = self._stored(traces.store, frame, shapes_of(arrays))

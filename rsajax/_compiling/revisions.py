@@ -25,6 +25,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from rsajax import _checks
 from rsajax._compiling.frames import classes_in, is_ours, shapes_of, taken_apart
 
 _in_force = jax.make_user_context(default_value=frozenset())
@@ -32,6 +33,8 @@ _in_force = jax.make_user_context(default_value=frozenset())
 _found = contextvars.ContextVar[dict[Any, str] | None]("found", default=None)
 # The functions of jax.numpy, and our own programs, recur from trace to trace as the same object.
 _inner_digests = weakref.WeakKeyDictionary[Any, str]()
+# Starts the revision of code that reads a value which is being differentiated, or mapped over.
+_TRACED = "traced "
 _ADDRESS = re.compile(r"0x[0-9a-f]+")
 
 
@@ -42,6 +45,10 @@ def revisions_in(tree: Any, structure: Any = None) -> frozenset[str]:
     nodes = jax.tree.leaves(tree, is_leaf=lambda node: _is_users(type(node)))
     with unchanging():  # the stages of a schedule are mostly alike
         return frozenset(revision_of(_sample, node) for node in nodes if _is_users(type(node)))
+
+
+def read_tracers(revisions: frozenset[str]) -> bool:
+    return any(revision.startswith(_TRACED) for revision in revisions)
 
 
 def in_force(revisions: frozenset[str]) -> contextlib.AbstractContextManager[Any]:
@@ -75,7 +82,7 @@ def revision_of(function: Callable[..., Any], *arguments: Any) -> str:
         return pull_back(values)
 
     trace = jax.make_jaxpr(flat)(*shapes)
-    revision = _digest(trace)
+    revision = _TRACED * _checks.is_traced(trace.consts) + _digest(trace)
     # A trace does not show a custom rule for derivatives. If that fails, so will any gradient.
     if any(equation.primitive.name.startswith("custom_") for equation in trace.eqns):
         with contextlib.suppress(Exception):

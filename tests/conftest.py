@@ -61,6 +61,14 @@ def ctrl_c(monkeypatch):
 
 
 @pytest.fixture
+def no_rival(monkeypatch):
+    """Spares a fit of spacings the other process, and so a compilation."""
+    from rsajax.inference import rival
+
+    monkeypatch.setattr(rival, "challenge", lambda *_: rival.Rival())
+
+
+@pytest.fixture
 def real_file():
     """Other people's files are not part of the project; docs/data.md says where they are from."""
     folder = Path(os.environ.get("RSAJAX_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))

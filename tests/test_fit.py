@@ -9,6 +9,7 @@ from rsajax.inference import binning, noise, quality
 
 pytestmark = pytest.mark.optimised
 START = rsa.Nucleosome(0.15 * 1.3, 167 * 0.7)
+FREE_FORM = rsa.PiecewiseLinear(np.linspace(100, 167, 6), np.linspace(4, 1, 6))
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +111,6 @@ def test_a_few_intervals_of_odd_width_do_not_spoil_the_fit(spacings):
 
 
 @pytest.mark.slow
-@pytest.mark.extended
 def test_too_few_spacings_get_no_test_of_fit(spacings, tmp_path, capsys):
     np.savetxt(tmp_path / "few.txt", spacings[100:135])
     words = ("fit", "nucleosome", "--spacings", tmp_path / "few.txt", "--out", tmp_path / "fit")
@@ -123,8 +123,7 @@ def test_too_few_spacings_get_no_test_of_fit(spacings, tmp_path, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.extended
-def test_a_power_law_is_recovered_with_a_fixed_core():
+def test_a_power_law_is_recovered_with_a_fixed_core(no_rival):
     data = rsa.simulate(rsa.PowerLaw(2, 1, 1.4), 10, length=3.4e4, replicas=1).spacings()
     result = rsa.fit(rsa.PowerLaw(2.6, 1, 1.82), data, time=7, fixed=["core"])
     assert_recovers(result, {"mu": 2, "reach": 1.4, "time": 10})
@@ -133,8 +132,7 @@ def test_a_power_law_is_recovered_with_a_fixed_core():
 
 
 @pytest.mark.slow
-@pytest.mark.extended
-def test_the_edge_of_a_staircase_does_not_stay_in_a_maximum_made_by_chance():
+def test_the_edge_of_a_staircase_does_not_stay_in_a_maximum_made_by_chance(no_rival):
     steps = rsa.Staircase([4, 1.5], [1.0], 0.6, 1.5)
     data = rsa.simulate(steps, 6, length=3.4e4, replicas=1).spacings()
     result = rsa.fit(rsa.Staircase([4, 1.5], [1.0], 0.6, 4.5), data, time=6)
@@ -142,14 +140,26 @@ def test_the_edge_of_a_staircase_does_not_stay_in_a_maximum_made_by_chance():
 
 
 @pytest.mark.slow
-@pytest.mark.extended
-def test_the_band_of_a_free_form_fit_holds_the_potential(spacings):
-    x = np.linspace(100, 167, 6)
-    result = rsa.fit(rsa.PiecewiseLinear(x, np.linspace(4, 1, 6)), spacings[spacings > 100])
-    miss = abs(result.model.energies - rsa.Nucleosome().energy(x))
+def test_the_band_of_a_free_form_fit_holds_the_potential(spacings, no_rival):
+    result = rsa.fit(FREE_FORM, spacings[spacings > 100])
+    miss = abs(result.model.energies - rsa.Nucleosome().energy(FREE_FORM.x))
     # Straight lines between six knots miss the curve by up to 0.3 kT themselves.
     assert np.all(miss < 3 * result.standard_errors["energies"] + 0.3)
     assert result.standard_errors["energies"][0] > 3 * result.standard_errors["energies"][3]
+
+
+@pytest.mark.slow
+def test_a_fit_that_did_not_converge_gives_no_errors(spacings, no_rival, monkeypatch, tmp_path):
+    monkeypatch.setattr("rsajax.inference.search._MOST_NEWTON_STEPS", 1)
+    monkeypatch.setattr("rsajax.inference.search._MOST_EVALUATIONS", 1)
+    monkeypatch.setattr("rsajax.inference.convergence._MOST_ROUNDS", 1)
+    result = rsa.fit(FREE_FORM, spacings[spacings > 100])
+    assert not result.converged and np.isinf(np.hstack([*result.standard_errors.values()])).all()
+    assert str(result).count("not converged") == 7 and "did not converge" in result.notes[0]
+    rsa.save(result, tmp_path)
+    record = json.loads((tmp_path / "result.json").read_text())
+    assert record["converged"] is False and not (tmp_path / "band.csv").exists()
+    assert record["standard_errors"] == {"energies": ["inf"] * 6, "time": "inf"}
 
 
 @pytest.mark.slow
@@ -163,7 +173,6 @@ def test_a_bad_fit_and_a_time_that_is_not_identified_are_named(spacings):
 
 
 @pytest.mark.slow
-@pytest.mark.extended
 def test_a_sparse_sample_converges_and_a_corner_gives_no_tiny_error():
     gaps = np.random.default_rng(0).exponential(110, 110)
     sparse = np.round(123 + gaps)

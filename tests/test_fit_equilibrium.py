@@ -8,7 +8,7 @@ import pytest
 from support import DATA, approx, command, refusal
 
 import rsajax as rsa
-from rsajax.inference import binning, correlation, likelihood, rival
+from rsajax.inference import binning, correlation, likelihood
 
 pytestmark = pytest.mark.optimised
 START = rsa.Nucleosome(0.45, 56)
@@ -119,8 +119,7 @@ def test_a_failing_rival_leaves_the_fit_as_it_was(gas, at_rest, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_corner_of_the_potential_gives_no_tiny_error(monkeypatch):
-    monkeypatch.setattr(rival, "challenge", lambda *_: rival.Rival())  # spares a compilation
+def test_a_corner_of_the_potential_gives_no_tiny_error(no_rival):
     samples = resting(rsa.PowerLaw(2, 1, 1.4), 12, 3 * 20_000)[0].reshape(3, -1)
     for spacings in samples:
         result = rsa.fit(rsa.PowerLaw(6, 1, 4.2), spacings, fixed="core", equilibrium=True)

@@ -83,7 +83,7 @@ def test_no_k_mer_is_longer_than_the_shortest_spacing():
 
 
 @pytest.mark.slow
-def test_the_jumps_of_a_staircase_are_found():
+def test_the_jumps_of_a_staircase_are_found(no_rival):
     truth = rsa.Staircase([3, 1], [6], 3, 10)
     result = rsa.fit(on_lattice(rsa.Staircase([2, 2], [4.5], 1, 8)), drawn(truth, 0.5))
     assert (result.model.core, *result.model.edges, result.model.reach) == (3, 6, 10)
@@ -91,7 +91,7 @@ def test_the_jumps_of_a_staircase_are_found():
 
 
 @pytest.mark.slow
-def test_a_well_that_leaves_no_effective_size_is_fitted_without_a_footprint():
+def test_a_well_that_leaves_no_effective_size_is_fitted_without_a_footprint(no_rival):
     truth = rsa.Staircase([-2, -1], [5], 3, 8)
     spacings = rsa.simulate(on_lattice(truth), 0.1, length=1e5, replicas=1, size=1).spacings()
     result = rsa.fit(on_lattice(rsa.Staircase([-1, 0], [4.5], 1, 8)), spacings)
@@ -101,7 +101,7 @@ def test_a_well_that_leaves_no_effective_size_is_fitted_without_a_footprint():
 
 
 @pytest.mark.slow
-def test_a_reach_that_runs_out_of_room_is_noted():
+def test_a_reach_that_runs_out_of_room_is_noted(no_rival):
     spacings = drawn(rsa.Exponential(0.1, 1, 60), 3e3)
     start = on_lattice(rsa.Exponential(0.1, 1, 8))
     result = rsa.fit(start, spacings, fixed=["core", "time"], time=3e3)
@@ -121,11 +121,8 @@ def test_the_command_fits_rydberg_atoms_on_a_lattice(tmp_path, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.extended
 def test_rydberg_atoms_are_recovered_in_the_continuum():
-    x = np.linspace(0, 40, 4001)
-    below = np.cumsum(rsa.density(RYDBERG, 2.0, (x[1:] + x[:-1]) / 2))
-    spacings = np.interp(np.random.default_rng(1).random(20_000), below / below[-1], x[1:])
+    spacings = rsa.simulate(RYDBERG, 2.0, length=8e4, replicas=1).spacings()
     result = rsa.fit(rsa.Rydberg(2, 4, 16), spacings)
     assert_recovers(result, radius=4, power=6, time=2.0)
 

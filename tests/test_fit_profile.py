@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 import scipy.ndimage
 import scipy.stats
-from support import DATA, approx, command, refusal
+from support import DATA, approx, command, on_lattice, refusal
 
 import rsajax as rsa
+from rsajax.inference.phasing import particles, search
 from rsajax.inference.phasing.curve import curve_of
+from rsajax.inference.phasing.errors import _spread
 from rsajax.inference.phasing.peaks import period_of, repeat_length
 
 X = np.arange(-200.0, 1400)
@@ -165,6 +167,130 @@ def test_the_command_stores_the_fit_and_labels_depositions_phasogram(tmp_path, c
     stored = rsa.load(tmp_path)
     assert (stored.segment, stored.model.size) == (math.inf, record["args"]["size"])
     assert (tmp_path / "plot.png").exists() and (tmp_path / "profile.csv").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_fit_that_did_not_converge_gives_no_errors(counted, monkeypatch, tmp_path):
+    monkeypatch.setattr("rsajax.inference.phasing.fit._OWN", search.Budget(1, 1, 1e-5))
+    assert fit_rods(counted).converged  # descents that end at once do not fool the test
+    monkeypatch.setattr("rsajax.inference.convergence._MOST_ROUNDS", 1)
+    result = fit_rods(counted)
+    assert not result.converged and set(result.standard_errors.values()) == {math.inf}
+    assert str(result).count("not converged") == 7 and "did not converge" in result.notes[0]
+    rsa.save(result, tmp_path)
+    record = json.loads((tmp_path / "result.json").read_text())
+    assert record["converged"] is False and set(record["standard_errors"].values()) == {"inf"}
+
+
+def deposited(process, time, molecules, seed, edges):
+    run = rsa.simulate(process, time, replicas=molecules, seed=seed)
+    return (edges[1:] + edges[:-1]) / 2, np.histogram(np.concatenate(run.positions), edges)[0]
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.parametrize("jumps", [0, 1e-3])
+def test_deposited_nucleosomes_get_true_errors_though_the_profile_jumps(jumps, monkeypatch):
+    def uneven(process, time, x, **options):
+        """Off by a share that changes with the last bits of the reach."""
+        share = jumps * np.sin(1e13 * float(process.model.reach))
+        return rsa.profile(process, time, x, **options) * (1 + share * (abs(x - 330) < 5))
+
+    monkeypatch.setattr(particles, "profile", uneven)
+    molecule = rsa.Process(rsa.Nucleosome(0.15, 167), segment=2500)
+    data = deposited(molecule, 0.14, 20_000, 1, np.arange(80.0, 1081, 5))
+    result = rsa.fit_profile(rsa.Nucleosome(0.2, 150), *data, rival=False)
+    errors = result.standard_errors
+    # Over 100 such data sets, the reach scatters by 1.4 and the stiffness by 0.007.
+    assert 0.7 < errors["reach"] < 2.5 and 0.004 < errors["stiffness"] < 0.014
+    assert abs(result.model.reach - 167) < 3 * errors["reach"]
+    assert abs(result.model.stiffness - 0.15) < 3 * errors["stiffness"]
+
+
+def fit_made_up(monkeypatch, start, molecules, fault=0.0):
+    """A formula takes the solver's place: a peak that is too high by fault/resolution²."""
+
+    def formula(process, time, x, resolution):
+        beyond = np.maximum(x - float(process.model.size), 0)
+        peak = (1 + fault / resolution**2) * 4 * np.exp(-beyond * time) + np.cos(beyond / 30) / 4
+        return (beyond > 0) * (1 + peak) / 200
+
+    monkeypatch.setattr(particles, "profile", formula)
+    fine = formula(rsa.Process(rsa.Hard(147.3)), 0.1, np.arange(80.005, 1080, 0.01), math.inf)
+    counts = np.random.default_rng(0).poisson(molecules * fine.reshape(200, -1).sum(axis=1) / 100)
+    options = {"range": (80, 1080), "fixed": ["blur", "shift"], "rival": False}
+    return rsa.fit_profile(rsa.Hard(start), np.arange(82.5, 1080, 5), counts, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_an_error_of_the_solver_is_corrected_and_its_rest_joins_the_errors(monkeypatch):
+    exact, faulty = (fit_made_up(monkeypatch, 140, 1e6, fault) for fault in (0, 0.01))
+    error = faulty.standard_errors["time"]
+    assert abs(exact.time - 0.1) < 2 * exact.standard_errors["time"] < abs(faulty.time - exact.time)
+    assert abs(faulty.time - exact.time) == approx(error, rel=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_descent_that_a_sharp_edge_led_astray_is_brought_back(monkeypatch):
+    monkeypatch.setattr(search, "_REACHES", ())  # no start but the user's
+    assert fit_made_up(monkeypatch, 166, 1e5).model.size == approx(147.3, abs=0.3)
+    monkeypatch.setattr(search, "_MOST_LEAPS", 0)
+    assert fit_made_up(monkeypatch, 166, 1e5).model.size < 146
+
+
+@pytest.mark.slow
+def test_the_last_bits_of_the_reach_make_no_jump_in_the_profile():
+    def at(reach):
+        process = rsa.Process(rsa.Nucleosome(0.15, reach), segment=math.inf)
+        return np.asarray(rsa.profile(process, 0.14, np.arange(100.5, 600), resolution=0.25))
+
+    assert np.ptp([at(167 + 1e-10 * step) for step in range(12)], axis=0).max() < 1e-11
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_depositions_phasogram_allows_for_the_correlation_of_its_spacings():
+    """Taken as independent, they would give a time of 0.7 ± 0.03."""
+    truth = on_lattice(rsa.Exponential(0.8, 3, 8.4))
+    run, edges = rsa.simulate(truth, 1.0, length=2e6, replicas=1, seed=7), np.arange(0.5, 61)
+    anchors = run.spacings().size
+    pairs = np.round(run.pair_correlation(edges=edges).g * anchors**2 / run.length).ravel()
+    start, held = on_lattice(rsa.Exponential(0.5, 3, 6)), ["core", "blur", "background"]
+    options = {"phasogram": True, "range": (3, 60), "fixed": held, "rival": False}
+    result = rsa.fit_profile(start, edges[1:] - 0.5, pairs, **options)
+    assert result.approximate and result.process.segment == math.inf
+    for name, value, found in ("time", 1, result.time), ("reach", 8.4, result.model.reach):
+        assert abs(found - value) < 3 * result.standard_errors[name] < 0.2 * value
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_the_errors_cover_the_cores_that_a_lattice_gas_allows():
+    """Spacings under 3 would be rare and lie before the range, but they lower the mean."""
+    sites = np.arange(3, 99)
+    chances = np.exp(-0.8 * np.maximum(8.4 - sites, 0) - 0.4 * sites)
+    random, x = np.random.default_rng(0), np.arange(60)
+    centres = random.choice(sites, (20_000, 20), p=chances / chances.sum()).cumsum(axis=1)
+    counts = np.bincount(centres.ravel())[:60] + random.poisson(100, 60)
+    options = {"equilibrium": True, "range": (3, 60), "rival": False}
+
+    def fit(*fixed):
+        start = on_lattice(rsa.Exponential(0.5, 1, 6))
+        return rsa.fit_profile(start, x, counts, fixed=["blur", "shift", *fixed], **options)
+
+    free, wrong, truth = fit(), fit("core"), np.average(sites, weights=chances)
+    assert abs(wrong.mean_spacing - truth) > 2 * wrong.standard_errors["mean_spacing"]
+    assert abs(free.mean_spacing - truth) < 2 * free.standard_errors["mean_spacing"]
+    assert "The data allow core from 1 to 3" in str(free)
+
+
+def test_a_low_bin_that_is_quiet_by_chance_stays_as_noisy_as_poisson_s():
+    level = np.append([100.0, 200, 400], np.full(50, 2000))
+    misfit = np.append([0.01, -0.02, 0.01], np.random.default_rng(0).normal(size=50))
+    assert _spread(misfit, level, least=1.0).min() >= 1
 
 
 def test_a_stored_fit_of_a_profile_opens():

@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rsajax.inference.binning import Binned, Window
+from rsajax.inference.laws import deposited_spacings
 from rsajax.inference.likelihood import Likelihood, block_starts
 from rsajax.inference.whole import Estimate
-from rsajax.models.interface import ends_of
-from rsajax.simulation import simulate
 
 # With fewer pairs, the standard error is itself too uncertain, and far above any prediction.
 _FEWEST_PAIRS = 100
@@ -161,10 +160,7 @@ def _deposited_spacings(estimate: Estimate, count: int) -> np.ndarray:
     middles = (edges[1:] + edges[:-1]) / 2
     if chances @ _in_range(middles, estimate.likelihood.data) < _LEAST_SHARE:
         raise ValueError("nearly all of its spacings lie outside the range")
-    length = math.ceil(count * (chances @ middles))
-    # Attraction can leave a model no effective size. Only the coverage uses one, so any will do.
-    footprint = float(ends_of(process.model)[1])
-    return simulate(process, time, length=length, replicas=1, size=footprint).spacings()
+    return deposited_spacings(process, time, count * (chances @ middles))
 
 
 def _resting_spacings(estimate: Estimate, count: int, random: np.random.Generator) -> np.ndarray:

@@ -12,6 +12,7 @@ from rsajax import _checks
 from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
 from rsajax.inference import notes, quality, rival
+from rsajax.inference.alternatives import past_corners, widened
 from rsajax.inference.binning import Binned, binned
 from rsajax.inference.correlation import correlation
 from rsajax.inference.likelihood import Likelihood
@@ -185,16 +186,15 @@ def _result(estimate: Estimate, rounded: str) -> Fit:
     laws = {"fit": likelihood.quality(point, {})}
     laws |= quality.null_models(data, likelihood.noise, process.lattice)
 
-    errors, remarks = _standard_errors(likelihood, point)
-    if not best.converged:
-        remarks.insert(
-            0, "The search did not converge; the estimate is the best point that it saw."
-        )
+    spread, remarks = np.full(point.size, np.inf), [notes.NOT_CONVERGED]
+    if best.converged:
+        spread, remarks = _spread(estimate)
     if process.lattice:
         remarks += _on_room(parameters, float(model.reach))
     # On a lattice, a grid of single sites is no rounding.
     if not (process.lattice and data.grid and data.grid.step == 1):
-        least_length_error = errors[parameters.is_length & parameters.free].min(initial=np.inf)
+        errors = spread * parameters.at(point).slopes
+        least_length_error = errors[parameters.is_length[parameters.free]].min(initial=np.inf)
         remarks += notes.on_grid(data, rounded, least_length_error)
     remarks += notes.on_strays(data, logs, float(model.reach), parameters.filling)
     remarks += notes.on_quality(data, laws, rival.origin(estimate))
@@ -202,11 +202,7 @@ def _result(estimate: Estimate, rounded: str) -> Fit:
         model=model,
         process=with_room(process, model),
         time=time,
-        standard_errors={
-            name: error if error.ndim else float(error)
-            for name, error in parameters.by_name(errors).items()
-            if name in parameters.names[parameters.fitted]
-        },
+        standard_errors=parameters.standard_errors(point, spread),
         spacings=data.kept.size,
         median_spacing=data.median,
         log_likelihood=laws["fit"].log_likelihood,
@@ -214,6 +210,7 @@ def _result(estimate: Estimate, rounded: str) -> Fit:
         edges=edges,
         counts=counts,
         notes=tuple(remarks),
+        converged=best.converged,
     )
 
 
@@ -227,9 +224,10 @@ def _on_room(parameters: Parameters, reach: float) -> Iterator[str]:
         )
 
 
-def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """The error of every value, NaN for a fixed one, and notes on those that have none."""
-    parameters = likelihood.parameters
+def _spread(estimate: Estimate) -> tuple[np.ndarray, list[str]]:
+    """The error of each coordinate of the point, and notes on those that have none."""
+    likelihood, point = estimate.likelihood, estimate.found.point
+    parameters, others = likelihood.parameters, estimate.alternatives()
     names = parameters.names[parameters.free]
     at_end = np.minimum(point - parameters.lower, parameters.upper - point) < ON_BOUND
     # The time's bounds are only where the search gives up. A longer time makes up for a stiffer
@@ -239,9 +237,8 @@ def _standard_errors(likelihood: Likelihood, point: np.ndarray) -> tuple[np.ndar
     spread = np.full(point.size, np.inf)
     if not bound.all():
         spread[~bound] = np.sqrt(likelihood.variances(point, ~bound))
+    spread = past_corners(likelihood.deviance, point, spread, parameters.may_jump)
+    spread = widened(spread, [other.point - point for other in others], others)
     spread[at_end] = np.inf
-    errors = np.full(parameters.values.size, np.nan)
-    errors[parameters.free] = spread * parameters.at(point).slopes
-    errors[parameters.whole] = np.inf
     on_bound = "so there is no standard error, and the others' take it as fixed."
-    return errors, notes.on_errors(parameters, names, point, spread, bound, on_bound)
+    return spread, notes.on_errors(parameters, names, point, spread, bound, on_bound, others)

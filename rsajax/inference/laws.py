@@ -4,6 +4,7 @@ Every law here is arbitrary up to some spacing and exponential beyond it. The ex
 handled in logarithms, so that a stray long spacing is unlikely, and not impossible.
 """
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,6 +14,8 @@ from jaxtyping import Array
 from rsajax.inference.binning import Window
 from rsajax.inference.noise import Noise
 from rsajax.models import Process
+from rsajax.models.interface import ends_of
+from rsajax.simulation import simulate
 from rsajax.solver.interface import Law as Law
 from rsajax.solver.interface import prepare, spacing_law
 from rsajax.theory.hard_rods import ein
@@ -27,12 +30,18 @@ _LEAST_SHARE = 1e-9
 _ALL_TRIED = 40.0
 
 
+def share_below(xp: Any, law: Law, x: Any) -> Any:
+    """The cumulative distribution, at any x. `xp` is NumPy or jax.numpy."""
+    in_tail = -xp.exp(law.log_tail) * xp.expm1(-law.decay * xp.maximum(x - law.tail_start, 0))
+    return law.below(xp.minimum(x, law.tail_start)) + in_tail
+
+
 def log_chances(xp: Any, law: Law, window: Window, noise: Noise) -> Any:
     """The log chance of each bin, for a spacing that is known to be in the window's range.
 
-    `xp` is NumPy or jax.numpy. A chance is the bin's share of the law over the range's share.
-    Only that ratio is floored: were both shares floored, a law that misses the range would give
-    every bin a chance of 1. Such a law explains nothing, and gets NaN.
+    A chance is the bin's share of the law over the range's share. Only that ratio is floored:
+    were both shares floored, a law that misses the range would give every bin a chance of 1. Such
+    a law explains nothing, and gets NaN.
     """
     # The whole range goes along as one more bin, the last.
     lower, upper = xp.append(window.lower, window.start), xp.append(window.upper, window.end)
@@ -40,9 +49,7 @@ def log_chances(xp: Any, law: Law, window: Window, noise: Noise) -> Any:
     upper = xp.where(is_bounded, upper, lower)
 
     def share_under(measured: Any) -> Any:
-        x = measured + noise.offsets[:, None]
-        in_tail = -xp.exp(law.log_tail) * xp.expm1(-law.decay * xp.maximum(x - law.tail_start, 0))
-        return noise.weights @ (law.below(xp.minimum(x, law.tail_start)) + in_tail)
+        return noise.weights @ share_below(xp, law, measured + noise.offsets[:, None])
 
     # Near bins: differences of the cumulative distribution.
     everything = law.below(law.tail_start + np.zeros(1)) + xp.exp(law.log_tail)
@@ -67,6 +74,13 @@ def solved_law(process: Process, time: Array, resolution: float) -> Law:
     """p(x, t)/n(t), from the solver. It is NaN where the process is not valid."""
     law = spacing_law(process, time, resolution)
     return law._replace(log_tail=law.log_tail * jnp.where(prepare(process).valid, 1.0, jnp.nan))
+
+
+def deposited_spacings(process: Process, time: float, length: float) -> np.ndarray:
+    """Those of one simulated ring, in their order. Unlike a law, they show their correlation."""
+    # Attraction can leave a model no effective size. Only the coverage uses one, so any will do.
+    footprint = float(ends_of(process.model)[1])
+    return simulate(process, time, length=math.ceil(length), replicas=1, size=footprint).spacings()
 
 
 def hard_rod_law(size: float, time: float) -> Law:

@@ -100,6 +100,11 @@ class Likelihood:
         total = self.data.counts @ self.bins(point).values - rough @ rough / 2
         return float(total) if np.isfinite(total) else -np.inf
 
+    def deviance(self, point: np.ndarray) -> float:
+        """Up to a constant; inf also outside the bounds."""
+        is_inside = np.all((self.parameters.lower <= point) & (point <= self.parameters.upper))
+        return -2 * self.value(point) if is_inside else np.inf
+
     def gradient(self, point: np.ndarray) -> np.ndarray:
         rough = self.roughness(point)
         return self.data.counts @ self.bins(point).slopes - rough.values @ rough.slopes

@@ -1,9 +1,10 @@
 """What a reader of a fit's numbers has to be told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rsajax.inference.alternatives import Alternative
 from rsajax.inference.binning import Binned
 from rsajax.inference.laws import LOG_FLOOR
 from rsajax.inference.parameters import Parameters
@@ -19,7 +20,12 @@ _COARSE_STEP, _STEP_OVER_ERROR = 0.01, 10
 # is longer than this many medians.
 _STRAY_LOG_COUNT, _STRAY_MEDIANS = 10, 10
 # With a larger error in log k, k ± 2 errors is over a tenth off the true interval at its low end.
+# The same goes for every value that is fitted by its logarithm.
 _LOPSIDED = 0.2
+NOT_CONVERGED = (
+    "The search did not converge, so there are no standard errors. The estimate is only the best "
+    "point that it saw; try another start, or hold a parameter."
+)
 
 
 def on_grid(data: Binned, rounded: str, least_length_error: float) -> Iterator[str]:
@@ -82,9 +88,10 @@ def on_errors(
     spread: np.ndarray,
     bound: np.ndarray,
     on_bound: str,
+    others: Sequence[Alternative],
 ) -> list[str]:
     """Which coordinates of `point` have no error, or a misleading one. `spread` holds them all."""
-    whole = "searched over whole numbers, so there is no standard error, and the others' take it"
+    whole = "searched over whole numbers, so there is no standard error."
     remarks = [
         f"{', '.join(dict.fromkeys(which))}: {verdict}"
         for which, verdict in (
@@ -93,13 +100,28 @@ def on_errors(
                 names[~bound & (spread > 1)],
                 "not identified; the data allow values of another order.",
             ),
-            (parameters.names[parameters.whole], f"{whole} as fixed."),
+            (parameters.names[parameters.whole], f"{whole} {_also(parameters, others)}"),
         )
         if which.size
     ]
-    for index in np.flatnonzero((names == "desorption") & (spread > _LOPSIDED) & (spread < np.inf)):
+    for index in np.flatnonzero(parameters.logarithmic[parameters.free]):
+        if not _LOPSIDED < spread[index] < np.inf:
+            continue
+        symbol = {"desorption": "k", "time": "t"}.get(names[index], names[index])
         remarks.append(
-            f"desorption: its error is lopsided, so read it as log k = {point[index]:.2f} ± "
-            f"{spread[index]:.2g}, in natural logarithms."
+            f"{names[index]}: its error is lopsided, so read it as log {symbol} = "
+            f"{point[index]:.2f} ± {spread[index]:.2g}, in natural logarithms."
         )
     return remarks
+
+
+def _also(parameters: Parameters, others: Sequence[Alternative]) -> str:
+    if not others:
+        return "A move by one site fits clearly worse."
+    values = np.array([parameters.values, *(other.parameters.values for other in others)])
+    ranges = [
+        f"{name} from {least:g} to {most:g}"
+        for name, least, most in zip(parameters.names, values.min(0), values.max(0), strict=True)
+        if least < most
+    ]
+    return f"The data allow {' and '.join(ranges)} at least, and the other errors cover that."

@@ -17,7 +17,7 @@ import numpy as np
 
 from rsajax import models
 from rsajax.models import Process
-from rsajax.models.base import numbers
+from rsajax.models.base import is_built_in, numbers
 from rsajax.models.interface import ends_of
 from rsajax.models.lattice import LONGEST_REACH
 from rsajax.models.process import span_of, with_desorption, with_model, with_room
@@ -116,6 +116,11 @@ class Parameters:
         ends = np.array([bounds.get(name, (-np.inf, np.inf)) for name in self.names])
         self.lower, self.upper = self.point(ends[:, 0]), self.point(ends[:, 1])
 
+    @property
+    def may_jump(self) -> np.ndarray:
+        """Which coordinates of a point may be the place of a jump. Any field of a user's may."""
+        return self.is_length[self.free] | (not is_built_in(self.template.model))
+
     def with_value(self, index: int, value: float) -> "Parameters":
         changed = copy.copy(self)
         changed.values = np.where(np.arange(self.values.size) == index, value, self.values)
@@ -127,7 +132,10 @@ class Parameters:
 
     def inside(self, values: np.ndarray) -> np.ndarray:
         """The point of `values`, moved off and within the bounds."""
-        return np.clip(self.point(values), self.lower + _MARGIN, self.upper - _MARGIN)
+        return self.within(self.point(values))
+
+    def within(self, point: np.ndarray) -> np.ndarray:
+        return np.clip(point, self.lower + _MARGIN, self.upper - _MARGIN)
 
     def at(self, point: np.ndarray) -> Located:
         logarithmic, unit = self.logarithmic[self.free], self.unit[self.free]
@@ -138,6 +146,16 @@ class Parameters:
 
     def by_name(self, values: Any) -> dict[str, Any]:
         return unflatten(self.shapes, values)
+
+    def standard_errors(self, point: np.ndarray, spread: np.ndarray) -> dict[str, Any]:
+        """Of the fitted fields, from those of the point's coordinates. A whole one's is inf."""
+        errors = np.full(self.values.size, np.inf)
+        errors[self.free] = spread * self.at(point).slopes
+        return {
+            name: error if error.ndim else float(error)
+            for name, error in self.by_name(errors).items()
+            if name in self.names[self.fitted]
+        }
 
 
 def _whole_fields(process: Process) -> list[str]:

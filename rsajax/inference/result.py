@@ -33,6 +33,7 @@ class Fit(Shown):
         spacings_read, fixed, options: how many spacings were given, what was held, and the other
             arguments that were not at their defaults.
         correlation: of neighbouring spacings, measured and predicted; None if the notes say why.
+        converged: whether the search arrived at a maximum. If not, every standard error is inf.
     """
 
     model: Potential | Kernel
@@ -50,6 +51,7 @@ class Fit(Shown):
     fixed: tuple[str, ...] = ()
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     correlation: Correlation | None = None
+    converged: bool = True
     _gap: ClassVar[str] = "\n\n"
 
     def __post_init__(self) -> None:
@@ -57,7 +59,8 @@ class Fit(Shown):
         note_revision(self)
 
     def _parts(self) -> list[Table | str]:
-        estimates = estimates_table(fields_of(self.process, self.time), self.standard_errors)
+        fields = fields_of(self.process, self.time)
+        estimates = estimates_table(fields, self.standard_errors, self.converged)
         where = " on a lattice" if self.process.lattice else ""
         where += "" if self.process.desorption is None else " at equilibrium"
         head = f"{type(self.model).__name__}{where}, from {self.spacings} spacings"
@@ -77,13 +80,15 @@ class Fit(Shown):
         return Table(rows)
 
 
-def estimates_table(fields: Mapping[str, np.ndarray], standard_errors: Mapping[str, Any]) -> Table:
+def estimates_table(
+    fields: Mapping[str, np.ndarray], standard_errors: Mapping[str, Any], converged: bool
+) -> Table:
     rows = [("parameter", "estimate", "standard error")]
     for name, value in fields.items():
         errors = np.ravel(standard_errors.get(name, np.full(value.size, np.nan)))
         for index, (entry, error) in enumerate(zip(np.ravel(value), errors, strict=True)):
             label = f"{name}[{index}]" if value.ndim else name
-            rows.append((label, f"{entry:.6g}", _error_cell(error)))
+            rows.append((label, f"{entry:.6g}", _error_cell(error, converged)))
     return Table(rows)
 
 
@@ -95,9 +100,11 @@ def _correlation_parts(correlation: Correlation) -> list[Table | str]:
     return [Table(rows), correlation.note]
 
 
-def _error_cell(error: float) -> str:
+def _error_cell(error: float, converged: bool) -> str:
     if np.isnan(error):
         return "fixed"
+    if not converged:
+        return "not converged"
     return "see below" if np.isinf(error) else f"{error:.2g}"
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from rsajax.inference.convergence import Objective, converge
 from rsajax.inference.likelihood import Likelihood, Terms
 from rsajax.inference.parameters import Parameters
 from rsajax.models import Staircase
@@ -19,7 +20,8 @@ START_TIMES, _START_REACHES, _START_CORE = (1, 4, 16, 100, 1e4, 1e8), (0.85, 1.1
 # spacing, in kT, so these are about even in the logarithm of the pressure.
 _START_DESORPTIONS = np.exp([1.0, -1, -2.5, -4.5, -7, -11, -17, -27, -45, -90])
 _START_FACTOR = 3.0  # how far off a guess of an unknown field may well be
-_MOST_EVALUATIONS = 120
+# Gauss–Newton arrives in 10 to 30 steps where it suits, and else crawls; SLSQP then takes over.
+_MOST_NEWTON_STEPS, _MOST_EVALUATIONS = 40, 120
 # A jump is moved by these shares of the median spacing, from one bin up. The search leaps to the
 # best, if that gains this much log-likelihood, and climbs again, this often at most.
 _LEAPS, _WORTH_A_LEAP, _MOST_LEAPS = 2.0 ** np.arange(-8, 0), 0.1, 12
@@ -59,6 +61,19 @@ def search(likelihood: Likelihood) -> Found:
 def refine(likelihood: Likelihood, start: np.ndarray) -> Found:
     """The maximum that one start leads to."""
     return _past_corners(likelihood, _climb(likelihood, start))
+
+
+def settle(likelihood: Likelihood, start: np.ndarray) -> Found:
+    """`start`, or the maximum that its climb fell short of. Only this tests convergence."""
+    objective = Objective(
+        deviance=likelihood.deviance,
+        residuals=lambda point: _residuals(likelihood, point),
+        descend=lambda point: refine(likelihood, likelihood.parameters.within(point)).point,
+        lower=likelihood.parameters.lower,
+        upper=likelihood.parameters.upper,
+    )
+    point, converged = converge(objective, start, noise=1.0)
+    return Found(point, likelihood.value(point), converged)
 
 
 def _best(candidates: list[Found]) -> Found:
@@ -165,7 +180,7 @@ def _gauss_newton(likelihood: Likelihood, start: np.ndarray, movable: np.ndarray
         (likelihood.parameters.lower[movable], likelihood.parameters.upper[movable]),
         x_scale=_FIRST_STEP,
         ftol=1e-9,
-        max_nfev=_MOST_EVALUATIONS,
+        max_nfev=_MOST_NEWTON_STEPS,
     )
     return Found(whole(result.x), likelihood.value(whole(result.x)), converged=result.status > 0)
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rsajax.inference.alternatives import Alternative, alternatives
 from rsajax.inference.likelihood import Likelihood
-from rsajax.inference.parameters import process_and_time
-from rsajax.inference.search import Found, refine, search
+from rsajax.inference.parameters import Parameters, process_and_time
+from rsajax.inference.search import Found, refine, search, settle
 from rsajax.models import Process
 
 # In log-likelihood: a move that gains less is the rounding of a climb.
@@ -33,12 +34,27 @@ class Estimate(NamedTuple):
         process, time = process_and_time(self.likelihood.parameters.template, self.fields)
         return process, float(time)
 
+    def alternatives(self) -> list[Alternative]:
+        old, (point, value, _) = self
+
+        def refit(parameters: Parameters) -> Alternative:
+            new = Likelihood(parameters, old.data, old.noise, old.penalty)
+            found = Found(point, new.value(point))
+            if found.value > -np.inf:
+                found = refine(new, point)
+            return Alternative(parameters, found.point, 2 * (value - found.value))
+
+        return alternatives(old.parameters, refit)
+
+    def settled(self) -> "Estimate":
+        return self._replace(found=settle(self.likelihood, self.found.point))
+
 
 def search_with_whole(likelihood: Likelihood) -> Estimate:
     """`search`, and then moves of one whole number at a time for as long as they gain."""
     best = Estimate(likelihood, search(likelihood))
     if not likelihood.parameters.whole.any():
-        return best
+        return best.settled()
     distances = 2 ** np.arange(np.log2(max(likelihood.data.median, 2)) // 1 + 1)
     for _ in range(_MOST_MOVES):
         enough = best.found.value + _WORTH_A_MOVE
@@ -52,7 +68,7 @@ def search_with_whole(likelihood: Likelihood) -> Estimate:
             # The first search chose among its starts with the wrong whole numbers.
             afresh = Estimate(best.likelihood, search(best.likelihood))
             if _value(afresh) <= enough:
-                return best
+                return best.settled()
             better = afresh
         best = better
     return best._replace(found=best.found._replace(converged=False))

@@ -10,9 +10,8 @@ from rsajax.saving.contents import Contents, fields_of, summary
 def of_fit(fit: Any) -> Contents:
     record = describe(fit.process)
     record |= fields_of(fit, "time", "standard_errors", "spacings", "median_spacing")
-    record |= fields_of(fit, "log_likelihood", "notes", "spacings_read", "fixed") | dict(
-        fit.options
-    )
+    record |= fields_of(fit, "log_likelihood", "converged", "notes", "spacings_read", "fixed")
+    record |= dict(fit.options)
     record["quality"] = {name: law._asdict() for name, law in fit.quality.items()}
     record["correlation"] = fit.correlation and {
         **fit.correlation._asdict(),
@@ -23,7 +22,7 @@ def of_fit(fit: Any) -> Contents:
 
     def tables() -> dict[str, bytes]:
         files = model_table(fit.model)
-        if "x" in record["args"] and "energies" in fit.standard_errors:
+        if fit.converged and "x" in record["args"] and "energies" in fit.standard_errors:
             rows = zip(*record["args"].values(), fit.standard_errors["energies"], strict=True)
             files["band.csv"] = to_csv([("x", "energy", "standard_error"), *rows])
         return files
@@ -38,7 +37,7 @@ def of_profile_fit(fit: Any) -> Contents:
     for name, found in fields_of(fit, "repeat_length", "fitted_repeat_length").items():
         record |= {name: found and found.value}
         record |= {f"{name}_error": found and found.error, f"{name}_peaks": found and found.peaks}
-    record |= fields_of(fit, "notes", "fixed", "range", "bin", "averaged", "phasogram")
+    record |= fields_of(fit, "converged", "notes", "fixed", "range", "bin", "averaged", "phasogram")
     record["quality"] = {name: law._asdict() for name, law in fit.quality.items()}
     columns = fields_of(fit, "x", "observed", "expected", "baseline")
 

@@ -7,7 +7,8 @@ e, and one curve cannot give that freely. It is chosen from a few kinds that rea
 - bins that are independent, with a variance that may grow with their level;
 - *chains*: one molecule or gene gives a particle to every peak, and a spacing that is long by
   chance moves all the later ones. That can double the error of the mean spacing;
-- *drift*: neighbouring bins err alike, as after smoothing, or where the model is wrong.
+- *drift*: neighbouring bins err alike, as where the model is wrong;
+- *smoothing*, which leaves far less noise from one bin to the next than drift does.
 
 Each kind is weighed by the likelihood of the residuals under it. That is the restricted likelihood,
 which allows for the part of the noise that the fit has absorbed.
@@ -19,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from rsajax.inference.phasing.curve import Curve
 from rsajax.inference.phasing.prediction import SCALE
 from rsajax.inference.phasing.search import Estimate
 
@@ -26,14 +28,20 @@ from rsajax.inference.phasing.search import Estimate
 _MOST_BINS = 500
 # A variance is 1 + this × level/mean level, times Poisson's for counts.
 _GROWTHS = (0, 0.3, 1, 3, 10, 100)
+# In deviance, as for two standard errors: a growth that gains less is taken for chance.
+_WORTH_A_GROWTH = 4.0
 # The chance that a particle's neighbours on its molecule are in the data too.
 _CHAIN_SHARES = (0.5, 0.8, 0.95, 1.0)
 # Drift has these shares of the variance, and lasts for these shares of a period.
 _DRIFT_SHARES, _DRIFT_LENGTHS = (0.1, 0.3, 0.6, 0.9, 0.99), (1 / 64, 1 / 16, 1 / 4, 1)
-# The odds of independent bins, chains and drift beforehand. Chance often looks like a little drift.
-_ODDS = 1.0, 1.0, 0.2
+# Smoothing leaves a Gaussian correlation, which falls by e over so many bins, in these shares.
+_SMOOTHED_BINS, _SMOOTHED_SHARES = 2 ** np.arange(0, 5.5, 0.5), (0.9, 0.99)
+# The odds of these four kinds beforehand. Chance often looks like a little drift.
+_ODDS = 1.0, 1.0, 0.2, 0.2
 # No coordinate is taken to be looser than this, so that a flat direction spoils no other error.
 _LOOSEST = 100.0
+# One stray count in a bin that expects next to none must not set the noise of all the others.
+_LEAST_VARIANCE = 0.1
 
 
 class Uncertainty(NamedTuple):
@@ -52,12 +60,11 @@ def uncertainty(estimate: Estimate, phasogram: bool) -> Uncertainty:
         return kept.reshape(-1, pooled, *values.shape[1:]).sum(axis=1)
 
     expected = pool(prediction.expected(point))
-    # One stray count in a bin that expects next to none must not set the noise of all the others.
-    deviation = np.sqrt(np.maximum(expected, 0.1)) if curve.is_counts else np.ones(expected.size)
+    deviation = _deviation(curve, expected)
     slopes = pool(prediction.slopes(prediction.expected, point)) / deviation[:, None]
     misfit = (pool(curve.observed) - expected) / deviation
     least = 1.0 if curve.is_counts else (1e-9 * np.mean(abs(expected))) ** 2
-    spread = _spread(misfit, abs(expected))
+    spread = _spread(misfit, abs(expected), least)
 
     weighed = [
         (np.log(odds) + found[0], found[1])
@@ -65,22 +72,48 @@ def uncertainty(estimate: Estimate, phasogram: bool) -> Uncertainty:
         if (found := _under(spread * correlation * spread[:, None], slopes, misfit, least))
     ]
     logs, covariances = map(np.array, zip(*weighed, strict=True))
-    return Uncertainty(np.tensordot(scipy.special.softmax(logs), covariances, 1), covariances[0])
+    both = np.tensordot(scipy.special.softmax(logs), covariances, 1), covariances[0]
+    if estimate.systematic is None:
+        return Uncertainty(*both)
+    shifts, gain = estimate.systematic
+    return Uncertainty(*(gain @ (each + shifts.T @ shifts) @ gain.T for each in both))
 
 
-def _spread(misfit: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """The likeliest deviation of each bin's noise, with a mean square of 1."""
+def plain_response(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix from a change of the bins to one of the point; and errors for independent bins."""
+    prediction, point = estimate.prediction, estimate.point
+    deviation = _deviation(prediction.curve, prediction.expected(point)) * np.sqrt(estimate.noise)
+    response = _response(prediction.slopes(prediction.expected, point) / deviation[:, None])
+    return response[:, : deviation.size] / deviation, np.linalg.norm(response, axis=1)
+
+
+def _deviation(curve: Curve, expected: np.ndarray) -> np.ndarray:
+    if not curve.is_counts:
+        return np.ones(expected.size)
+    return np.sqrt(np.maximum(expected, _LEAST_VARIANCE))
+
+
+def _response(slopes: np.ndarray) -> np.ndarray:
+    """Of the point to each bin's noise of variance 1, and then to the prior on each coordinate."""
+    return np.linalg.pinv(np.vstack([slopes, np.eye(slopes.shape[1]) / _LOOSEST]))
+
+
+def _spread(misfit: np.ndarray, level: np.ndarray, least: float) -> np.ndarray:
+    """The likeliest deviation of each bin, but for a factor whose square is `least` or more.
+
+    No deviation is under 1, so a few low bins that are quiet by chance stay as noisy as Poisson's.
+    """
     variances = 1 + np.outer(_GROWTHS, level / level.mean())
-    variances /= variances.mean(axis=1, keepdims=True)
-    costs = np.exp(np.log(variances).mean(axis=1)) * np.sum(misfit**2 / variances, axis=1)
-    return np.sqrt(variances[np.argmin(costs)])
+    multiples = np.maximum(np.mean(misfit**2 / variances, axis=1, keepdims=True), least)
+    deviances = np.sum(np.log(multiples * variances) + misfit**2 / (multiples * variances), axis=1)
+    return np.sqrt(variances[np.argmin(deviances + _WORTH_A_GROWTH * (np.array(_GROWTHS) > 0))])
 
 
 def _correlations(
     estimate: Estimate, edges: np.ndarray, expected: np.ndarray, phasogram: bool
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Each kind of noise, with its odds. Independent bins come first."""
-    alone, (independent, chained, drifting) = np.eye(expected.size), _ODDS
+    alone, (independent, chained, drifting, smoothed) = np.eye(expected.size), _ODDS
     yield independent, alone
     chain = _chain(estimate, edges, expected)
     for share in _CHAIN_SHARES:
@@ -93,6 +126,11 @@ def _correlations(
         for share in _DRIFT_SHARES:
             odds = drifting / len(_DRIFT_LENGTHS) / len(_DRIFT_SHARES)
             yield odds, (1 - share) * alone + share * drift
+    for bins in _SMOOTHED_BINS:
+        smooth = scipy.linalg.toeplitz(np.exp(-((np.arange(expected.size) / bins) ** 2)))
+        for share in _SMOOTHED_SHARES:
+            odds = smoothed / len(_SMOOTHED_BINS) / len(_SMOOTHED_SHARES)
+            yield odds, (1 - share) * alone + share * smooth
 
 
 def _chain(estimate: Estimate, edges: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -134,8 +172,6 @@ def _under(
     volume = np.log(np.diag(root)).sum() + np.log(absorbed).sum()
     log_likelihood = -volume - (freedom * np.log(multiple) + left**2 / multiple) / 2
 
-    prior = np.eye(slopes.shape[1]) / _LOOSEST
-    stacked = np.vstack([slopes / np.sqrt(multiple), prior])
-    response = np.linalg.pinv(stacked)
+    response = _response(slopes / np.sqrt(multiple))
     by_noise, by_prior = response[:, : misfit.size] @ root, response[:, misfit.size :]
     return float(log_likelihood), by_noise @ by_noise.T + by_prior @ by_prior.T

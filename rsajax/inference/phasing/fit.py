@@ -11,18 +11,22 @@ from numpy.typing import ArrayLike
 from rsajax import _checks
 from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
+from rsajax.inference.alternatives import Alternative
 from rsajax.inference.parameters import Parameters
-from rsajax.inference.phasing import report
+from rsajax.inference.phasing import accuracy, indirect, report
 from rsajax.inference.phasing.curve import Curve, curve_of
 from rsajax.inference.phasing.prediction import MEASUREMENT, Prediction
 from rsajax.inference.phasing.result import ProfileFit
 from rsajax.inference.phasing.search import (
     Budget,
     Estimate,
+    alternatives_to,
     descend,
     estimate_at,
     move_whole,
     search,
+    settle,
+    with_leaps,
 )
 from rsajax.inference.request import checked_request
 from rsajax.models import Hard, Kernel, Potential, Process
@@ -32,7 +36,7 @@ from rsajax.models.process import with_room
 # The solver's resolutions. A search in the continuum runs at the lowest, where a gas's grid is
 # still finer than the fit's own cells. Deposition's profile is up to 1% off there, so its own fit
 # is finished at the second, which is good to 7e-4 for nucleosomes at a seventh of the cost of 1.
-_ROUGH, _FINISH, _ON_SITES = 0.25, 0.5, 1.0
+_ROUGH, _FINISH, _FULL = 0.25, 0.5, 1.0
 # With more sites than this in a period, deposition is so dear that it is searched in the continuum.
 _MOST_SITES = 32
 # A rival's deviance is only compared, and one that is far off creeps along a flat valley for long.
@@ -50,6 +54,7 @@ class Request(NamedTuple):
     curve: Curve
     given: dict[str, float]  # starts for the measurement
     fixed: list[str]
+    phasogram: bool
 
     def prediction(self, process: Process, time: float, resolution: float) -> Prediction:
         period = self.curve.period
@@ -92,7 +97,7 @@ def fit_profile(
             so by default it starts half a period behind it. It then holds up to 8.5 periods.
         bin: a multiple of the step. The range is cut into whole bins from its start.
         phasogram: x is the distance between any two particles, so the shift is held at 0 unless
-            it is given. That is the barrier's profile at equilibrium, and roughly so otherwise.
+            it is given. Under deposition a small part of it is simulated, which takes seconds.
         averaged: the values are an averaged curve, even if they are whole.
         rival: False saves the time of fitting the other process.
         fixed: the names of fields, or of the five arguments below, or "desorption", that must not
@@ -111,14 +116,13 @@ def fit_profile(
         fixed.append("shift")
     curve = curve_of(x, values, range, bin, averaged)
     given = _given(curve, fixed, blur=blur, shift=shift, scale=scale, background=background)
-    request = Request(curve, given, fixed)
+    request = Request(curve, given, fixed, bool(phasogram))
 
-    found = _search(request, process, equilibrium, time, _OWN)
-    own = found if equilibrium else _finish(request, found, process.lattice)
+    own, others = _estimate(request, process, equilibrium, time)
     other, remarks = None, list[str]()
     if rival and is_product(process.model):
         other, remarks = _rival(request, process, own)
-    result = report.result(own, other, bool(phasogram), tuple(fixed))
+    result = report.result(own, others, other, bool(phasogram), tuple(fixed))
     return dataclasses.replace(result, notes=(*notes, *result.notes, *remarks))
 
 
@@ -135,14 +139,32 @@ def _given(curve: Curve, fixed: list[str], **starts: Any) -> dict[str, float]:
     return {name: float(value) for name, value in given.items()}
 
 
+def _estimate(
+    request: Request, process: Process, at_rest: bool, time: float | None
+) -> tuple[Estimate, list[Alternative]]:
+    """The process that was asked for, and the other whole numbers that the data allow."""
+    found, budget = with_leaps(_search(request, process, at_rest, time, _OWN), _OWN), _OWN
+    if found.prediction.is_uneven:
+        found, budget = _finish(request, found, process.lattice), _FINISHING
+    if found.prediction.is_of_pairs:
+        found = indirect.with_correlation(found, budget)
+    else:
+        found = settle(found, budget)
+    if found.converged and found.prediction.is_uneven:
+        found = accuracy.with_solver_error(found, budget)
+    return found, alternatives_to(found, budget) if found.converged else []
+
+
 def _search(
     request: Request, process: Process, at_rest: bool, time: float | None, budget: Budget
 ) -> Estimate:
     period = request.curve.period
     desorption = period if process.desorption is None else process.desorption
-    lattice = process.lattice and (at_rest or period <= _MOST_SITES)
-    start = Process(process.model, lattice, desorption if at_rest else None, math.inf)
-    resolution = _ON_SITES if lattice else _ROUGH
+    is_of_pairs = request.phasogram and not at_rest
+    lattice = process.lattice and (at_rest or is_of_pairs or period <= _MOST_SITES)
+    segment = None if is_of_pairs else math.inf
+    start = Process(process.model, lattice, desorption if at_rest else None, segment)
+    resolution = _FULL if lattice or is_of_pairs else _ROUGH
     prediction = request.prediction(start, 1 / period if time is None else time, resolution)
     if not 0 < prediction.lower.size < request.curve.x.size - 1:
         raise ValueError(
@@ -154,8 +176,6 @@ def _search(
 
 def _finish(request: Request, found: Estimate, lattice: bool) -> Estimate:
     """Deposition as it was asked for, from the end of a cheaper search."""
-    if found.prediction.lattice:
-        return found
     process, time = found.prediction.process_and_time(found.point)
     model = process.model
     if lattice and isinstance(model, Hard):

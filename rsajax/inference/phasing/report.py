@@ -1,19 +1,21 @@
 """What an estimate is worth: its errors, its quality, its peaks, and the notes on them."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy
 
-from rsajax.inference.notes import on_errors
+from rsajax.inference.alternatives import Alternative, past_corners, widened
+from rsajax.inference.notes import NOT_CONVERGED, on_errors
 from rsajax.inference.parameters import ON_BOUND, fields_of
 from rsajax.inference.phasing.curve import Curve
 from rsajax.inference.phasing.errors import uncertainty
 from rsajax.inference.phasing.peaks import repeat_length, smooth_terms
 from rsajax.inference.phasing.prediction import BLUR, MEASUREMENT
 from rsajax.inference.phasing.result import Agreement, ProfileFit
-from rsajax.inference.phasing.search import Estimate, residuals
+from rsajax.inference.phasing.search import Estimate, estimate_at, residuals
 from rsajax.models import Process
 
 # Under this p-value, the notes say that counts are fitted badly.
@@ -26,16 +28,20 @@ _WIDER = 1.2
 
 
 def result(
-    own: Estimate, rival: Estimate | None, phasogram: bool, fixed: tuple[str, ...]
+    own: Estimate,
+    others: list[Alternative],
+    rival: Estimate | None,
+    phasogram: bool,
+    fixed: tuple[str, ...],
 ) -> ProfileFit:
     prediction, point, curve = own.prediction, own.point, own.prediction.curve
     process, time = prediction.process_and_time(point)
     model: Any = process.model
-    quality = {"fit": _judged(own, phasogram), "no phasing": _background_alone(own)}
+    quality = {"fit": _judged(own), "no phasing": _background_alone(own)}
     if rival is not None:
         name = "equilibrium" if rival.prediction.parameters.at_rest else "deposition"
-        quality[name] = _judged(rival, phasogram)
-    errors, remarks = _standard_errors(own, phasogram)
+        quality[name] = _judged(rival)
+    errors, remarks = _standard_errors(own, others, phasogram)
 
     expected = quality["fit"].expected
     noise = float(np.std(curve.observed - expected))
@@ -52,7 +58,7 @@ def result(
         remarks.append("There is no repeat length: fewer than three peaks stand out of the noise.")
     return ProfileFit(
         model=model,
-        process=Process(model, process.lattice, process.desorption, process.segment),
+        process=Process(model, process.lattice, process.desorption, math.inf),
         time=time,
         **_measurement(own),
         mean_spacing=prediction.mean_spacing(point),
@@ -69,6 +75,7 @@ def result(
         phasogram=phasogram,
         fixed=fixed,
         notes=(*_on_quality(own, quality), *remarks),
+        converged=own.converged,
     )
 
 
@@ -105,13 +112,13 @@ def _agreement(curve: Curve, expected: np.ndarray, fitted: int, args: dict[str, 
     )
 
 
-def _judged(estimate: Estimate, phasogram: bool) -> Agreement:
+def _judged(estimate: Estimate) -> Agreement:
     prediction, point = estimate.prediction, estimate.point
     fields = fields_of(*prediction.process_and_time(point))
     args = {name: value.tolist() for name, value in fields.items()} | _measurement(estimate)
     fitted = point.size + int(prediction.parameters.whole.sum())
     found = _agreement(prediction.curve, prediction.expected(point), fitted, args)
-    return found._replace(approximate=phasogram and not prediction.parameters.at_rest)
+    return found._replace(approximate=prediction.is_of_pairs)
 
 
 def _background_alone(estimate: Estimate) -> Agreement:
@@ -120,52 +127,77 @@ def _background_alone(estimate: Estimate) -> Agreement:
     return _agreement(curve, terms @ weights, weights.size, {"background": float(weights[0])})
 
 
-def _standard_errors(estimate: Estimate, phasogram: bool) -> tuple[dict[str, Any], list[str]]:
+def _standard_errors(
+    estimate: Estimate, others: list[Alternative], phasogram: bool
+) -> tuple[dict[str, Any], list[str]]:
     """By name, and the notes on them."""
     prediction, point = estimate.prediction, estimate.point
-    parameters, split = prediction.parameters, prediction.split
-    found = uncertainty(estimate, phasogram)
-    spread = np.sqrt(np.diag(found.covariance))
-    bound = np.minimum(point - prediction.lower, prediction.upper - point) < ON_BOUND
+    parameters = prediction.parameters
     names = np.append(parameters.names[parameters.free], prediction.names[prediction.free])
+    of_spacing = {"mean_spacing": np.inf} if parameters.fitted.any() else {}
+    if not estimate.converged:
+        return _by_name(estimate, np.full(point.size, np.inf)) | of_spacing, []
+    found = uncertainty(estimate, phasogram)
+    moves = [other.point - point for other in others]
+    if estimate.systematic is not None:
+        moves = [estimate.systematic.gain @ move for move in moves]
+    spread = past_corners(
+        lambda moved: estimate_at(prediction, moved).deviance / estimate.noise,
+        point,
+        np.sqrt(np.diag(found.covariance)),
+        parameters.may_jump,
+    )
+    spread = widened(spread, moves, others)
+    bound = np.minimum(point - prediction.lower, prediction.upper - point) < ON_BOUND
     spread[bound] = np.inf
-    notes = on_errors(parameters, names, point, spread, bound, "so there is no standard error.")
-
-    of_process = np.full(parameters.values.size, np.inf)
-    of_process[parameters.free] = spread[:split] * parameters.at(point[:split]).slopes
-    errors = {
-        name: error if error.ndim else float(error)
-        for name, error in parameters.by_name(of_process).items()
-        if name in parameters.names[parameters.fitted]
-    }
-    of_measurement = spread[split:] * prediction.unit[prediction.free]
-    for name, error in zip(names[split:].tolist(), of_measurement.tolist(), strict=True):
-        errors.setdefault(name, error)  # a smooth background's first term is its mean
-    if errors.get("blur", np.inf) < np.inf:  # so far, that of its square
-        errors["blur"] /= 2 * _measurement(estimate)["blur"]
-
-    if parameters.fitted.any():
+    notes = on_errors(
+        parameters, names, point, spread, bound, "so there is no standard error.", others
+    )
+    if prediction.split:
         slopes = prediction.slopes(prediction.mean_spacing, point)
         error, plain = (float(np.sqrt(slopes @ each @ slopes)) for each in found)
-        errors["mean_spacing"] = error if split else np.inf
+        changes = [
+            prediction.with_parameters(other.parameters).mean_spacing(point + move)
+            - prediction.mean_spacing(point)
+            for other, move in zip(others, moves, strict=True)
+        ]
+        of_spacing["mean_spacing"] = float(widened(error, changes, others))
         if error > _WIDER * plain:
             notes.append(
                 "The errors allow for correlation between bins, which makes the mean spacing's "
                 f"{error / plain:.1f} times as large."
             )
-    return errors, notes
+    return _by_name(estimate, spread) | of_spacing, notes
+
+
+def _by_name(estimate: Estimate, spread: np.ndarray) -> dict[str, Any]:
+    """The errors of the fitted values, from those of the point's coordinates."""
+    prediction, split = estimate.prediction, estimate.prediction.split
+    errors = prediction.parameters.standard_errors(estimate.point[:split], spread[:split])
+    names = prediction.names[prediction.free].tolist()
+    of_measurement = spread[split:] * prediction.unit[prediction.free]
+    for name, error in zip(names, of_measurement.tolist(), strict=True):
+        errors.setdefault(name, error)  # a smooth background's first term is its mean
+    if errors.get("blur", np.inf) < np.inf:  # so far, that of its square
+        # Near 0 the root is lopsided, so two errors are made to span its lower side, the wider one.
+        blur = _measurement(estimate)["blur"]
+        low = blur**2 - 2 * errors["blur"]
+        errors["blur"] = (blur - math.copysign(abs(low) ** 0.5, low)) / 2
+    return errors
 
 
 def _on_quality(own: Estimate, quality: dict[str, Agreement]) -> Iterator[str]:
     curve, (fit, nothing, *rivals) = own.prediction.curve, quality.values()
-    dispersion = max(fit.deviance / fit.degrees_of_freedom, curve.is_counts)
+    dispersion = own.noise
     if not own.converged:
-        yield "The search did not converge; the estimate is the best point that it saw."
-    if any(law.approximate for law in quality.values()):
+        yield NOT_CONVERGED
+    if fit.approximate:
         yield (
-            "Deposition's numbers are approximate: its phasogram is not its profile behind a "
-            "barrier, which stands in for it. At equilibrium the two are the same."
+            "Deposition's phasogram is approximate: what the correlation of neighbouring spacings "
+            "adds to it is simulated. The errors include the noise of that."
         )
+    elif any(law.approximate for law in rivals):
+        yield "The rival's phasogram is approximate: it takes deposition's spacings as independent."
     if nothing.deviance - fit.deviance < _BY_CHANCE * dispersion:
         yield "No phasing stands out of the noise, so the estimate and its errors mean little."
     if not curve.is_counts:

@@ -23,7 +23,7 @@ class Agreement(NamedTuple):
     misfit: float  # the root mean square of the residuals, over the data's mean size
     expected: np.ndarray
     args: dict[str, Any]  # its fitted values
-    approximate: bool = False  # a barrier's profile stands in for deposition's phasogram
+    approximate: bool = False  # deposition's phasogram, of which the solver has only a part
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -46,6 +46,7 @@ class ProfileFit(Shown):
             fit; None without three clear peaks.
         range, bin, averaged, phasogram, fixed: as they were used.
         notes: everything that a reader of these numbers should know. Do read them.
+        converged: whether the search arrived at a minimum. If not, every standard error is inf.
     """
 
     model: Potential | Kernel
@@ -69,6 +70,7 @@ class ProfileFit(Shown):
     phasogram: bool
     fixed: tuple[str, ...]
     notes: tuple[str, ...]
+    converged: bool = True
     _gap: ClassVar[str] = "\n\n"
 
     def __post_init__(self) -> None:
@@ -101,7 +103,7 @@ class ProfileFit(Shown):
         )
         fields = fields_of(self.process, self.time)
         fields |= {name: np.asarray(getattr(self, name)) for name in (*MEASUREMENT, "mean_spacing")}
-        estimates = estimates_table(fields, self.standard_errors)
+        estimates = estimates_table(fields, self.standard_errors, self.converged)
         return [head, estimates, self._laws(), self._peaks(), "\n".join(self.notes)]
 
     def _laws(self) -> Table:

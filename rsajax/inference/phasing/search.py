@@ -7,6 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from rsajax.inference.alternatives import Alternative, alternatives
+from rsajax.inference.convergence import Objective, converge
+from rsajax.inference.likelihood import Terms
+from rsajax.inference.parameters import Parameters
 from rsajax.inference.phasing.curve import Curve
 from rsajax.inference.phasing.prediction import BLUR, SCALE, SHIFT, Prediction
 from rsajax.inference.search import START_TIMES, with_reach
@@ -26,9 +30,22 @@ _FIRST_STEP = 0.1
 _WITHIN_NOISE = 0.01
 # Nor once two descents end within this share of one deviance: they have found the same minimum.
 _SAME_MINIMUM = 1e-3
+# In periods, rounded up to whole bins. Starts are 0.15 apart, so a longer leap is another start.
+_LEAPS = 2.0 ** np.arange(-7, -2)
+# Each leap is the best of all, and a model has few edges.
+_MOST_LEAPS = 6
 # A whole number's neighbour is given up if, after so many steps, its deviance is still this many
 # times the best. A wrong size can creep for a hundred profiles, and end a hundred times worse.
 _TRIAL_STEPS, _HOPELESS = 8, 4.0
+# No averaged curve is taken to be better than this share of its level, as its prediction is not.
+_LEAST_NOISE = 1e-5
+
+
+class Systematic(NamedTuple):
+    """What the prediction's own faults do to an estimate."""
+
+    shifts: np.ndarray  # of the point, a row for each independent error of the prediction
+    gain: np.ndarray  # a matrix that multiplies every error of the point
 
 
 class Estimate(NamedTuple):
@@ -36,6 +53,14 @@ class Estimate(NamedTuple):
     point: np.ndarray
     deviance: float
     converged: bool = False
+    systematic: Systematic | None = None
+
+    @property
+    def noise(self) -> float:
+        """The variance of a residual, as their scatter has it."""
+        curve = self.prediction.curve
+        least = 1.0 if curve.is_counts else (_LEAST_NOISE * np.mean(abs(curve.observed))) ** 2
+        return max(self.deviance / (curve.x.size - self.point.size), least)
 
 
 class Budget(NamedTuple):
@@ -59,26 +84,59 @@ def estimate_at(prediction: Prediction, point: np.ndarray) -> Estimate:
 
 def search(prediction: Prediction, budget: Budget) -> Estimate:
     """The best of the minima that the best starts lead to."""
-    starts = (
-        _best_measurement(each, point)
-        for each in _whole_starts(prediction)
-        for point in _starts(each)
-    )
+    predictions = list(_whole_starts(prediction))
+    starts = (_best_measurement(each, point) for each in predictions for point in _starts(each))
     usable = sorted((start for start in starts if start.deviance < np.inf), key=_deviance)
     if not usable:
-        raise ValueError(prediction.refusal or "model gives no profile at any start")
-    curve, ends = prediction.curve, list[Estimate]()
-    noise = scipy.stats.chi2.isf(_WITHIN_NOISE, curve.x.size) if curve.is_counts else 0.0
+        raise ValueError(predictions[0].refusal or "model gives no profile at any start")
+    ends = list[Estimate]()
     for start in usable[: budget.starts]:
         ends = sorted([*ends, descend(start, budget)], key=_deviance)
         is_confirmed = len(ends) > 1 and ends[1].deviance < ends[0].deviance * (1 + _SAME_MINIMUM)
-        if is_confirmed or ends[0].deviance < noise:
+        if is_confirmed or _is_within_noise(ends[0]):
             break
     return move_whole(ends[0], budget)
 
 
 def _deviance(estimate: Estimate) -> float:
     return estimate.deviance
+
+
+def _is_within_noise(estimate: Estimate) -> bool:
+    curve = estimate.prediction.curve
+    return curve.is_counts and estimate.deviance < scipy.stats.chi2.isf(_WITHIN_NOISE, curve.x.size)
+
+
+def with_leaps(best: Estimate, budget: Budget) -> Estimate:
+    """Move one length by whole bins, or the time, and descend again, for as long as that gains.
+
+    The slope in the place of a sharp edge comes from the one bin that holds it. So a descent can
+    end with that bin fitted well, and the edge several bins from where it belongs. On its way it
+    may also have taken the time to jamming, where that has no slope.
+    """
+    for _ in range(_MOST_LEAPS):
+        if _is_within_noise(best):
+            break
+        leap = min([best, *_leaps(best)], key=_deviance)
+        if leap.deviance > best.deviance - best.noise:
+            break
+        best = min(leap, descend(leap, budget), key=_deviance)
+    return best
+
+
+def _leaps(start: Estimate) -> Iterator[Estimate]:
+    prediction, point = start.prediction, start.point
+    parameters, curve = prediction.parameters, prediction.curve
+    values, slopes = parameters.at(point[: prediction.split])
+    distances = np.unique(np.ceil(_LEAPS * curve.period / curve.width)) * curve.width
+    for index in np.flatnonzero(parameters.is_length[parameters.free]):
+        for distance in np.append(distances, -distances):
+            moved = point + distance / slopes[index] * (np.arange(point.size) == index)
+            yield estimate_at(prediction, inside(prediction, moved))
+    if parameters.free[-1] and not parameters.at_rest:
+        for time in np.divide(START_TIMES, curve.period):
+            moved = parameters.inside(np.append(values[:-1], time))
+            yield estimate_at(prediction, np.append(moved, point[prediction.split :]))
 
 
 def _whole_starts(prediction: Prediction) -> Iterator[Prediction]:
@@ -179,13 +237,31 @@ def descend(start: Estimate, budget: Budget) -> Estimate:
     result = scipy.optimize.least_squares(
         lambda step: misfit(origin + step),
         np.zeros(origin.size),
-        lambda step: prediction.slopes(misfit, origin + step),
+        lambda step: prediction.slopes(misfit, origin + step, is_final=False),
         (prediction.lower - origin, prediction.upper - origin),
         x_scale=_FIRST_STEP,
         ftol=budget.tolerance,
         max_nfev=budget.steps,
     )
     return estimate_at(prediction, origin + result.x)._replace(converged=result.status > 0)
+
+
+def settle(start: Estimate, budget: Budget) -> Estimate:
+    """`start`, or the minimum that its descent fell short of. Only this tests convergence."""
+    prediction, curve = start.prediction, start.prediction.curve
+
+    def misfit(point: np.ndarray) -> np.ndarray:
+        return residuals(curve, prediction.expected(point))
+
+    objective = Objective(
+        deviance=lambda point: estimate_at(prediction, point).deviance,
+        residuals=lambda point: Terms(misfit(point), prediction.slopes(misfit, point)),
+        descend=lambda point: descend(estimate_at(prediction, point), budget).point,
+        lower=prediction.lower,
+        upper=prediction.upper,
+    )
+    point, converged = converge(objective, start.point, start.noise)
+    return estimate_at(prediction, point)._replace(converged=converged)
 
 
 def move_whole(best: Estimate, budget: Budget) -> Estimate:
@@ -196,11 +272,7 @@ def move_whole(best: Estimate, budget: Budget) -> Estimate:
         while True:
             parameters = best.prediction.parameters
             moved = parameters.with_value(int(index), parameters.values[index] + move)
-            trial = estimate_at(best.prediction.with_parameters(moved), best.point)
-            if trial.deviance < np.inf:
-                trial = descend(trial, budget._replace(steps=_TRIAL_STEPS))
-                if not trial.converged and trial.deviance < _HOPELESS * best.deviance:
-                    trial = descend(trial, budget)
+            trial = _with_whole(best, moved, budget)
             if not trial.deviance < best.deviance * (1 - budget.tolerance):
                 break
             best, failures = trial, 0
@@ -208,3 +280,20 @@ def move_whole(best: Estimate, budget: Budget) -> Estimate:
         if failures == len(moves):
             break
     return best
+
+
+def alternatives_to(best: Estimate, budget: Budget) -> list[Alternative]:
+    def refit(parameters: Parameters) -> Alternative:
+        trial = _with_whole(best, parameters, budget)
+        return Alternative(parameters, trial.point, (trial.deviance - best.deviance) / best.noise)
+
+    return alternatives(best.prediction.parameters, refit)
+
+
+def _with_whole(best: Estimate, parameters: Parameters, budget: Budget) -> Estimate:
+    trial = estimate_at(best.prediction.with_parameters(parameters), best.point)
+    if trial.deviance < np.inf:
+        trial = descend(trial, budget._replace(steps=_TRIAL_STEPS))
+        if not trial.converged and trial.deviance < _HOPELESS * best.deviance:
+            trial = descend(trial, budget)
+    return trial

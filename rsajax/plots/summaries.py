@@ -215,7 +215,8 @@ def of_fit(result: "Fit") -> Figure:
     what = "potential" if is_product(model) else "kernel"
     filling = f"$t$ = {result.time:.3g}" if desorption is None else f"$k$ = {desorption:.3g}"
     panels.potential(result.process, right).set_title(f"the fitted {what}, at {filling}")
-    if isinstance(model, PiecewiseLinear) and "energies" in result.standard_errors:
+    has_band = result.converged and "energies" in result.standard_errors
+    if isinstance(model, PiecewiseLinear) and has_band:
         band = 2 * np.minimum(result.standard_errors["energies"], 1e3)
         low, high = model.energies - band, model.energies + band
         right.fill_between(model.x, low, high, alpha=0.3, label="±2 standard errors")

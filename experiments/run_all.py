@@ -22,7 +22,7 @@ GROUPS = {
         "fastest_filling",
     ),
     "segments": ("landscape_from_profile", "landscape_for_target", "mandel_q"),
-    "fit": ("fit_intervals", "profile_intervals"),
+    "fit": ("fit_intervals",),
     "chromatin": ("yeast_phasing", "mouse_repeat_lengths"),
     "design": (
         *("approach_to_optimum", "endless_ascent", "atlas"),

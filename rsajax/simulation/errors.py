@@ -13,6 +13,9 @@ from rsajax.simulation.rings import Rings, Snapshot, Snapshots
 _ENOUGH_SAMPLES, _BLOCK_SPACINGS = 32, 200
 # Under a well, it takes this many of the distances that a domain's front can move.
 _BLOCK_DISTANCES = 5
+# Domains, or the gaps between them, can be too rare for their scatter to show. An error allows for
+# this many more, by the rule of three.
+_UNSEEN_LUMPS = 3
 
 
 class Errors(NamedTuple):
@@ -45,8 +48,8 @@ def standard_errors(
         error = float(np.sqrt(max(density * total, lump) * lump)) / total
         return Errors(course.size * error, error)
     errors = samples.std(axis=1, ddof=1) / np.sqrt(samples.shape[1])
-    # A domain, or a gap between two, can be too rare to have shown up in any ring.
-    errors = np.maximum(errors, np.array([min(course.size, growth.step), 1]) * lump / total)
+    unseen = _UNSEEN_LUMPS * lump / total
+    errors = np.hypot(errors, [unseen * min(course.size, growth.step), unseen])
     if rings.lattice and not (time == np.inf and density == 1):
         # Rings can agree exactly, where an empty site is too rare to have shown up in any.
         errors = np.maximum(errors, 1 / total)

@@ -33,7 +33,7 @@ def deposit(
 
     end = place + (size - before_centre(size, rings.lattice))
     intervals = np.stack([end, length - size, arrival[ring]])
-    yield from split_all(course, intervals, until, rings.lattice, random)
+    yield from gathered(split_all(course, intervals, until, rings.lattice, random))
 
 
 def split_all(
@@ -44,30 +44,6 @@ def split_all(
     random: np.random.Generator,
 ) -> Iterator[Particles]:
     """Likewise in `intervals`. Each is a column: its start, its length, and when it was made."""
-    held, count = [], 0
-    for batch in _landings(course, intervals, until, lattice, random):
-        held.append(batch)
-        count += batch.place.size
-        if count >= _LEAST_BATCH:
-            yield _joined(held)
-            held, count = [], 0
-    if held:
-        yield _joined(held)
-
-
-def _joined(batches: list[Particles]) -> Particles:
-    if len(batches) == 1:
-        return batches[0]
-    return Particles(*map(np.concatenate, zip(*batches, strict=True)))
-
-
-def _landings(
-    course: Course,
-    intervals: np.ndarray,
-    until: float,
-    lattice: bool,
-    random: np.random.Generator,
-) -> Iterator[Particles]:
     least = np.array([stage.landing.least for stage in course.stages])
     due = {stage: [intervals[:, own]] for stage, own in _grouped(_stage_at(course, intervals[2]))}
     for stage, (landing, end) in enumerate(course.stages):
@@ -95,6 +71,25 @@ def _landings(
         if lasting:
             for later, group in _by_next_chance(np.hstack(lasting), least[stage + 1 :]):
                 due.setdefault(stage + 1 + later, []).append(group)
+
+
+def gathered(batches: Iterator[Particles]) -> Iterator[Particles]:
+    """The same particles in the same order, with small batches joined."""
+    held, count = [], 0
+    for batch in batches:
+        held.append(batch)
+        count += batch.place.size
+        if count >= _LEAST_BATCH:
+            yield _joined(held)
+            held, count = [], 0
+    if held:
+        yield _joined(held)
+
+
+def _joined(batches: list[Particles]) -> Particles:
+    if len(batches) == 1:
+        return batches[0]
+    return Particles(*map(np.concatenate, zip(*batches, strict=True)))
 
 
 def _next_batch(waiting: list[np.ndarray]) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from rsajax.models.interface import stages_of
 from rsajax.models.sampling import Sampled
 from rsajax.simulation import census, limits
-from rsajax.simulation.deposition import split_all
+from rsajax.simulation.deposition import gathered, split_all
 from rsajax.simulation.molecules import Molecules, Placed
 from rsajax.simulation.request import Request
 from rsajax.simulation.rings import Snapshots
@@ -132,7 +132,7 @@ def _by_splitting(request: Request, length: float) -> _Plan:
         starts = 2 * length * np.arange(replicas)
         empty = np.stack([starts, np.full(replicas, length), np.zeros(replicas)])
         random, batches, landed = np.random.default_rng(request.seed), [np.zeros((3, 0))], 0
-        for batch in split_all(course, empty, until, lattice, random):
+        for batch in gathered(split_all(course, empty, until, lattice, random)):
             batches.append(np.stack([batch.place, batch.arrival, batch.size]))
             landed += batch.place.size
             limits.require_few(landed)

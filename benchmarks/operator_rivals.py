@@ -21,8 +21,8 @@ from rsajax import Process
 from rsajax.solver.continuum.splitting import children, rate_overlay, rates
 from rsajax.solver.contract import Effort
 from rsajax.solver.line import evolve, tail
-from rsajax.solver.line.source import follow_siblings, source_on_grid
-from rsajax.solver.numerics.contour import time_counts
+from rsajax.solver.line.source import dropped, follow_siblings
+from rsajax.solver.numerics.clock import time_counts
 from rsajax.solver.numerics.polynomials import gauss, panel_nodes
 
 START = 1e-5  # over the tail's start; before it φ = σt to 1e-10
@@ -42,9 +42,9 @@ def linear_system(model: Any, horizon: Array, resolution: float) -> dict[str, Ar
     span = jax.lax.stop_gradient(jnp.log(jnp.array([START / end, horizon])))
     nodes = gauss(DEGREE + 1)[0]
     s = jnp.exp(span[0] + jnp.diff(span) * (np.arange(PIECES)[:, None] + nodes).ravel() / PIECES)
-    level = jnp.exp(tail.log_f(system, s) - state.tail_rate * s)
+    level = jnp.exp(tail.log_level(system, s))
     path = follow_siblings(system, edges, s, time_counts(1).poles)
-    source = source_on_grid(system, edges, path, jnp.diag(2 * s * level)).T
+    source = dropped(system, edges, path, jnp.diag(2 * s * level)).on_grid.T
     last = rates(system, rate_overlay(system), end[None])
     covering = level * (system.gain_slope + jnp.exp(last.shift) * last.gain * s)
     samples = (s[:, None] * jnp.column_stack([source, covering])).reshape(PIECES, DEGREE + 1, -1)

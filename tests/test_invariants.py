@@ -114,11 +114,11 @@ def test_a_batch_of_over_16384_rows_equals_a_loop():
 
 
 @pytest.mark.slow
-def test_a_run_that_shares_its_refinement_with_a_finer_one_is_as_good_as_alone():
+def test_a_run_that_shares_its_survey_with_a_finer_one_is_as_good_as_alone():
     process, time = rsa.Process(rsa.PowerLaw(4, 1, 1.9)), np.asarray(1e6)
     fine, coarse = eqx.filter_jit(evolve_at)(process, time, None, Effort(1.0), [1.0, 0.35])
     assert fine.coverage == approx(rsa.coverage(process, time), abs=1e-13)
-    assert set(coarse.edges.tolist()) < set(fine.edges.tolist())
+    assert coarse.edges.size < fine.edges.size / 2
     assert 1e-10 < abs(coarse.coverage - fine.coverage) < 1e-4
 
 

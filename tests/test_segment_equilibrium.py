@@ -14,7 +14,8 @@ from support import DATA, approx, model_of, slow
 
 import rsajax as rsa
 from rsajax.solver import segment
-from rsajax.solver.contract import Effort
+from rsajax.solver.contract import Effort, spoil
+from rsajax.solver.engines import evolve
 
 INF = math.inf
 STEPS = rsa.Staircase([2.0, -0.4], [3], core=2, reach=4)
@@ -23,12 +24,15 @@ ROUGH = np.array([0.3, -1.0, 0.0, 2.0, INF, -0.4, 0.0, 1.2, -0.7, 0.1, 0.9])
 
 @eqx.filter_jit
 def everything(process, x, size=None):
-    state = segment.evolve(process, INF, size, Effort(1.0))
+    def answer(values, faults):
+        return spoil(faults == 0, values)
+
+    state = evolve(process, INF, size, Effort(1.0))
     return (
         state,
-        segment.density(process, state, INF, x),
-        segment.profile(process, INF, x, Effort(1.0)),
-        segment.counts(process, INF, Effort(1.0)),
+        answer(segment.density(process, state, INF, x), state.faults),
+        answer(*segment.profile(process, INF, x, Effort(1.0))),
+        answer(*segment.counts(process, INF, Effort(1.0))),
     )
 
 

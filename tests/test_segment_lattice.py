@@ -141,10 +141,10 @@ def test_a_landscape_acts_only_nearby_across_the_seam_of_two_windows():
     assert rsa.profile(stairs(landscape=energies), 2.0, x) == approx(expected, abs=1e-8)
 
 
-def test_a_band_whose_intervals_do_not_join_up_is_refused():
+def test_a_band_whose_intervals_do_not_join_up_has_a_defect():
     joined = np.array([1.0, *[0] * 11, -1])
-    assert on_sites._is_balanced(joined, are_gaps=False)
-    assert not on_sites._is_balanced(joined + 1e-4 * (np.arange(13) == 5), are_gaps=False)
+    assert on_sites._defect(joined, are_gaps=False) == 0
+    assert on_sites._defect(joined + 1e-4 * (np.arange(13) == 5), are_gaps=False) == 1e-4
 
 
 @pytest.mark.slow

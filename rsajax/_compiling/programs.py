@@ -117,7 +117,7 @@ def only_search() -> Iterator[None]:
 
 
 class scalar_program(program):
-    """A `program` that returns one number.
+    """A `program` that returns a pair: one number, and whole numbers that have no derivative.
 
     Outside `jit`, JAX would differentiate it as two programs, which pass hundreds of arrays from
     one to the other. Here one program returns the value and the gradient, and is eager itself.
@@ -131,20 +131,22 @@ class scalar_program(program):
         def with_gradient(arguments: Any, is_varied: tuple[bool, ...]) -> Any:
             leaves, tree = jax.tree.flatten(arguments)
             varied, fixed = eqx.partition(leaves, list(is_varied))
-            return jax.value_and_grad(lambda own: function(*joined(tree, fixed, own)))(varied)
+            differentiate = functools.partial(jax.value_and_grad, has_aux=True)
+            return differentiate(lambda own: function(*joined(tree, fixed, own)))(varied)
 
         super().__init__(function)
         with_gradient.__name__ = f"{function.__name__}_with_gradient"
         value, both = super().__call__, program(with_gradient)
 
         def differentiable(tree: Any, fixed: list[Any], varied: list[Any]) -> Any:
-            return value(*joined(tree, fixed, varied))
+            return tuple(value(*joined(tree, fixed, varied)))
 
         def rule(tree: Any, fixed: list[Any], primals: Any, tangents: Any) -> tuple[Any, Any]:
             arguments = joined(tree, fixed, primals[0])
             result, gradient = both(arguments, tuple(leaf is None for leaf in fixed))
             pairs = zip(jax.tree.leaves(gradient), jax.tree.leaves(tangents), strict=True)
-            return result, functools.reduce(operator.add, ((g * t).sum() for g, t in pairs))
+            change = functools.reduce(operator.add, ((g * t).sum() for g, t in pairs))
+            return tuple(result), (change, np.zeros(np.shape(result[1]), jax.dtypes.float0))
 
         self.differentiable = jax.custom_jvp(differentiable, nondiff_argnums=(0, 1))
         self.differentiable.defjvp(rule)

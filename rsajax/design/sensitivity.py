@@ -73,7 +73,7 @@ def _response(process: Process, time: Any, size: Any, place: Any, at_rest: bool)
 def _responses(process: Process, time: Any, size: Any, places: np.ndarray) -> np.ndarray:
     time, at_rest = np.asarray(time), _is_at_rest(process, time)
     values = [_response(process, time, size, np.asarray(x), at_rest) for x in places.ravel()]
-    return require_numbers(process.model, np.reshape(values, places.shape))
+    return require_numbers(process, np.reshape(values, places.shape))
 
 
 @program
@@ -90,7 +90,7 @@ def _site_slopes(process: Process, time: Any, size: Any, x: Any, lift: float = 0
     """∂φ/∂V at the whole distances `x` of a lattice, once all of V is raised by `lift`."""
     at_rest = _is_at_rest(process, time)
     slopes = np.asarray(_site_gradient(process, np.asarray(time), size, np.asarray(lift), at_rest))
-    return require_numbers(process.model, slopes[np.asarray(x, int)])
+    return require_numbers(process, slopes[np.asarray(x, int)])
 
 
 @waiting("differentiating")

@@ -54,6 +54,8 @@ class Model(eqx.Module):
     _is_stepped: ClassVar[bool] = False
     # True where intervals are the empty gaps between hard particles.
     _leaves_gaps: ClassVar[bool] = False
+    # False where no value of the fields can make ω exceed 1.
+    _may_attract: ClassVar[bool] = True
     # False for a kernel, whose rate of landing is no product of one weight for each neighbour.
     _is_product: ClassVar[bool] = True
 

@@ -64,6 +64,11 @@ def is_stepped(model: Model) -> bool:
     return model._is_stepped
 
 
+def may_attract(model: Model) -> bool:
+    """False for a class whose ω never exceeds 1. A user's subclass of one may have changed that."""
+    return model._may_attract or model._is_opaque()
+
+
 def is_opaque(model: Model) -> bool:
     """True for a user's own model, of whose smoothness nothing is known."""
     return model._is_opaque()

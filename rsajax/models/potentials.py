@@ -38,6 +38,7 @@ class Hard(Potential):
     """Rényi's hard rods of one `size`: core and reach coincide."""
 
     size: Any
+    _may_attract: ClassVar[bool] = False
 
     @property
     def _is_stepped(self) -> bool:  # type: ignore[override]
@@ -64,6 +65,7 @@ class PowerLaw(Potential):
     mu: Any
     core: Any
     reach: Any
+    _may_attract: ClassVar[bool] = False
 
     def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
         return -self.mu * log_fraction(x, self.core, self.reach)
@@ -93,6 +95,7 @@ class Nucleosome(Potential):
 
     stiffness: Any = 0.15
     reach: Any = 167.0
+    _may_attract: ClassVar[bool] = False
 
     @property
     def core(self) -> Any:

@@ -20,6 +20,7 @@ class Sizes(Model):
     """Base class of size distributions, between a smallest size σ₁ and a largest σ₂."""
 
     _leaves_gaps: ClassVar[bool] = True
+    _may_attract: ClassVar[bool] = False
 
 
 class PowerLawSizes(Sizes):

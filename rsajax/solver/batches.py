@@ -1,18 +1,18 @@
 """What the pure functions share: one compiled program for each of many times."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from rsajax import _checks
 from rsajax._compiling.programs import is_differentiated_eagerly
 from rsajax._compiling.revisions import unchanging
-from rsajax.solver.contract import Effort
-from rsajax.solver.engines import history_of, is_at_rest
+from rsajax.solver.contract import Checked, Effort, may_pass_if_finer, spoil
+from rsajax.solver.engines import CONFINED, engine_of, history_of, is_at_rest
 from rsajax.solver.interface import Prepared, admit, can_cascade
 
 
@@ -24,39 +24,66 @@ def checked_times(t: Any) -> Any:
 
 @unchanging()
 def each(
-    compiled: Callable[..., Array],
+    compiled: Callable[..., Checked],
     request: Prepared,
     values: Any,
     effort: Effort,
     *more: Any,
     times: Any = None,
     what: str = "state",
-) -> Array:
+    may_refine: bool = True,
+) -> Checked:
     """`compiled(request, value, effort, past, *more)` for each of `values`.
 
     The values are times, unless `times` gives those that `compiled` may ask for. `what` it
-    computes is as for `admit`.
+    computes is as for `admit`. Where the engine is known to have failed its own checks, it runs
+    again at the finer resolutions that `solve` would try, if it `may_refine`.
     """
     times = values if times is None else times
     admit(request.process, times, what)
     traced = _checks.is_traced(request, values, more)
     request, effort = for_batch(request, effort, traced)
     effort = effort._replace(at_rest=is_at_rest(request.process, times))
-    past = history_of(request.process, times, request.size, effort)
 
-    def one(value: Any) -> Array:
-        result = compiled(request, value, effort, past, *more)
+    @functools.cache
+    def past(resolution: float) -> Any:
+        return history_of(
+            request.process, times, request.size, effort._replace(resolution=resolution)
+        )
+
+    def one(value: Any) -> Checked:
+        for resolution in resolutions:
+            own = effort._replace(resolution=resolution)
+            result, faults = compiled(request, value, own, past(resolution), *more)
+            if not may_pass_if_finer(faults):
+                break
         is_admitted = admit(request.process, value, what) if _checks.is_traced(times) else True
-        return result if is_admitted is True else spoil(is_admitted, result)
+        return Checked(result if is_admitted is True else spoil(is_admitted, result), faults)
 
+    finer = _finer(request, effort.resolution, what) if may_refine else []
+    resolutions = [effort.resolution, *finer]
     if values.ndim == 0:
         return one(values)
     if traced and not is_differentiated_eagerly((request, values, more)):
-        results = jax.lax.map(one, values.ravel())
+        past(effort.resolution)  # outside the loop
+        results, faults = jax.lax.map(one, values.ravel())
     else:
         rows = [one(values.ravel()[index, ...]) for index in range(values.size)]
-        results = jnp.stack(rows) if _checks.is_traced(rows) else jnp.asarray(np.array(rows))
-    return results.reshape(values.shape + results.shape[1:])
+        results, faults = (_stacked([row[part] for row in rows]) for part in range(2))
+    return Checked(results.reshape(values.shape + results.shape[1:]), faults)
+
+
+def _finer(request: Prepared, resolution: float, what: str) -> Sequence[float]:
+    process = request.process
+    if what == "profile":
+        ladder = CONFINED.profile_resolutions(process)
+    else:
+        ladder = engine_of(process).resolutions(process, tolerance=0.0)
+    return [finer for finer in ladder if finer > resolution]
+
+
+def _stacked(rows: list[Any]) -> Any:
+    return jnp.stack(rows) if _checks.is_traced(rows) else jnp.asarray(np.array(rows))
 
 
 def for_batch(request: Prepared, effort: Effort, is_traced: bool) -> tuple[Prepared, Effort]:
@@ -66,8 +93,3 @@ def for_batch(request: Prepared, effort: Effort, is_traced: bool) -> tuple[Prepa
     # A plain call keeps both of the solver's branches, so that no value compiles anew.
     cascade = not is_traced or can_cascade(request.process, request.size)
     return request, effort._replace(cascade=cascade)
-
-
-def spoil(valid: Any, result: Array) -> Array:
-    """NaN in the value and, being a product, in its derivatives too."""
-    return result * jnp.where(valid, 1.0, jnp.nan)

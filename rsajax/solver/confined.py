@@ -13,9 +13,11 @@ from rsajax.models.interface import ends_of
 from rsajax.models.outdating import is_outdated, note_revision, require_current
 from rsajax.models.process import is_bounded
 from rsajax.solver import profiles
-from rsajax.solver.contract import ERROR_FLOOR
+from rsajax.solver.batches import each
+from rsajax.solver.contract import ERROR_FLOOR, Effort
 from rsajax.solver.engines import CONFINED
-from rsajax.solver.interface import distance_rules
+from rsajax.solver.interface import Prepared, distance_rules
+from rsajax.solver.refusals import require_numbers
 
 # Chances are refined to the tolerance, but not below this: each finer run costs several times more.
 _COUNT_TOLERANCE = 1e-7
@@ -53,6 +55,7 @@ class Confinement:
         return not self.process.lattice and self.process.desorption is None
 
     def profile(self, x: ArrayLike) -> Estimate:
+        profiles.require_barrier(self.process)
         x = np.array(_checks.as_float("x", x), ndmin=1)
         _checks.enforce(distance_rules(self.process, x))
         if self._latest is None or not np.array_equal(self._latest[0], x):
@@ -66,12 +69,27 @@ class Confinement:
                 np.array([CONFINED.at_sites(self.process, state, x)[0] for state in states])
                 for states in (self.states, self.coarser)
             )
-            return Estimate(fine, np.maximum(abs(fine - coarse), ERROR_FLOOR))
+            defects = np.array([[state.defect] for state in self.states]).reshape(-1, *[1] * x.ndim)
+            return Estimate(fine, np.maximum(abs(fine - coarse), defects.clip(ERROR_FLOOR)))
         offsets, margin = (_NEIGHBOURS, _MARGIN) if self._is_on_panels else (np.zeros(1), 1.0)
         offsets = offsets * float(ends_of(self.process.model)[1])
-        at = functools.partial(profiles.profile, self.process, self.times, x[..., None] + offsets)
-        found = _refined(at, CONFINED.profile_resolutions(self.process), self.tolerance)
+        points = x[..., None] + offsets
+        farthest = profiles.farthest(self.process, points)
+
+        def at(resolution: float) -> np.ndarray:
+            effort = Effort(resolution, farthest=farthest)
+            found = self._once(profiles.profile_at, "profile", effort, points.ravel())
+            return found.reshape(self.times.shape + points.shape)
+
+        tolerance = np.inf if self._is_on_panels else self.tolerance
+        found = _refined(at, CONFINED.profile_resolutions(self.process), tolerance)
         return Estimate(found.value[..., 0], margin * found.error.max(axis=-1))
+
+    def _once(self, compiled: Any, what: str, effort: Effort, *more: Any) -> np.ndarray:
+        """At this very resolution. A verb would go on to finer ones, which then agree with it."""
+        request = Prepared(self.process, None, True)
+        found = each(compiled, request, self.times, effort, *more, what=what, may_refine=False)
+        return np.asarray(require_numbers(self.process, *found))
 
     def occupancy(self, x: ArrayLike) -> np.ndarray:
         if not (is_bounded(self.process) and self.process.lattice):
@@ -87,7 +105,6 @@ class Confinement:
             return ""
         if is_outdated(self):
             return "No counts: the model's class has changed since it was solved."
-        at = functools.partial(profiles.counts, self.process, self.times)
         resolutions = CONFINED.resolutions(self.process, self.tolerance)
         resolutions = _COUNT_RESOLUTIONS if self._is_on_panels else resolutions
         try:
@@ -99,9 +116,17 @@ class Confinement:
         if not np.isfinite(self.mean_count).all():
             return "No counts: with no core, particles land without end by the time inf."
         try:
-            return _refined(at, resolutions, max(self.tolerance, _COUNT_TOLERANCE))
+            chances, error = _refined(
+                lambda resolution: self._once(profiles.counts_at, "counts", Effort(resolution)),
+                resolutions,
+                max(self.tolerance, _COUNT_TOLERANCE),
+            )
         except ValueError:
             return "No counts: the solver cannot resolve them at these times; simulate gives them."
+        # Their mean is n L, which other equations have given.
+        count = np.arange(chances.shape[1])
+        defect = abs(chances @ count - self.mean_count) / np.maximum(self.mean_count, 1)
+        return Estimate(chances, np.maximum(error, defect[:, None]))
 
     @property
     def counts(self) -> Estimate | None:
@@ -137,7 +162,9 @@ class Confinement:
         return np.where(is_counted, variance / np.where(is_counted, self.mean_count, 1.0) - 1, 0.0)
 
 
-def _refined(at: Callable[..., Any], resolutions: Sequence[float], tolerance: float) -> Estimate:
+def _refined(
+    at: Callable[[float], np.ndarray], resolutions: Sequence[float], tolerance: float
+) -> Estimate:
     """At the first resolution that agrees with the one before, or else at the last.
 
     A resolution that is refused is passed over, as long as two others answer.
@@ -145,7 +172,7 @@ def _refined(at: Callable[..., Any], resolutions: Sequence[float], tolerance: fl
     found: list[np.ndarray] = []
     for index, resolution in enumerate(resolutions):
         try:
-            found.append(np.asarray(at(resolution=resolution)))
+            found.append(at(resolution))
         except ValueError:
             if len(found) + len(resolutions[index + 1 :]) < 2:
                 raise

@@ -1,21 +1,57 @@
 """What an engine must offer. An engine solves one kind of process, and is a module.
 
 It knows no verb and no other engine. It is given checked values, works under every JAX
-transformation, and returns NaN where it has no answer; the verbs turn that into a message.
+transformation, and says by a `Fault` where it has no answer. The verbs turn that into a message,
+or into NaN if the values are traced.
 """
 
+import enum
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
+from rsajax._checks import concrete
 from rsajax.models import Process
 
 # Rounding, and what the time integrals leave at their finest; no estimate goes below it.
 ERROR_FLOOR = 2e-11
-# A coverage above 1 by less than this is the solver's error, and by more it is a failure.
-_OVERSHOOT = 1e-3
+# What resolution 1 promises. Under that, the error may grow by this power of the resolution.
+_PROMISED_ERROR = 1e-6
+_ERROR_ORDER = 6
+
+
+class Fault(enum.IntFlag):
+    """Why a result is no answer. An engine returns the sum of those that hold, as an array."""
+
+    UNRESOLVED = enum.auto()  # a check of the engine's own has failed, and a finer run may pass it
+    NO_FOOTPRINT = enum.auto()  # σ is not positive. That spoils the coverage alone
+    OUTRUN = enum.auto()  # intervals have become shorter than the grid. That spoils n and p alone
+    TOO_LATE = enum.auto()  # the time lies beyond those that the closure follows
+    TOO_LATE_TO_COUNT = enum.auto()
+    UNSETTLED = enum.auto()  # the order behind a barrier reaches further than it was followed
+    BLOCKED = enum.auto()  # no arrangement of particles fits on the segment
+    LONG_FOOTPRINT = enum.auto()  # it exceeds the intervals that the engine tells apart
+    CROWDED = enum.auto()  # more particles land than `counts` has entries
+    OUTGROWN = enum.auto()  # a traced value needs larger arrays than the process was built with
+
+    def where(self, condition: Any) -> Array:
+        """This fault where the `condition` holds, and none elsewhere."""
+        return jnp.where(condition, int(self), 0)
+
+
+SPOIL_COVERAGE = int(~Fault.OUTRUN)
+SPOIL_NUMBERS = int(~(Fault.NO_FOOTPRINT | Fault.LONG_FOOTPRINT))
+
+
+class Checked(NamedTuple):
+    """What an engine has found, and its faults: for all of the values, or for each."""
+
+    values: Array
+    faults: Array
 
 
 class Effort(NamedTuple):
@@ -49,6 +85,12 @@ class State(Protocol):
     def number_density(self) -> Array: ...
     @property
     def effective_size(self) -> Array: ...
+    @property
+    def defect(self) -> Array:
+        """By how much it breaks an identity, such as ∫ x p dx = 1; a share of the whole."""
+
+    @property
+    def faults(self) -> Array: ...
 
 
 class Law(NamedTuple):
@@ -91,7 +133,7 @@ class Curved(Engine, Protocol):
 
     def coverages(
         self, process: Process, times: Array, first: Array, size: Array | None, effort: Effort
-    ) -> Array:
+    ) -> Checked:
         """φ at a few `times` from `first` to ten times that. Both may be all 0, or all `inf`."""
 
 
@@ -135,10 +177,10 @@ class Confined(Engine, Protocol):
 
     def profile(
         self, process: Process, time: Array, x: Float[Array, " x"], effort: Effort
-    ) -> Array:
+    ) -> Checked:
         """The density of centres at finite x: 0 off the segment, and at its two fixed particles."""
 
-    def counts(self, process: Process, time: Array, effort: Effort) -> Float[Array, " count"]:
+    def counts(self, process: Process, time: Array, effort: Effort) -> Checked:
         """The chance of N = 0, 1, … landed particles."""
 
     def profile_resolutions(self, process: Process) -> tuple[float, ...]:
@@ -148,7 +190,40 @@ class Confined(Engine, Protocol):
         """From a finite lattice segment's state: the profile, and the share that is covered."""
 
 
-def capped(coverage: Array, footprint: Any) -> Array:
-    """At most 1. Attraction can make σ negative, and then there is no such thing as coverage."""
-    sound = (footprint > 0) & (coverage < 1 + _OVERSHOOT)
-    return jnp.where(coverage > 1, 1.0, coverage) * jnp.where(sound, 1.0, jnp.nan)
+def may_pass_if_finer(faults: Any) -> bool:
+    """False under `jit` or `vmap`, where the faults are not known."""
+    found = concrete(faults)
+    return found is not None and bool(np.any(found & ~Fault.UNSETTLED == Fault.UNRESOLVED))
+
+
+def spoil(valid: Any, result: Array) -> Array:
+    """NaN in the value and, being a product, in its derivatives too."""
+    return result * jnp.where(valid, 1.0, jnp.nan)
+
+
+def at_most_one(coverage: Array) -> Array:
+    return jnp.where(coverage > 1, 1.0, coverage)
+
+
+def footprint_fault(footprint: Any) -> Array:
+    """Attraction can make σ negative, and then there is no such thing as coverage."""
+    return Fault.NO_FOOTPRINT.where(footprint <= 0)
+
+
+def defect_fault(defect: Array, resolution: float) -> Array:
+    """A run is refused if it breaks an identity by more than the error that it promises."""
+    return Fault.UNRESOLVED.where(defect > _PROMISED_ERROR / min(resolution, 1.0) ** _ERROR_ORDER)
+
+
+def judged(state: Any, resolution: float) -> State:
+    """The state with all its faults, and with NaN for the totals that they spoil."""
+    coverage, has_footprint = state.coverage, state.faults & int(Fault.NO_FOOTPRINT) == 0
+    defect = jnp.maximum(state.defect, jnp.where(has_footprint, coverage - 1, 0.0))
+    defect = jax.lax.stop_gradient(defect)
+    faults = state.faults | defect_fault(defect, resolution)
+    return state._replace(
+        coverage=spoil(faults & SPOIL_COVERAGE == 0, at_most_one(coverage)),
+        number_density=spoil(faults & SPOIL_NUMBERS == 0, state.number_density),
+        defect=defect,
+        faults=faults,
+    )

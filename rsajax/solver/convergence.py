@@ -1,5 +1,10 @@
-"""An engine, run eagerly at rising resolution until two runs agree."""
+"""An engine, run eagerly at rising resolution until two runs agree.
 
+Two runs can agree on a wrong answer. So a second signal, which needs no other run, bounds the error
+from below: the *defect*, by which a result breaks an identity that the true one obeys.
+"""
+
+import itertools
 import warnings
 from typing import Any, NamedTuple
 
@@ -7,15 +12,24 @@ import numpy as np
 
 from rsajax._compiling.programs import program
 from rsajax.models import Process
-from rsajax.models.process import is_bounded
-from rsajax.solver.contract import ERROR_FLOOR, Effort, State
+from rsajax.solver.contract import (
+    ERROR_FLOOR,
+    SPOIL_COVERAGE,
+    Effort,
+    Fault,
+    State,
+    may_pass_if_finer,
+)
 from rsajax.solver.engines import engine_of, evolve, history_of, is_at_rest, stepper_of
-from rsajax.solver.interface import caveat, require_numbers
+from rsajax.solver.interface import caveat
+from rsajax.solver.refusals import reason
 
 # n is held to this many times the tolerance, relative to its size.
 _NUMBER_SLACK = 10
 # An approximation is off by far more than this, so its numerics are refined no further.
 _APPROXIMATE_TOLERANCE = 1e-6
+# Runs that differ by more than this have not begun to converge, and give no error bar.
+_LARGEST_ERROR = 1e-4
 
 
 class Converged(NamedTuple):
@@ -36,34 +50,53 @@ def converge(
 ) -> dict[float, Converged]:
     """Each of the `times`, and ∞, at the first resolution that agrees with the one before.
 
-    A landscape is dear, and may not resolve ∞, so there that is solved only if it is asked for.
+    Unless it is asked for, ∞ is left out where it cannot be resolved, and on a landscape.
     """
     wanted = times if process.landscape is not None else np.append(times, np.inf)
-    first, *finer = engine_of(process).resolutions(process, tolerance)
+    resolutions = engine_of(process).resolutions(process, tolerance)
     if stepper_of(process) is None:  # then one program is traced while the other compiles
-        for resolution in (first, *finer[:1]):
+        for resolution in resolutions[:2]:
             _evolve.ahead(process, np.asarray(np.inf), size, Effort(resolution, every_scale=True))
-    states = _states(process, np.unique(wanted).tolist(), size, first)
-    results = {}
-    for resolution in finer or [first]:
-        is_last = resolution == (first, *finer)[-1]
-        for time, state in (
-            _states(process, list(states), size, resolution) if finer else states
-        ).items():
-            # On a segment, a coarse run may refuse what a finer one resolves.
-            if is_last or not is_bounded(process):
-                require_numbers(process, [states[time].coverage, state.coverage])
-            goal = max(tolerance, _APPROXIMATE_TOLERANCE) if caveat(process, time) else tolerance
-            results[time] = _compare(states[time], state, time, goal)
-            if time not in times:  # then only its coverage is reported
-                results[time] = results[time]._replace(number_error=0.0)
-        states = {time: result.state for time, result in results.items() if not result.is_done}
+
+    results: dict[float, Converged] = {}
+    latest: dict[float, State] = {}
+    pending = np.unique(wanted).tolist()
+    for resolution in resolutions:
+        for time, state in _states(process, pending, size, resolution).items():
+            coarser = state if len(resolutions) == 1 else latest.get(time)
+            latest[time] = state
+            if np.isnan(state.coverage):
+                if not may_pass_if_finer(state.faults & SPOIL_COVERAGE):
+                    raise ValueError(reason(process, state.faults))
+            elif coarser is not None and not np.isnan(coarser.coverage):
+                is_approximate = bool(caveat(process, time))
+                goal = max(tolerance, _APPROXIMATE_TOLERANCE) if is_approximate else tolerance
+                results[time] = _compare(coarser, state, time, goal)
+                if time not in times:  # then only its coverage is reported
+                    results[time] = results[time]._replace(number_error=0.0)
+        pending = [time for time in pending if time not in results or not results[time].is_done]
+
+    results = {t: r for t, r in results.items() if r.error <= max(tolerance, _LARGEST_ERROR)}
+    if missing := [time for time in times if time not in results]:
+        raise ValueError(f"at time {missing[0]:g}, {reason(process, Fault.UNRESOLVED)}")
+    return _with_falls(results) if process.desorption is None else results
+
+
+def _with_falls(results: dict[float, Converged]) -> dict[float, Converged]:
+    """Where nothing leaves, φ never falls. If it does, neither of the two errors is under that."""
+    results = dict(results)
+    for pair in itertools.pairwise(sorted(results)):
+        earlier, later = (float(results[time].state.coverage) for time in pair)
+        for time in pair:
+            results[time] = results[time]._replace(error=max(results[time].error, earlier - later))
     return results
 
 
 def _states(
     process: Process, times: list[float], size: Any, resolution: float
 ) -> dict[float, State]:
+    if not times:
+        return {}
     effort = Effort(resolution, every_scale=True)
     past = history_of(process, times, size, effort._replace(at_rest=is_at_rest(process, times)))
 
@@ -83,7 +116,7 @@ def _compare(coarse: State, fine: State, time: float, tolerance: float) -> Conve
     number_change = 1.0 if np.isnan(number_change) else number_change
     # Two coverages can agree by chance; two number densities seldom do so at once.
     suspicion = min(tolerance, number_change) / _NUMBER_SLACK
-    error = max(change, suspicion, ERROR_FLOOR if time else 0.0)
+    error = max(change, suspicion, float(fine.defect), ERROR_FLOOR) if time else 0.0
     return Converged(fine, coarse, error, number_change, tolerance)
 
 

@@ -13,8 +13,8 @@ from jaxtyping import Array, Float, Int
 from rsajax import _checks
 from rsajax._compiling.programs import is_staging, program
 from rsajax._compiling.revisions import unchanging
-from rsajax.solver.batches import for_batch, spoil
-from rsajax.solver.contract import Effort
+from rsajax.solver.batches import for_batch
+from rsajax.solver.contract import Effort, spoil
 from rsajax.solver.engines import curve_engine_of
 from rsajax.solver.interface import Prepared
 
@@ -30,6 +30,7 @@ def is_curve(request: Prepared, times: Any) -> bool:
 
 @unchanging()
 def curve(request: Prepared, times: Any, effort: Effort) -> Float[Array, "..."]:
+    """φ, with NaN wherever the engine has found a fault."""
     is_traced = _checks.is_traced(request, times) or is_staging()
     request, effort = for_batch(request, effort, is_traced)
     solved = _compiled_curve if is_traced else _eager_curve
@@ -82,6 +83,5 @@ def _blocks(
 def _block(request: Prepared, times: Array, first: Array, effort: Effort) -> Array:
     engine = curve_engine_of(request.process)
     assert engine is not None
-    return spoil(
-        request.valid, engine.coverages(request.process, times, first, request.size, effort)
-    )
+    values, faults = engine.coverages(request.process, times, first, request.size, effort)
+    return spoil(request.valid & (faults == 0), values)

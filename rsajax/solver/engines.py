@@ -13,7 +13,7 @@ from rsajax.models import Feed, Process
 from rsajax.models.interface import is_staged
 from rsajax.models.process import is_bounded
 from rsajax.solver import desorption, lattice, line, segment
-from rsajax.solver.contract import Confined, Curved, Effort, Engine, Nested, State, Stepper
+from rsajax.solver.contract import Confined, Curved, Effort, Engine, Nested, State, Stepper, judged
 from rsajax.solver.line import feed, schedule
 
 ENGINES: tuple[Engine, ...] = (line, feed, schedule, lattice, desorption, segment)
@@ -63,8 +63,10 @@ def _history(process: Process, horizon: Array, size: Any, resolution: float) -> 
 def evolve(process: Process, time: Array, size: Any, effort: Effort, past: Any = None) -> State:
     """The state at one time; `past` is from `history_of`."""
     if past is None:
-        return engine_of(process).evolve(process, time, size, effort)
-    return cast(Stepper, engine_of(process)).evolve(process, time, size, effort, past)
+        state = engine_of(process).evolve(process, time, size, effort)
+    else:
+        state = cast(Stepper, engine_of(process)).evolve(process, time, size, effort, past)
+    return judged(state, effort.resolution)
 
 
 def evolve_at(
@@ -73,8 +75,9 @@ def evolve_at(
     """The state at one time, at each of the falling `resolutions`."""
     engine = engine_of(process)
     if hasattr(engine, "evolve_at"):
-        return cast(Nested, engine).evolve_at(process, time, size, effort, resolutions)
-    return [engine.evolve(process, time, size, effort._replace(resolution=r)) for r in resolutions]
+        states = cast(Nested, engine).evolve_at(process, time, size, effort, resolutions)
+        return list(map(judged, states, resolutions))
+    return [evolve(process, time, size, effort._replace(resolution=r)) for r in resolutions]
 
 
 def is_at_rest(process: Process, times: Any) -> bool:

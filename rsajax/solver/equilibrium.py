@@ -21,8 +21,9 @@ from rsajax.models import Model, Process
 from rsajax.models.base import LOG_ZERO, piece_of
 from rsajax.models.interface import marks_of
 from rsajax.models.process import span_of
-from rsajax.solver.continuum.mesh import BELOW, BEYOND, Mesh, weight
-from rsajax.solver.contract import Law, capped
+from rsajax.solver.continuum.mesh import Mesh
+from rsajax.solver.continuum.weights import BELOW, BEYOND, weight
+from rsajax.solver.contract import Checked, Fault, Law, footprint_fault
 from rsajax.solver.numerics.polynomials import gauss
 from rsajax.solver.numerics.root import bracketed_root
 from rsajax.solver.sites import site_weights
@@ -58,6 +59,8 @@ class Gas(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
+    defect: Array
+    faults: Array
     pressure: Array
     origin: Array
     log_level: Array  # p(x) = ω(x) exp(log_level − P (x − origin))
@@ -132,9 +135,11 @@ def evolve(process: Process, size: Array | None, resolution: float) -> Gas:
     covered = jnp.sum(shares * jnp.where(x < footprint, x, footprint))
     covered += tail * jnp.where(footprint > rule.end, in_tail, footprint)
     return Gas(
-        coverage=capped(covered / mean, footprint),
+        coverage=covered / mean,
         number_density=1 / mean,
         effective_size=effective_size,
+        defect=abs(log_total - pressure * rule.origin - jnp.log(process.desorption)),
+        faults=footprint_fault(footprint),
         pressure=pressure,
         origin=rule.origin,
         log_level=-log_total - jnp.log(mean),
@@ -158,14 +163,14 @@ def density(process: Process, state: Gas, x: Array) -> Array:
     return p * jnp.where(x % 1 == 0, 1.0, jnp.nan) if process.lattice else p
 
 
-def continued(state: Gas, is_beyond: Array, profile: Array, last: Array) -> Array:
-    """A profile behind a barrier, with n beyond its end, or NaN if its `last` values still swing.
+def continued(state: Gas, is_beyond: Array, profile: Array, last: Array) -> Checked:
+    """A profile behind a barrier, with n beyond its end, unless its `last` values still swing.
 
     Each value is a weighted mean of earlier ones, so an oscillation that has died cannot return.
     """
     has_settled = jnp.max(abs(last / state.number_density - 1)) < _SETTLED
     profile = jnp.where(is_beyond, state.number_density, profile)
-    return profile * jnp.where(is_beyond & ~has_settled, jnp.nan, 1.0)
+    return Checked(profile, Fault.UNSETTLED.where(is_beyond & ~has_settled))
 
 
 def spacing_law(process: Process, state: Gas) -> Law:

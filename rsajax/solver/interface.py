@@ -16,11 +16,12 @@ from jaxtyping import Array
 from rsajax import _checks
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_staged, leaves_gaps, require_footprint
-from rsajax.models.process import as_process, checked_process, is_bounded
+from rsajax.models.process import checked_process, is_bounded
 from rsajax.solver.contract import ERROR_FLOOR as ERROR_FLOOR
 from rsajax.solver.contract import Effort, Lawful
 from rsajax.solver.contract import Law as Law
 from rsajax.solver.engines import CONFINED, engine_of, evolve, evolve_at, is_at_rest, stepper_of
+from rsajax.solver.refusals import require_numbers as require_numbers
 
 # Below the first there are too few panels for the kinks; above the second, rounding error
 # has taken over and the operator takes gigabytes.
@@ -28,14 +29,6 @@ _COARSEST, _FINEST = 0.25, 16.0
 # A cheap error estimate is the distance from a run this much coarser. That errs on the safe side,
 # and costs a third of what a finer run would.
 _CHECK = 0.7
-_TOO_LATE = (
-    "; or else the time is too late for the closure, which stops at kt = 1e8 or 1e25 attempts a "
-    "reach unless it has settled by then: ask for the time inf"
-)
-_UNRESOLVED = (
-    "; or else the segment needs more than this resolution holds, as a wide range of rates or of "
-    "counts does: raise resolution, or call solve or simulate"
-)
 
 
 class Prepared(NamedTuple):
@@ -103,20 +96,6 @@ def check_resolution(resolution: Any) -> float:
     return value
 
 
-def require_numbers(subject: Model | Process, result: Any) -> Any:
-    """Refuse a concrete result that holds NaN, with the reasons that it can have."""
-    if not _checks.is_traced(result) and np.isnan(result).any():
-        process = as_process(subject)
-        has_closure = stepper_of(process) is not None and process.segment is None
-        other = _TOO_LATE if has_closure else _UNRESOLVED * (process.segment is not None)
-        raise ValueError(
-            f"the energy of {type(process.model).__name__} must be a number between core and "
-            "reach, and not attract so strongly that the effective size is negative (or give a "
-            f"footprint, size=...){other}"
-        )
-    return result
-
-
 def cascades(process: Process, size: Any = None) -> Any:
     """False for values that allow a cheaper solve; see `Effort.cascade`."""
     return engine_of(process).cascades(process, size)
@@ -158,7 +137,7 @@ def coverage_and_error(
     effort = Effort(resolution, cascade=cascade, at_rest=at_rest or is_at_rest(process, time))
     fine, coarse = evolve_at(process, time, size, effort, [resolution, _CHECK * resolution])
     error = error_estimate(process, fine.coverage, coarse.coverage, resolution)
-    return fine.coverage, jax.lax.stop_gradient(error)
+    return fine.coverage, jax.lax.stop_gradient(jnp.maximum(error, fine.defect))
 
 
 def error_estimate(process: Process, value: Array, coarser: Array, resolution: float) -> Array:

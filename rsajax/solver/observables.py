@@ -1,6 +1,7 @@
 """The pure functions: of fixed resolution, and open to every JAX transformation.
 
 A concrete bad value raises `ValueError`. A traced one gives NaN, in its own row of a batch only.
+So does a result that fails the engine's own checks; with known values, finer resolutions are tried.
 """
 
 import math
@@ -14,10 +15,10 @@ from jaxtyping import Array, ArrayLike, Float
 from rsajax import _checks
 from rsajax._compiling.programs import is_staging, program, scalar_program
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, is_staged, leaves_gaps
+from rsajax.models.interface import ends_of
 from rsajax.models.process import is_bounded
-from rsajax.solver.batches import checked_times, each, spoil
-from rsajax.solver.contract import Effort
+from rsajax.solver.batches import checked_times, each
+from rsajax.solver.contract import SPOIL_COVERAGE, SPOIL_NUMBERS, Checked, Effort, Fault, spoil
 from rsajax.solver.curves import curve, is_curve
 from rsajax.solver.engines import engine_of, evolve, stepper_of
 from rsajax.solver.interface import (
@@ -26,10 +27,10 @@ from rsajax.solver.interface import (
     distance_rules,
     prepare,
     prepare_to_cover,
-    require_numbers,
 )
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.root import bracketed_root, eager_root
+from rsajax.solver.refusals import require_numbers
 
 # time_to_coverage searches these values of time × reach, all that float64 comfortably holds.
 _LOG_TIME_LIMIT = math.log(1e290)
@@ -61,10 +62,12 @@ def coverage(
     """
     request = prepare_to_cover(model, size)
     t, effort = checked_times(t), Effort(check_resolution(resolution))
-    result = (
-        curve(request, t, effort) if is_curve(request, t) else each(_coverage, request, t, effort)
-    )
-    return require_numbers(request.process, result)
+    if is_curve(request, t):
+        result = curve(request, t, effort)
+        known = _checks.concrete(result)
+        if known is None or not np.isnan(known).any():  # or else each time says what it lacks
+            return result
+    return require_numbers(request.process, *each(_coverage, request, t, effort))
 
 
 def jamming(
@@ -88,7 +91,8 @@ def number_density(
     """
     request = prepare(model)
     effort = _on_every_scale(request, _NUMBER_RESOLUTION, resolution)
-    return _counted(model, t, each(_number_density, request, checked_times(t), effort))
+    found = each(_number_density, request, checked_times(t), effort)
+    return require_numbers(request.process, *found)
 
 
 def density(
@@ -104,8 +108,8 @@ def density(
     request, t, x = prepare(model), checked_times(t), _checks.as_float("x", x)
     _checks.enforce(distance_rules(request.process, x))
     effort = _on_every_scale(request, _DENSITY_RESOLUTION, resolution)
-    result = each(_density, request, t, effort, x.ravel())
-    return _counted(model, t, result.reshape(t.shape + x.shape))
+    p, faults = each(_density, request, t, effort, x.ravel())
+    return require_numbers(request.process, p.reshape(t.shape + x.shape), faults)
 
 
 def time_to_coverage(
@@ -125,12 +129,14 @@ def time_to_coverage(
     in_range = (target >= 0) & (target <= 1)
     _checks.enforce([_checks.Rule("target", "be a coverage from 0 to 1", target, in_range)])
     effort = Effort(check_resolution(resolution))
-    result = each(_time_to_coverage, request, target, effort, times=np.finfo(float).max)
+    result, faults = each(_time_to_coverage, request, target, effort, times=np.finfo(float).max)
     if _checks.is_traced(result) or not np.isnan(result).any():
         return result
     missed = np.asarray(target)[np.isnan(result)].flat[0]
     limit = float(coverage(model, np.inf, size=size, resolution=resolution))
     final = "jamming" if request.process.desorption is None else "equilibrium"
+    if missed < limit - _JAMMING_MARGIN and np.any(faults):
+        require_numbers(request.process, result, faults)
     if missed > limit:
         raise ValueError(f"target {missed:.10g} is above the {final} coverage, {limit:.10g}")
     raise ValueError(
@@ -145,42 +151,32 @@ def _on_every_scale(request: Prepared, factor: float, resolution: Any) -> Effort
     return Effort(factor * check_resolution(resolution), every_scale=True)
 
 
-def _counted(model: Model | Process, t: Any, result: Array) -> Array:
-    """Refuse a concrete `result` on every scale that holds NaN, and say why it does."""
-    if _checks.is_traced(result) or not np.isnan(result).any():
-        return result
-    own = prepare(model).process.model
-    size = ends_of(own)[1] if is_staged(own) and not leaves_gaps(own) else None
-    coverage(model, t, size=size)  # raises if the model is at fault
-    raise ValueError(
-        f"t = {np.max(t):g} is too late for this resolution: with no least length, the intervals "
-        "have become shorter than its grid. Raise resolution, or call solve"
-    )
+@scalar_program
+def _coverage(request: Prepared, time: Array, effort: Effort, past: Any) -> Checked:
+    state = evolve(request.process, time, request.size, effort, past)
+    value = spoil(request.valid & (time >= 0), state.coverage)
+    return Checked(value, state.faults & SPOIL_COVERAGE)
 
 
 @scalar_program
-def _coverage(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
+def _number_density(request: Prepared, time: Array, effort: Effort, past: Any) -> Checked:
     state = evolve(request.process, time, request.size, effort, past)
-    return spoil(request.valid & (time >= 0), state.coverage)
-
-
-@scalar_program
-def _number_density(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
-    state = evolve(request.process, time, request.size, effort, past)
-    return spoil(request.valid & (time >= 0), state.number_density)
+    value = spoil(request.valid & (time >= 0), state.number_density)
+    return Checked(value, state.faults & SPOIL_NUMBERS)
 
 
 @program
-def _density(request: Prepared, time: Array, effort: Effort, past: Any, x: Array) -> Array:
+def _density(request: Prepared, time: Array, effort: Effort, past: Any, x: Array) -> Checked:
     process, is_finite = request.process, jnp.isfinite(x)
     state = evolve(process, time, None, effort, past)
     p = engine_of(process).density(
         process, state, time, jnp.where(is_finite, x, 0.0), effort.cascade
     )
-    return spoil(request.valid & (time >= 0) & is_finite & ~jnp.isnan(state.number_density), p)
+    p = spoil(request.valid & (time >= 0) & is_finite & ~jnp.isnan(state.number_density), p)
+    return Checked(p, state.faults & SPOIL_NUMBERS)
 
 
-def _time_to_coverage(request: Prepared, target: Any, effort: Effort, past: Any) -> Any:
+def _time_to_coverage(request: Prepared, target: Any, effort: Effort, past: Any) -> Checked:
     """A plain call searches from Python, and so compiles nothing but `coverage` itself."""
     if _checks.is_traced(request, target, past) or is_staging():
         return _compiled_search(request, target, effort, past)
@@ -189,17 +185,18 @@ def _time_to_coverage(request: Prepared, target: Any, effort: Effort, past: Any)
 
 
 @scalar_program
-def _compiled_search(request: Prepared, target: Array, effort: Effort, past: Any) -> Array:
+def _compiled_search(request: Prepared, target: Array, effort: Effort, past: Any) -> Checked:
     return _search(jnp, bracketed_root, request, target, effort, past)
 
 
 def _search(
     xp: Any, find_root: Any, request: Prepared, target: Any, effort: Effort, past: Any
-) -> Any:
+) -> Checked:
     """In NumPy or in JAX's, as `xp` says."""
     still = frozen if xp is jnp else np.asarray
     reach = still(ends_of(request.process.model)[1])
-    limit = still(_coverage(request, np.array(np.inf), effort, past))
+    final, faults = _coverage(request, np.array(np.inf), effort, past)
+    limit = still(final)
     reachable = (target > 0) & (target < limit - _JAMMING_MARGIN)
     goal = xp.where(reachable, target, _FIRST_COVERAGE)
 
@@ -208,20 +205,19 @@ def _search(
         return xp.asarray(xp.exp(xp.sinh(stretched)) / reach)
 
     def shortfall(stretched: Any) -> Any:
-        covered = xp.asarray(_coverage(request, time_at(stretched), effort, past))
-        # A time too late for the engine counts as past the goal; the check below has the last word.
+        covered = xp.asarray(_coverage(request, time_at(stretched), effort, past)[0])
+        # A time that the engine refuses counts as past the goal. If it is not, no root is found.
         return xp.log(xp.where(xp.isnan(covered), 2.0, covered) / goal)
 
     bound = math.asinh(_LOG_TIME_LIMIT)
-    root = find_root(shortfall, -bound, bound)
-    time = time_at(root)
-    if past is not None:
-        time *= xp.where(abs(shortfall(root)) < _JAMMING_MARGIN, 1.0, np.nan)
+    time = time_at(find_root(shortfall, -bound, bound))
+    is_missed = reachable & xp.isnan(time)
     otherwise = xp.where(target == 0, target * (time / _FIRST_COVERAGE), np.inf)
     answered = reachable | (target == 0) | (abs(target - limit) < _SAME_COVERAGE)
     time = xp.where(reachable, time, otherwise)
     if is_bounded(request.process):  # its fixed particles cover some of it from the start
-        is_given = target <= still(_coverage(request, np.array(0.0), effort, past))
+        is_given = target <= still(_coverage(request, np.array(0.0), effort, past)[0])
         time, answered = xp.where(is_given, 0.0, time), answered | is_given
     result = time * xp.where(request.valid & answered, 1.0, np.nan)
-    return jax.device_put(result) if xp is np else result
+    faults |= xp.where(is_missed & (past is None), int(Fault.UNRESOLVED), 0)
+    return Checked(jax.device_put(result) if xp is np else result, faults)

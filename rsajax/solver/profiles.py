@@ -15,16 +15,16 @@ from rsajax._compiling.programs import program
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of
 from rsajax.models.process import is_bounded
-from rsajax.solver.batches import checked_times, each, spoil
-from rsajax.solver.contract import Effort
+from rsajax.solver.batches import checked_times, each
+from rsajax.solver.contract import Checked, Effort, spoil
 from rsajax.solver.engines import CONFINED
 from rsajax.solver.interface import (
     Prepared,
     check_resolution,
     distance_rules,
     prepare,
-    require_numbers,
 )
+from rsajax.solver.refusals import require_numbers
 
 # Behind a barrier the gas is followed for this many reaches at least, or for the second figure if
 # x or the reach is traced, and for the third at most. It doubles in between, to compile seldom.
@@ -47,15 +47,11 @@ def profile(
         resolution: as for `coverage`.
     """
     request, t, x = prepare(model), checked_times(t), _checks.as_float("x", x)
-    if request.process.segment is None:
-        raise ValueError(
-            "profile needs a barrier to measure x from: give the Process a segment, or "
-            "segment=math.inf for one barrier. Without one the profile is number_density"
-        )
+    require_barrier(request.process)
     _checks.enforce(distance_rules(request.process, x))
     effort = Effort(check_resolution(resolution), farthest=farthest(request.process, x))
-    result = each(_profile, request, t, effort, x.ravel(), what="profile")
-    return require_numbers(request.process, result.reshape(t.shape + x.shape))
+    found, faults = each(profile_at, request, t, effort, x.ravel(), what="profile")
+    return require_numbers(request.process, found.reshape(t.shape + x.shape), faults)
 
 
 def counts(model: Model | Process, t: ArrayLike, *, resolution: float = 1.0) -> Float[Array, "..."]:
@@ -68,8 +64,16 @@ def counts(model: Model | Process, t: ArrayLike, *, resolution: float = 1.0) -> 
     if not is_bounded(request.process):
         raise ValueError("counts needs a Process with a finite segment: an endless line has none")
     effort = Effort(check_resolution(resolution))
-    result = each(_counts, request, checked_times(t), effort, what="counts")
-    return require_numbers(request.process, result)
+    found = each(counts_at, request, checked_times(t), effort, what="counts")
+    return require_numbers(request.process, *found)
+
+
+def require_barrier(process: Process) -> None:
+    if process.segment is None:
+        raise ValueError(
+            "profile needs a barrier to measure x from: give the Process a segment, or "
+            "segment=math.inf for one barrier. Without one the profile is number_density"
+        )
 
 
 def farthest(process: Process, x: Any) -> int:
@@ -83,12 +87,13 @@ def farthest(process: Process, x: Any) -> int:
 
 
 @program
-def _profile(request: Prepared, time: Array, effort: Effort, past: Any, x: Array) -> Array:
+def profile_at(request: Prepared, time: Array, effort: Effort, past: Any, x: Array) -> Checked:
     is_good = jnp.isfinite(x) & ((x % 1 == 0) | (not request.process.lattice))
-    found = CONFINED.profile(request.process, time, jnp.where(is_good, x, 0.0), effort)
-    return spoil(request.valid & (time >= 0) & is_good, found)
+    found, faults = CONFINED.profile(request.process, time, jnp.where(is_good, x, 0.0), effort)
+    return Checked(spoil(request.valid & (time >= 0) & is_good & (faults == 0), found), faults)
 
 
 @program
-def _counts(request: Prepared, time: Array, effort: Effort, past: Any) -> Array:
-    return spoil(request.valid & (time >= 0), CONFINED.counts(request.process, time, effort))
+def counts_at(request: Prepared, time: Array, effort: Effort, past: Any) -> Checked:
+    found, faults = CONFINED.counts(request.process, time, effort)
+    return Checked(spoil(request.valid & (time >= 0) & (faults == 0), found), faults)

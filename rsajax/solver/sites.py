@@ -4,7 +4,7 @@ For hard particles of random size, an interval is an empty gap *plus one*. Then 
 as for a potential, and both have a kernel A(x) B(y − x): A = B = ω, or A = 1 and B = ω.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from rsajax.models import Model
 from rsajax.models.base import LOG_ZERO, Weight, piece_of
 from rsajax.models.interface import is_product, leaves_gaps, marks_of, pair_weight, weight_in_piece
 from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.numerics.toeplitz import by_parent
 
 
 class Sites(NamedTuple):
@@ -83,15 +84,3 @@ def scaled_splits(kernel: Weight) -> Splits:
     shift = jnp.maximum(jnp.max(jax.lax.stop_gradient(kernel.exponent), axis=1), LOG_ZERO / 2)
     scaled = kernel.factor * jnp.exp(kernel.exponent - shift[:, None])
     return Splits(shift, jnp.sum(scaled, axis=1), 2 * scaled)
-
-
-def by_parent(values: Any, fill: Any, first: int = 0) -> Float[Array, "parent child"]:
-    """The matrix of values[y − x], with `fill` where x > y, and with rows from y = `first` on.
-
-    Each row is the one above, shifted by a place. Cutting a repeated list into rows that are one
-    shorter does just that. Unlike indexing, it has a derivative that is a plain sum.
-    """
-    rows = values.size - first
-    falling = jnp.concatenate([values[::-1], jnp.full(rows, fill)])
-    shifted = jnp.tile(falling, rows)[: rows * (falling.size - 1)].reshape(rows, -1)
-    return shifted[:, rows - 1 :]

@@ -19,6 +19,7 @@ from rsajax.solver.contract import ERROR_FLOOR, State
 from rsajax.solver.convergence import converge, warn_if_missed
 from rsajax.solver.engines import engine_of
 from rsajax.solver.interface import admit, caveat, distance_rules, prepare_to_cover
+from rsajax.solver.refusals import require_numbers
 
 # The density is computed for this many x at once: one compilation, and bounded memory.
 _CHUNK = 512
@@ -81,7 +82,8 @@ class Solution(Shown):
             np.concatenate([_density(self.process, state, np.asarray(t), part) for part in padded])
             for t, state in zip(self.times, self._states, strict=True)
         ]
-        return np.array(rows)[:, : x.size].reshape(len(rows), *x.shape)
+        p = np.array(rows)[:, : x.size].reshape(len(rows), *x.shape)
+        return require_numbers(self.process, p)
 
     def profile(self, x: ArrayLike) -> np.ndarray:
         """The density of centres at x from the left barrier, shaped (times, x)."""

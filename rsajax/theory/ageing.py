@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsajax.theory.kernel import Kernel
-from rsajax.theory.quadrature import composite, doubling
+from rsajax.theory.quadrature import composite
 
 # Radau collocation on doubling steps. Ten stages hold every exp(−ψs) to 1e-10.
 _STAGES = 10
@@ -19,7 +19,7 @@ class History:
     """Functions of time on [0, t], held at the nodes `times`."""
 
     def __init__(self, kernel: Kernel, t: float) -> None:
-        edges = doubling(0.25 / (kernel.tail_start + kernel.tail_rate), t)
+        edges = kernel.time_edges(t)
         self.steps = np.diff(edges)
         self.times = (edges[:-1, None] + self.steps[:, None] * _NODES).ravel()
         self.weights = np.outer(self.steps, _INTEGRATE[-1]).ravel()
@@ -48,9 +48,7 @@ class Eternity(History):
     """At t = ∞ only totals matter: an interval is split if it can be, and stays if not."""
 
     def __init__(self, kernel: Kernel) -> None:
-        end = 50 / max(kernel.tail_rate, 1e-15 * kernel.tail_start)
-        edges = doubling(0.25 / (kernel.tail_start + kernel.tail_rate), end)
-        self.times, self.weights = composite(edges)
+        self.times, self.weights = composite(kernel.time_edges(kernel.lifetime()))
 
     def held(self, source: np.ndarray) -> np.ndarray:
         return (source @ self.weights)[..., None]

@@ -13,6 +13,8 @@ from rsajax.theory.quadrature import composite, doubling
 # ω's cells: this many over its range, and a cascade of them towards its start, where it may
 # be singular. Each cell of the cascade is two thirds of the last, down to 1e-12.
 _EVEN_CELLS, _CASCADE = 48, (2 / 3) ** np.arange(3, 69)
+# By these the tail has fallen far under rounding error.
+_E_FOLDS = 50
 
 
 class Kernel:
@@ -68,6 +70,20 @@ class Kernel:
     def level(self, t: np.ndarray) -> np.ndarray:
         """p₀ at the tail's start, over t²."""
         return np.exp(self.log_f(t) - self.tail_rate * t)
+
+    def lifetime(self) -> float:
+        """When the tail is gone. In a well that takes far longer than 1/ψ(X), as F grows."""
+        end = _E_FOLDS / max(self.tail_rate, 1e-15 * self.tail_start)
+        while self.tail_rate > 0 and self.level(np.array(end)) > np.exp(-_E_FOLDS):
+            end *= 2
+        return end
+
+    def time_edges(self, end: float) -> np.ndarray:
+        """Steps that double. In a well the tail dies like exp(−s²), so they do so more slowly."""
+        edges = doubling(0.25 / (self.tail_start + self.tail_rate), end)
+        if self.size >= self.core:
+            return edges
+        return np.union1d(edges, np.linspace(edges[:-1], edges[1:], 4)[1:-1])
 
     def tail_reach(self, x: float, s: np.ndarray) -> np.ndarray:
         """s ∫ ω(y − x) exp(−(y − X) s) dy over the tail y > X, for a flat array of times."""

@@ -89,7 +89,7 @@ def polydisperse_jamming(model: Model | Process) -> float:
     if not kernel.leaves_gaps or kernel.reach > 2 * kernel.core:
         raise ValueError("model must be a size distribution whose largest is at most 2 × smallest")
     largest, mean = kernel.reach, kernel.size
-    s, ds = composite(doubling(0.25 / largest, 50 / max(kernel.tail_rate, 1e-15 * largest)))
+    s, ds = composite(kernel.time_edges(kernel.lifetime()))
     mean_square = largest**2 - 2 * kernel.u @ kernel.omega_du
     first = (ds * kernel.level(s)) @ (mean * (1 + largest * s) - mean_square * s)
 

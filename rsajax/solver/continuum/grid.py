@@ -4,192 +4,220 @@ The unknowns sit on Gauss nodes in a fixed number of *panels*. Those go where th
 requested time needs them: on its kinks, and across the *front* at ψ(y) t ≈ 1, which divides the
 intervals that have split from those that have not, and grows ever thinner with time.
 
-The solution is not known yet, so the grid is judged on what one deposition does: that needs only
-the rates, and has the same front.
+The solution is not known yet, so the survey looks at what one landing does: that needs only the
+rates, and has the same front. `echoes` adds what later generations do.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.models.fractions import fraction
 from rsajax.models.interface import marks_of
-from rsajax.solver.continuum.cells import Overlay
-from rsajax.solver.continuum.kinks import Kinks, find_kinks
-from rsajax.solver.continuum.splitting import Rates, rate_overlay, rates
+from rsajax.solver.continuum.echoes import echoes
+from rsajax.solver.continuum.kinks import find_kinks
+from rsajax.solver.continuum.marks import Kinks
+from rsajax.solver.continuum.splitting import first_landing, rate_overlay
 from rsajax.solver.continuum.system import System
-from rsajax.solver.numerics.compiler import frozen, unfused
-from rsajax.solver.numerics.refinement import (
-    NO_LABEL,
-    PROBES,
-    Judge,
-    Verdict,
-    least_error,
-    refine,
-    roughness,
+from rsajax.solver.numerics.compiler import at, frozen, unfused
+from rsajax.solver.numerics.placement import (
+    Survey,
+    Table,
+    change,
+    eighth_root,
+    interpolate,
+    panels_between,
+    survey,
 )
 
-# These four were tuned for the least worst error over the random models of benchmarks/accuracy.py.
+# The weights of a grid's costs. They were tuned together with those of `mesh` and `echoes`, for the
+# least errors over the random models of benchmarks/accuracy.py and tests/random_processes.py.
 #
-# A panel is cut at a kink unless something else in it is this many times worse.
-_KINK_PREFERENCE = 1e3
-# Later generations have structure that the first does not show. Charge a panel this times
-# its relative width to the fourth power, wherever a child can split again.
-_UNSEEN_ERROR = 1e-4
-# Nodes a cell for the rates that only steer the grid. With five, their noise misleads it.
-_JUDGE_ORDER = 6
-# The weight of the channels that serve the density alone, relative to that of the front.
-_DENSITY_WEIGHT = 0.1
+# A front costs 1 for its far side, where the last intervals split, up to ψt of the second figure.
+_NEAR_SIDE_COST = 1.15
+_FAR_SIDE = 33.0
+_SHAPE_COST = 1.35
+_EVEN_COST = 0.05
+_LAYER_COST = 0.3
+_DECADE_COST = 0.15
+# The height of the shapes that serve the density alone, beside that of the landing place.
+_DENSITY_HEIGHT = 0.05
+# A kink is pinned if its strength, times the chance that anything has split there, is above this
+# over the fourth power of the panels. The second figure is the most of the edges that may be pins.
+_LEAST_HARM = 1e-9
+_PINNED_SHARE = 0.65
 
-# Where intervals of any length can split, the front runs towards 0 without end. Rounding is no
-# obstacle there, so the first probe stays in front of it.
-_PROBES_FROM_ZERO = np.append(1e-60, PROBES[1:])[:, None]
-# A kink closer to an edge than this share of y is that edge, but for rounding.
-_SAME_PLACE = 1e-13
+# The survey crowds towards the strongest kinks: two, and one more for each of this many panels.
+_PANELS_PER_ANCHOR = 4
+_MOST_ANCHORS = 16
+# It has this many points between two of them, and the root of the panels more.
+_POINTS = 7
+# It comes this many e-folds near them. A thinner layer holds too little to matter.
+_DEPTH = 14.0
+# Two kinks closer than this share of y are one, but for rounding.
+_SAME_PLACE = 1e-12
+_ROUNDED_BITS = 12  # of the 52 in a float64, which leaves that share
 # Equal kinks are made unequal by this share, so that rounding does not choose between them.
 _TILT = 1e-3
+# Under this, log ψ is that of a closed interval, and its shape means nothing.
+_LEAST_LOG_RATE = -1e4
 # Stands for log ∞. Added to any real log ψ it wins, and added to `LOG_ZERO` it loses.
 LOG_FOREVER = 1e190
-# A channel is cut off where it is this large, so that a singular end cannot swamp the rest.
-_LARGEST_CHANNEL = 1e3
+# With no core, the count needs every decade down to where the front is. These anchors reach it.
+_TOWARDS_ZERO = np.array([1e-15, 1e-10, 1e-5])
 
 
 class Assessment(NamedTuple):
-    channels: list[Float[Array, "probe panel"]]  # functions that the grid must resolve
-    active: Float[Array, " panel"]  # from 0, where nothing can go wrong, to 1
-    has_cascade: Any  # for each panel, whether its intervals have children on the grid
+    """What the grid must resolve, at the places of a table."""
+
+    lateness: Float[Array, "front place"]  # log ψt, for each front
+    shapes: Float[Array, "shape place"]  # functions of order 1 that may have layers
+    log_rates: Float[Array, "rate place"] | None = None  # if even their thinnest layers count
+    activity: Array | None = None  # how much an error matters; by default the chance to have split
 
 
-Assessor = Callable[[Float[Array, "probe panel"], Float[Array, " panel"]], Assessment]
-"""Is given the probes y of some panels, and their right ends."""
+Assessor = Callable[[Float[Array, " place"]], Assessment]
+
+
+def log_of_time(time: Array) -> Array:
+    return jnp.minimum(jnp.log(frozen(time)), LOG_FOREVER)
+
+
+def lowest_length(system: System, every_scale: bool) -> Array:
+    """Where a grid starts. For the coverage, an interval under the footprint is covered already."""
+    least = system.least_splittable
+    return least if every_scale else jnp.where(system.corner > least, system.corner, least)
+
+
+def echo_sites(panels: int) -> int:
+    """The lattice of `echoes` grows with the panels, up to where it costs as much as they do."""
+    return min(48 + 2 * panels, 768)
 
 
 def build_grids(
-    system: System, time: Array, panels: Sequence[int], *, every_scale: bool
+    system: System, time: Array, panels: Sequence[int], *, every_scale: bool, cascade: bool = True
 ) -> list[Float[Array, " panels+1"]]:
     """The edges for each count of `panels`. Without `every_scale` they serve the coverage alone.
 
-    Then `time` may also be a few times, which they serve all.
+    `time` may also be a few times, which they serve all.
     """
-    start, end = system.least_splittable, system.tail_start
-    if not every_scale:
-        # An interval shorter than the footprint is covered already.
-        start = jnp.where(system.corner > start, system.corner, start)
-    assess = _assessor(*frozen((system, time, start)), every_scale=every_scale)
-    return _nested(start, end, panels, find_kinks(system, start, every_scale), assess)
+    start, end = lowest_length(system, every_scale), system.tail_start
+    assess = assessor(*frozen((system, time)), every_scale=every_scale)
+    later = None
+    if cascade:
+        later = echoes(system, log_of_time(time).max(), end, echo_sites(max(panels)), every_scale)
+        later = later._replace(costs=later.costs * frozen(end > start + marks_of(system.model)[0]))
+    kinks = find_kinks(system, start, every_scale)
+    return grids(start, end, panels, kinks, assess, later, from_zero=every_scale)
 
 
-def adapted(
-    start: Array, end: Array, panels: int, kinks: Kinks, assess: Assessor
-) -> Float[Array, " panels+1"]:
-    """Edges that resolve the channels of `assess`, and lie on the kinks that harm most."""
-    return _nested(start, end, [panels], kinks, assess)[0]
+def grids(
+    start: Array,
+    end: Array,
+    panels: Sequence[int],
+    kinks: Kinks,
+    assess: Assessor,
+    later: Survey | None = None,
+    *,
+    from_zero: bool,
+) -> list[Float[Array, " panels+1"]]:
+    """For each count of `panels`, edges that lie on the worst kinks and resolve what `assess` sees.
 
+    `later` are the costs of the `echoes`. With `from_zero` the start may be 0, and a front may have
+    run through many decades towards it.
 
-def _nested(
-    start: Array, end: Array, panels: Sequence[int], kinks: Kinks, assess: Assessor
-) -> list[Array]:
-    """One refinement passes every coarser grid on its way to the finest."""
-    judge = _judge(frozen(end), frozen(kinks), assess)
-    cuts = refine(frozen(jnp.stack([start, end])), max(panels) - 1, judge)
-    return [
-        unfused(_follow_kinks(lefts, labels.astype(int), kinks.places, start, end))
-        for lefts, labels in map(cuts.first, panels)
-    ]
-
-
-def _follow_kinks(lefts: Array, labels: Array, kinks: Array, start: Array, end: Array) -> Array:
-    """Give the frozen edges derivatives: those on kinks move with them, the rest in between.
-
-    When a parameter moves a kink off its edge, the quadrature errs at second order in the
-    distance. So on a frozen grid, gradients would converge slowly and Hessians to the wrong value.
-    An edge is *pinned* if it is an end or lies on the kink that its label names.
+    An edge on a kink moves with it. A kink that leaves its edge makes an error of second order, so
+    on a frozen grid gradients would converge slowly, and Hessians to the wrong value.
     """
-    pinned = jnp.hstack([True, labels[1:] != NO_LABEL, True])
-    pins = jnp.hstack([start, kinks[labels[1:]], end])
-    edges = jnp.hstack([lefts, frozen(end)])
-    index = jnp.arange(edges.size)
-    pin_below = jnp.max(jnp.where(pinned & (index <= index[:, None]), index, 0), axis=1)
-    pin_above = jnp.min(jnp.where(pinned & (index >= index[:, None]), index, index[-1]), axis=1)
-    along = fraction(edges, edges[pin_below], edges[pin_above])
-    motion = pins - frozen(pins)  # 0, with the derivatives of the pins
-    return edges + (1 - along) * motion[pin_below] + along * motion[pin_above]
+    kinks = _distinct(kinks, *frozen((start, end)))
+    count = min(2 + max(panels) // _PANELS_PER_ANCHOR, _MOST_ANCHORS)
+    anchors = frozen(_pins(kinks, count, start, end))
+    if from_zero:
+        anchors = jnp.sort(jnp.append(anchors, frozen(jnp.maximum(start, end * _TOWARDS_ZERO))))
+    points = math.ceil((anchors.size - 1) * (_POINTS + math.sqrt(max(panels)))) + 1
+    found = survey(anchors, points, _DEPTH, lambda table: _costs(table, assess(table.places)))
+    if later is not None:
+        found = found._replace(costs=found.costs + change(later.cost_below(found.places)))
+    activity = found.extra[0] + interpolate(frozen(kinks.places), found.places, change(found.extra))
+    harm = kinks.strengths * activity**8
+
+    def grid(count: int) -> Array:
+        harmful = Kinks(kinks.places, jnp.where(harm > _LEAST_HARM / count**4, harm, 0.0))
+        pins = _pins(harmful, math.floor(_PINNED_SHARE * count), start, end)
+        return unfused(panels_between(pins, found, count).edges)
+
+    return [grid(count) for count in panels]
 
 
-def rough_rates(system: System, layers: Overlay, y: Array) -> Rates:
-    """Rates that are good enough to steer a grid."""
-    found = rates(system, layers, y.ravel(), _JUDGE_ORDER)
-    return Rates(*(part.reshape(y.shape) for part in found))
+def _distinct(kinks: Kinks, start: Array, end: Array) -> Kinks:
+    """With no strength for those that lie off the grid, or on a stronger one."""
+    places, strengths = frozen(kinks)
+    strengths = strengths * (1 + _TILT * np.cos(np.arange(places.size)))
+    bits = jax.lax.bitcast_convert_type(places, np.int64)
+    rounded = (bits + 2 ** (_ROUNDED_BITS - 1)) >> _ROUNDED_BITS
+    rounded, weakness, order = jax.lax.sort(
+        (rounded, -strengths, jnp.arange(bits.size)), num_keys=2
+    )
+    places = at(kinks.places, order)
+    is_inside = (places * (1 - _SAME_PLACE) > start) & (places * (1 + _SAME_PLACE) < end)
+    is_first = jnp.pad(rounded[1:] != rounded[:-1], (1, 0), constant_values=True)
+    return Kinks(places, jnp.where(is_inside & is_first, -weakness, 0.0))
 
 
-def _assessor(system: System, time: Array, start: Array, *, every_scale: bool) -> Assessor:
-    # The shortest interval with a child on the grid.
-    least_grandparent = start + marks_of(system.model)[0]
-    log_time, layers = jnp.minimum(jnp.log(time), LOG_FOREVER), rate_overlay(system)
+def _pins(kinks: Kinks, count: int, start: Array, end: Array) -> Array:
+    """Both ends and the `count` strongest kinks, in rising order. Missing ones lie on the end."""
+    places, strengths = kinks
+    if places.size > count:
+        strengths, chosen = jax.lax.top_k(strengths.astype(np.float32), count)
+        places = at(places, chosen)
+    return jnp.hstack([start, jnp.sort(jnp.where(strengths > 0, places, end)), end])
 
-    def assess(y: Array, right: Array) -> Assessment:
-        shift, split, gain = rough_rates(system, layers, y)
-        log_rate = shift + jnp.log(jnp.maximum(split, 0))
-        # The chance that an interval has split by now. Where that is 0, nothing can go wrong.
-        has_split = -jnp.expm1(-jnp.exp(log_rate + log_time.reshape(-1, 1, 1)))
-        active = has_split.max(axis=(0, 1))
-        # What the first deposition has covered by now, as a share of the interval.
-        channels = [*(has_split * gain / (jnp.where(split > 0, split, 1.0) * right))]
-        if every_scale:
-            channels += [*has_split, *density_channels(system, time, y, log_rate, active)]
-        return Assessment(channels, active, right > least_grandparent)
+
+def _costs(table: Table, found: Assessment) -> tuple[Array, Array]:
+    """The cost of each gap, and at each place the eighth root of how much an error matters."""
+    share = table.widths / (table.places[1:] - table.widths / 2 + 1e-300)
+    expected = jnp.exp(jnp.minimum(found.lateness, math.log(5 * _FAR_SIDE)))
+    begun = eighth_root(expected / (1 + expected))
+    crossed = abs(change(_NEAR_SIDE_COST * begun - jnp.exp(-expected / _FAR_SIDE))).max(axis=0)
+    front = eighth_root(crossed) ** 7 * eighth_root(share)
+
+    activity = begun.max(axis=0) if found.activity is None else eighth_root(found.activity)
+    bending = jnp.cbrt(jnp.minimum(table.bends(found.shapes).max(axis=0), 1.0) * share)
+    smooth = _SHAPE_COST * bending + _EVEN_COST * share
+    if found.log_rates is not None:
+        # A cascade can pass all intervals through a layer of ψ, and the density shows each one.
+        bends = table.bends(jnp.maximum(found.log_rates, _LEAST_LOG_RATE)).max(axis=0)
+        smooth += _LAYER_COST * jnp.sqrt(jnp.sqrt(bends) * table.steps) * eighth_root(share)
+        smooth += _DECADE_COST * share
+    return front + jnp.minimum(activity[1:], activity[:-1]) * smooth, activity
+
+
+def assessor(system: System, time: Array, *, every_scale: bool) -> Assessor:
+    log_times, layers = log_of_time(time).reshape(-1, 1), rate_overlay(system)
+
+    def assess(y: Array) -> Assessment:
+        log_rate, place = first_landing(system, layers, y)
+        if not every_scale:
+            return Assessment(log_rate + log_times, place[None])
+        shapes = jnp.stack([place, *density_shapes(system, time.max(), y)])
+        return Assessment(log_rate + log_times, shapes, log_rate[None])
 
     return assess
 
 
-def _judge(end: Array, kinks: Kinks, assess: Assessor) -> Judge:
-    kink_errors = kinks.strengths * (1 + _TILT * np.cos(np.arange(kinks.places.size)))
-
-    def judge(left: Array, right: Array) -> Verdict:
-        width = right - left
-        y = unfused(left + jnp.where(left > 0, PROBES[:, None], _PROBES_FROM_ZERO) * width)
-        channels, active, has_cascade = assess(y, right)
-        error, cut = roughness(jnp.stack(channels))
-        share = width / right
-        unseen = jnp.where(has_cascade, _UNSEEN_ERROR * active, 0.0) * share**3
-        priority = share * (error + unseen + least_error(share, left / end))
-
-        # A kink harms most in the middle of a panel, not at all on its edge, and `room` is
-        # negative for one outside it.
-        room = (kinks.places[:, None] - left) * (right - kinks.places[:, None]) / right**2
-        harm = jnp.where(room > _SAME_PLACE * share, kink_errors[:, None] * room * active, 0.0)
-        worst_kink, worst_harm = jnp.argmax(harm, axis=0), jnp.max(harm, axis=0)
-        at_kink = worst_harm * _KINK_PREFERENCE > priority
-        return Verdict(
-            priority=jnp.maximum(priority, worst_harm),
-            cut=jnp.where(at_kink, kinks.places[worst_kink], left + cut * width),
-            label=jnp.where(at_kink, worst_kink, NO_LABEL),
-        )
-
-    return judge
-
-
-def density_channels(
-    system: System, time: Array, y: Array, log_rate: Array, active: Array
-) -> list[Array]:
-    """What the density needs resolved beyond the front: log ψ, the tail's source, and A."""
-    # `density` interpolates log ψ. Only its shape matters here, so it is scaled to order 1.
-    log_rate = jnp.maximum(log_rate, log_rate.max(axis=0) - _LARGEST_CHANNEL)
-    log_rate = jnp.where(active > 0, log_rate, 0.0)
-    rate_shape = (log_rate - log_rate[-1]) / (1 + jnp.ptp(log_rate, axis=0))
-
+def density_shapes(system: System, time: Array, y: Array) -> list[Array]:
+    """What the density needs resolved beyond the front: the tail's source, and A."""
     # Where B jumps, at x = X − a, the source has a logarithmic peak as thin as one over the
     # tail's lifetime. The tail dies at a rate like a − σ, or is cut short by the time itself.
     end, reach = system.tail_start, marks_of(system.model)[-1]
     thickness = jnp.maximum(reach - system.effective_size, 0) + 1 / (time + 1 / end)
     beyond = y - (end - reach)
-    peak = jnp.where(beyond > 0, jnp.log((jnp.maximum(beyond, 0) + thickness) / end), 0.0)
-
-    channels = [rate_shape, peak]
+    peak = jnp.log((jnp.maximum(beyond, 0) + thickness) / end)
+    shapes = [peak]
     if system.is_symmetric:  # every child carries the factor A(x)
-        piece = system.left.piece[jnp.searchsorted(system.left.edges, y, method="compare_all")]
-        channels.append(jnp.minimum(system.left_weight(y, piece).value, _LARGEST_CHANNEL))
-    return [_DENSITY_WEIGHT * active * channel for channel in channels]
+        shapes.append(jax.nn.softplus(system.log_right_weight(y)))
+    return [_DENSITY_HEIGHT * shape for shape in shapes]

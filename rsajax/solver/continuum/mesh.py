@@ -1,44 +1,53 @@
 """A mesh of distances, on each of whose cells ω is smooth enough for one Gauss rule."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.models import Model
-from rsajax.models.base import LOG_ZERO, Weight
-from rsajax.models.interface import is_product, marks_of, pair_weight, weight_in_piece
-from rsajax.solver.numerics.compiler import frozen
-from rsajax.solver.numerics.polynomials import ORDER, gauss
-from rsajax.solver.numerics.refinement import (
-    NO_LABEL,
-    PROBES,
-    Judge,
-    Verdict,
-    least_error,
-    refine,
-    roughness,
+from rsajax.models.base import LOG_ZERO, piece_of
+from rsajax.models.interface import is_product, marks_of
+from rsajax.solver.continuum.marks import Kinks
+from rsajax.solver.continuum.weights import (
+    BELOW,
+    BEYOND,
+    NEAREST_TO_ZERO,
+    kernel_weight,
+    log_weight,
+    weight,
 )
+from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.numerics.placement import (
+    Survey,
+    Table,
+    change,
+    eighth_root,
+    panels_between,
+    survey,
+)
+from rsajax.solver.numerics.polynomials import ORDER, gauss
 
-# The piece of a cell where the weight is 0, and of one where it is 1.
-BELOW, BEYOND = -1, -2
-# A model is asked for ω only this far inside its range, where even a singular V is finite: two
-# units of rounding, and at a core of 0 a share of the reach that no rate can tell from 0.
-_ROUNDING, NEAREST_TO_ZERO = 4e-16, 1e-120
-
-# The judge's channels, as weights relative to that of ω itself. All were tuned for the least worst
-# error over the random models of benchmarks/accuracy.py.
-#
-# F(t) integrates ω(x)/x, which counts short distances like a logarithm. That is cut off at the
-# second figure, in units of the reach, or it would draw every cell to x = 0.
-_TAIL_WEIGHT, _TAIL_CUTOFF = 0.01, 1e-7
+# The weights of a mesh's costs. They were tuned together with those of `grid`, for the least errors
+# over the random models of benchmarks/accuracy.py and tests/random_processes.py.
+_STEEPNESS_COST = 0.6
+_EVEN_COST = 2.0
 # Where ω is tiny it is smooth in absolute terms, but its *relative* error sets that of the rates.
-# The root ω^(1/root) brings it back to order 1: the sixth sees some 40 kT down, the fortieth 300.
-_ROOT_WEIGHTS = {6: 0.1, 40: 0.003}
-_PAIR_WEIGHT = 0.1
+# That counts with this weight, and fades over this many kT.
+_DEEP_WEIGHT = 0.23
+_DEEP_ENERGY = 40.0
+# Nothing under this log ω can act at any time, so a wall's shape beyond it costs nothing.
+_LEAST_LOG_WEIGHT = -2000.0
+# The survey comes this many e-folds near a mark. With no core, the count needs the second figure.
+_DEPTH = 20.0
+_DEPTH_ON_EVERY_SCALE = 42.0
+# Its table has this many points, and the second figure more for each split, if there is one piece.
+_POINTS = 24
+_POINTS_PER_SPLIT = 3
+_LEAST_POINTS = 7
 
 
 class Mesh(NamedTuple):
@@ -65,92 +74,86 @@ class Mesh(NamedTuple):
         return Mesh(edges[order], self.piece[jnp.arange(passed.size) - passed]), passed
 
 
-def inside(model: Model, x: Array) -> Array:
-    """The point nearest to x that lies strictly between the model's ends."""
-    marks = jax.lax.stop_gradient(marks_of(model))
-    lowest = marks[0] * (1 + _ROUNDING) + NEAREST_TO_ZERO * marks[-1]
-    highest = marks[-1] * (1 - _ROUNDING)
-    return jnp.where(x < lowest, lowest, jnp.where(x > highest, highest, x))
+class Quadrature(NamedTuple):
+    """From the core to the reach, ∫ ω f dx = Σ `widths` `omega` f(`x`)."""
+
+    x: Float[Array, " point"]
+    widths: Float[Array, " point"]
+    omega: Float[Array, " point"]
+
+    @property
+    def weights(self) -> Float[Array, " point"]:
+        return self.widths * self.omega
 
 
-def weight(model: Model, x: Array, piece: Array) -> Weight:
-    """ω at x in a cell of the given piece, which may be `BELOW` or `BEYOND`."""
-    exponent, factor = weight_in_piece(model, inside(model, x), jnp.maximum(piece, 0))
-    exponent = jnp.where(exponent < LOG_ZERO, LOG_ZERO, exponent)
-    exponent = jnp.where(piece < 0, jnp.where(piece == BELOW, LOG_ZERO, 0.0), exponent)
-    is_constant = isinstance(factor, float)
-    return Weight(exponent, factor if is_constant else jnp.where(piece < 0, 1.0, factor))
-
-
-def kernel_weight(model: Model, x: Array, piece: Array, rest: Array, rest_piece: Array) -> Weight:
-    """A `Kernel`'s Ω(x, rest), in cells of the given pieces."""
-    reach = marks_of(model)[-1]
-    left = jnp.where(piece == BEYOND, reach, inside(model, x))
-    right = jnp.where(rest_piece == BEYOND, reach, inside(model, rest))
-    exponent = pair_weight(model, left, right).exponent
-    is_zero = (piece == BELOW) | (rest_piece == BELOW) | (exponent < LOG_ZERO)
-    return Weight(jnp.where(is_zero, LOG_ZERO, exponent))
-
-
-def on_mesh(model: Model, mesh: Mesh) -> tuple[Array, Array]:
-    """Gauss nodes on the mesh's bounded cells, and ω there times the quadrature weight."""
+def quadrature_on(mesh: Mesh, model: Model) -> Quadrature:
     nodes, weights = (column[:, None] for column in gauss(ORDER))
-    width = jnp.diff(mesh.edges)
+    width = change(mesh.edges)
     x = mesh.edges[:-1] + nodes * width
-    return x, weights * width * weight(model, x, mesh.piece[1:-1]).value
+    omega = jnp.broadcast_to(weight(model, x, mesh.piece[1:-1]).value, x.shape)
+    x = jnp.where(x > 0, x, NEAREST_TO_ZERO * mesh.edges[-1])  # as the tail divides by it
+    return Quadrature(x.ravel(), (weights * width).ravel(), omega.ravel())
 
 
-def build_meshes(model: Model, time: Array, splits: Sequence[int], every_scale: bool) -> list[Mesh]:
+def build_meshes(
+    model: Model, unnamed: Kinks | None, time: Array, splits: Sequence[int], every_scale: bool
+) -> list[Mesh]:
     """The model's marks, with each count of `splits` more edges where ω needs them at this time."""
     marks = marks_of(model)
-    pieces = marks.size - 1
-
-    def mesh(places: Array) -> Mesh:
-        """A place is a piece's number plus a fraction of it, so edges move with the marks."""
-        piece = jnp.minimum(places.astype(int), pieces - 1)
-        edges = marks[piece] + (places - piece) * (marks[piece + 1] - marks[piece])
-        return Mesh(jnp.hstack([edges, marks[-1]]), jnp.hstack([BELOW, piece, BEYOND]))
-
     if not any(splits):
-        return [mesh(jnp.arange(pieces, dtype=float))] * len(splits)
-    judge = _judge(frozen(model), frozen(time), every_scale)
-    cuts = refine(jnp.arange(pieces + 1, dtype=float), max(splits), judge)
-    return [mesh(cuts.first(pieces + count).lefts) for count in splits]
+        return [Mesh(marks, jnp.array([BELOW, *range(marks.size - 1), BEYOND]))] * len(splits)
+    pins, pieces = marks, jnp.arange(marks.size - 1)
+    if unnamed is not None:
+        pins = jnp.sort(jnp.concatenate([marks[:-1], unnamed.places, marks[-1:]]))
+        pieces = piece_of(*frozen((marks, pins[:-1])))
+    found = _survey(frozen(model), frozen(pins), pieces, frozen(time), max(splits), every_scale)
+
+    def mesh(count: int) -> Mesh:
+        edges, stretch = panels_between(pins, found, pieces.size + count, skip_empty=False)
+        piece = stretch if unnamed is None else pieces[stretch]
+        return Mesh(edges, jnp.hstack([BELOW, piece, BEYOND]))
+
+    return [mesh(count) for count in splits]
 
 
-def _judge(model: Model, time: Array, every_scale: bool) -> Judge:
-    marks = marks_of(model)
-    reach = marks[-1]
+def _survey(
+    model: Model, pins: Array, pieces: Array, time: Array, splits: int, every_scale: bool
+) -> Survey:
+    """Each stretch between two pins on its own, as ω may jump from one to the next."""
+    points = math.ceil((_POINTS + _POINTS_PER_SPLIT * splits) / math.sqrt(pieces.size))
+    depth = _DEPTH_ON_EVERY_SCALE if every_scale else _DEPTH
 
-    def judge(left: Array, right: Array) -> Verdict:
-        piece = jnp.minimum(left.astype(int), marks.size - 2)
-        start, length = marks[piece], marks[piece + 1] - marks[piece]
-        x = start + (left - piece + PROBES[:, None] * (right - left)) * length
-        exponent, factor = weight(model, x, piece)
-        exponent = exponent + jnp.zeros_like(x)
-        highest = exponent.max(axis=0)
-        omega = factor * jnp.exp(exponent - jnp.maximum(highest, 0))
+    def in_stretch(ends: Array, piece: Array) -> Survey:
+        def surveyor(table: Table) -> tuple[Array, None]:
+            return _costs(model, table, piece, time, every_scale), None
 
-        # A tiny ω matters only if the time is long enough for it to act. `acts` is the root of
-        # the landings that the cell can expect by then, up to 1.
-        log_attempts = jnp.minimum(jnp.log(time * x[-1]), -LOG_ZERO / 2)
-        acts = jnp.exp(jnp.minimum(highest + log_attempts, 0) / 2)
-        if every_scale:  # a cell then counts by its width relative to x, and not to the reach
-            acts *= reach / (x[-1] + NEAREST_TO_ZERO * reach)
-        repulsion = jnp.minimum(exponent, 0)
-        channels = [
-            omega,
-            _TAIL_WEIGHT * omega * jnp.log(x / reach + _TAIL_CUTOFF),
-            *(w * acts * factor * jnp.exp(repulsion / root) for root, w in _ROOT_WEIGHTS.items()),
-        ]
-        if not is_product(model):
-            # A kernel has structure that ω lacks, above all where its two distances are alike.
-            for partner in (x[0], x[-1]):
-                pair = kernel_weight(model, x, piece, partner, piece).exponent
-                channels.append(_PAIR_WEIGHT * acts * jnp.exp(pair - pair.max(axis=0)))
-        error, cut = roughness(jnp.stack(channels))
-        share = (right - left) * length / reach
-        priority = share * (error + least_error(share, x[0] / reach))
-        return Verdict(priority, left + cut * (right - left), np.full(2, NO_LABEL))
+        return survey(ends, max(points, _LEAST_POINTS), depth, surveyor)
 
-    return judge
+    places, costs, _ = jax.vmap(in_stretch)(jnp.stack([pins[:-1], pins[1:]], axis=1), pieces)
+    return Survey(places.ravel(), jnp.pad(costs, ((0, 0), (0, 1))).ravel()[:-1])
+
+
+def _costs(model: Model, table: Table, piece: Array, time: Array, every_scale: bool) -> Array:
+    """A cell can span a few kT, or the width of a bend, and more where ω is small."""
+    x, reach = table.places, marks_of(model)[-1]
+    logs = log_weight(model, x, piece)[None]
+    if not is_product(model):  # it has structure that ω lacks, where both distances are alike
+        logs = jnp.vstack([logs, kernel_weight(model, x, piece, x, piece).exponent])
+    logs = jnp.maximum(logs, _LEAST_LOG_WEIGHT)
+
+    # A tiny ω matters only if the time is long enough for it to act.
+    log_landings = logs[0] + jnp.minimum(jnp.log(time * x), -LOG_ZERO / 2)
+    acts = jnp.exp(jnp.minimum(log_landings, 0) / 8)
+    depth = jnp.exp(jnp.minimum(logs, 0) / _DEEP_ENERGY)
+    if every_scale:
+        # A cell then counts by its width relative to x, and the density shows even the deepest.
+        nearest = math.exp(-_DEPTH_ON_EVERY_SCALE) * reach
+        deep = 2 * acts * jnp.sqrt(jnp.sqrt(depth)) * eighth_root(reach / (x + nearest))
+    else:
+        deep = acts**2 * depth
+    matters = jnp.exp(logs / 8) + _DEEP_WEIGHT * deep
+
+    bending = jnp.minimum(matters[:, 1:], matters[:, :-1]) * jnp.sqrt(table.bends(logs))
+    widths = jnp.max(_STEEPNESS_COST * abs(change(matters)) + bending, axis=0)
+    share = table.widths / reach
+    return widths * eighth_root(share / jnp.maximum(table.steps, 1e-30)) + _EVEN_COST * share

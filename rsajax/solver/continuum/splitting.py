@@ -33,6 +33,8 @@ from rsajax.solver.numerics.polynomials import (
 _MOST_CELLS, _BATCH_CELLS = 60_000, 8_000
 # Rows are skipped in batches of about this many cells; smaller ones cost more than they save.
 _SKIPPED_CELLS = 700
+# Nodes a cell for the rates that only place the grid.
+_ROUGH_ORDER = 4
 
 
 class Rates(NamedTuple):
@@ -77,6 +79,18 @@ def rates(system: System, layers: Overlay, y: Float[Array, " row"], order: int =
         return Rates(landings.shift, halves * landings.integral(), halves * landings.integral(gain))
 
     return by_batches(integrate, layers, y)
+
+
+def first_landing(system: System, layers: Overlay, y: Float[Array, " row"]) -> tuple[Array, Array]:
+    """log ψ, and the mean of x/y; only good enough to place a grid, and with no derivative."""
+
+    def integrate(y: Array) -> tuple[Array, Array]:
+        landings = landings_in(system, layers, y, min(_ROUGH_ORDER, _order(system, degree=1)))
+        total = jnp.maximum(landings.integral(), 0) * (2 if system.is_symmetric else 1)
+        return landings.shift + jnp.log(total), landings.integral(landings.x) / (total * y + 1e-300)
+
+    log_rate, place = by_batches(integrate, layers, y)
+    return jnp.maximum(log_rate, LOG_ZERO), place
 
 
 def children(

@@ -8,6 +8,7 @@ That holds in the whole tail, so only `System.kernel` has to know the difference
 """
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -19,15 +20,10 @@ from jaxtyping import Array
 from rsajax.models import Model
 from rsajax.models.base import LOG_ZERO, Weight
 from rsajax.models.interface import is_product, is_stepped, leaves_gaps, marks_of
-from rsajax.solver.continuum.mesh import (
-    BELOW,
-    BEYOND,
-    Mesh,
-    build_meshes,
-    kernel_weight,
-    on_mesh,
-    weight,
-)
+from rsajax.solver.continuum.counts import Counts
+from rsajax.solver.continuum.marks import Kinks, strongest_marks, unnamed_marks
+from rsajax.solver.continuum.mesh import Mesh, Quadrature, build_meshes, quadrature_on
+from rsajax.solver.continuum.weights import BELOW, BEYOND, kernel_weight, log_weight, weight
 
 # Where sizes rise steeply, the particle that lands is nearly as large as its gap, and what is
 # left crowds towards 0. These edges, in units of σ₂ − σ₁, resolve that up to μ = 1000.
@@ -38,6 +34,8 @@ class System(NamedTuple):
     model: Model
     left: Mesh  # of A
     right: Mesh  # of B
+    marks: Kinks  # the strongest
+    quadrature: Quadrature  # of ω
     effective_size: Array
     footprint: Array  # c: an interval x leaves (x − c)₊ of the line uncovered
     corner: Array  # the footprint, as an edge of meshes
@@ -62,6 +60,12 @@ class System(NamedTuple):
         """
         return self.right.edges[-1] * (2 if self.is_symmetric else 1)
 
+    @property
+    def tail_rate(self) -> Array:
+        """ψ(X). It is X − 2σ, or X − σ for sizes; here without the cancellation."""
+        beyond = self.right.edges[-1] - marks_of(self.model)[-1]
+        return (jnp.sum(self.quadrature.weights) + beyond) * (2 if self.is_symmetric else 1)
+
     def left_weight(self, x: Array, piece: Array) -> Weight:
         """A(x)"""
         if self.is_symmetric:
@@ -72,6 +76,10 @@ class System(NamedTuple):
         """B(x)"""
         return weight(self.model, x, piece)
 
+    def log_right_weight(self, x: Array) -> Array:
+        """log B(x), with no derivative."""
+        return log_weight(self.model, x, self.right.piece_at(x))
+
     def kernel(self, x: Array, piece: Array, rest: Array, rest_piece: Array) -> Weight:
         """The rate of landing at x in an interval x + `rest`."""
         if is_product(self.model):
@@ -80,16 +88,26 @@ class System(NamedTuple):
 
 
 def build_system(
-    model: Model, time: Array, size: Array | None, splits: int, *, every_scale: bool
+    model: Model, time: Array, size: Array | None, counts: Counts, *, every_scale: bool
 ) -> System:
     """`every_scale` resolves the shortest intervals too, which count but cover nothing."""
-    (mesh,) = build_meshes(model, time, [splits], every_scale)
-    return system_on(mesh, model, size)
+    return build_systems(model, time, size, [counts], every_scale=every_scale)[0]
 
 
-def system_on(mesh: Mesh, model: Model, size: Array | None) -> System:
+def build_systems(
+    model: Model, time: Array, size: Array | None, counts: Sequence[Counts], *, every_scale: bool
+) -> list[System]:
+    """One for each of the `counts`, from one survey of ω. The first must be the finest."""
+    unnamed = unnamed_marks(model, counts[0].unnamed_marks) if counts[0].unnamed_marks else None
+    marks, splits = strongest_marks(model, unnamed), [own.mesh_splits for own in counts]
+    meshes = build_meshes(model, unnamed, time, splits, every_scale)
+    return [_system_on(mesh, model, marks, size) for mesh in meshes]
+
+
+def _system_on(mesh: Mesh, model: Model, marks: Kinks, size: Array | None) -> System:
     core, reach = mesh.edges[0], mesh.edges[-1]
-    effective_size = reach - jnp.sum(on_mesh(model, mesh)[1])
+    quadrature = quadrature_on(mesh, model)
+    effective_size = reach - jnp.sum(quadrature.weights)
     if leaves_gaps(model):
         edges = (_GAP_EDGES[:1] if is_stepped(model) else _GAP_EDGES) * (reach - core)
         gaps, zero = Mesh(edges, jnp.array([BELOW] + [BEYOND] * edges.size)), jnp.zeros(())
@@ -97,6 +115,8 @@ def system_on(mesh: Mesh, model: Model, size: Array | None) -> System:
             model,
             gaps,
             mesh,
+            marks,
+            quadrature,
             effective_size,
             footprint=zero,
             corner=zero,
@@ -106,7 +126,17 @@ def system_on(mesh: Mesh, model: Model, size: Array | None) -> System:
     # The uncovered length has its corner at the footprint.
     corner = _still(footprint, marks_of(model))
     mesh, _ = mesh.insert(jnp.where(corner < core, core, corner)[None])
-    return System(model, mesh, mesh, effective_size, footprint, corner, gain_slope=footprint)
+    return System(
+        model,
+        mesh,
+        mesh,
+        marks,
+        quadrature,
+        effective_size,
+        footprint,
+        corner,
+        gain_slope=footprint,
+    )
 
 
 @jax.custom_jvp

@@ -25,11 +25,22 @@ from rsajax.solver.numerics import stepping
 # The tail's decay is capped at this over X. A steeper tail holds under 1e-7 of the intervals,
 # and its N and E are rounding errors, whose ratio means nothing. Nor does an E below the second.
 _STEEPEST, _LEAST_EXCESS = 32.0, 1e-30
+# In a well the tail dies within a few steps, which leave errors in N and E. Their ratio would then
+# wander, and make the steps unstable. So under the first excess the equations take a fixed decay,
+# of which nothing is left above the second.
+_FAINT_EXCESS = 1e-6
+_CLEAR_EXCESS = 3e-5
+# That decay, times √(X ψ(X)), is about the one with which a tail fades.
+_LAST_DECAY = 12.0
 # The empty line has no n to divide by, so it starts with this many intervals in the length X.
 _SEED = 1e-30
-# Steps are even in time until this many attempts have been made on the length X,
-# or this share of the particles has left.
+# Steps are even in time until this many attempts have been made on the length X, counting those
+# that a well draws in, or until this share of the particles may have left.
 _EVEN_ATTEMPTS = 0.2
+# Clusters that grow in a well cover the line abruptly, like exp(−t²), so the steps are up to this
+# many times shorter. The second figure makes them reach that where a well draws in 1.6 X attempts.
+_SHARPEST = 3.0
+_SHARPENING = 4.0
 
 Vector = Float[Array, " node"]
 
@@ -60,7 +71,10 @@ class Tail(NamedTuple):
 
 
 def tail_of(number: Array, excess: Array, end: Array, is_lattice: bool) -> Tail:
-    inverse_mean = abs(number) / (abs(excess) + _LEAST_EXCESS)
+    return _tail_with(number, abs(number) / (abs(excess) + _LEAST_EXCESS), end, is_lattice)
+
+
+def _tail_with(number: Array, inverse_mean: Array, end: Array, is_lattice: bool) -> Tail:
     decay = jnp.log1p(inverse_mean) if is_lattice else inverse_mean
     decay = jnp.minimum(decay, jax.lax.stop_gradient(_STEEPEST / end))
     return Tail(number * (-jnp.expm1(-decay) if is_lattice else decay), decay)
@@ -72,11 +86,16 @@ def integrate(
     """The states (m, N, E) from the empty line to the `horizon`."""
     rate, jacobian = equations(net, desorption)
     start = jnp.zeros(net.x.size + 2).at[-2:].set(jnp.array([_SEED / net.end, 1.0]))
-    time_scale = _EVEN_ATTEMPTS / (net.end + desorption)
-    return stepping.integrate(rate, jacobian, start, time_scale, horizon, resolution)
+    leaving = desorption * jnp.max(jnp.where(net.x >= 2 * net.start, net.omega, 1.0))
+    time_scale = _EVEN_ATTEMPTS / (jnp.maximum(net.end, net.tail_rate) + leaving)
+    drawn_in = net.width @ jnp.maximum(net.omega - 1, 0) / net.end
+    sharpness = jnp.minimum(1 + jnp.log1p(_SHARPENING * drawn_in), _SHARPEST)
+    return stepping.integrate(rate, jacobian, start, time_scale, horizon, resolution, sharpness)
 
 
 def equations(net: Network, k: Array) -> tuple[stepping.Rate, stepping.Jacobian]:
+    last_decay = _LAST_DECAY / jnp.sqrt(net.end * net.tail_rate)
+
     def with_tail(change: Array, number_change: Array) -> Array:
         """(m, N, E)′ by events that involve the tail, from their m′ and n′: it takes the rest."""
         rest = number_change - jnp.sum(change, axis=0)
@@ -93,7 +112,9 @@ def equations(net: Network, k: Array) -> tuple[stepping.Rate, stepping.Jacobian]
         it could not follow a steep tail across the wide panels further out.
         """
         number, excess = moments
-        level, decay = tail_of(number, excess, net.end, net.is_lattice)
+        prior = _FAINT_EXCESS * jnp.exp(-abs(excess) / _CLEAR_EXCESS)
+        inverse_mean = (abs(number) + prior * last_decay) / (abs(excess) + prior)
+        level, decay = _tail_with(number, inverse_mean, net.end, net.is_lattice)
         free = number * jnp.exp(-decay * jnp.maximum(net.start + net.x - net.end, 0))
         blocked = net.width * (1 - net.omega) * jnp.exp(decay * (net.end - net.x))
         siblings = free - level * net.long_partners(blocked) * jnp.exp(-decay * net.x)

@@ -11,7 +11,7 @@ from rsajax.models import Process
 from rsajax.models.interface import marks_of
 from rsajax.models.process import span_of, with_desorption
 from rsajax.solver import equilibrium
-from rsajax.solver.contract import Effort, Law, capped
+from rsajax.solver.contract import Effort, Fault, Law, footprint_fault
 from rsajax.solver.desorption import closure, on_panels, on_sites
 from rsajax.solver.equilibrium import Gas
 from rsajax.solver.numerics import stepping
@@ -43,6 +43,8 @@ class State(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
+    defect: Array
+    faults: Array
     is_gas: Array  # then the fields after `gas` mean nothing
     gas: Gas
     m: Float[Array, " node"]
@@ -58,7 +60,7 @@ def history(process: Process, horizon: Array, size: Array | None, resolution: fl
     gas = equilibrium.evolve(leaving, size, resolution)
     horizon = jnp.minimum(horizon, _MOST_TURNOVERS / k)
     # X grows with the resolution, so that two runs also differ by what the tail's form costs.
-    reaches = 4 + max(math.ceil(resolution - 1), 0)
+    reaches = 4 + max(math.ceil(2 * (resolution - 1)), 0)
     if not process.lattice:
         network, edges = on_panels.network(process, gas, horizon, size, reaches, resolution)
         trajectory = closure.integrate(network, k, horizon, resolution)
@@ -86,21 +88,26 @@ def evolve(
 
     footprint = gas.effective_size if size is None else size
     coverage = m @ jnp.where(past.x < footprint, past.x, footprint) + number * footprint
-    has_settled = jnp.isinf(time) | (abs(coverage - gas.coverage) < _SETTLED)
-    is_known = (~is_late | (has_settled & (process.desorption > 0))) & (footprint <= past.end)
-    is_known &= jnp.isinf(time) | (
-        jnp.sum(jnp.minimum(m, 0)) >= -_NEGATIVE_SHARE * abs(jnp.sum(m) + number)
-    )
-    known, started = jnp.where(is_known, 1.0, jnp.nan), time > 0
+    surplus = (jnp.sum(m) + number) / gas.number_density - 1
+    distance = jnp.where(footprint > 0, coverage - gas.coverage, surplus)
+    has_settled = jnp.isinf(time) | (abs(distance) < _SETTLED)
+    is_stopped = is_late & ~(has_settled & (process.desorption > 0))
+    has_failed = jnp.sum(jnp.minimum(m, 0)) < -_NEGATIVE_SHARE * abs(jnp.sum(m) + number)
+    has_failed |= jnp.isnan(number) & ~jnp.isnan(gas.number_density)
+    faults = footprint_fault(footprint) | Fault.TOO_LATE.where(is_stopped)
+    faults |= Fault.LONG_FOOTPRINT.where(footprint > past.end)
+    faults |= Fault.UNRESOLVED.where(has_failed & ~jnp.isinf(time))
 
     def at_time(closed: Array, at_rest: Array) -> Array:
         # The empty line holds only the closure's seed.
-        return known * jnp.where(is_late, at_rest, closed - jnp.where(started, 0.0, frozen(closed)))
+        return jnp.where(is_late, at_rest, closed - jnp.where(time > 0, 0.0, frozen(closed)))
 
     return State(
-        coverage=at_time(capped(coverage, footprint), gas.coverage),
+        coverage=at_time(coverage, gas.coverage),
         number_density=at_time(jnp.sum(m) + number, gas.number_density),
         effective_size=gas.effective_size,
+        defect=jnp.where(is_late, gas.defect, 0.0),  # each event conserves length and number
+        faults=faults,
         is_gas=is_late,
         gas=gas,
         m=m,

@@ -14,14 +14,22 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.models import Process
-from rsajax.models.interface import marks_of
+from rsajax.models.interface import marks_of, may_attract
 from rsajax.solver import equilibrium
 from rsajax.solver.continuum.cells import cells, overlay
 from rsajax.solver.continuum.counts import counts
-from rsajax.solver.continuum.grid import Assessment, Assessor, adapted, rough_rates
-from rsajax.solver.continuum.kinks import Kinks, find_kinks, strongest_marks
+from rsajax.solver.continuum.grid import Assessment, Assessor, grids
+from rsajax.solver.continuum.growth import growth_of
+from rsajax.solver.continuum.kinks import find_kinks
+from rsajax.solver.continuum.marks import Kinks, joined
 from rsajax.solver.continuum.mesh import Mesh
-from rsajax.solver.continuum.splitting import by_batches, landings_in, rate_overlay, to_nodes
+from rsajax.solver.continuum.splitting import (
+    by_batches,
+    first_landing,
+    landings_in,
+    rate_overlay,
+    to_nodes,
+)
 from rsajax.solver.continuum.system import System, build_system
 from rsajax.solver.desorption.closure import Network
 from rsajax.solver.numerics.compiler import frozen
@@ -69,11 +77,14 @@ def network(
     # Before one attempt a reach, there is no front to resolve.
     latest = jnp.maximum(jnp.minimum(horizon, _FRONT_STOPS / k), 1 / marks_of(process.model)[-1])
     latest = frozen(latest)
-    system = build_system(process.model, latest, size, wanted.mesh_splits, every_scale=True)
+    system = build_system(process.model, latest, size, wanted, every_scale=True)
     core, end = marks_of(process.model)[0], reaches * system.tail_start / 2
     assess = _assessor(*frozen((process, system, gas, latest)))
     panels = wanted.panels + math.ceil(_MORE_PANELS * resolution)
-    edges = adapted(core, end, panels, _kinks(system, core, k * latest), assess)
+    kinks = _kinks(system, core, k * latest)
+    if may_attract(process.model):
+        kinks = joined(kinks, _kinks_of_growth(system, end, reaches))
+    (edges,) = grids(core, end, [panels], kinks, assess, from_zero=False)
 
     x, width = panel_nodes(edges).ravel(), panel_weights(edges)
     omega = jnp.exp(equilibrium.log_weight_at(process, x))
@@ -106,14 +117,20 @@ def interpolated(edges: Array, m: Float[Array, " node"], x: Float[Array, " x"]) 
 
 def _kinks(system: System, core: Array, turnovers: Array) -> Kinks:
     """Those of the coverage, the jumps of p itself, and as particles leave the density's too."""
-    marks, fine = strongest_marks(system), find_kinks(system, core, every_scale=True)
-    groups = (
+    marks, fine = system.marks, find_kinks(system, core, every_scale=True)
+    return joined(
         find_kinks(system, core, every_scale=False),
         Kinks(marks.places, _MARK_ERROR * marks.strengths),
         Kinks(system.corner[None], jnp.ones(1)),
         Kinks(fine.places, _FINE_WEIGHT * jnp.minimum(turnovers, 1) * fine.strengths),
     )
-    return Kinks(*map(jnp.hstack, zip(*groups, strict=True)))
+
+
+def _kinks_of_growth(system: System, end: Array, reaches: int) -> Kinks:
+    """A well's steps, and the corners in what the tail drops, which it makes as sharp."""
+    growth = growth_of(system)
+    corners = system.marks.mirrored(end).scaled(growth.rate / (growth.rate + end))
+    return joined(growth.steps(system.least_splittable, reaches), corners)
 
 
 def _assessor(process: Process, system: System, gas: equilibrium.Gas, latest: Array) -> Assessor:
@@ -123,13 +140,11 @@ def _assessor(process: Process, system: System, gas: equilibrium.Gas, latest: Ar
     # How much of the line has left and come back: only that feels p point by point.
     turnover = -jnp.expm1(-process.desorption * latest)
 
-    def assess(y: Array, right: Array) -> Assessment:
+    def assess(y: Array) -> Assessment:
         # A parent feels its children's fronts most sharply where the sibling is at the reach.
-        shift, split, _ = rough_rates(system, layers, jnp.stack([y, y - reach]))
-        log_rate = shift + jnp.log(jnp.maximum(split, 0))
-        own, children = jnp.exp(-jnp.exp(log_rate[:, None] + log_times[:, None, None]))
-        fronts = [*own, *(_CHILD_WEIGHT * children)]
-        at_rest = equilibrium.density(process, gas, y) * right / gas.number_density
+        log_rate, _ = first_landing(system, layers, jnp.append(y, jnp.maximum(y - reach, 0)))
+        own, children = log_rate.reshape(2, 1, -1) + log_times[:, None]
+        at_rest = equilibrium.density(process, gas, y) * y / gas.number_density
         shapes = [turnover * w * at_rest ** (1 / root) for root, w in _GAS_WEIGHTS.items()]
         omega = jnp.exp(jnp.minimum(equilibrium.log_weight_at(process, y), 0))
         # The children of the front make logarithmic peaks above the core and above the reach.
@@ -138,9 +153,11 @@ def _assessor(process: Process, system: System, gas: equilibrium.Gas, latest: Ar
             for mark in (core, reach)
         ]
         # Short intervals matter only where something can have landed by now.
-        active = jnp.sqrt(jnp.minimum(omega.max(axis=0) * right * latest, 1))
-        landed = [*fronts, omega, *(turnover * peak for peak in peaks)]
-        return Assessment([*shapes, *(active * c for c in landed)], active, has_cascade=True)
+        active = jnp.minimum(omega * y * latest, 1)
+        inherited = _CHILD_WEIGHT * jnp.exp(-jnp.exp(children))
+        landed = jnp.stack([*inherited, omega, *(turnover * peak for peak in peaks)])
+        is_live = jnp.maximum(active, turnover * at_rest)
+        return Assessment(own, jnp.vstack([*shapes, jnp.sqrt(active) * landed]), activity=is_live)
 
     return assess
 

@@ -19,7 +19,8 @@ from jaxtyping import Array, Float
 from rsajax.models import Process
 from rsajax.solver.desorption.closure import Network
 from rsajax.solver.numerics.polynomials import ORDER
-from rsajax.solver.sites import by_parent, first_rate, site_weights
+from rsajax.solver.numerics.toeplitz import by_parent
+from rsajax.solver.sites import first_rate, site_weights
 
 # A curve takes some 10 s here.
 LONGEST_REACH = 512

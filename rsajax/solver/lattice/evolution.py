@@ -11,15 +11,17 @@ from jaxtyping import Array, Float
 from rsajax.models import Model, Process
 from rsajax.models.interface import is_staged, leaves_gaps, stacks_of, switches_of
 from rsajax.models.process import span_of
-from rsajax.solver.contract import Effort, Law, capped
+from rsajax.solver.contract import Effort, Fault, Law, footprint_fault
 from rsajax.solver.lattice import tail
-from rsajax.solver.numerics import contour, resolvent
+from rsajax.solver.numerics import resolvent
+from rsajax.solver.numerics.clock import E_FOLDS, TimeCounts, time_counts
+from rsajax.solver.numerics.contour import total
 from rsajax.solver.numerics.stages import Timing, stage_clock, timing, with_inherited
 from rsajax.solver.sites import Sites, first_rate, site_weights, splits
 
-# The resolution sets the poles, which the cost follows. The source's times are cheap here, so they
-# are always as many as at this resolution.
-_SOURCE_RESOLUTION = 16.0
+# The cost follows the poles. The source's times are cheap here, so they are at least this many.
+_LEAST_EARLY_NODES = 60
+_LEAST_LATE_NODES = 24
 # A child is shorter than its parent, so half of the kernel is 0. Bands skip most of that, but each
 # compiles on its own, which pays only for over this many intervals. They hold whole panels.
 _BANDS, _LONGEST_WHOLE = 4, 1024
@@ -27,12 +29,16 @@ _BANDS, _LONGEST_WHOLE = 4, 1024
 _TAIL_GONE = 800.0
 # What 8 poles leave over random models, with a margin; each doubling adds two, and gains 30-fold.
 _POLE_ERROR, _GAIN_BY_DOUBLING = 3e-9, 30
+# Only strong attraction, with a reach of many cores, needs more than the first two.
+_RESOLUTIONS = (2.0, 3.0, 6.0, 11.0, 16.0)
 
 
 class State(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
+    defect: Array
+    faults: Array
     intervals: Float[Array, " site"]  # p(x) for x = 0 … X − 1
     log_level: Array  # of the tail
 
@@ -41,17 +47,21 @@ class _Lattice(NamedTuple):
     intervals: Float[Array, " site"]
     log_level: Array
     effective_size: Array
+    landings: Array  # on a site, so far
+    is_cut_short: Array  # in any stage
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
     model, end = process.model, 2 * span_of(process)
-    poles = contour.time_counts(effort.resolution).poles
-    counts = contour.time_counts(_SOURCE_RESOLUTION)._replace(poles=poles)
-    empty = _Lattice(jnp.zeros(end), jnp.zeros(()), jnp.zeros(()))
+    poles, early, late = time_counts(effort.resolution)
+    counts = TimeCounts(poles, max(early, _LEAST_EARLY_NODES), max(late, _LEAST_LATE_NODES))
+    zero = jnp.zeros(())
+    empty = _Lattice(jnp.zeros(end), zero, zero, zero, jnp.array(False))
     if is_staged(model):
-        p, log_level, effective_size = _through_stages(model, empty, time, counts)
+        last = _through_stages(model, empty, time, counts)
     else:
-        p, log_level, effective_size = _stage(model, empty, Timing(jnp.zeros(()), time), counts)
+        last = _stage(model, empty, Timing(zero, time), counts)
+    p, log_level, effective_size, landings, is_cut_short = last
 
     t = _tail_time(time)
     tried = -jnp.expm1(-t)
@@ -63,32 +73,43 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     log_uncovered = log_level - (first - end) * t + _log_mean_excess(first - footprint, t)
     excess = np.arange(end) - footprint
     coverage = -jnp.expm1(log_uncovered) - jnp.where(excess > 0, excess, 0.0) @ p
+    number = jnp.sum(p) + tried * jnp.exp(log_level)
+    defect = abs(landings - number) / jnp.where(number > 0, number, 1.0)
+    if not leaves_gaps(model):  # or else the length that the gaps lack is the coverage
+        length = np.arange(end) @ p + jnp.exp(log_level) * (1 + (end - 1) * tried)
+        defect = jnp.maximum(defect, abs(length - 1))
     return State(
-        coverage=capped(coverage, footprint),
-        number_density=jnp.sum(p) + tried * jnp.exp(log_level),
+        coverage=coverage,
+        number_density=number,
         effective_size=effective_size,
+        defect=defect,
+        faults=footprint_fault(footprint) | Fault.UNRESOLVED.where(is_cut_short),
         intervals=p,
         log_level=log_level,
     )
 
 
-def _stage(model: Model, before: _Lattice, when: Timing, counts: contour.TimeCounts) -> _Lattice:
+def _stage(model: Model, before: _Lattice, when: Timing, counts: TimeCounts) -> _Lattice:
     end, (start, lasted) = before.intervals.size, when.for_tail(_TAIL_GONE)
     sites = site_weights(model, end)
     at_start, at_end = tail.log_level(sites, jnp.stack([start, start + lasted]))
     head_start = before.log_level - at_start
-    clock = stage_clock(when, jnp.asarray(float(end)), first_rate(sites), counts)
-    source = tail.source(sites, start + clock.times, head_start) @ clock.residues
+    lifetime = E_FOLDS / first_rate(sites) if leaves_gaps(model) else tail.lifetime(sites, start)
+    clock = stage_clock(when, jnp.asarray(float(end)), lifetime, counts)
+    s = start + clock.times
+    level = jnp.exp(tail.log_level(sites, s) + head_start)
+    made = with_inherited(tail.source(sites, s, level) @ clock.residues, before.intervals)
+    outcome, landings = _descend(model, sites, when.duration, made)
     return _Lattice(
-        intervals=_descend(model, sites, when.duration, with_inherited(source, before.intervals)),
+        intervals=outcome.remaining,
         log_level=at_end + head_start,
         effective_size=jnp.sum(1 - sites.right.value),  # its term at 0 is the 1 of σ's formula
+        landings=before.landings + landings + clock.weights @ tail.landing_rate(sites, s, level),
+        is_cut_short=before.is_cut_short | outcome.is_cut_short(np.arange(end)),
     )
 
 
-def _through_stages(
-    model: Model, empty: _Lattice, time: Array, counts: contour.TimeCounts
-) -> _Lattice:
+def _through_stages(model: Model, empty: _Lattice, time: Array, counts: TimeCounts) -> _Lattice:
     stacks, when = stacks_of(model), timing(switches_of(model), time)
 
     @jax.checkpoint  # or a gradient would keep every stage's table of rates
@@ -100,18 +121,22 @@ def _through_stages(
 
 def _descend(
     model: Model, sites: Sites, time: Array, made: Float[Array, "site residue"]
-) -> Float[Array, " site"]:
-    """p(x), in bands of intervals from the longest down; each adds to what is `made` below it."""
-    end, bands = len(made), []
+) -> tuple[resolvent.Outcome, Array]:
+    """The intervals under X, and the landings in them.
+
+    They are solved in bands, from the longest down; each adds to what is `made` below it.
+    """
+    end, bands, landings = len(made), [], jnp.zeros(())
     rows = end if end <= _LONGEST_WHOLE else end // _BANDS
     for first in range(end - rows, -1, -rows):
         rates = splits(model, sites, first, first + rows)
         scales = resolvent.balance(time, rates.shift, rates.split)
         below, within = jnp.split(rates.children, [first], axis=1)
-        exposure, remaining = resolvent.outcome(scales, rates.split, within, made[first:])
-        made = made[:first] + jnp.einsum("yx,yr->xr", below, exposure)
-        bands.append(remaining)
-    return jnp.concatenate(bands[::-1])
+        band = resolvent.outcome(scales, rates.split, within, made[first:])
+        made = made[:first] + jnp.einsum("yx,yr->xr", below, band.exposure)
+        landings += rates.split @ total(band.exposure)
+        bands.append(band)
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *bands[::-1]), landings
 
 
 def _tail_time(time: Array) -> Array:
@@ -149,7 +174,7 @@ def cascades(process: Process, size: Any) -> bool:
 
 
 def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
-    return 3.0, 6.0
+    return _RESOLUTIONS
 
 
 def least_error(process: Process, resolution: float) -> float:

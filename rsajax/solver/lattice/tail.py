@@ -18,6 +18,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from rsajax.solver.numerics import clock
+from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.sites import Sites, first_rate
 
 
@@ -28,10 +30,27 @@ def log_level(sites: Sites, s: Float[Array, " time"]) -> Float[Array, " time"]:
     return 2 * jnp.expm1(-s[:, None] * u) @ (blocked / u) - first_rate(sites) * s
 
 
-def source(
-    sites: Sites, s: Float[Array, " time"], head_start: Array | float = 0.0
-) -> Float[Array, "child time"]:
-    """S(x, s). Earlier stages of a schedule add a `head_start` to log L."""
+def lifetime(sites: Sites, start: Array) -> Array:
+    """For a potential: for how long after the time `start` anything is left of the tail.
+
+    L falls at a rate above 1 + 2 Σ ω(u) (1 − exp(−us)), which reaches ψ(X) only late. Jensen's
+    inequality bounds its integral by the first two moments of ω exp(−u start).
+    """
+    u = np.arange(1, sites.distance.size // 2)
+    weights = 2 * frozen(sites.right.value[u])
+    yet_to_act = weights * u * jnp.exp(-u * start)
+    curvature = jnp.sum(yet_to_act)
+    delay = jnp.where(curvature > 0, yet_to_act @ u / curvature, 0.0)
+    return clock.lifetime(1 - weights @ jnp.expm1(-u * start), curvature, delay)
+
+
+def landing_rate(sites: Sites, s: Float[Array, " time"], level: Array) -> Float[Array, " time"]:
+    """Σ ψ p over the tail, where L has this `level`."""
+    return level * (1 - (first_rate(sites) - 1) * jnp.expm1(-s))
+
+
+def source(sites: Sites, s: Float[Array, " time"], level: Array) -> Float[Array, "child time"]:
+    """S(x, s), where L has this `level`."""
     untried, tried, half = jnp.exp(-s), -jnp.expm1(-s), sites.distance.size // 2
 
     def nearer(farther: Array, weight: Array) -> tuple[Array, Array]:
@@ -41,5 +60,4 @@ def source(
     # H is 1 from d = X/2 on. The child grows as d falls from there.
     _, near = jax.lax.scan(nearer, jnp.ones_like(s), sites.right.value[half - 1 : 0 : -1])
     siblings = jnp.vstack([jnp.ones((half + 1, s.size)), near])
-    level = jnp.exp(log_level(sites, s) + head_start)
     return 2 * tried * level * sites.left.value[:, None] * siblings

@@ -12,16 +12,19 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models import Process
-from rsajax.solver.continuum.counts import counts
+from rsajax.solver.continuum.counts import counts, needs_every_scale
 from rsajax.solver.continuum.grid import build_grids
+from rsajax.solver.continuum.shortest import Front, has_split
 from rsajax.solver.continuum.splitting import children
 from rsajax.solver.continuum.system import build_system
-from rsajax.solver.contract import Effort
-from rsajax.solver.line.evolution import has_split, settled
+from rsajax.solver.contract import SPOIL_COVERAGE, Checked, Effort, Fault, at_most_one, defect_fault
 from rsajax.solver.line.resolution import cascades
-from rsajax.solver.line.source import follow_siblings, source_on_grid
-from rsajax.solver.line.supply import grid_rates, landed_in_tail, landed_on_grid, log_level
-from rsajax.solver.numerics import contour, resolvent
+from rsajax.solver.line.source import Dropped, dropped, follow_siblings
+from rsajax.solver.line.supply import excess_of, grid_rates, landed_in_tail, landed_on_grid
+from rsajax.solver.line.tail import lifetime, log_level
+from rsajax.solver.numerics import resolvent
+from rsajax.solver.numerics.clock import source_span, time_counts
+from rsajax.solver.numerics.contour import total
 from rsajax.solver.numerics.decade import clocks
 from rsajax.solver.numerics.polynomials import panel_nodes
 
@@ -32,35 +35,50 @@ _JUDGED, _MORE_PANELS = np.array([1.0, 3.2, 10.0]), 1.25
 
 def coverages(
     process: Process, times: Float[Array, " t"], first: Array, size: Array | None, effort: Effort
-) -> Float[Array, " t"]:
-    model, in_time = process.model, contour.time_counts(effort.resolution)
-    splits, panels = counts(model, effort.resolution)
-    system = build_system(model, 10 * first, size, splits, every_scale=False)
-    panels = math.ceil(_MORE_PANELS * panels)
-    (edges,) = build_grids(system, first * _JUDGED, [panels], every_scale=False)
+) -> Checked:
+    model, in_time = process.model, time_counts(effort.resolution)
+    every_scale = needs_every_scale(model, for_numbers=False)
+    wanted = counts(model, effort.resolution, size=size)
+    system = build_system(model, 10 * first, size, wanted, every_scale=every_scale)
+    may_cascade = effort.cascade is not False
+    panels = math.ceil(_MORE_PANELS * wanted.panels)
+    (edges,) = build_grids(
+        system, first * _JUDGED, [panels], every_scale=every_scale, cascade=may_cascade
+    )
+    y = panel_nodes(edges).ravel()
     rate, at_end = grid_rates(system, edges)
 
-    s, weights, residues = clocks(times, first, system.tail_start, at_end.split, in_time)
-    level = jnp.exp(log_level(system, at_end, s))
+    s, weights, residues = clocks(times, first, system.tail_start, lifetime(system), in_time)
+    spans = source_span(times, system.tail_start)
+    level, last_levels = jnp.split(jnp.exp(log_level(system, jnp.append(s, spans))), [s.size])
     path = follow_siblings(system, edges, s, in_time.poles)
-    sources = source_on_grid(system, edges, path, jnp.diag(2 * s * level)) @ residues
+    by_sample = dropped(system, edges, path, jnp.diag(2 * s * level))
+    sources = Dropped(*(part @ residues for part in by_sample))
 
-    def for_all(handed: Array | None) -> Array:
-        def at(time: Array, weights: Array, source: Array) -> Array:
+    def for_all(handed: Array | None) -> Checked:
+        def at(time: Array, span: Array, last: Array, weights: Array, source: Dropped) -> Checked:
             scales = resolvent.balance(time, rate.shift, rate.split)
-            exposure = resolvent.exposure(scales, rate.split, handed, source)
+            outcome = resolvent.outcome(scales, rate.split, handed, source.on_grid)
             landed = landed_in_tail(system, at_end, s, weights * level)
-            landed = landed.plus(landed_on_grid(rate, exposure))
+            excess = excess_of(system, source, landed, jnp.append(0, span), jnp.append(1, last))
+            landed = landed.plus(landed_on_grid(rate, outcome.exposure))
             exhausted = jnp.isinf(time) & jnp.all(rate.split > 0)
-            return settled(landed, system, edges, exhausted, has_split(time, rate)).coverage
+            front = Front(system, edges, has_split(time, rate), wanted.panels)
+            coverage, _, faults = front.totals(*landed, exhausted)
+            gained = total(outcome.exposure) * rate.gain
+            defect = front.defect(excess.defect(landed), gained, exhausted)
+            faults |= Fault.UNRESOLVED.where(outcome.is_cut_short(y))
+            faults |= defect_fault(defect, effort.resolution)
+            return Checked(at_most_one(coverage), faults & SPOIL_COVERAGE)
 
+        by_time = times, spans, last_levels, weights, sources
         # A cascade's matrix is scaled for each time, and one of those at once is enough.
         if handed is None:
-            return jax.vmap(at)(times, weights, sources)
-        return jax.lax.map(lambda own: at(*own), (times, weights, sources))
+            return jax.vmap(at)(*by_time)
+        return jax.lax.map(lambda own: at(*own), by_time)
 
-    def cascading() -> Array:
-        return for_all(children(system, edges, panel_nodes(edges).ravel(), rate))
+    def cascading() -> Checked:
+        return for_all(children(system, edges, y, rate))
 
     cascade = cascades(process, size) if effort.cascade is True else effort.cascade
     return (

@@ -15,13 +15,14 @@ from rsajax.models import Process
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.fractions import fast_log
 from rsajax.solver.continuum.cells import cells, overlay
-from rsajax.solver.continuum.mesh import NEAREST_TO_ZERO, Mesh
+from rsajax.solver.continuum.mesh import Mesh
 from rsajax.solver.continuum.splitting import Rates, by_batches, rate_overlay, rates, to_nodes
 from rsajax.solver.continuum.system import System
-from rsajax.solver.line import tail
+from rsajax.solver.continuum.weights import NEAREST_TO_ZERO
 from rsajax.solver.line.evolution import State
 from rsajax.solver.line.resolution import cascades
 from rsajax.solver.line.supply import source_at
+from rsajax.solver.line.tail import log_level
 from rsajax.solver.numerics import resolvent
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.compiler import unfused_both_ways as unfused
@@ -54,7 +55,7 @@ def density(
     on_grid = _below_tail(system, state, time, below, depositions)
     t = jnp.where(jnp.isinf(time), 0.0, time)  # the tail is empty at either
     beyond = jnp.where(x < end, 0.0, x - end)
-    in_tail = t * (t * jnp.exp(tail.log_f(system, t[None]) - (state.tail_rate + beyond) * t))
+    in_tail = t * (t * jnp.exp(log_level(system, t[None]) - beyond * t))
     # With no core, jamming leaves no interval of any length above 0.
     absent = (x < system.left.edges[0]) | jnp.isinf(state.number_density) | (on_grid < 0)
     return jnp.where(x >= end, in_tail, jnp.where(absent, 0.0, on_grid))

@@ -8,9 +8,9 @@ from rsajax.models import Process
 from rsajax.models.fractions import fraction
 from rsajax.models.interface import is_stepped, marks_of
 from rsajax.solver.contract import Law
-from rsajax.solver.line import tail
 from rsajax.solver.line.density import density
 from rsajax.solver.line.evolution import State
+from rsajax.solver.line.tail import log_level
 from rsajax.solver.numerics.polynomials import ORDER, POWERS_TO_LAGRANGE, gauss, panel_nodes
 
 # The density is integrated on panels at these shares of the way from the core to the reach, and
@@ -44,5 +44,5 @@ def spacing_law(process: Process, state: State, time: Array) -> Law:
             partial = (partial + series[panel, degree]) * centred
         return jnp.where(x > core, before[panel] + partial - at_start[panel], 0.0)
 
-    log_level = tail.log_f(system, time[None])[0] - state.tail_rate * time
-    return Law(below, end, jnp.log(time / state.number_density) + log_level, decay=time)
+    (level,) = log_level(system, time[None])
+    return Law(below, end, jnp.log(time / state.number_density) + level, decay=time)

@@ -9,36 +9,36 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from rsajax.models import Process
-from rsajax.solver.continuum.counts import counts
+from rsajax.solver.continuum.counts import counts, needs_every_scale
 from rsajax.solver.continuum.grid import build_grids
-from rsajax.solver.continuum.mesh import build_meshes
+from rsajax.solver.continuum.shortest import Front, has_split
 from rsajax.solver.continuum.splitting import Rates, children
-from rsajax.solver.continuum.system import System, system_on
-from rsajax.solver.contract import Effort, capped
+from rsajax.solver.continuum.system import System, build_systems
+from rsajax.solver.contract import Effort, Fault
 from rsajax.solver.line.resolution import cascades
-from rsajax.solver.line.supply import Landed, Supply, grid_rates, landed_on_grid, log_level, supply
-from rsajax.solver.numerics import contour, resolvent
-from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.line.supply import Supply, grid_rates, landed_on_grid, supply
+from rsajax.solver.line.tail import lifetime, log_level
+from rsajax.solver.numerics import resolvent
+from rsajax.solver.numerics.clock import TimeCounts, clock_for, source_span, time_counts
+from rsajax.solver.numerics.contour import total
 from rsajax.solver.numerics.polynomials import panel_nodes
-
-# With fewer panels than this for each decade of lengths, n of uniform sizes from 0 misses 1e-6.
-_PANELS_PER_DECADE = 2
 
 
 class State(NamedTuple):
-    """The line at one time. The fields after the first three are what `density` needs."""
+    """The line at one time. The fields after the first five are what `density` needs."""
 
     coverage: Array
     number_density: Array
     effective_size: Array
+    defect: Array
+    faults: Array
     system: System  # without its model, which a stored trace could not return
     edges: Float[Array, " panels+1"]
     rates: Rates  # at the nodes
     depositions: Float[Array, "node residue"]  # into each node, by pole; Re Σ is their number
-    tail_rate: Array  # ψ(X)
     supply: Supply
 
 
@@ -50,66 +50,49 @@ def evolve_at(
     process: Process, time: Array, size: Array | None, effort: Effort, resolutions: Sequence[float]
 ) -> list[State]:
     """`evolve` at several resolutions, the finest first. The coarser meshes and grids are free."""
-    model, every_scale = process.model, effort.every_scale
-    splits, panels = zip(*(counts(model, resolution) for resolution in resolutions), strict=True)
-    systems = [system_on(m, model, size) for m in build_meshes(model, time, splits, every_scale)]
-    grids = build_grids(systems[0], time, panels, every_scale=every_scale)
+    model = process.model
+    every_scale = needs_every_scale(model, effort.every_scale)
+    wanted = [counts(model, r, size=size, every_scale=every_scale) for r in resolutions]
+    systems = build_systems(model, time, size, wanted, every_scale=every_scale)
+    panels, may_cascade = [own.panels for own in wanted], effort.cascade is not False
+    grids = build_grids(systems[0], time, panels, every_scale=every_scale, cascade=may_cascade)
     cascade = cascades(process, size) if effort.cascade is True else effort.cascade
     return [
-        _solved(system, edges, time, contour.time_counts(resolution), cascade)
+        _solved(system, edges, time, time_counts(resolution), cascade)
         for system, edges, resolution in zip(systems, grids, resolutions, strict=True)
     ]
 
 
-def _solved(
-    system: System, edges: Array, time: Array, in_time: contour.TimeCounts, cascade: Any
-) -> State:
+def _solved(system: System, edges: Array, time: Array, in_time: TimeCounts, cascade: Any) -> State:
+    y = panel_nodes(edges).ravel()
     rate, at_end = grid_rates(system, edges)
-    clock = contour.clock(time, system.tail_start, at_end.split, in_time)
-    given = supply(system, edges, at_end, clock, jnp.exp(log_level(system, at_end, clock.times)))
+    clock = clock_for(time, system.tail_start, lifetime(system), in_time)
+    s = jnp.hstack([0.0, source_span(time, system.tail_start), clock.times])
+    given = supply(system, edges, at_end, clock, s, jnp.exp(log_level(system, s)))
     scales = resolvent.balance(time, rate.shift, rate.split)
 
-    def direct() -> Array:
-        return resolvent.exposure(scales, rate.split, None, given.source)
+    def direct() -> tuple[Array, Array]:
+        return resolvent.exposure(scales, rate.split, None, given.source), jnp.array(False)
 
-    def cascading() -> Array:
-        handed = children(system, edges, panel_nodes(edges).ravel(), rate)
-        return resolvent.exposure(scales, rate.split, handed, given.source)
+    def cascading() -> tuple[Array, Array]:
+        handed = children(system, edges, y, rate)
+        outcome = resolvent.outcome(scales, rate.split, handed, given.source)
+        return outcome.exposure, outcome.is_cut_short(y)
 
-    exposure = direct() if cascade is False else jax.lax.cond(cascade, cascading, direct)
+    exposure, is_cut = direct() if cascade is False else jax.lax.cond(cascade, cascading, direct)
     landed = given.landed.plus(landed_on_grid(rate, exposure))
     exhausted = jnp.isinf(time) & jnp.all(rate.split > 0)
+    front = Front(system, edges, has_split(time, rate), edges.size - 1)
+    coverage, number_density, faults = front.totals(*landed, exhausted)
     return State(
-        *settled(landed, system, edges, exhausted, has_split(time, rate)),
+        coverage,
+        number_density,
         effective_size=system.effective_size,
+        defect=front.defect(given.excess.defect(landed), total(exposure) * rate.gain, exhausted),
+        faults=faults | Fault.UNRESOLVED.where(is_cut),
         system=system._replace(model=None),  # type: ignore[arg-type]
         edges=edges,
         rates=rate,
         depositions=exposure * rate.split[:, None],
-        tail_rate=at_end.split,
         supply=given,
-    )
-
-
-def has_split(time: Array, rate: Rates) -> Bool[Array, " node"]:
-    """Whether the front has passed each node."""
-    return jnp.log(frozen(time * rate.split)) + rate.shift > 0
-
-
-def settled(
-    landed: Landed, system: System, edges: Array, exhausted: Array, passed: Bool[Array, " node"]
-) -> Landed:
-    """The totals, where the grid alone does not decide them.
-
-    `exhausted` says that every node has split, for good, and `passed` is from `has_split`.
-    """
-    # Where every interval longer than the footprint can split, all of them do in the end.
-    full = exhausted & (system.footprint >= system.least_splittable)
-    # With no core, the count is that of the shortest intervals, and the front can outrun the grid.
-    shortest_resolved = edges[-1] * 10 ** -((edges.size - 1) / _PANELS_PER_DECADE)
-    outrun = passed[0] | jnp.any(passed & (panel_nodes(edges).ravel() < shortest_resolved))
-    uncounted = jnp.where(exhausted, jnp.inf, jnp.nan)
-    return Landed(
-        capped(jnp.where(full, 1.0, landed.coverage), system.gain_slope),
-        jnp.where((system.least_splittable == 0) & outrun, uncounted, landed.number_density),
     )

@@ -28,7 +28,7 @@ from rsajax.models.interface import is_stepped
 from rsajax.solver.continuum.cells import cells, overlay
 from rsajax.solver.continuum.system import System
 from rsajax.solver.numerics import contour
-from rsajax.solver.numerics.compiler import unfused
+from rsajax.solver.numerics.compiler import frozen, unfused
 from rsajax.solver.numerics.polynomials import (
     ORDER,
     POWERS_TO_LAGRANGE,
@@ -41,6 +41,8 @@ from rsajax.solver.numerics.polynomials import (
 # From a polynomial's values at the Gauss nodes: its values at the two ends, and its slopes.
 _TO_ENDS = lagrange(ORDER, np.array([0.0, 1.0]))
 _TO_SLOPES = lagrange(ORDER, gauss(ORDER)[0], 1)
+# These fit the layers to rounding error. More would serve chains, of which there are none here.
+_MOST_POLES = 12
 
 
 class _Layers(NamedTuple):
@@ -102,9 +104,17 @@ def follow_siblings(system: System, edges: Array, s: Float[Array, " time"], pole
     return Path(siblings, x, where.width, panel, piece, b, crossing.basis, lag)
 
 
-def source_on_grid(
+class Dropped(NamedTuple):
+    """The tail's children: at the nodes, and in all, with those that fall below the grid."""
+
+    on_grid: Float[Array, "node residue"]
+    number: Float[Array, " residue"]
+    length: Float[Array, " residue"]
+
+
+def dropped(
     system: System, edges: Array, path: Path, strength: Float[Array, "time residue"]
-) -> Float[Array, "node residue"]:
+) -> Dropped:
     """Σₛ strength(s) ∫ A(x) H(x, s) ℓⱼ(x) dx for each node j of the grid that `path` followed.
 
     A ℓⱼ is smooth on a cell, so it is taken at the cell's Gauss points m. That leaves the masses
@@ -127,7 +137,9 @@ def source_on_grid(
     own_weight = system.left_weight(path.x, path.piece[:, None]).value * path.width[:, None]
     by_cell = ((node_shares * own_weight[:, None]) @ masses).reshape(cell_count, -1)
     panels = edges.size - 1
-    return ((np.arange(panels)[:, None] == path.panel) @ by_cell).reshape(panels * ORDER, -1)
+    on_grid = ((np.arange(panels)[:, None] == path.panel) @ by_cell).reshape(panels * ORDER, -1)
+    moments = frozen(own_weight * jnp.stack([jnp.ones_like(path.x), path.x]))
+    return Dropped(on_grid, *jnp.tensordot(moments, frozen(masses), 2))
 
 
 def siblings_at(
@@ -153,6 +165,7 @@ def _sibling_weights(
 
 
 def _cross(b: Float[Array, "cell point"], z: Float[Array, "cell time"], poles: int) -> _Crossing:
+    poles = min(poles, _MOST_POLES)
     basis = contour.fractions(poles, z)
     b_at_start, b_at_end = _TO_ENDS @ b.T
     # ∫ b′(ξ′) exp(−z(1 − ξ′)) dξ′ is the entering layer mirrored, which reverses the nodes.
@@ -163,14 +176,15 @@ def _cross(b: Float[Array, "cell point"], z: Float[Array, "cell time"], poles: i
 
 @functools.cache
 def _layers(poles: int) -> _Layers:
-    # In the distance d = ξ − ξ′, both are Laplace transforms of polynomials in d.
-    distance, weights = contour.graded_rule()
+    # In the distance d = ξ − ξ′, both are Laplace transforms of polynomials g(d).
+    distance, points = gauss(2 * ORDER)[0], 2 * ORDER
     nodes, inner_weights = gauss(ORDER)
     behind = (1 - distance[:, None]) * nodes
     ahead, slopes = lagrange(ORDER, behind + distance[:, None]), lagrange(ORDER, behind, 1)
     overlap = np.einsum("d,p,dpm,dpn->dmn", 1 - distance, inner_weights, ahead, slopes)
-    both = np.hstack([lagrange(ORDER, distance), overlap.reshape(distance.size, -1)])
-    residues = contour.fit(
-        poles, lambda z: np.exp(-z[:, None] * distance) @ (weights[:, None] * both)
-    )
+    both = np.hstack([lagrange(ORDER, distance), overlap.reshape(points, -1)])
+    # By parts, each is the exposure of a source that made −g′ at every age, and g(1) at the age 1.
+    ages, weights = contour.graded_rule()
+    made = np.vstack([-weights[:, None] * lagrange(points, ages, 1), lagrange(points, np.ones(1))])
+    residues = contour.residues_of(poles, np.append(ages, 1), made @ both, chain=0)
     return _Layers(residues[:, :ORDER], residues[:, ORDER:].reshape(-1, ORDER, ORDER))

@@ -7,10 +7,10 @@ from jaxtyping import Array, Float
 
 from rsajax.solver.continuum.splitting import Rates, rate_overlay, rates
 from rsajax.solver.continuum.system import System
-from rsajax.solver.line import tail
-from rsajax.solver.line.source import Siblings, follow_siblings, siblings_at, source_on_grid
-from rsajax.solver.numerics import contour
-from rsajax.solver.numerics.compiler import unfused
+from rsajax.solver.line.source import Dropped, Siblings, dropped, follow_siblings, siblings_at
+from rsajax.solver.numerics.clock import Clock
+from rsajax.solver.numerics.compiler import frozen, unfused
+from rsajax.solver.numerics.contour import total
 from rsajax.solver.numerics.polynomials import panel_nodes
 
 
@@ -22,6 +22,17 @@ class Landed(NamedTuple):
         return Landed(self.coverage + other.coverage, self.number_density + other.number_density)
 
 
+class Excess(NamedTuple):
+    """What the tail has dropped, beyond what it has lost. Both are 0 in truth."""
+
+    length: Array
+    number: Array
+
+    def defect(self, landed: Landed) -> Array:
+        share = abs(self.number) / jnp.where(landed.number_density > 0, landed.number_density, 1.0)
+        return frozen(jnp.maximum(abs(self.length), share))
+
+
 class TailRates(NamedTuple):
     split: Array  # ψ(X)
     gain: Array  # Λ(X)
@@ -30,33 +41,51 @@ class TailRates(NamedTuple):
 class Supply(NamedTuple):
     landed: Landed  # in the tail
     source: Float[Array, "node residue"]  # the children of those landings
+    excess: Excess
     times: Float[Array, " time"]
     strength: Float[Array, "time residue"]  # of S(x, s)/(A H), by pole
     siblings: Siblings
 
 
 def grid_rates(system: System, edges: Array) -> tuple[Rates, TailRates]:
-    """At the nodes, and at X. ψ(X) is X − 2σ, or X − σ for sizes; here without the cancellation."""
+    """At the nodes, and at X."""
     y = jnp.append(panel_nodes(edges).ravel(), system.tail_start)
     shift, split, gain = rates(system, rate_overlay(system), unfused(y))
-    at_end = TailRates(jnp.exp(shift[-1]) * split[-1], jnp.exp(shift[-1]) * gain[-1])
+    at_end = TailRates(system.tail_rate, jnp.exp(shift[-1]) * gain[-1])
     return Rates(shift[:-1], split[:-1], gain[:-1]), at_end
 
 
-def log_level(system: System, at_end: TailRates, s: Float[Array, " time"]) -> Array:
-    """log of F(s) exp(−ψ(X) s)."""
-    return tail.log_f(system, s) - at_end.split * s
-
-
 def supply(
-    system: System, edges: Array, at_end: TailRates, clock: contour.Clock, level: Array
+    system: System,
+    edges: Array,
+    at_end: TailRates,
+    clock: Clock,
+    s: Float[Array, " 2+time"],
+    level: Float[Array, " 2+time"],
 ) -> Supply:
-    """For a tail that has this `level` at the times of the `clock`."""
-    s = clock.times
-    landed = landed_in_tail(system, at_end, s, clock.weights * level)
-    path = follow_siblings(system, edges, s, clock.residues.shape[1] // 2)
-    strength = (2 * s * level)[:, None] * clock.residues
-    return Supply(landed, source_on_grid(system, edges, path, strength), s, strength, path.siblings)
+    """For a tail that has this `level` at the times `s`: start, end, and those of the `clock`."""
+    landed = landed_in_tail(system, at_end, s[2:], clock.weights * level[2:])
+    path = follow_siblings(system, edges, s[2:], clock.residues.shape[1] // 2)
+    strength = (2 * s * level)[2:, None] * clock.residues
+    children = dropped(system, edges, path, strength)
+    excess = excess_of(system, children, landed, s[:2], level[:2])
+    return Supply(landed, children.on_grid, excess, s[2:], strength, path.siblings)
+
+
+def excess_of(
+    system: System,
+    children: Dropped,
+    landed: Landed,
+    ends: Float[Array, " 2"],
+    level: Float[Array, " 2"],
+) -> Excess:
+    """Between the two `ends` in time. The tail holds s · level intervals, 1/s longer than X."""
+    number, length = total(children.number), total(children.length)
+    (gained,) = jnp.diff(ends * level)
+    length += level[1] - level[0] + system.tail_start * gained
+    if not system.is_symmetric:  # the particles take their own length out of the gaps
+        length += landed.coverage
+    return frozen(Excess(length, number + gained - landed.number_density))
 
 
 def source_at(system: System, given: Supply, x: Float[Array, " x"]) -> Float[Array, "x residue"]:
@@ -73,5 +102,5 @@ def landed_in_tail(system: System, at_end: TailRates, s: Array, weighted_level: 
 
 
 def landed_on_grid(rate: Rates, exposure: Float[Array, "node residue"]) -> Landed:
-    total = jnp.sum(exposure[:, : exposure.shape[1] // 2], axis=1)  # the real parts
-    return Landed(total @ rate.gain, total @ rate.split)
+    in_all = total(exposure)
+    return Landed(in_all @ rate.gain, in_all @ rate.split)

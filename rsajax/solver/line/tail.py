@@ -8,15 +8,17 @@ equation has the solution
 """
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.models.interface import is_stepped
-from rsajax.solver.continuum.mesh import NEAREST_TO_ZERO, on_mesh
+from rsajax.models.interface import is_stepped, marks_of, may_attract
 from rsajax.solver.continuum.system import System
+from rsajax.solver.numerics import clock
+from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.polynomials import gauss
 
 # Beyond this, Ein(z) is γ + log z to 1e-14; below it, 20 Gauss nodes reach the same.
@@ -44,12 +46,31 @@ def ein(z: Float[Array, "..."]) -> Float[Array, "..."]:
     return jnp.where(z < _EIN_SWITCH, near, far)
 
 
-def log_f(system: System, s: Float[Array, " time"]) -> Float[Array, " time"]:
-    """log F(s). The 1 in its integral gives Ein(as), and the ω is summed on the mesh."""
-    mesh = system.right
+def log_level(system: System, s: Float[Array, " time"]) -> Float[Array, " time"]:
+    """log of F(s) exp(−ψ(X) s). The 1 in F's integral gives Ein(as), and the ω is summed.
+
+    In a deep well, log F and ψ(X) s are both huge, and nearly equal. So they must come from one
+    quadrature, whose error then cancels.
+    """
+    marks, omega = marks_of(system.model), system.quadrature
     if is_stepped(system.model):  # by parts: each jump of ω at u adds Ein(us)
-        levels = system.right_weight(jnp.pad(mesh.edges, (1, 0)), mesh.piece).value
-        return -2 * ein(s[:, None] * mesh.edges) @ jnp.diff(levels)
-    u, weights = (part.ravel() for part in on_mesh(system.model, mesh))
-    u = jnp.where(u > 0, u, NEAREST_TO_ZERO * mesh.edges[-1])
-    return -2 * (ein(s * mesh.edges[-1]) - decayed(s[:, None] * u) @ (weights / u))
+        levels = omega.omega[: marks.size - 1]  # at the first node of each piece
+        blocked = ein(s[:, None] * marks) @ jnp.diff(levels, prepend=0.0, append=1.0)
+    else:
+        blocked = ein(s * marks[-1]) - decayed(s[:, None] * omega.x) @ (omega.weights / omega.x)
+    return -2 * blocked - system.tail_rate * s
+
+
+def lifetime(system: System, start: Any = 0.0) -> Array:
+    """For how long after the time `start` anything is left of the tail.
+
+    Where ω may pass 1, the level falls at a rate above 2 ∫ ω(u) (1 − exp(−us)) du, which reaches
+    ψ(X) only late. Jensen's inequality bounds its integral by two moments of ω exp(−u start).
+    """
+    rate, omega = frozen((system.tail_rate, system.quadrature))
+    if not may_attract(system.model):  # then F falls too
+        return clock.E_FOLDS / rate
+    pending = 2 * omega.weights * jnp.exp(-omega.x * start)
+    rate, curvature = jnp.maximum(rate - jnp.sum(pending), 0), pending @ omega.x
+    delay = jnp.where(curvature > 0, pending @ omega.x**2 / curvature, 0.0)
+    return jnp.where(rate + curvature > 0, clock.lifetime(rate, curvature, delay), jnp.inf)

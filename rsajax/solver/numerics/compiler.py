@@ -37,6 +37,11 @@ def frozen(tree: Any) -> Any:
     return jax.tree.map(lambda v: jax.lax.stop_gradient(v) if eqx.is_array(v) else v, tree)
 
 
+def at(values: Any, index: Any) -> Array:
+    """`values[index]` for an index that is not negative, with no code to allow for one."""
+    return jnp.asarray(values).at[index].get(mode="clip", wrap_negative_indices=False)
+
+
 @jax.custom_batching.custom_vmap
 def any_in_batch(flags: Array) -> Array:
     """`any`, with one answer for all of a `vmap`. A `cond` on many would run both branches."""

@@ -8,48 +8,54 @@ An interval that was made at time s, and splits at the rate λ, has by time t li
 with poles zₖ that are the same for every source, and residues cₖ that are linear in S. So
 the master equation, whose spectrum is −ψ, costs one triangular solve per pole at any t.
 
-The poles lie on the Talbot contour of Trefethen, Weideman and Schmelzer, BIT 46 (2006). The
-residues are least-squares fits, which gain a digit per pole. A complex vector is *packed*:
-its real parts followed by its imaginary parts, so that the large products stay real.
+The spectrum does not tell all. Where particles attract, a cluster grows by one particle at a time,
+and a *chain* of intervals splits in turn, each at the same rate. That is a Jordan block, whose j-th
+generation feels the j-th derivative in λ. So the residues are least-squares fits to those
+derivatives too. The poles lie on a parabola that widens with their number N, and serve chains of
+N²/8 generations. A longer one swells the last pole's term, which `is_cut_short` detects.
+
+A complex vector is *packed*: its real parts followed by its imaginary parts, so that the large
+products stay real.
 """
 
 import functools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from rsajax.solver.numerics.compiler import unfused
-from rsajax.solver.numerics.polynomials import gauss, lagrange
+from rsajax.solver.numerics.polynomials import gauss
 
-# The source is sampled at fixed fractions of t after this one, and where it lives before.
-LATE = 1 / 3
-# The degree in s/t of the early residues, which are entire functions.
-_EARLY_DEGREE = 14
-# Early nodes are s ∝ (1 − v)^(−8) − 1 for Gauss nodes v. The source decays like 1/s² until an
-# exponential cuts it off anywhere up to s = ∞; of the powers 2 to 8, this one did best.
-_STRETCH = 8
-# They are evenly spaced up to this many lengths⁻¹, where the source peaks.
-EARLY_SCALE = 4
-# Past 13 poles, rounding in the fitted residues outweighs what another pole gains.
-_MOST_DOUBLINGS = 2.5
-# The operator is not normal, so the fit must also hold a little off the real axis: on a ray at this
-# angle and shift, with this weight. At jamming, for which a huge λ stands, it is all but exact.
-_OFF_AXIS_ANGLE, _OFF_AXIS_SHIFT, _OFF_AXIS_TRUST = 0.15, 0.3, 0.03
-_JAMMED_RATE, _JAMMED_TRUST = 1e15, 1e3
-# exp(−36) is under rounding error; and so is all that the source makes after 1e20 lengths⁻¹.
-_LIFETIMES, _FOREVER = 36.0, 1e20
+# The parabola, from a search over these four for the least error of the fit, from 6 to 48 poles.
+# Its vertex and its depth grow with the poles up to where rounding takes over.
+_SPACING = 2.4
+_BENDING = 0.17
+_MOST_VERTEX = 9.0
+_MOST_DEPTH = 30.0
+# Few intervals get far down a chain, so its end is fitted with less weight: an eighth at this many
+# poles, and 1/729 at half as many, where the first generations need all their accuracy.
+_FADING_POLES = 16
+# At jamming, for which this λt stands, the fit is all but exact.
+_JAMMED_RATE = 1e15
+_JAMMED_TRUST = 1e3
+# The last pole's term is ten times the error or more. Up to this size, that is under 1e-6.
+_LARGEST_LAST_TERM = 1e-5
+# With few poles it is larger anyway, and may be this many times that of a unit at rest.
+_LARGEST_SWELLING = 20.0
 
 
 @functools.cache
-def poles(count: int) -> np.ndarray:
-    angle = (np.arange(count) + 0.5) * np.pi / count
-    # 1.3 times as wide as for the exponential alone, which suits a fit with free residues.
-    return 2.6 * count * (0.5017 * angle / np.tan(0.6407 * angle) - 0.6122 + 0.2645j * angle)
+def poles(count: int) -> Complex[np.ndarray, " count"]:
+    """Those in the upper half-plane, from the real axis outwards."""
+    along = (np.arange(count) + 0.5) / count
+    vertex, depth = min(2 + count / 2, _MOST_VERTEX), min(2.45 * count, _MOST_DEPTH)
+    return vertex + (1 + _BENDING * along**2) * (1j * _SPACING * count * along - depth * along**2)
+
+
+def longest_chain(count: int) -> int:
+    return count**2 // 8
 
 
 def pack(values: Complex[Array, "... count"]) -> Float[Array, "... 2*count"]:
@@ -58,6 +64,11 @@ def pack(values: Complex[Array, "... count"]) -> Float[Array, "... 2*count"]:
 
 def unpack(packed: Float[Array, "... 2*count"]) -> Complex[Array, "... count"]:
     return jax.lax.complex(*jnp.split(packed, 2, axis=-1))
+
+
+def total(packed: Float[Array, "... 2*count"]) -> Float[Array, "..."]:
+    """Re Σ over the poles."""
+    return jnp.sum(packed[..., : packed.shape[-1] // 2], axis=-1)
 
 
 def times_poles(count: int) -> np.ndarray:
@@ -74,111 +85,68 @@ def fractions(count: int, rate: Float[Array, "... n"]) -> Float[Array, "... 2*co
     return jnp.where(is_real, real, z.imag) / (real * real + z.imag**2)
 
 
-def fit(count: int, functions: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Residues, shaped (2 count, function), for functions of λ that decay like 1/λ."""
-    axis = np.concatenate([[1e-30], np.geomspace(1e-2, 1e5, 160)])  # λt, where anything changes
-    beside = axis[::2] * np.exp(1j * _OFF_AXIS_ANGLE) - _OFF_AXIS_SHIFT
-    rates = np.concatenate([axis, beside, [_JAMMED_RATE]])
-    trust = np.repeat([1, _OFF_AXIS_TRUST, _JAMMED_TRUST], [axis.size, beside.size, 1])
-    # The functions are of order 1 up to λ ≈ 3 and then decay, so this fits their relative error.
-    scale = (trust * (3 + abs(rates)))[:, None]
-    upper, lower = (0.5 / (z + rates[:, None]) for z in (poles(count), poles(count).conj()))
-    basis = scale * np.hstack([upper + lower, 1j * (upper - lower)])
-    values = scale * functions(rates)
-    basis, values = (np.vstack([part.real, part.imag]) for part in (basis, values))
-    return np.linalg.lstsq(basis, values, rcond=1e-17)[0]
+def residues_of(
+    count: int,
+    ages: Float[np.ndarray, " age"],
+    amounts: Float[np.ndarray, "age source"],
+    chain: int | None = None,
+) -> Float[np.ndarray, "2*count source"]:
+    """For t = 1, the residues of sources that have made these `amounts` at the times 1 − `ages`.
+
+    Generation j of a chain has split if over j events of the rate λ have come within the age. That
+    chance is fitted by Re Σ cₖ (λ/(zₖ + λ))^(j + 1), for j up to `chain`.
+    """
+    chain = longest_chain(count) if chain is None else chain
+    # A chain's chances change over √λ, so the rates are also spaced evenly in that.
+    even = np.arange(1.0, 3 * math.sqrt(chain + 1), 0.25) ** 2
+    rates = np.concatenate([np.geomspace(1e-2, 1e5, 100), even, [_JAMMED_RATE]])[:, None]
+    # The exposure is of order 1 up to λ ≈ 3, and then like 1/λ. This fits its relative error.
+    trust = np.where(rates < _JAMMED_RATE, 1 + 3 / rates, _JAMMED_TRUST)
+    fitted = set(np.round(np.geomspace(1, chain + 1, 8 + count // 2)) - 1)
+
+    fading = (_FADING_POLES / count) ** 3 / max(chain, 1)
+
+    events = rates * ages
+    exactly, more = np.exp(-events), -np.expm1(-events)  # Poisson's chances of j, and of over j
+    basis, values = [], []
+    for generation in range(chain + 1):
+        if generation in fitted:
+            weight = trust / (1 + fading * generation) ** 3
+            terms = (rates / (rates + poles(count))) ** (generation + 1)
+            basis.append(weight * np.hstack([terms.real, -terms.imag]))
+            values.append(weight * (more @ amounts))
+        exactly = exactly * events / (generation + 1)
+        more = more - exactly
+    return _least_squares(np.vstack(basis), np.vstack(values))
 
 
-def graded_rule() -> tuple[np.ndarray, np.ndarray]:
-    """A rule on [0, 1] for a polynomial times exp(−λτ), at every λ that `fit` asks for."""
-    edges = np.concatenate([[0], np.geomspace(1e-17, 0.1, 28), [0.25, 0.5, 0.75, 1]])
+def _least_squares(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The basis is nearly singular, so a second fit takes out what rounding left of the first."""
+    scale = abs(basis).max(axis=0)
+    orthogonal, triangular = np.linalg.qr(basis / scale)
+    solved = np.zeros((scale.size, values.shape[1]))
+    for _ in range(2):
+        left = orthogonal.T @ (values - basis @ solved)
+        solved += np.linalg.solve(triangular, left) / scale[:, None]
+    return solved
+
+
+def graded_rule(chain: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """A rule over the ages from 0 to 1, for a polynomial times the chances of `residues_of`."""
+    cells = math.ceil(4 * math.sqrt(chain + 4))
+    edges = np.union1d(np.geomspace(1e-8, 1, 2 * cells), np.linspace(0, 1, cells // 2))
     nodes, weights = gauss(16)
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
 @functools.cache
-def _residues(count: int, late_nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """For t = 1: the early residues as a power series in s, and those of the late nodes."""
-
-    def aged(rates: np.ndarray, age: np.ndarray) -> np.ndarray:
-        return -np.expm1(-rates[:, None] * age) / rates[:, None]
-
-    centred = np.cos(np.pi * (np.arange(_EARLY_DEGREE + 1) + 0.5) / (_EARLY_DEGREE + 1))
-    early = fit(count, lambda rates: aged(rates, 1 - LATE * (centred + 1) / 2))
-    age, weights = graded_rule()
-    share = (1 - LATE) * weights[:, None] * lagrange(late_nodes, 1 - age)
-    late = fit(count, lambda rates: aged(rates, (1 - LATE) * age) @ share)
-    return np.linalg.solve(np.vander(centred, increasing=True), early.T), late.T
-
-
-class Clock(NamedTuple):
-    """When to sample the source, and what a sample adds to ∫ S ds and to the residues."""
-
-    times: Float[Array, " time"]
-    weights: Float[Array, " time"]
-    residues: Float[Array, "time 2*count"]
-
-
-class TimeCounts(NamedTuple):
-    poles: int  # conjugate pairs in the rational approximation of exp(−ψt)
-    early_nodes: int  # in the time integral over the source, before t/3
-    late_nodes: int  # and after
-
-
-def time_counts(resolution: float) -> TimeCounts:
-    """All three converge exponentially, so they grow with the logarithm of the resolution."""
-    doublings = min(math.log2(resolution), _MOST_DOUBLINGS)
-    return TimeCounts(
-        round(8 + 2 * doublings), round(28 + 8 * doublings), round(12 + 3 * doublings)
-    )
-
-
-def early_residues(counts: TimeCounts, share: Float[Array, " time"]) -> Array:
-    """The residues of a unit made at each of these shares of t, up to `LATE`."""
-    series, _ = _residues(counts.poles, counts.late_nodes)
-    return jnp.polyval(series[::-1], 2 * share[:, None] / LATE - 1, unroll=32)
-
-
-def late_residues(counts: TimeCounts) -> Float[np.ndarray, "time 2*count"]:
-    """For t = 1, those of a source that is given at the Gauss nodes from `LATE` to 1."""
-    return _residues(counts.poles, counts.late_nodes)[1]
-
-
-@functools.cache
 def impulse(count: int) -> Float[np.ndarray, " 2*count"]:
     """The residues of a unit that is there from the start."""
-    return fit(count, lambda rates: (-np.expm1(-rates) / rates)[:, None])[:, 0]
+    return residues_of(count, np.ones(1), np.ones((1, 1)))[:, 0]
 
 
-def source_span(time: Array, length: Array) -> Array:
-    """The part of the time in which a source still makes anything."""
-    return jnp.where(time * length < _FOREVER, time, _FOREVER / length)
-
-
-def clock(time: Array, length: Array, decay: Array, counts: TimeCounts) -> Clock:
-    """For a source that changes on the scale 1/`length` and dies like exp(−`decay` s).
-
-    The early nodes follow the source, wherever it lives, so their residues are evaluated from a
-    series in s/t. The late ones sit at fixed fractions of t, and stand for a polynomial that is
-    integrated exactly against exp(−λ(t − s)), however thin a layer that makes at s = t.
-    """
-    length, decay = jax.lax.stop_gradient((length, decay))
-    span = source_span(time, length)
-    end = jnp.where(LATE * span * decay < _LIFETIMES, LATE * span, _LIFETIMES / decay)
-
-    # s = scale · ((1 − top · v)^(−stretch) − 1), where `top` makes v = 1 the `end`.
-    nodes, weights = gauss(counts.early_nodes)
-    scale = EARLY_SCALE / length
-    top = -jnp.expm1(-jnp.log1p(end / scale) / _STRETCH)
-    log_rest = jnp.log1p(-top * nodes)
-    early = scale * jnp.expm1(-_STRETCH * log_rest)
-    early_weights = scale * _STRETCH * top * weights * jnp.exp(-(_STRETCH + 1) * log_rest)
-
-    share = jnp.where(span > 0, early / jnp.where(span > 0, span, 1.0), LATE * nodes)
-    nodes, weights = gauss(counts.late_nodes)
-    times = jnp.concatenate([early, span * (LATE + (1 - LATE) * nodes)])
-    before = early_weights[:, None] * early_residues(counts, share)
-    residues = jnp.vstack([before, span * late_residues(counts)])
-    all_weights = jnp.concatenate([early_weights, span * (1 - LATE) * weights])
-    return Clock(unfused(times), all_weights, unfused(residues))
+def is_cut_short(last_term: Array, count: int) -> Array:
+    """Whether a chain is too long, from the share of all length that the last pole's term holds."""
+    at_rest = math.hypot(*impulse(count)[[count - 1, -1]])
+    return last_term > max(_LARGEST_LAST_TERM, _LARGEST_SWELLING * at_rest)

@@ -70,3 +70,17 @@ def powers(position: Float[Array, "*shape"], derivative: int = 0) -> Float[Array
 @powers.defjvp
 def _powers_jvp(derivative: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
     return powers(*primals, derivative), powers(*primals, derivative + 1) * tangents[0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def chebyshev(x: Float[Array, " x"], count: int) -> Float[Array, "x degree"]:
+    """Chebyshev's first `count` polynomials, for x from −1 to 1."""
+    return jnp.cos(jnp.arccos(jnp.clip(x, -1, 1))[:, None] * np.arange(count))
+
+
+@chebyshev.defjvp
+def _chebyshev_jvp(count: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    """By the derivatives' own series, as that of arccos is infinite at both ends."""
+    values = chebyshev(*primals, count)
+    slopes = np.polynomial.chebyshev.chebder(np.eye(count + 1))[:, :count]
+    return values, values @ slopes * tangents[0][:, None]

@@ -9,7 +9,7 @@ Each node's ψ comes as exp(shift) times a number of order 1. `balance` scales t
 of the system, so that what stands for 1/t and what stands for exp(shift) add up to 1.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -72,6 +72,11 @@ def exposure(
 class Outcome(NamedTuple):
     exposure: Float[Array, "node residue"]
     remaining: Float[Array, " node"]  # the intervals at the time t, Re Σ (z/t) e
+    last_term: Float[Array, " node"]  # the size of that sum's last term
+
+    def is_cut_short(self, lengths: Any, total: Any = 1.0) -> Array:
+        """Whether the poles are too few. The nodes have these `lengths`, out of a `total`."""
+        return contour.is_cut_short(self.last_term @ lengths / total, self.exposure.shape[1] // 2)
 
 
 def outcome(
@@ -88,7 +93,8 @@ def outcome_of(scales: Balance, solved: Float[Array, "node residue"]) -> Outcome
     """From the solution of the balanced system."""
     poles = contour.poles(solved.shape[1] // 2)
     remaining = scales.inverse_time * (solved @ np.append(poles.real, -poles.imag))
-    return Outcome(scales.rate_scale[:, None] * solved, remaining)
+    last = abs(poles[-1]) * scales.inverse_time * abs(unpack(jax.lax.stop_gradient(solved))[:, -1])
+    return Outcome(scales.rate_scale[:, None] * solved, remaining, jax.lax.stop_gradient(last))
 
 
 def _solve(scales: Balance, split: Array, children: Array | None, source: Array) -> Array:

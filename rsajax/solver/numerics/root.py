@@ -11,6 +11,8 @@ from jaxtyping import Array
 _TOLERANCE = 1e-14
 # Bisection alone would need 50; interpolation usually ends the search in 15.
 _MOST_STEPS = 100
+# A function that is still this far from 0 in the last bracket has a jump there, and no root.
+_LARGEST_RESIDUAL = 1e-6
 
 
 class _State(NamedTuple):
@@ -20,7 +22,7 @@ class _State(NamedTuple):
 
 
 def bracketed_root(function: Callable[[Array], Array], low: float, high: float) -> Array:
-    """Where `function` changes sign between `low` and `high`; NaN if it does not."""
+    """Where `function` changes sign between `low` and `high`; NaN if it has no root there."""
 
     def search(function: Callable[[Array], Array], _: Array) -> Array:
         return _search(jnp, jax.lax.while_loop, function, low, high)
@@ -58,7 +60,7 @@ def _search(xp: Any, while_loop: Any, function: Any, low: float, high: float) ->
 
     start = _State(xp.array(0), xp.full(3, np.nan), xp.full(3, np.nan))
     _, x, f = while_loop(unfinished, advance, start)
-    return xp.where(f[0] * f[1] <= 0, x[0], np.nan)
+    return xp.where((f[0] * f[1] <= 0) & (abs(f[0]) < _LARGEST_RESIDUAL), x[0], np.nan)
 
 
 def _next_point(xp: Any, x: Any, f: Any) -> Any:

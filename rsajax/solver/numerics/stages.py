@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rsajax.solver.numerics import contour
+from rsajax.solver.numerics.clock import EARLY_SCALE, Clock, TimeCounts, clock_for
 
 # By this time a tail is gone in any unit of length, and its square is still a number.
 _TAIL_GONE = 1e100
@@ -32,12 +33,10 @@ def timing(switches: Float[Array, " switch"], time: Array) -> Timing:
     return Timing(start, jnp.where(time >= start, end - start, 0.0))
 
 
-def stage_clock(
-    stage: Timing, length: Array, decay: Array, counts: contour.TimeCounts
-) -> contour.Clock:
-    """`contour.clock` from the stage's start. A tail of the age s changes on the scale of s."""
-    slower = 1 + length * stage.for_tail().start / contour.EARLY_SCALE
-    return contour.clock(stage.duration, length / slower, decay, counts)
+def stage_clock(stage: Timing, length: Array, lifetime: Array, counts: TimeCounts) -> Clock:
+    """`clock` from the stage's start. A tail of the age s changes on the scale of s."""
+    slower = 1 + length * stage.for_tail().start / EARLY_SCALE
+    return clock_for(stage.duration, length / slower, lifetime, counts)
 
 
 def with_inherited(

@@ -105,14 +105,18 @@ def integrate(
     time_scale: Array,
     horizon: Array,
     resolution: float,
+    sharpness: Array,
 ) -> Trajectory:
-    """Solve y′ = `rate(y)` from y(0) = `start` to the `horizon`."""
-    time_scale, horizon = jax.lax.stop_gradient((time_scale, horizon))
+    """Solve y′ = `rate(y)` from y(0) = `start` to the `horizon`.
+
+    The strides are `sharpness` times shorter than usual, as far as the steps last.
+    """
+    time_scale, horizon, sharpness = jax.lax.stop_gradient((time_scale, horizon, sharpness))
     most = max(math.ceil(_RANGE / _STRIDE * resolution), _STENCIL)
     horizon = jnp.minimum(horizon, time_scale * math.expm1(_MOST_STRETCH * _RANGE))
     end = jnp.log1p(horizon / time_scale)
     # Even the shortest run takes a stencil's steps, and so may end a little past its horizon.
-    stride = jnp.maximum(_STRIDE / resolution, end / most)
+    stride = jnp.maximum(_STRIDE / (resolution * sharpness), end / most)
     stride = jnp.minimum(stride, jnp.maximum(end, _LEAST_RANGE) / _STENCIL)
     steps = jnp.clip(jnp.ceil(end / stride), _STENCIL, most)
 

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from rsajax.models import Process
 from rsajax.models.interface import leaves_gaps
-from rsajax.solver.contract import Effort, Law
+from rsajax.solver.contract import Checked, Effort, Law
 from rsajax.solver.segment import even_grid, gas_on_grid, gas_on_sites, on_panels, on_sites, shares
 
 _WAYS: tuple[Any, ...] = (on_sites, on_panels, gas_on_sites, gas_on_grid)
@@ -41,11 +41,11 @@ def density(
     return _way(process).density(process, state, time, x)
 
 
-def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:
+def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Checked:
     return _way(process, "profile").profile(process, time, x, effort)
 
 
-def counts(process: Process, time: Array, effort: Effort) -> Array:
+def counts(process: Process, time: Array, effort: Effort) -> Checked:
     return _way(process).counts(process, time, effort)
 
 

@@ -49,6 +49,12 @@ def by_end(values: Float[Array, "length ... site"], shortest: int = 0) -> Array:
     return jax.vmap(_roll)(values, shortest + jnp.arange(len(values)))
 
 
+def imbalance(chances: Intervals) -> Float[Array, " site"]:
+    """The intervals that start at each site, less those that end there."""
+    in_band = jnp.sum(chances.short - by_end(chances.short), axis=0)
+    return frozen(in_band + chances.opening - chances.closing)
+
+
 def _roll(values: Array, sites: Array) -> Array:
     return jnp.roll(values, sites, axis=-1)
 

@@ -54,10 +54,12 @@ def chain_on_sites(process: Process, length: int) -> Chain:
 
 def window_reaches(resolution: float) -> int:
     """The length of the segment that stands for a half-line."""
-    return round(_WINDOW * math.sqrt(max(resolution, 0.5)))
+    return round(_WINDOW * max(math.sqrt(max(resolution, 0.5)), resolution))
 
 
-def has_settled(profile: Float[Array, " site"], middle: Any, span: int, tolerance: float) -> Array:
+def has_settled(
+    values: Float[Array, "site ..."], middle: Any, span: int, tolerance: float
+) -> Array:
     """Whether the span before the `middle` is flat. Attraction can keep order for longer."""
-    last = frozen(profile)[middle - np.arange(span + 1)]
-    return jnp.ptp(last) <= tolerance * jnp.max(last)
+    last = frozen(values)[middle - np.arange(span + 1)]
+    return ~(jnp.ptp(last, axis=0).max() > tolerance * jnp.max(last))

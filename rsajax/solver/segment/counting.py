@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex
 
+from rsajax.solver.contract import Checked, Fault
 from rsajax.solver.numerics import relaxation
 
 # The distribution is refused if a chance is under minus this, or over it at the ends of the M
@@ -38,8 +39,9 @@ def roots(points: int, entries: int) -> Complex[np.ndarray, " root"]:
     return np.exp(1j * np.append(1 / entries, np.arange(1, points // 2 + 1) * 2 * np.pi / points))
 
 
-def chances(g: Complex[Array, " root"], entries: int) -> Float[Array, " entries"]:
-    """The chance of each N, from G at the `roots`. It is NaN if M cannot hold the distribution."""
+def chances(generating: Checked, entries: int) -> Checked:
+    """The chance of each N, from G at the `roots`. It is unresolved if M cannot hold them all."""
+    g, faults = generating
     points, count = 2 * (g.size - 1), np.arange(entries)
     folded = jnp.fft.irfft(jnp.append(1.0, g[1:]).conj(), points)
     near_one = jax.lax.stop_gradient(g[0])
@@ -53,10 +55,10 @@ def chances(g: Complex[Array, " root"], entries: int) -> Float[Array, " entries"
         jnp.sum(jnp.where(at_ends, abs(found), 0.0)),
         abs(found @ np.exp(1j * count / entries) - near_one) * entries / points,
     ]
-    is_sound = jnp.max(jnp.array(flaws)) < _LARGEST_FLAW
+    faults |= Fault.UNRESOLVED.where(jnp.max(jnp.array(flaws)) > _LARGEST_FLAW)
     # Rounding leaves small negative chances. They become 0, but keep their derivatives.
     found -= jax.lax.stop_gradient(jnp.minimum(found, 0))
-    return found * jnp.where(is_sound, 1.0, jnp.nan)
+    return Checked(found, faults)
 
 
 class Stretch(NamedTuple):
@@ -70,8 +72,8 @@ def march(
     time: Array,
     fastest: Any,
     particles: float,
-) -> Complex[Array, "..."]:
-    """G at `time`; NaN if that is finite, but over 1e24 times 1/`fastest`.
+) -> Checked:
+    """G at `time`, which is too late if it is finite, but over 1e24 times 1/`fastest`.
 
     Args:
         sweep: from G at the start of a stretch to G at its end.
@@ -92,9 +94,8 @@ def march(
         return jax.lax.cond(is_needed, sweep, lambda _, g: g, Stretch(width, is_jamming), g), None
 
     stretches = jnp.diff(jnp.where(has_begun, edges, 0.0)), has_begun[1:]
-    return jax.lax.scan(jax.checkpoint(step), start, stretches)[0] * jnp.where(
-        has_begun[0], jnp.nan, 1
-    )
+    g, _ = jax.lax.scan(jax.checkpoint(step), start, stretches)
+    return Checked(g, Fault.TOO_LATE_TO_COUNT.where(has_begun[0]))
 
 
 def advance(stretch: Stretch, shift: Array, split: Array, source: Array, start: Array) -> Array:

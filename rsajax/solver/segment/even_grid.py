@@ -32,29 +32,33 @@ from rsajax.models.base import LOG_ZERO, Weight
 from rsajax.models.interface import is_product, leaves_gaps, marks_of
 from rsajax.models.process import room_of
 from rsajax.solver.continuum.counts import counts
-from rsajax.solver.continuum.kinks import Kinks, strongest_marks
+from rsajax.solver.continuum.marks import Kinks
 from rsajax.solver.continuum.splitting import rate_overlay, rates
 from rsajax.solver.continuum.system import System, build_system
-from rsajax.solver.contract import Effort
-from rsajax.solver.numerics import contour
+from rsajax.solver.contract import Checked, Effort, Fault
+from rsajax.solver.numerics.clock import time_counts
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.polynomials import gauss
-from rsajax.solver.segment.band import solve_band
+from rsajax.solver.numerics.toeplitz import by_parent
+from rsajax.solver.segment.band import imbalance, solve_band
 from rsajax.solver.segment.chain import Chain, has_settled, window_reaches
 from rsajax.solver.segment.on_panels import beside_barrier
 from rsajax.solver.segment.shares import at_sites
-from rsajax.solver.segment.tail import solve_tail
-from rsajax.solver.sites import by_parent, scaled_splits
+from rsajax.solver.segment.tail import solve_tail, stretches_for
+from rsajax.solver.sites import scaled_splits
 
-# `solve` tries these two only: the second takes seconds for each time, and the work grows with the
-# cube of the resolution. They are far enough apart to show an error of first order.
-RESOLUTIONS = (0.55, 1.0)
+# The second takes seconds for each time, and the work grows with the cube of the resolution. So
+# `solve` stops at the first two that answer, which are far enough apart to show an error.
+RESOLUTIONS = (0.55, 1.0, 1.5, 2.0)
 # Sites in a reach on the coarser grid, at resolution 1, and at most.
 _SITES, _MOST_SITES = 64, 192
 # Gauss nodes on each cell between the sites and the edges of the model's mesh.
 _ORDER = 4
-# The grid's error is far above that of so few poles and stretches of time.
-_TIME_COUNTS, _STRETCHES = contour.time_counts(0.5), 8
+# The grid's error is far above that of the poles of this resolution, unless a well makes chains.
+_LEAST_POLE_RESOLUTION = 0.5
+# Then the intervals that start at a site are not those that end there. They may differ by this much
+# in a reach, which is under the grid's error.
+_LARGEST_IMBALANCE = 1e-4
 # Up to the first resolution a run is rough. Finer panels than the second gain nothing on the grid.
 _ROUGH, _FINEST_PANELS = 0.5, 2.0
 # A weight this much in the logarithm over its site's comes from a site that is all but closed.
@@ -82,13 +86,12 @@ def check_size(process: Process, what: str) -> None:
         )
 
 
-def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:
+def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Checked:
     model, reach = process.model, marks_of(process.model)[-1]
     resolution = min(effort.resolution, _FINEST_PANELS)
-    splits = counts(model, max(resolution, 1.0)).mesh_splits
-    system = build_system(model, time, None, splits, every_scale=True)
+    system = build_system(model, time, None, counts(model, max(resolution, 1.0)), every_scale=True)
     span = min(4 * round(_SITES * effort.resolution / 4), _MOST_SITES)
-    window = window_reaches(min(effort.resolution, 1.0))
+    window = window_reaches(resolution)
     reaches = min(room_of(process).length or window, window)
     is_long = process.segment > window * reach
     length = jnp.where(is_long, window * reach, process.segment)
@@ -103,13 +106,15 @@ def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort
 
     def on_grid(steps: Array) -> _OnGrid:
         # Both grids have the arrays of the finer one, so that they compile once.
-        grid = _Grid(length / steps, steps, 2 * span, reaches)
+        grid = _Grid(length / steps, steps, 2 * span, reaches, max(effort.resolution, 1.0))
         return _on_grid(system, time, sides, stretch, grid)
 
     grids = jax.lax.map(on_grid, steps * np.array([1, 2]))
     beside, lacks_first = grids.beside, grids.is_short[:, None]
+    faults = Fault.UNRESOLVED.where(~grids.is_resolved.all())
     if resolution > _ROUGH:
-        beside = beside_barrier(system, length, time, sides.ravel(), resolution).reshape(2, -1)
+        on_panels = beside_barrier(system, length, time, sides.ravel(), resolution)
+        beside, faults = on_panels.values.reshape(2, -1), faults | on_panels.faults
         lacks_first |= grids.is_close.any(axis=1)
     first = _first_particle(system, time, length, sides)
     coarse, fine = grids.rest + jnp.sum(grids.is_close * beside, axis=1) + lacks_first * first
@@ -117,12 +122,16 @@ def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort
     found = jnp.where(found < 0, 0.0, found)
     core = marks_of(model)[0]
     is_open = (near >= core) & (x > 0) & (x < process.segment)
-    is_held = (grids.has_settled[1] | ~is_long) & (steps <= span * reaches)
     shortest = frozen(_LEAST_SPLIT_STEPS * length / steps)[None]
-    is_held &= _log_has_split(_log_rates(frozen(system), shortest), frozen(time))[0] < _LOG_CROWDED
-    found *= jnp.where(is_held, 1.0, jnp.nan)
+    is_crowded = (
+        _log_has_split(_log_rates(frozen(system), shortest), frozen(time))[0] > _LOG_CROWDED
+    )
+    faults |= (Fault.UNSETTLED | Fault.UNRESOLVED).where(is_long & ~grids.has_settled[1])
+    faults |= Fault.OUTGROWN.where(steps > span * reaches) | Fault.OUTRUN.where(is_crowded)
     # With no core, particles land without end.
-    return jnp.where(is_open, jnp.where(jnp.isinf(time) & (core == 0), jnp.inf, found), 0.0)
+    is_endless = jnp.isinf(time) & (core == 0)
+    found = jnp.where(is_open, jnp.where(is_endless, jnp.inf, found), 0.0)
+    return Checked(found, jnp.where(is_open & ~is_endless, faults, 0))
 
 
 class _Grid(NamedTuple):
@@ -130,6 +139,7 @@ class _Grid(NamedTuple):
     steps: Array
     span: int
     reaches: int  # that there is room for
+    in_time: float  # the resolution in time
 
 
 class _OnGrid(NamedTuple):
@@ -140,6 +150,7 @@ class _OnGrid(NamedTuple):
     is_close: Bool[Array, "side x"]  # if not, that is a part of the rest
     is_short: Array  # whether the segment is so short that neither has the first particle
     has_settled: Array  # whether the middle has become flat
+    is_resolved: Array  # in time
 
 
 def _smooth_stretch(
@@ -151,7 +162,7 @@ def _smooth_stretch(
     the milder corners of three marks are put up with, and failing that all of them.
     """
     system, length, x, step = frozen((system, length, x, step))
-    marks = strongest_marks(system)
+    marks = system.marks
     marks = Kinks(*(part[:_MOST_MARKS] for part in marks))
     stretch = jnp.stack([jnp.zeros_like(x), jnp.full_like(x, length)])
     lowest, highest = stretch
@@ -174,13 +185,16 @@ def _on_grid(
     grid: _Grid,
 ) -> _OnGrid:
     """At these distances from the two ends, interpolated from the sites within the `stretch`."""
-    step, steps, span, _ = grid
+    step, steps, span, *_ = grid
     chain, log_omega = _chain(system, time, grid)
     # For each site. An infinite time is kept out of the product, whose slope would be NaN.
     attempts = jnp.where(jnp.isinf(time), jnp.inf, jnp.where(jnp.isinf(time), 1.0, time) * step)
-    tail = solve_tail(chain, attempts, _STRETCHES, _TIME_COUNTS)
+    in_time = time_counts(_LEAST_POLE_RESOLUTION * grid.in_time**2)
+    tail = solve_tail(chain, attempts, stretches_for(grid.in_time), in_time)
     chances, exposure = solve_band(chain, tail, attempts, 0, chain.rates.size)
     taken = jnp.where(chain.rates > 0, chances.short.sum(axis=0) + chances.opening, 0.0)
+
+    excess = jnp.where(chain.rates > 0, abs(imbalance(chances)), 0.0)
 
     # The landings next to the fixed particle at 0. They are complete under X.
     landings = exposure.short[:, :1] * chain.splits.children / 2
@@ -201,7 +215,9 @@ def _on_grid(
         beside=_with_jumps(system, beside, log_omega, sides, grid) / step,
         is_close=is_close,
         is_short=is_whole.any(),
-        has_settled=has_settled(taken, steps // 2, span, _SETTLED),
+        has_settled=has_settled(taken, steps // 2, span, _SETTLED)
+        & has_settled(tail.left.near, steps // 2, span, _SETTLED),
+        is_resolved=tail.is_resolved & ~(span * excess.max() > _LARGEST_IMBALANCE),
     )
 
 
@@ -264,8 +280,8 @@ def _first_particle(system: System, time: Array, length: Array, sides: Array) ->
 
 def _chain(system: System, time: Array, grid: _Grid) -> tuple[Chain, Array]:
     """The lattice, and the logarithm of its weights."""
-    step, steps, span, reaches = grid
-    lengths, fronts = np.arange(3 * span), strongest_marks(system).sums_of(2).places
+    step, steps, span, reaches, _ = grid
+    lengths, fronts = np.arange(3 * span), system.marks.sums_of(2).places
     mesh, passed = system.right.insert(fronts)[0].insert(step * lengths)
     nodes, weights = gauss(_ORDER)
     widths = jnp.diff(mesh.edges)[:, None]

@@ -5,7 +5,7 @@ pressure cancels, and only keeps the numbers in range:
 
     the chance of N landed particles is qᴺ⁺¹(L)/u(L),    and the profile is u(x) u(L − x)/u(L).
 
-A result whose `doubt` is too large becomes NaN. That happens where k is so small that the grid
+A result whose `doubt` is too large is unresolved. That happens where k is so small that the grid
 cannot resolve the particles' play, or that u(L) is lost in the rounding of its peaks.
 """
 
@@ -20,7 +20,7 @@ from rsajax.models import Process
 from rsajax.models.interface import marks_of
 from rsajax.models.process import is_bounded, room_of
 from rsajax.solver import equilibrium
-from rsajax.solver.contract import Effort, capped
+from rsajax.solver.contract import Checked, Effort, Fault, footprint_fault, spoil
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.segment.renewal import Grid, Rest, double, single, spectrum
 
@@ -56,6 +56,8 @@ class GridGas(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
+    defect: Array
+    faults: Array
     count_variance: Array
     pressure: Array
     total: Array  # u(L)
@@ -70,7 +72,8 @@ class _Chain(NamedTuple):
     q: Complex[Array, " frequency"]
     most: Array  # how many of them fit
     first: Float[Array, " 2"]  # q(L) and q²(L)
-    total: Array  # u(L), or NaN if that is in doubt
+    total: Array  # u(L)
+    faults: Array
 
 
 def check_size(process: Process, what: str) -> None:
@@ -100,8 +103,13 @@ def _cells(reaches: int, resolution: float) -> int:
     return reaches * math.ceil(cells / reaches * resolution)
 
 
-def _one_if_sure(doubt: Array, scale: Array, resolution: float) -> Array:
-    return jnp.where(doubt <= scale * _MOST_DOUBT / min(resolution, 1) ** 2, 1.0, jnp.nan)
+def _doubted(doubt: Array, scale: Array, resolution: float) -> Array:
+    return Fault.UNRESOLVED.where(doubt > scale * _MOST_DOUBT / min(resolution, 1) ** 2)
+
+
+def _coarseness(pressure: Array, grid: Grid) -> Array:
+    """The pressure alone must not change q by more than a factor e in one step."""
+    return Fault.UNRESOLVED.where(pressure * grid.step > 1)
 
 
 def _series(q: Array, most: Array) -> Array:
@@ -140,13 +148,14 @@ def _chain(process: Process, resolution: float) -> _Chain:
     # What wraps round is smooth, and so escapes `doubt`. It is under this bound.
     mass = jnp.minimum(abs(q[0]) * math.exp(grid.decay * cells), 1)
     doubt += (most >= 3) * math.exp(-grid.damping) * mass**3 * (pressure + 1 / length)
-    fits = (length <= _MOST_GROWTH * reaches * marks[-1]) & (total > 0)
-    total *= _one_if_sure(doubt, total, resolution) * jnp.where(fits, 1.0, jnp.nan)
-    return _Chain(pressure, grid, q, most, first, total)
+    faults = _doubted(doubt, total, resolution) | _coarseness(pressure, grid)
+    faults |= Fault.BLOCKED.where((total <= 0) & (faults == 0))
+    faults |= Fault.OUTGROWN.where(length > _MOST_GROWTH * reaches * marks[-1])
+    return _Chain(pressure, grid, q, most, first, total, faults)
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> GridGas:
-    pressure, grid, q, most, first, total = _chain(process, effort.resolution)
+    pressure, grid, q, most, first, total, faults = _chain(process, effort.resolution)
     length, effective_size = process.segment, equilibrium.rule_of(process, 1.0).effective_size
     footprint = effective_size if size is None else size
 
@@ -170,9 +179,11 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
         + at_end(marked(q, spectrum(process, pressure, grid, footprint)))
     )
     return GridGas(
-        coverage=capped(covered / total / length, footprint),
+        coverage=covered / total / length,
         number_density=mean / length,
         effective_size=effective_size,
+        defect=jnp.zeros(()),  # every chain has the length L
+        faults=faults | footprint_fault(footprint),
         count_variance=jnp.maximum(mean_square - mean**2, 0),
         pressure=pressure,
         total=total,
@@ -188,7 +199,7 @@ def density(process: Process, state: GridGas, time: Array, x: Float[Array, " x"]
     others = 2 * single(process, pressure, left) + 3 * double(process, pressure, left, 1.0) + rest
     share = jnp.where(x < length, single(process, pressure, x), 0.0) / state.total / length
     peak = share * others + pressure * (state.number_density + 1 / length)
-    return share * others * _one_if_sure(share * doubt, peak, 1.0)
+    return spoil(_doubted(share * doubt, peak, 1.0) == 0, share * others)
 
 
 def _u(
@@ -199,7 +210,7 @@ def _u(
     return single(process, pressure, x) + double(process, pressure, x, resolution) + value, doubt
 
 
-def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:
+def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Checked:
     if not is_bounded(process):
         return _behind_barrier(process, x, effort)
     chain, length = _chain(process, effort.resolution), process.segment
@@ -209,11 +220,11 @@ def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort
     both_sides = _u(process, chain.pressure, rest, jnp.append(x, length - x), effort.resolution)
     u, doubt = (values.reshape(2, x.size) for values in both_sides)
     found, doubt = u[0] / chain.total * u[1], jnp.sum(u * doubt[::-1], axis=0) / chain.total
-    is_sure = _one_if_sure(is_inner * doubt, found + chain.pressure, effort.resolution)
-    return jnp.where(is_inner, found, 0.0) * is_sure
+    faults = chain.faults | _doubted(is_inner * doubt, found + chain.pressure, effort.resolution)
+    return Checked(jnp.where(is_inner, found, 0.0), faults)
 
 
-def _behind_barrier(process: Process, x: Float[Array, " x"], effort: Effort) -> Array:
+def _behind_barrier(process: Process, x: Float[Array, " x"], effort: Effort) -> Checked:
     gas, reach = equilibrium.evolve(process, None, 1.0), marks_of(process.model)[-1]
     reaches, cells = effort.farthest, _cells(effort.farthest, effort.resolution)
     grid = Grid(reach, cells // reaches, _BARRIER_PERIOD * cells, _BARRIER_DAMPING)
@@ -222,17 +233,18 @@ def _behind_barrier(process: Process, x: Float[Array, " x"], effort: Effort) -> 
     is_near = (x > 0) & ~is_beyond
     u, doubt = _u(process, gas.pressure, rest, jnp.where(is_near, x, reach), effort.resolution)
     found = jnp.where(is_near, u, 0.0)
-    found *= _one_if_sure(is_near * doubt, u + gas.pressure, effort.resolution)
+    faults = _doubted(is_near * doubt, u + gas.pressure, effort.resolution)
     # In a dilute gas q and q² still count that far out, where q² is q (x − 2σ)/k.
     last = reach * jnp.linspace(reaches - 2, reaches, _SAMPLES)
     two_first = single(process, gas.pressure, last) * (
         1 + (last - 2 * gas.effective_size) / process.desorption
     )
-    return equilibrium.continued(gas, is_beyond, found, two_first + rest.at(last))
+    found, unsettled = equilibrium.continued(gas, is_beyond, found, two_first + rest.at(last))
+    return Checked(found, faults | unsettled | _coarseness(gas.pressure, grid))
 
 
-def counts(process: Process, time: Array, effort: Effort) -> Array:
-    _, grid, q, most, first, total = _chain(process, effort.resolution)
+def counts(process: Process, time: Array, effort: Effort) -> Checked:
+    _, grid, q, most, first, total, faults = _chain(process, effort.resolution)
     entries = room_of(process).counts
     # The value at L is linear in a transform: the real part of its product with this.
     probe = jax.grad(lambda transform: Rest.of(transform, grid).at(process.segment))(q)
@@ -243,7 +255,7 @@ def counts(process: Process, time: Array, effort: Effort) -> Array:
 
     found = jax.lax.scan(step, probe, length=entries // _POWERS_AT_ONCE)[1].ravel()
     found = jnp.where(jnp.arange(entries) < most, found, 0.0).at[:2].set(first) / total
-    fits = abs(jnp.sum(found) - 1) < _MOST_MISSING
+    faults |= Fault.CROWDED.where(abs(jnp.sum(found) - 1) > _MOST_MISSING)
     # Rounding leaves small negative chances. They become 0, but keep their derivatives.
     found -= jax.lax.stop_gradient(jnp.minimum(found, 0))
-    return found * jnp.where(fits, 1.0, jnp.nan)
+    return Checked(found, faults)

@@ -21,7 +21,7 @@ from rsajax.models import Process
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.process import is_bounded, room_of, span_of
 from rsajax.solver import equilibrium
-from rsajax.solver.contract import ERROR_FLOOR, Effort, capped
+from rsajax.solver.contract import ERROR_FLOOR, Checked, Effort, Fault, footprint_fault, spoil
 from rsajax.solver.segment import counting
 from rsajax.solver.segment.shares import SiteShares, at_sites
 
@@ -39,6 +39,8 @@ class SiteGas(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
+    defect: Array
+    faults: Array
     count_variance: Array
     sites: SiteShares
     log_before: Float[Array, " site"]  # log f
@@ -138,11 +140,11 @@ def _occupied(process: Process, log_activities: Array, passes: _Pass) -> Float[A
     (forward, backward), (gained, lost) = passes.arrival, passes.growth
     totals = jnp.cumsum(jnp.pad(gained[:-1] - lost[-2::-1], (1, 0))) - backward[-1]
     chances = jnp.exp(totals + forward + log_activities + backward[::-1])
-    return chances * _one_if_possible(process, forward[-1])
+    return spoil(process.desorption > 0, chances)
 
 
-def _one_if_possible(process: Process, last_arrival: Array) -> Array:
-    return jnp.where((last_arrival > LOG_ZERO / 2) & (process.desorption > 0), 1.0, jnp.nan)
+def _blockage(last_arrival: Array) -> Array:
+    return Fault.BLOCKED.where(last_arrival <= LOG_ZERO / 2)
 
 
 def _last_intervals(process: Process, found: _Pass, footprint: Array) -> tuple[Array, Array]:
@@ -181,9 +183,11 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     log_f, log_b = jnp.cumsum(passes.growth, 1) - passes.growth + passes.arrival
     log_f, log_b = log_f + log_activities, log_b[::-1] + log_activities
     return SiteGas(
-        coverage=capped(occupied @ covered[0] / length, footprint),
+        coverage=occupied @ covered[0] / length,
         number_density=mean / length,
         effective_size=effective_size,
+        defect=abs(occupied @ (covered[0] - covered[1, ::-1])) / length,  # seen from either end
+        faults=footprint_fault(footprint) | _blockage(passes.arrival[0, -1]),
         count_variance=jnp.maximum(variance, 0),
         sites=SiteShares(occupied * is_inner, occupied * long[1, ::-1], occupied * long[0]),
         log_before=log_f,
@@ -205,15 +209,16 @@ def density(process: Process, state: SiteGas, time: Array, x: Float[Array, " x"]
     return found * jnp.where(x % 1 == 0, 1.0, jnp.nan)
 
 
-def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:
+def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Checked:
     if not is_bounded(process):
         return _behind_barrier(process, x, effort.farthest)
     log_activities = _log_activities(process)
     passes = _both_passes(process, log_activities, jnp.zeros(()))
-    return at_sites(jnp.pad(_occupied(process, log_activities, passes)[1:-1], 1), x)
+    taken = jnp.pad(_occupied(process, log_activities, passes)[1:-1], 1)
+    return Checked(at_sites(taken, x), _blockage(passes.arrival[0, -1]))
 
 
-def _behind_barrier(process: Process, x: Float[Array, " x"], reaches: int) -> Array:
+def _behind_barrier(process: Process, x: Float[Array, " x"], reaches: int) -> Checked:
     """The intervals are those of the infinite gas, and independent."""
     gas, span = equilibrium.evolve(process, None, 1.0), span_of(process)
     spacing = equilibrium.density(process, gas, jnp.arange(1.0, span + 1)) / gas.number_density
@@ -236,7 +241,7 @@ def _points(process: Process, resolution: float) -> int:
     return 2 * math.ceil(min(max(per_root * sites**0.5, _LEAST_POINTS) * resolution, sites + 1) / 2)
 
 
-def counts(process: Process, time: Array, effort: Effort) -> Array:
+def counts(process: Process, time: Array, effort: Effort) -> Checked:
     """A pass that also carries G = E zᴺ for each of the recent sites, given a particle there."""
     entries, log_weights = room_of(process).counts, _log_weights(process)
     z = counting.roots(_points(process, effort.resolution), entries)
@@ -253,4 +258,5 @@ def counts(process: Process, time: Array, effort: Effort) -> Array:
         jax.checkpoint(step, prevent_cse=False), start, _log_activities(process)[1:]
     )
     # The particle at L has not landed.
-    return counting.chances(g[0] / z, entries) * _one_if_possible(process, arrivals[-1])
+    generating = spoil(process.desorption > 0, g[0] / z)
+    return counting.chances(Checked(generating, _blockage(arrivals[-1])), entries)

@@ -9,9 +9,10 @@ from jaxtyping import Array, Float
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.fractions import fast_log
 from rsajax.solver.continuum.cells import cells, overlay
-from rsajax.solver.continuum.mesh import NEAREST_TO_ZERO, Mesh
+from rsajax.solver.continuum.mesh import Mesh
 from rsajax.solver.continuum.splitting import Rates, by_batches, to_nodes
 from rsajax.solver.continuum.system import System
+from rsajax.solver.continuum.weights import NEAREST_TO_ZERO
 from rsajax.solver.numerics import resolvent
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.compiler import unfused_both_ways as unfused

@@ -20,23 +20,24 @@ from rsajax.models import Process
 from rsajax.models.interface import ends_of, marks_of
 from rsajax.models.process import room_of
 from rsajax.solver.continuum.counts import counts as line_counts
+from rsajax.solver.continuum.counts import needs_every_scale
+from rsajax.solver.continuum.shortest import Front, has_split
 from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
 from rsajax.solver.continuum.system import System, build_system
-from rsajax.solver.contract import Effort, capped
+from rsajax.solver.contract import Checked, Effort, Fault
 from rsajax.solver.numerics import contour, resolvent
-from rsajax.solver.numerics.compiler import frozen, unfused
+from rsajax.solver.numerics.clock import time_counts
+from rsajax.solver.numerics.compiler import unfused
 from rsajax.solver.numerics.polynomials import panel_nodes
 from rsajax.solver.segment.offspring import made_by, offspring, pointwise
 from rsajax.solver.segment.panel_counts import counts
-from rsajax.solver.segment.panel_grid import MOST_REACHES, segment_grid
+from rsajax.solver.segment.panel_grid import MOST_REACHES, is_too_coarse, segment_grid
 
 __all__ = ["RESOLUTIONS", "check_size", "counts", "density", "evolve", "least_error"]
 
-RESOLUTIONS = (1.5, 3.0, 6.0)
+RESOLUTIONS = (1.5, 3.0, 6.0, 9.0)
 # At resolution 1, the grid has this many panels more than the line's.
 _MORE_PANELS = 32
-# As on the line: with fewer of its panels than this for each decade of lengths, n misses 1e-6.
-_PANELS_PER_DECADE = 2
 # The cost of `counts` rises like L^2.5, and is about half a minute here.
 _MOST_COUNTED_REACHES = 128
 # Two runs can share an error, so no estimate is below this, over the resolution to the fourth.
@@ -44,11 +45,13 @@ _LEAST_ERROR = 1e-7
 
 
 class State(NamedTuple):
-    """The segment at one time. The fields after the first three are what `density` needs."""
+    """The segment at one time. The fields after the first five are what `density` needs."""
 
     coverage: Array
     number_density: Array
     effective_size: Array
+    defect: Array
+    faults: Array
     system: System  # without its model, as a program returns only arrays
     edges: Float[Array, " panels+1"]
     rates: Rates  # at the nodes
@@ -90,6 +93,7 @@ class _Descent(NamedTuple):
     rows: Rates
     exposure: Float[Array, "row residue"]
     source: Float[Array, "node residue"]
+    faults: Array
 
     @property
     def rates(self) -> Rates:
@@ -101,11 +105,9 @@ class _Descent(NamedTuple):
 
 
 def _descend(
-    system: System, length: Array, time: Array, effort: Effort, followed: float = 1.0
+    system: System, length: Array, time: Array, effort: Effort, panels: int, followed: float = 1.0
 ) -> _Descent:
     """`followed` is the share of the children that count."""
-    panels = line_counts(system.model, effort.resolution).panels
-    panels += math.ceil(_MORE_PANELS * effort.resolution)
     edges = segment_grid(system, length, time, panels, every_scale=effort.every_scale)
 
     # The last row is the whole segment, which is nobody's child.
@@ -114,56 +116,54 @@ def _descend(
     handed = followed * children(system, edges, y, rows)
     rate, whole = (Rates(*(part[which] for part in rows)) for which in (slice(-1), slice(-1, None)))
 
-    poles = contour.time_counts(effort.resolution).poles
+    poles = time_counts(effort.resolution).poles
     scales = resolvent.balance(time, whole.shift, whole.split)
     empty = resolvent.exposure(scales, whole.split, None, jnp.array([contour.impulse(poles)]))
     source = handed[-1][:, None] * empty
     scales = resolvent.balance(time, rate.shift, rate.split)
-    exposure = resolvent.exposure(scales, rate.split, handed[:-1], source)
-    return _Descent(edges, y, rows, jnp.vstack([exposure, empty]), source)
-
-
-def _in_all(residues: Float[Array, "row residue"]) -> Float[Array, " row"]:
-    return contour.unpack(residues).real.sum(axis=1)
+    outcome = resolvent.outcome(scales, rate.split, handed[:-1], source)
+    faults = Fault.UNRESOLVED.where(outcome.is_cut_short(y[:-1], length))
+    return _Descent(edges, y, rows, jnp.vstack([outcome.exposure, empty]), source, faults)
 
 
 def beside_barrier(
     system: System, length: Array, time: Array, x: Float[Array, " x"], resolution: float
-) -> Float[Array, " x"]:
+) -> Checked:
     """The density of the particles, but the first, that landed at x next to the fixed one at 0.
 
     Each leaves a new leftmost interval x, which is the left one of its parent's two children. So
     those intervals obey the equation of all intervals, with half of the children.
     """
-    leftmost = _descend(system, length, time, Effort(resolution, every_scale=True), followed=0.5)
+    panels = line_counts(system.model, resolution).panels + math.ceil(_MORE_PANELS * resolution)
+    effort = Effort(resolution, every_scale=True)
+    leftmost = _descend(system, length, time, effort, panels, followed=0.5)
     depositions = jax.checkpoint(lambda: pointwise(system, leftmost, time, followed=0.5))()
-    return offspring(system, leftmost, x) @ _in_all(depositions) / 2
+    return Checked(offspring(system, leftmost, x) @ contour.total(depositions) / 2, leftmost.faults)
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
     model, length = process.model, jnp.asarray(process.segment)
-    on_line = line_counts(model, effort.resolution)
-    system = build_system(model, time, size, on_line.mesh_splits, every_scale=effort.every_scale)
-    descent = _descend(system, length, time, effort)
-    y, rows, total = descent.lengths, descent.rows, _in_all(descent.exposure)
+    effort = effort._replace(every_scale=needs_every_scale(model, effort.every_scale))
+    on_line = line_counts(model, effort.resolution, size=size, every_scale=effort.every_scale)
+    panels = on_line.panels + math.ceil(_MORE_PANELS * effort.resolution)
+    system = build_system(model, time, size, on_line, every_scale=effort.every_scale)
+    descent = _descend(system, length, time, effort, panels)
+    rows, total = descent.rows, contour.total(descent.exposure)
     at_first = jnp.where(length > system.footprint, system.footprint, length)
     coverage, number_density = (at_first + total @ rows.gain) / length, total @ rows.split / length
 
-    # Where every interval longer than the footprint can split, all of them do in the end.
     exhausted = jnp.isinf(time) & jnp.all(rows.split > 0)
-    full = exhausted & (system.footprint >= system.least_splittable)
-    # With no core, the count is that of the shortest intervals, and the front can outrun the grid.
-    has_split = jnp.log(frozen(time * rows.split)) + rows.shift > 0
-    decades = on_line.panels / _PANELS_PER_DECADE
-    shortest_resolved = jnp.minimum(length, system.tail_start) * 10**-decades
-    outrun = has_split[0] | jnp.any(has_split & (y < shortest_resolved))
-    uncounted = jnp.where(exhausted, jnp.inf, jnp.nan)
-    number_density = jnp.where((system.least_splittable == 0) & outrun, uncounted, number_density)
-    fits = jnp.where(length <= MOST_REACHES * marks_of(model)[-1], 1.0, jnp.nan)
+    front = Front(system, descent.edges, has_split(time, descent.rates), on_line.panels)
+    coverage, number_density, faults = front.totals(coverage, number_density, exhausted)
+    faults |= descent.faults
+    faults |= Fault.UNRESOLVED.where(is_too_coarse(system, length, time, panels))
     return State(
-        coverage=fits * capped(jnp.where(full, 1.0, coverage), system.gain_slope),
-        number_density=fits * number_density,
+        coverage=coverage,
+        number_density=number_density,
         effective_size=system.effective_size,
+        # Each landing conserves length and number, so those tell nothing.
+        defect=front.defect(0.0, (total * rows.gain)[:-1] / length, exhausted),
+        faults=faults | Fault.OUTGROWN.where(length > MOST_REACHES * marks_of(model)[-1]),
         system=system._replace(model=None),  # type: ignore[arg-type]
         edges=descent.edges,
         rates=descent.rates,

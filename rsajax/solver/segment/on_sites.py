@@ -11,18 +11,25 @@ from jaxtyping import Array, Float
 from rsajax.models import Process
 from rsajax.models.interface import leaves_gaps
 from rsajax.models.process import is_bounded, room_of, span_of
-from rsajax.solver.contract import Effort, capped
-from rsajax.solver.numerics import contour
+from rsajax.solver.contract import (
+    SPOIL_NUMBERS,
+    Checked,
+    Effort,
+    Fault,
+    defect_fault,
+    footprint_fault,
+)
+from rsajax.solver.numerics.clock import time_counts
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.segment import centres, site_counts
-from rsajax.solver.segment.band import by_end, solve_band
+from rsajax.solver.segment.band import by_end, imbalance, solve_band
 from rsajax.solver.segment.chain import Chain, chain_on_sites, has_settled, window_reaches
 from rsajax.solver.segment.shares import SiteShares, at_sites, covered
 from rsajax.solver.segment.site_counts import counts as counts
-from rsajax.solver.segment.tail import Tail, solve_tail
+from rsajax.solver.segment.tail import Tail, solve_tail, stretches_for
 
 # The first is good to about 1e-10, so `solve` seldom needs more than two.
-RESOLUTIONS = (0.5, 1.0, 2.0, 4.0)
+RESOLUTIONS = (0.5, 1.0, 2.0, 4.0, 8.0)
 # The time grows with sites × span², and the memory with the sites and with span². At these limits
 # a time takes some ten minutes, or 4 GB.
 _MOST_WORK, _MOST_SITES, _LONGEST_SPAN = 2e10, 300_000, 512
@@ -30,14 +37,10 @@ _MOST_WORK, _MOST_SITES, _LONGEST_SPAN = 2e10, 300_000, 512
 _WINDOW_SPANS, _SMALLEST_WINDOW = 20, 1024
 # Sums over many sites need more poles than the infinite lattice does: those of this resolution.
 _POLE_RESOLUTION = 2.0
-# Early stretches of time: for a flat landscape, and for each step of relief.
-_STRETCHES = 8
 # A site with this many attempts has surely had one. More would drown the others in a sum.
 _SURE = 100.0
 # Behind a barrier, the profile must have become this flat by the middle of its stand-in.
 _SETTLED = 1e-7
-# See `_is_balanced`. A sound band leaves about 1e-10, even at the coarsest resolution.
-_LARGEST_IMBALANCE = 1e-7
 # The error at resolution 1, against the master equation, with a margin.
 _LEAST_ERROR = 1e-9
 
@@ -46,6 +49,8 @@ class State(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
+    defect: Array
+    faults: Array
     sites: SiteShares
     intervals: Float[Array, " length"]  # the mean number of each length under 3a
     openers: Float[Array, " site"]  # Q of the `tail`, at the time t
@@ -71,36 +76,39 @@ def check_size(process: Process, what: str) -> None:
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+    return _evolve(process, time, size, effort)[0]
+
+
+def _evolve(
+    process: Process, time: Array, size: Array | None, effort: Effort
+) -> tuple[State, Tail]:
     length = room_of(process).length or window_reaches(effort.resolution) * span_of(process)
     chain, are_gaps = chain_on_sites(process, length), leaves_gaps(process.model)
     effective_size = jnp.sum(1 - chain.right)
     footprint = 1.0 if are_gaps else effective_size if size is None else size
-    stretches = round(_STRETCHES * (1 + room_of(process).relief) * math.sqrt(effort.resolution))
-    tail = solve_tail(
-        chain, time, stretches, contour.time_counts(_POLE_RESOLUTION * effort.resolution)
-    )
-    shares, intervals, held = _over_windows(chain, tail, time, footprint, are_gaps)
+    stretches = stretches_for(effort.resolution, room_of(process).relief)
+    tail = solve_tail(chain, time, stretches, time_counts(_POLE_RESOLUTION * effort.resolution))
+    shares, intervals, held, defect = _over_windows(chain, tail, time, footprint, are_gaps)
 
-    if are_gaps:
-        coverage = jnp.sum(covered(shares, footprint)[1:-1]) / length
-    else:
-        coverage = jnp.where(footprint <= intervals.size, held / length, jnp.nan)
+    faults = footprint_fault(footprint) | Fault.UNRESOLVED.where(~tail.is_resolved)
     return State(
-        coverage=capped(coverage, footprint),
+        coverage=(jnp.sum(covered(shares, footprint)[1:-1]) if are_gaps else held) / length,
         number_density=jnp.sum(shares.taken) / length,
         effective_size=effective_size,
+        defect=defect,
+        faults=faults | Fault.LONG_FOOTPRINT.where(footprint > intervals.size),
         sites=shares,
         intervals=intervals,
         openers=tail.left.near[:, -1],
         closers=tail.right.near[:, -1],
         attempts=jnp.cumsum(jnp.pad(jnp.minimum(tail.times[-1] * chain.rates, _SURE), (1, 0))),
-    )
+    ), tail
 
 
 def _over_windows(
     chain: Chain, tail: Tail, time: Array, footprint: Any, are_gaps: bool
-) -> tuple[SiteShares, Array, Array]:
-    """The shares, the number of intervals of each length, and Σ min(length, footprint)."""
+) -> tuple[SiteShares, Array, Array, Array]:
+    """The shares, the intervals of each length, Σ min(length, footprint), and the defect."""
     sites, overlap = chain.rates.size, 3 * chain.span
     windows = math.ceil(sites / max(_WINDOW_SPANS * chain.span, _SMALLEST_WINDOW))
     own, overlap = math.ceil(sites / windows), overlap if windows > 1 else 0
@@ -116,8 +124,7 @@ def _over_windows(
             opening=is_long @ chances.short + chances.opening,
             closing=is_long @ by_end(chances.short) + chances.closing,
         )
-        ending = by_end(chances.short).sum(axis=0) + chances.closing
-        by_site = shares, starting - ending, exposure.opening, exposure.closing
+        by_site = shares, imbalance(chances), exposure.opening, exposure.closing
         by_site = jax.tree.map(lambda v: v[overlap:], by_site)
         return by_site, jnp.vstack([chances.short, chances.opening])[:, overlap:].sum(axis=1)
 
@@ -129,13 +136,11 @@ def _over_windows(
     taken = shares.taken + centres.in_long_gaps(chain, *long_gaps) if are_gaps else shares.taken
     taken = jnp.where(chain.rates > 0, taken, 0.0)
     taken -= frozen(taken - jnp.clip(taken, 0, 1))  # what rounding has left outside
-    soundness = jnp.where(_is_balanced(excess, are_gaps), 1.0, jnp.nan)
-    shares, counted = jax.tree.map(lambda v: v * soundness, (shares._replace(taken=taken), counted))
     held = counted @ jnp.append(jnp.where(lengths < footprint, lengths, footprint), footprint)
-    return shares, counted[:-1], held
+    return shares._replace(taken=taken), counted[:-1], held, _defect(excess, are_gaps)
 
 
-def _is_balanced(excess: Float[Array, " site"], are_gaps: bool) -> Array:
+def _defect(excess: Float[Array, " site"], are_gaps: bool) -> Array:
     """From the `excess` of the intervals that start at a site over those that end there.
 
     As many start as end at any site, but for the two fixed particles. The two numbers come from
@@ -147,8 +152,9 @@ def _is_balanced(excess: Float[Array, " site"], are_gaps: bool) -> Array:
         in_gap = jnp.cumsum(excess)
         flaws = jnp.hstack([-in_gap, in_gap - 1, abs(in_gap[-1])])
     else:
-        flaws = abs(excess - (sites == 0) + (sites == sites[-1]))
-    return jnp.max(frozen(flaws)) < _LARGEST_IMBALANCE
+        unjoined = excess - (sites == 0) + (sites == sites[-1])
+        flaws = abs(jnp.append(unjoined, unjoined @ sites / sites[-1]))  # the last is Σ x p − 1
+    return jnp.max(flaws)
 
 
 def density(process: Process, state: State, time: Array, x: Float[Array, " x"]) -> Array:
@@ -171,13 +177,18 @@ def density(process: Process, state: State, time: Array, x: Float[Array, " x"]) 
     )
 
 
-def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Array:
-    taken = evolve(process, time, None, effort).sites.taken
+def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Checked:
+    state, tail = _evolve(process, time, None, effort)
+    taken = state.sites.taken
+    faults = state.faults & SPOIL_NUMBERS | defect_fault(state.defect, effort.resolution)
     if is_bounded(process):
-        return at_sites(taken, x)
-    middle = taken.size // 2
-    is_bulk = has_settled(taken, middle, span_of(process), _SETTLED)
-    return at_sites(taken, jnp.minimum(x, middle)) * jnp.where(is_bulk, 1.0, jnp.nan)
+        return Checked(at_sites(taken, x), faults)
+    # A cluster that has grown from the barrier to the middle can leave it flat. Q shows it pass.
+    middle, span = taken.size // 2, span_of(process)
+    is_bulk = has_settled(taken, middle, span, _SETTLED)
+    is_bulk &= has_settled(tail.left.near, middle, span, _SETTLED)
+    faults |= (Fault.UNSETTLED | Fault.UNRESOLVED).where(~is_bulk)
+    return Checked(at_sites(taken, jnp.minimum(x, middle)), faults)
 
 
 def least_error(process: Process, resolution: float) -> float:

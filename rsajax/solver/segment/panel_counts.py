@@ -25,10 +25,11 @@ from rsajax.models.interface import marks_of
 from rsajax.models.process import room_of
 from rsajax.solver.continuum.cells import overlay
 from rsajax.solver.continuum.counts import counts as line_counts
-from rsajax.solver.continuum.mesh import BELOW, BEYOND, Mesh
+from rsajax.solver.continuum.mesh import Mesh
 from rsajax.solver.continuum.splitting import by_batches, landings_in, to_nodes
 from rsajax.solver.continuum.system import System, build_system
-from rsajax.solver.contract import Effort
+from rsajax.solver.continuum.weights import BELOW, BEYOND
+from rsajax.solver.contract import Checked, Effort, Fault
 from rsajax.solver.numerics import relaxation
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.contour import pack, unpack
@@ -72,7 +73,7 @@ class Splits(NamedTuple):
     remainders: Float[Array, "row node"] | None = None
 
 
-def counts(process: Process, time: Array, effort: Effort) -> Float[Array, " count"]:
+def counts(process: Process, time: Array, effort: Effort) -> Checked:
     model, length, room = process.model, jnp.asarray(process.segment), room_of(process)
     # The error falls like the eighth power of the panels, and the cost rises like their fourth.
     fineness = math.sqrt(effort.resolution)
@@ -81,8 +82,8 @@ def counts(process: Process, time: Array, effort: Effort) -> Float[Array, " coun
     points = min(2 * math.ceil(_POINTS * math.sqrt(particles) / 2), room.counts)
     adapted_panels = line_counts(model, fineness).panels + math.ceil(_MORE_PANELS * fineness)
 
-    splits_of_mesh = line_counts(model, 2 * effort.resolution).mesh_splits
-    system = build_system(model, time, None, splits_of_mesh, every_scale=True)
+    for_mesh = line_counts(model, 2 * effort.resolution)
+    system = build_system(model, time, None, for_mesh, every_scale=True)
     edges = counting_grid(system, length, time, adapted_panels, even_panels)
     # The whole segment is one more panel, all of whose nodes are at L.
     y = jnp.vstack([panel_nodes(edges), jnp.full(ORDER, length)])
@@ -92,7 +93,7 @@ def counts(process: Process, time: Array, effort: Effort) -> Float[Array, " coun
 
     z = counting.roots(points, room.counts)
     rate = frozen(jnp.exp(splits.shift) * splits.split)
-    g = counting.march(
+    g, faults = counting.march(
         lambda stretch, start: _sweep(pairs, splits, z, stretch, start),
         jnp.ones((*y.shape, z.size), complex),
         time,
@@ -102,8 +103,9 @@ def counts(process: Process, time: Array, effort: Effort) -> Float[Array, " coun
     # With no core, the front can outrun the grid; the second panel is then the first with a width.
     has_split = jnp.log(frozen(time * splits.split[1, 0])) + splits.shift[1, 0] > 0
     outrun = (system.least_splittable == 0) & has_split
-    fits = length <= room.length * marks_of(model)[-1] * (1 + 1e-9)
-    return counting.chances(g[-1, 0], room.counts) * jnp.where(fits & ~outrun, 1.0, jnp.nan)
+    is_outgrown = length > room.length * marks_of(model)[-1] * (1 + 1e-9)
+    faults |= Fault.OUTRUN.where(outrun) | Fault.OUTGROWN.where(is_outgrown)
+    return counting.chances(Checked(g[-1, 0], faults), room.counts)
 
 
 def _pairs(system: System, edges: Array, y: Float[Array, "panel row"]) -> tuple[Pairs, Splits]:

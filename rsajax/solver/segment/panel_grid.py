@@ -6,16 +6,29 @@ line's front and kinks, which its parents inherit further up, ever smoother; bey
 it is linear. How many intervals there *are* has kinks that run down from L.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.models.interface import marks_of
-from rsajax.solver.continuum.grid import Assessment, Assessor, _assessor, adapted, rough_rates
-from rsajax.solver.continuum.kinks import Kinks, find_kinks, strongest_marks
-from rsajax.solver.continuum.splitting import rate_overlay
+from rsajax.models.interface import marks_of, may_attract
+from rsajax.solver.continuum.echoes import echoes
+from rsajax.solver.continuum.grid import (
+    Assessment,
+    Assessor,
+    assessor,
+    echo_sites,
+    grids,
+    log_of_time,
+    lowest_length,
+)
+from rsajax.solver.continuum.growth import growth_of
+from rsajax.solver.continuum.kinks import find_kinks
+from rsajax.solver.continuum.marks import Kinks, joined
+from rsajax.solver.continuum.splitting import first_landing, rate_overlay
 from rsajax.solver.continuum.system import System
 from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.numerics.placement import Survey
 from rsajax.solver.segment.offspring import made_by
 
 # The longest segment, in reaches. Up to there, rounding in L − x stays under 1e-6 of a reach.
@@ -30,33 +43,43 @@ _LATER_GENERATIONS = {4: (6, 1e-4), 5: (4, 1e-6), 6: (3, 1e-8), 7: (2, 1e-10)}
 _FALLING_GENERATIONS = {1: (24, 1e-2), 2: (8, 1e-3), 3: (4, 1e-5), 4: (2, 1e-7)}
 # Two kinks within this share of each other are one.
 _SAME_PLACE = 1e-12
-# A parent's front is its child's, moved up by so many cores and reaches, and integrated once for
-# each of them.
-_ECHOES = np.array([[1, 0], [0, 1], [2, 0], [1, 1], [0, 2]])
-# The line's channels start with the front of the coverage, and on every scale that of the number.
-_FRONTS = 2
+# The echoes are followed for this many reaches, or as far as a well keeps them sharp.
+_ECHOED_REACHES = 12
+# A grid resolves one of a well's steps with this many panels, beyond the second figure.
+_PANELS_PER_STEP = 3
+_PANELS_BESIDE_STEPS = 30
+# So few are among the kinks that any grid has.
+_HARMLESS_STEPS = 4
 # Even edges are offset by this share of a panel, so that round lengths put none on a kink.
 _OFF_KINKS = 0.5**0.5
-# The weight of the channel for the segment's own children, and where it is cut off.
-_FIRST_CHILDREN_WEIGHT, _LARGEST_CHANNEL = 0.1, 1e3
+# The weight of the channel for the segment's own children.
+_FIRST_CHILDREN_WEIGHT = 0.03
 
 
 def segment_grid(
     system: System, length: Array, time: Array, panels: int, *, every_scale: bool
 ) -> Float[Array, " panels+1"]:
     """The panels' edges. Without `every_scale` the grid serves the coverage alone."""
-    start, end = system.least_splittable, length - marks_of(system.model)[0]
-    if not every_scale:
-        start = jnp.where(system.corner > start, system.corner, start)
+    start, end = lowest_length(system, every_scale), length - marks_of(system.model)[0]
     # Where no child of the segment matters, any grid above them all will do.
     end = jnp.where(end > start, end, 2 * start)
     kinks = _rising_kinks(system, start)
-    assess = _with_echoes(*frozen((system, time, start)), every_scale=every_scale)
+    assess = _fading(*frozen((system, time)), every_scale=every_scale)
     if every_scale:
-        kinks = _joined(kinks, _falling_kinks(system, start, length))
+        kinks = joined(kinks, _falling_kinks(system, start, length))
         assess = _with_first_children(frozen(system), frozen(length), assess)
+    if may_attract(system.model):
+        steps = growth_of(system).steps(system.least_splittable, panels // (_PANELS_PER_STEP + 1))
+        kinks = joined(kinks, steps)
     milestones = Kinks(_MILESTONES * marks_of(system.model)[-1], jnp.ones(_MILESTONES.size))
-    return adapted(start, end, panels, _joined(kinks, milestones), assess)
+    kinks, later = joined(kinks, milestones), _echoes(system, end, time, panels, every_scale)
+    return grids(start, end, [panels], kinks, assess, later, from_zero=every_scale)[0]
+
+
+def is_too_coarse(system: System, length: Array, time: Array, panels: int) -> Array:
+    """Whether a well makes more sharp steps than so many panels resolve."""
+    steps = growth_of(system).sharp_steps(frozen(length), frozen(time))
+    return steps > max((panels - _PANELS_BESIDE_STEPS) / _PANELS_PER_STEP, _HARMLESS_STEPS)
 
 
 def counting_grid(
@@ -66,75 +89,63 @@ def counting_grid(
     start = system.least_splittable
     # One size can leave exactly the longest child, which must not fall on the grid's end.
     end = jnp.where(length > start, length, 2 * start)
-    with_density = _with_echoes(*frozen((system, time, start)), every_scale=True)
-
-    def assess(y: Array, right: Array) -> Assessment:
-        found = with_density(y, right)
-        return found._replace(channels=found.channels[: len(_ECHOES) + _FRONTS])
-
-    edges = adapted(start, end, panels, _rising_kinks(system, start), assess)
+    assess = _fading(*frozen((system, time)), every_scale=False)
+    kinks, later = _rising_kinks(system, start), _echoes(system, end, time, panels, True)
+    (edges,) = grids(start, end, [panels], kinks, assess, later, from_zero=True)
     even = start + (end - start) * (np.arange(even_panels) + _OFF_KINKS) / even_panels
     return jnp.sort(jnp.hstack([0.0, edges, even]))
 
 
-def _joined(*groups: Kinks) -> Kinks:
-    return Kinks(*map(jnp.hstack, zip(*groups, strict=True)))
-
-
 def _sums(marks: Kinks, terms: int, strongest: int, error: float) -> Kinks:
-    places, strengths = Kinks(*(part[:strongest] for part in marks)).sums_of(terms)
-    return Kinks(places, error * strengths)
+    return marks.first(strongest).sums_of(terms).scaled(error)
 
 
 def _rising_kinks(system: System, start: Array) -> Kinks:
     """Those of what an interval will take in: at sums of marks."""
-    marks = strongest_marks(system)
+    marks = system.marks
     fewer = 0 if system.is_symmetric else 1  # for sizes, A's one mark is 0
     later = [_sums(marks, terms - fewer, *rest) for terms, rest in _LATER_GENERATIONS.items()]
-    return _joined(find_kinks(system, start, every_scale=False), *later)
+    return joined(find_kinks(system, start, every_scale=False), *later)
 
 
 def _falling_kinks(system: System, start: Array, length: Array) -> Kinks:
     """Those of the density: the line's, and those at L less a sum of marks."""
-    marks = strongest_marks(system)
+    marks = system.marks
     sums = [_sums(marks, terms, *rest) for terms, rest in _FALLING_GENERATIONS.items()]
     rising = find_kinks(system, start, every_scale=False).places
     line = find_kinks(system, start, every_scale=True)
-    places, strengths = _joined(line, _joined(*sums).mirrored(length))
+    places, strengths = joined(line, joined(*sums).mirrored(length))
     # Where both kinds meet, the edge must move with the rising one, or Hessians would be wrong.
     is_taken = abs(places[:, None] - rising) < _SAME_PLACE * rising
     return Kinks(places, jnp.where(is_taken.any(axis=1), 0.0, strengths))
 
 
-def _with_echoes(system: System, time: Array, start: Array, *, every_scale: bool) -> Assessor:
-    """The *echoes* of the front in the next two generations, and then the line's channels."""
-    on_line = _assessor(system, time, start, every_scale=every_scale)
-    core, reach = marks_of(system.model)[np.array([0, -1])]
-    shifts = jnp.append(0.0, _ECHOES @ jnp.stack([core, reach]))[:, None]
+def _echoes(system: System, end: Array, time: Array, panels: int, every_scale: bool) -> Survey:
+    growth = growth_of(system)
+    ordered = growth.distance * growth.sharp_steps(frozen(end), frozen(time)) + system.tail_start
+    end = jnp.minimum(end, jnp.maximum(ordered, _ECHOED_REACHES * marks_of(system.model)[-1]))
+    return echoes(system, log_of_time(time), end, echo_sites(2 * panels), every_scale)
 
-    def assess(y: Array, right: Array) -> Assessment:
-        moved = jnp.maximum(y[:, None] - shifts, 0).reshape(len(y), -1)
-        scale = jnp.tile(jnp.minimum(right, system.tail_start), len(shifts))
-        channels, active, _ = on_line(moved, scale)
-        own = slice(0, right.size)
-        width = jnp.minimum((y[-1] - y[0]) / reach, 1.0)
-        echoes = jnp.split(channels[:_FRONTS][-1], len(shifts), axis=1)[1:]
-        echoes = [width ** int(n) * echo for n, echo in zip(_ECHOES.sum(1), echoes, strict=True)]
-        is_near = y[0] < _MILESTONES[0] * reach
-        has_cascade = is_near & (right > start + core)
-        return Assessment(echoes + [part[:, own] for part in channels], active[own], has_cascade)
+
+def _fading(system: System, time: Array, *, every_scale: bool) -> Assessor:
+    """The line's assessment, which matters less and less as long intervals become linear."""
+    on_line = assessor(system, time, every_scale=every_scale)
+
+    def assess(y: Array) -> Assessment:
+        found = on_line(y)
+        has_split = jax.nn.sigmoid(found.lateness[0])
+        return found._replace(activity=has_split / (1 + (y / system.tail_start / 4) ** 8))
 
     return assess
 
 
 def _with_first_children(system: System, length: Array, assess: Assessor) -> Assessor:
-    shift, split, _ = rough_rates(system, rate_overlay(system), length)
-    scale = jnp.minimum(length, system.tail_start) / jnp.where(split > 0, split, 1.0)
+    (log_rate,), _ = first_landing(system, rate_overlay(system), length[None])
+    scale = jnp.minimum(length, system.tail_start)
 
-    def extended(y: Array, right: Array) -> Assessment:
-        found = assess(y, right)
-        children = jnp.minimum(scale * made_by(system, length, shift, y), _LARGEST_CHANNEL)
-        channel = _FIRST_CHILDREN_WEIGHT * found.active * children
-        return found._replace(channels=[*found.channels, channel])
+    def extended(y: Array) -> Assessment:
+        found = assess(y)
+        children = jnp.log1p(scale * made_by(system, length, log_rate, y))
+        return found._replace(shapes=jnp.vstack([found.shapes, _FIRST_CHILDREN_WEIGHT * children]))
 
     return extended

@@ -19,7 +19,8 @@ from jaxtyping import Array, Complex, Float
 
 from rsajax.models import Process
 from rsajax.models.interface import marks_of
-from rsajax.solver.continuum.mesh import BELOW, BEYOND, Mesh, weight
+from rsajax.solver.continuum.mesh import Mesh
+from rsajax.solver.continuum.weights import BELOW, BEYOND, weight
 from rsajax.solver.equilibrium import log_weight_at
 from rsajax.solver.numerics.polynomials import gauss
 
@@ -105,10 +106,7 @@ def _covered(x: Array, footprint: Array | None) -> Array | float:
 def spectrum(
     process: Process, pressure: Array, grid: Grid, footprint: Array | None = None
 ) -> Complex[Array, " frequency"]:
-    """The transform of q, damped; with a `footprint`, of q times the length that it covers.
-
-    A step over which the pressure alone changes q by more than a factor e gives NaN.
-    """
+    """The transform of q, damped; with a `footprint`, of q times the length that it covers."""
     marks, (nodes, weights) = marks_of(process.model), gauss(_GRID_ORDER)
     points = [
         grid.unit * np.linspace(0, 1, grid.cells + 1),
@@ -141,7 +139,7 @@ def spectrum(
 
     at_nodes = tail + jnp.pad(at_nodes, (0, grid.size - at_nodes.size))
     damped = at_nodes * jnp.exp(-grid.decay * (node + _STENCIL[0]))
-    return jnp.fft.rfft(jnp.roll(damped, _STENCIL[0])) * jnp.where(fall <= 1, 1.0, jnp.nan)
+    return jnp.fft.rfft(jnp.roll(damped, _STENCIL[0]))
 
 
 def _lagrange(position: Array | np.ndarray) -> Float[Array, "*position stencil"]:

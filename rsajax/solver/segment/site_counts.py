@@ -6,12 +6,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex
+from jaxtyping import Array
 
 from rsajax.models import Process
 from rsajax.models.interface import leaves_gaps
 from rsajax.models.process import room_of, span_of
-from rsajax.solver.contract import Effort
+from rsajax.solver.contract import Checked, Effort
 from rsajax.solver.numerics.relaxation import NODES, TO_END
 from rsajax.solver.segment import counting
 from rsajax.solver.segment.counting import Stretch, advance
@@ -35,7 +35,7 @@ def check_size(process: Process) -> None:
         )
 
 
-def counts(process: Process, time: Array, effort: Effort) -> Array:
+def counts(process: Process, time: Array, effort: Effort) -> Checked:
     room = room_of(process)
     # A span is the reach rounded up to a multiple of 4.
     particles = room.length / (span_of(process) - 3)
@@ -47,9 +47,7 @@ def counts(process: Process, time: Array, effort: Effort) -> Array:
     return counting.chances(solve(process, time, z, particles * effort.resolution), room.counts)
 
 
-def _flat(
-    process: Process, time: Array, z: np.ndarray, particles: float
-) -> Complex[Array, " root"]:
+def _flat(process: Process, time: Array, z: np.ndarray, particles: float) -> Checked:
     """G depends on the length alone, so its source is a convolution.
 
     The first block of lengths holds all whose rates can be tiny, and sums every term. A later one
@@ -111,10 +109,11 @@ def _flat(
 
     fastest = jnp.maximum(jnp.max(jnp.exp(shift) * split), long_rates + end)
     start = jnp.ones((own.size, z.size), complex)
-    return counting.march(sweep, start, time, fastest, particles)[end]
+    g, faults = counting.march(sweep, start, time, fastest, particles)
+    return Checked(g[end], faults)
 
 
-def _on_landscape(process: Process, time: Array, z: np.ndarray, particles: float) -> Array:
+def _on_landscape(process: Process, time: Array, z: np.ndarray, particles: float) -> Checked:
     """G of every interval, listed both by its start and by its end, as in `band`."""
     size = room_of(process).length + 1
     shift, _, children = splits(process.model, site_weights(process.model, size), 0, size)
@@ -143,4 +142,5 @@ def _on_landscape(process: Process, time: Array, z: np.ndarray, particles: float
 
     start = jnp.ones((size, size, z.size), complex)
     fastest = jnp.max(jnp.exp(shift)[:, None] * split)
-    return counting.march(sweep, start, time, fastest, particles)[-1, 0]
+    g, faults = counting.march(sweep, start, time, fastest, particles)
+    return Checked(g[-1, 0], faults)

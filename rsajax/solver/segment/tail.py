@@ -21,16 +21,26 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.solver.numerics import contour, relaxation
+from rsajax.solver.numerics import relaxation
+from rsajax.solver.numerics.clock import E_FOLDS, LATE, TimeCounts, early_residues, late_residues
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.polynomials import gauss, lagrange
 from rsajax.solver.numerics.relaxation import NODES
 from rsajax.solver.segment.chain import Chain
 
-# After this many of its lifetimes the slowest long interval is under rounding error.
-_LIFETIMES = 36.0
-# The last two stretches share the late times of `contour`, in these shares of t.
-_LATE_EDGES = np.array([contour.LATE, math.sqrt(contour.LATE), 1.0])
+# At resolution 1: for a flat landscape, and for each step of relief.
+_EARLY_STRETCHES = 8
+
+
+class Stretches(NamedTuple):
+    """How many stretches time is cut into, before and after the `LATE` share of it."""
+
+    early: int
+    late: int
+
+    @property
+    def late_edges(self) -> np.ndarray:
+        return np.geomspace(LATE, 1.0, self.late + 1)
 
 
 class Side(NamedTuple):
@@ -47,10 +57,10 @@ class Tail(NamedTuple):
     residues: Float[Array, "time residue"]  # what a sample of a source adds to those of `contour`
     left: Side
     right: Side
+    is_resolved: Array  # False if the rates differ too widely for the early stretches
 
 
-def solve_tail(chain: Chain, time: Array, stretches: int, counts: contour.TimeCounts) -> Tail:
-    """The result is NaN if the rates differ too widely for that many early `stretches`."""
+def solve_tail(chain: Chain, time: Array, stretches: Stretches, counts: TimeCounts) -> Tail:
     edges, is_resolved = _edges(chain, time, stretches)
     times = jnp.append(relaxation.nodes_of(edges).ravel(), edges[-1])
     sites = np.arange(chain.rates.size)
@@ -61,9 +71,17 @@ def solve_tail(chain: Chain, time: Array, stretches: int, counts: contour.TimeCo
     )
     # For sizes, ψ lacks the blocked share of one neighbour only, where Q Q̃ allows for two.
     lacking = jnp.exp(-times * jnp.sum(chain.left - chain.right))
-    lacking *= jnp.where(is_resolved, 1.0, jnp.nan)
     left, right = Side(near[0] * lacking, far[0] * lacking), Side(near[1, ::-1], far[1, ::-1])
-    return Tail(times, _residues(edges, time, counts), left, right)
+    return Tail(times, _residues(edges, time, stretches, counts), left, right, is_resolved)
+
+
+def stretches_for(resolution: float, relief: int = 0) -> Stretches:
+    """A cluster that grows from a fixed particle passes a site in a moment, which must be resolved.
+
+    So above 1, the stretches grow in proportion to the resolution, like the chains that it serves.
+    """
+    fineness = max(math.sqrt(resolution), resolution)
+    return Stretches(round(_EARLY_STRETCHES * (1 + relief) * fineness), math.ceil(2 * fineness))
 
 
 def window_sums(rates: Float[Array, " site"], weights: Array) -> Float[Array, " site"]:
@@ -77,35 +95,58 @@ def window_sums(rates: Float[Array, " site"], weights: Array) -> Float[Array, " 
     return jax.lax.scan(add, jnp.zeros_like(rates), (jnp.arange(weights.size), weights))[0]
 
 
-def _edges(chain: Chain, time: Array, stretches: int) -> tuple[Array, Array]:
-    """One stretch from 0, geometric ones up to a third of the horizon, and the two late ones."""
-    span, (left, right, rates) = chain.span, frozen((chain.left, chain.right, chain.rates))
-    weights = jnp.hstack([left, 1.0, right[:0:-1]])
-    lowest = window_sums(rates, weights)  # ψ(i, i + X)
-    slowest = jnp.min(jnp.where(np.arange(rates.size) + 2 * span <= chain.end, lowest, jnp.inf))
-    fastest = jnp.max(window_sums(rates, jnp.maximum(weights, 1)))
-    lifetime = _LIFETIMES / contour.LATE / slowest
-    horizon = jnp.where(time < lifetime, time, lifetime)
+def _lifetime(chain: Chain) -> Array:
+    """When no long interval is left in which anything can land; the least of three bounds."""
+    left, right, rates = frozen((chain.left, chain.right, chain.rates))
+    is_inside = np.arange(rates.size) + 2 * chain.span <= chain.end
+
+    def slowest(weights: Array) -> Array:
+        return jnp.min(jnp.where(is_inside, window_sums(rates, weights), jnp.inf))
+
+    def least_from_here_on(weights: Array) -> Array:
+        return jnp.minimum(jax.lax.cummin(weights, reverse=True), 1.0)
+
+    def least_positive(values: Array) -> Array:
+        return jnp.min(jnp.where(values > 0, values, jnp.inf))
+
+    # X sites in a row are hit at this rate at least, wherever the particles beyond them may be.
+    in_window = slowest(
+        jnp.hstack([least_from_here_on(left), 1.0, least_from_here_on(right)[:0:-1]])
+    )
+    # Closed sites can make that 0. Each open site is still hit at this rate.
+    at_site = least_positive(rates) * jnp.minimum(least_positive(jnp.append(left, right)), 1.0)
+    # A well is faster than both, but its landings shorten the interval by one particle only.
+    particles = chain.end / jnp.argmax(jnp.append(left, 1.0) > 0)
+    in_turn = (jnp.sqrt(particles) + math.sqrt(E_FOLDS)) ** 2 / slowest(jnp.append(left, 1.0))
+    return jnp.minimum(E_FOLDS / jnp.maximum(in_window, at_site), in_turn)
+
+
+def _edges(chain: Chain, time: Array, stretches: Stretches) -> tuple[Array, Array]:
+    """One stretch from 0, geometric ones up to a third of the horizon, and the late ones."""
+    weights = frozen(jnp.hstack([chain.left, 1.0, chain.right[:0:-1]]))
+    fastest = jnp.max(window_sums(frozen(chain.rates), jnp.maximum(weights, 1)))
+    latest = _lifetime(chain) / LATE
+    horizon = jnp.where(time < latest, time, latest)
     # If even the early times are short against 1/ψ, the ratio is 1, and spare stretches are empty.
-    log_ratio = jnp.log(jnp.maximum(frozen(horizon) * contour.LATE * fastest, 1)) / stretches
-    early = contour.LATE * jnp.exp(log_ratio * np.arange(-stretches, 0))
-    is_resolved = log_ratio <= math.log(relaxation.LARGEST_RATIO)
-    return horizon * jnp.hstack([0.0, early, _LATE_EDGES]), is_resolved
+    log_ratio = jnp.log(jnp.maximum(frozen(horizon) * LATE * fastest, 1)) / stretches.early
+    early = LATE * jnp.exp(log_ratio * np.arange(-stretches.early, 0))
+    is_resolved = ~(log_ratio > math.log(relaxation.LARGEST_RATIO))
+    return horizon * jnp.hstack([0.0, early, stretches.late_edges]), is_resolved
 
 
-def _residues(edges: Array, time: Array, counts: contour.TimeCounts) -> Array:
-    early_edges = edges[: 1 - _LATE_EDGES.size]
+def _residues(edges: Array, time: Array, stretches: Stretches, counts: TimeCounts) -> Array:
+    early_edges, late_edges = edges[: -stretches.late], stretches.late_edges
     early = relaxation.nodes_of(early_edges).ravel()
     weights = (jnp.diff(early_edges)[:, None] * gauss(NODES)[1]).ravel()
     is_timed = (time > 0) & (time < jnp.inf)
     share = jnp.where(is_timed, early / jnp.where(is_timed, time, 1.0), 0.0)
 
     # The late nodes of `contour`, as polynomials of those of the stretch that each lies in.
-    wanted = contour.LATE + (1 - contour.LATE) * gauss(counts.late_nodes)[0]
-    places = (wanted - _LATE_EDGES[:-1, None]) / np.diff(_LATE_EDGES)[:, None]
+    wanted = LATE + (1 - LATE) * gauss(counts.late_nodes)[0]
+    places = (wanted - late_edges[:-1, None]) / np.diff(late_edges)[:, None]
     shares = lagrange(NODES, places) * ((places >= 0) & (places < 1))[..., None]
-    late = np.vstack(shares.swapaxes(1, 2) @ contour.late_residues(counts))
-    rows = [weights[:, None] * contour.early_residues(counts, share), edges[-1] * late]
+    late = np.vstack(shares.swapaxes(1, 2) @ late_residues(counts))
+    rows = [weights[:, None] * early_residues(counts.poles, share), edges[-1] * late]
     return jnp.pad(jnp.vstack(rows), ((0, 1), (0, 0)))
 
 

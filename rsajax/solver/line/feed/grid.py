@@ -10,6 +10,7 @@ that a panel would make without them, and the worst get the remaining edges.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -41,6 +42,8 @@ _FINEST_CHOICE = 2.0
 _RESOLUTIONS = (1.5, 3.0, 6.0, 12.0)
 _LEAST_ERROR = 1e-8
 _FOREVER = 1e200
+# Up to this many stages, every pair of them is compared at once.
+_AT_ONCE = 256
 
 
 class _Candidates(NamedTuple):
@@ -64,14 +67,24 @@ class _Feed(NamedTuple):
 
     def width_at(self, y: Array) -> Array:
         """Of the panel that holds y, and 0 off the grid."""
-        above = jnp.searchsorted(self.fixed, y, "right", method="compare_all")
+        method = "compare_all" if self.fixed.size <= _AT_ONCE else "scan"
+        above = jnp.searchsorted(self.fixed, y, "right", method=method)
         return jnp.pad(jnp.diff(self.fixed), 1)[above]
 
-    def expected(self, y: Array, stages: Array) -> Array:
+    def for_each_stage(self, function: Callable[..., Any], *columns: Float[Array, " stage"]) -> Any:
+        """Of a function that looks at all stages itself, so that the memory stays bounded."""
+        if self.sizes.size <= _AT_ONCE:
+            return jax.vmap(function)(*columns)
+        return jax.lax.map(lambda row: function(*row), columns, batch_size=_AT_ONCE // 8)
+
+    def expected(self, y: Float[Array, "... stage"], stages: Int[Array, " stage"]) -> Array:
         """The landings that a gap y can expect before each of these stages."""
-        rates = jnp.maximum(y[..., None] - self.sizes, 0)
-        is_earlier = np.arange(self.sizes.size) < stages[..., None]
-        return jnp.sum(jnp.where(is_earlier, rates * self.durations, 0.0), axis=-1)
+
+        def before(y: Array, stage: Array) -> Array:
+            durations = jnp.where(np.arange(self.sizes.size) < stage, self.durations, 0.0)
+            return jnp.sum(jnp.maximum(y[..., None] - self.sizes, 0) * durations, axis=-1)
+
+        return self.for_each_stage(before, y.T, stages).T
 
     def first_split(self, y: Float[Array, "... stage"]) -> Array:
         """The chance that each stage is the first to split its y."""
@@ -104,12 +117,16 @@ def feed_grid(
 
 def _rising(feed: _Feed, sizes: Array) -> list[_Candidates]:
     """The layers at the sizes, and the kinks and layers that parents inherit from them."""
-    stages, fits = jnp.arange(sizes.size), feed.sizes <= feed.sizes[:, None]
-    has_begun = feed.durations > 0
+    stages, has_begun = jnp.arange(sizes.size), feed.durations > 0
+
+    def offered(size: Array, stage: Array) -> tuple[Array, Array]:
+        """For how long rods that fit are offered: up to this stage, and in all."""
+        durations = jnp.where(feed.sizes <= size, feed.durations, 0.0)
+        return jnp.sum(jnp.where(stages <= stage, durations, 0.0)), jnp.sum(durations)
+
     # A layer has the steepness of the stages so far. Later ones steepen it, if they leave anything.
-    so_far = (fits & (stages <= stages[:, None])) @ feed.durations
+    so_far, in_all = feed.for_each_stage(offered, feed.sizes, stages)
     kinks = _Kinks(sizes, feed.sizes * has_begun, so_far, stages)
-    in_all = fits @ feed.durations
     left = jnp.exp(-feed.expected(feed.sizes, jnp.full(sizes.size, sizes.size)))
     later = kinks._replace(jumps=feed.sizes * left * (in_all > 2 * so_far), steepness=in_all)
     groups = [*_layers(feed, kinks, 0), *_layers(feed, later, 0)]

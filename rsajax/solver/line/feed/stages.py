@@ -15,11 +15,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rsajax.models import Process
-from rsajax.solver.contract import Effort, capped
+from rsajax.solver.contract import Effort, Fault
 from rsajax.solver.line.feed.children import NEGLIGIBLE, solve_stage
 from rsajax.solver.line.feed.grid import feed_grid
 from rsajax.solver.line.tail import decayed, ein
-from rsajax.solver.numerics import contour, resolvent
+from rsajax.solver.numerics import resolvent
+from rsajax.solver.numerics.clock import E_FOLDS, time_counts
+from rsajax.solver.numerics.contour import total
 from rsajax.solver.numerics.polynomials import (
     ORDER,
     POWERS_TO_LAGRANGE,
@@ -43,6 +45,8 @@ class State(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array  # the last size
+    defect: Array
+    faults: Array
     edges: Float[Array, " panels+1"]
 
 
@@ -51,6 +55,7 @@ class _Stage(NamedTuple):
     when: Timing
     is_alive: Array  # whether any of the tail is left at the start
     landed: Array  # in the tail
+    excess: Array  # of the gaps that the tail has dropped, over those that it has lost
     times: Float[Array, " time"]
     strength: Float[Array, "time residue"]  # 2 t L(t), by pole
 
@@ -58,19 +63,24 @@ class _Stage(NamedTuple):
 def _stages(sizes: Array, when: Timing, end: Array, resolution: float) -> tuple[_Stage, Array]:
     """All the stages' tails at once, which need no grid; and the last log L."""
     start, lasted = when.for_tail()
-    counts = contour.time_counts(resolution)
-    clock = jax.vmap(lambda own, size: stage_clock(own, end, end - size, counts))(when, sizes)
+    counts = time_counts(resolution)
+    lifetimes = E_FOLDS / (end - sizes)
+    clock = jax.vmap(lambda own, life: stage_clock(own, end, life, counts))(when, lifetimes)
     elapsed = jnp.column_stack([jnp.zeros_like(start), lasted, clock.times])
     t, rate = start[:, None] + elapsed, (end - sizes)[:, None]
     own = -2 * ein(sizes[:, None] * t) - rate * elapsed
     own -= own[:, :1]
     at_switches = jnp.cumsum(jnp.append(0.0, own[:, 1]))
-    t, level = t[:, 2:], jnp.exp(at_switches[:-1, None] + own[:, 2:])
+    level = jnp.exp(at_switches[:-1, None] + own)
+    held, t, level = (t * level)[:, :2], t[:, 2:], level[:, 2:]
+    landed = jnp.sum(clock.weights * level * (1 + rate * t), axis=1)
+    dropped = 2 * jnp.sum(clock.weights * level * (rate * t + decayed(sizes[:, None] * t)), axis=1)
     return _Stage(
         size=sizes,
         when=when,
         is_alive=jnp.exp(at_switches[:-1]) * (1 + start * end) > NEGLIGIBLE,
-        landed=jnp.sum(clock.weights * level * (1 + rate * t), axis=1),
+        landed=landed,
+        excess=dropped + held[:, 1] - held[:, 0] - landed,
         times=t,
         strength=(2 * t * level)[..., None] * clock.residues,
     ), at_switches[-1]
@@ -109,12 +119,15 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
 
     @jax.checkpoint  # or a gradient's memory would grow with the square of the stages
     def cross(gaps: Array, stage: _Stage) -> tuple[Array, Array]:
-        (exposure, remaining), split = _crossed(gaps, stage, edges)
-        return remaining, split @ jnp.sum(exposure[:, : exposure.shape[1] // 2], axis=1)
+        (exposure, remaining, _), split = _crossed(gaps, stage, edges)
+        return remaining, split @ total(exposure)
 
     _, on_grid = jax.lax.scan(cross, jnp.zeros(panel_nodes(edges).size), stages)
     landed = stages.landed + on_grid
-    return State(capped(landed @ sizes, sizes[-1]), landed.sum(), sizes[-1], edges)
+    # Every size is a number, so only too many generations in `solve_stage` can make a NaN.
+    faults = Fault.UNRESOLVED.where(jnp.isnan(on_grid).any())
+    defect = abs(stages.excess) @ sizes
+    return State(landed @ sizes, landed.sum(), sizes[-1], defect, faults, edges)
 
 
 def density(
@@ -129,7 +142,7 @@ def density(
     @jax.checkpoint
     def cross(carried: tuple[Array, Array], stage: _Stage) -> tuple[Any, None]:
         gaps, p = carried
-        (exposure, gaps), _ = _crossed(gaps, stage, edges)
+        (exposure, gaps, _), _ = _crossed(gaps, stage, edges)
         beyond = below + stage.size - end
         made = jnp.exp(-jnp.where(beyond > 0, beyond, 0.0)[:, None] * stage.times) @ stage.strength
         made += 2 * _exposure_above(edges, exposure, stage, below + stage.size)

@@ -17,23 +17,28 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, is_stepped, stacks_of, variety_of
+from rsajax.models.interface import is_stepped, stacks_of, variety_of
 from rsajax.models.stacks import Stacks, row_of
 from rsajax.solver.continuum.counts import counts
+from rsajax.solver.continuum.echoes import echoes
 from rsajax.solver.continuum.grid import (
-    LOG_FOREVER,
     Assessment,
     Assessor,
-    adapted,
-    density_channels,
-    rough_rates,
+    density_shapes,
+    echo_sites,
+    grids,
+    log_of_time,
+    lowest_length,
 )
-from rsajax.solver.continuum.kinks import INHERITED_ERROR, Kinks, find_kinks, strongest_marks
-from rsajax.solver.continuum.mesh import BEYOND, Mesh
-from rsajax.solver.continuum.splitting import rate_overlay
+from rsajax.solver.continuum.kinks import INHERITED_ERROR, find_kinks
+from rsajax.solver.continuum.marks import Kinks, joined
+from rsajax.solver.continuum.mesh import Mesh
+from rsajax.solver.continuum.splitting import first_landing, rate_overlay
 from rsajax.solver.continuum.system import System, build_system
+from rsajax.solver.continuum.weights import BEYOND
 from rsajax.solver.line import resolution as plain
 from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.numerics.placement import Survey
 from rsajax.solver.numerics.stages import Timing
 
 # The tail starts this factor above every stage's own X. It then need not move with any of them,
@@ -44,6 +49,10 @@ _MOST_PANELS = 900
 # The kinks that one stage inherits from another are drawn from this many marks of each, or from
 # two where the stages are more than the second figure.
 _CROSSED_MARKS, _MANY_STAGES = 4, 16
+# They are sought between this many stages at most, as their number grows with the square of that.
+_MOST_CROSSED = 128
+# The surveys of all stages are made at once, and take 2 GB at this many.
+_MOST_STAGES = 2048
 # No interval survives exp(this) expected landings, and sums of them stay finite.
 _LOG_SURE = 30.0
 
@@ -52,10 +61,16 @@ def stage_systems(
     model: Model, when: Timing, size: Any, resolution: float, every_scale: bool
 ) -> Stacks:
     """The `System` of each stage. All have the same tail."""
+    if when.start.size > _MOST_STAGES:
+        raise ValueError(
+            f"models must be at most {_MOST_STAGES:,} stages on the line, got {when.start.size:,}; "
+            "a Feed, the lattice and simulate take more"
+        )
 
     def build(stage: Model, duration: Array) -> System:
-        splits = counts(stage, resolution).mesh_splits
-        return build_system(stage, duration, size, splits, every_scale=every_scale)
+        return build_system(
+            stage, duration, size, counts(stage, resolution), every_scale=every_scale
+        )
 
     systems = stacks_of(model).each(build, when.duration)
     last = _MARGIN * frozen(systems.each(lambda system: system.right.edges[-1]).joined().max())
@@ -85,19 +100,20 @@ def shared_grid(
             f"models differ in too many cores, reaches and kinks: at this resolution they need "
             f"{panels:,} panels, and the most is {_MOST_PANELS}. Use fewer stages, or simulate"
         )
-    lowest = systems.each(lambda system: _lowest(system, every_scale)).joined()
+    lowest = systems.each(lambda system: lowest_length(system, every_scale)).joined()
     # Of equal ones take the last, which may have had for ever to leave a jump there.
     start = lowest[lowest.size - 1 - jnp.argmin(lowest[::-1])]
     end = row_of(systems.kinds[0], 0).tail_start
     still = systems._replace(kinds=frozen(systems.kinds))
-    assess = _assessor(still, frozen(when), frozen(start + ends_of(model)[0]), every_scale)
-    return adapted(start, end, panels, _kinks(systems, when, start, every_scale), assess)
+    assess, sites = _assessor(still, frozen(when), every_scale), echo_sites(panels // 2)
 
+    def own_echoes(system: System, duration: Array) -> Survey:
+        return echoes(system, log_of_time(duration), end, sites, every_scale)
 
-def _lowest(system: System, every_scale: bool) -> Array:
-    """An interval shorter than the footprint is covered already."""
-    least = system.least_splittable
-    return least if every_scale else jnp.where(system.corner > least, system.corner, least)
+    later = systems.each(own_echoes, when.duration).joined()
+    later = Survey(later.places[0], later.costs.max(axis=0))
+    kinks = _kinks(systems, when, start, every_scale)
+    return grids(start, end, [panels], kinks, assess, later, from_zero=every_scale)[0]
 
 
 def _kinks(systems: Stacks, when: Timing, start: Array, every_scale: bool) -> Kinks:
@@ -111,46 +127,37 @@ def _kinks(systems: Stacks, when: Timing, start: Array, every_scale: bool) -> Ki
     count = _CROSSED_MARKS if systems.kind.size <= _MANY_STAGES else 2
 
     def as_parent_and_child(system: System, duration: Array) -> tuple[Kinks, Kinks]:
-        places, strengths = strongest_marks(system)
+        places, strengths = system.marks
         strengths, chosen = jax.lax.top_k(jnp.pad(strengths, (0, count)), count)
         marks = Kinks(jnp.pad(places, (0, count))[chosen], strengths * (duration > 0))
         return marks, marks.sums_of(2) if system.is_symmetric else marks
 
     parents, children = systems.each(as_parent_and_child, when.duration).joined()
-    earlier, later = np.triu_indices(systems.kind.size, 1)
+    stages = np.linspace(0, systems.kind.size - 1, min(systems.kind.size, _MOST_CROSSED)).round()
+    earlier, later = stages.astype(int)[np.array(np.triu_indices(stages.size, 1))]
     crossed = jax.vmap(Kinks.plus)(row_of(parents, earlier), row_of(children, later))
-    groups = [
-        *systems.each(own, when.duration).kinds,
-        Kinks(crossed.places, INHERITED_ERROR * crossed.strengths),
-    ]
-    return Kinks(*(jnp.hstack([*map(jnp.ravel, part)]) for part in zip(*groups, strict=True)))
+    return joined(*systems.each(own, when.duration).kinds, crossed.scaled(INHERITED_ERROR))
 
 
-def _assessor(
-    systems: Stacks, when: Timing, least_grandparent: Array, every_scale: bool
-) -> Assessor:
-    log_durations = jnp.minimum(jnp.log(when.duration), LOG_FOREVER)
-    layers = systems.each(rate_overlay).kinds
+def _assessor(systems: Stacks, when: Timing, every_scale: bool) -> Assessor:
+    log_durations, layers = log_of_time(when.duration), systems.each(rate_overlay).kinds
     prepared = systems._replace(kinds=tuple(zip(systems.kinds, layers, strict=True)))
 
-    def assess(y: Array, right: Array) -> Assessment:
-        shift, split, gain = prepared.each(lambda pair: rough_rates(pair[0], pair[1], y)).joined()
-        log_rate = shift + jnp.log(jnp.maximum(split, 0))
-        expected = jnp.exp(jnp.minimum(log_rate + log_durations[:, None, None], _LOG_SURE))
-        before = jnp.tensordot(np.tri(len(expected), k=-1), expected, 1)
+    def assess(y: Array) -> Assessment:
+        log_rate, place = prepared.each(lambda pair: first_landing(pair[0], pair[1], y)).joined()
+        expected = jnp.exp(jnp.minimum(log_rate + log_durations[:, None], _LOG_SURE))
+        before = jnp.cumsum(jnp.pad(expected[:-1], ((1, 0), (0, 0))), axis=0)
         first_in_stage = jnp.exp(-before) * -jnp.expm1(-expected)
-        has_split = first_in_stage.sum(axis=0)
-        covered = jnp.sum(first_in_stage * gain / jnp.where(split > 0, split, 1.0), axis=0)
-        channels = [covered / right]
-        if every_scale:
+        lateness, shapes = jnp.log(before + expected), first_in_stage * place
+        if not every_scale:
+            return Assessment(lateness, shapes)
 
-            def for_density(system: System, time: Array, log_rate: Array, first: Array) -> Array:
-                return jnp.stack(density_channels(system, time, y, log_rate, first.max(axis=0)))
+        def for_density(system: System, time: Array) -> Array:
+            return jnp.stack(density_shapes(system, time, y))
 
-            ends = when.start + when.duration
-            by_stage = systems.each(for_density, ends, log_rate, first_in_stage).joined()
-            channels += [has_split, *by_stage.sum(axis=0)]
-        return Assessment(channels, has_split.max(axis=0), right > least_grandparent)
+        by_stage = systems.each(for_density, when.start + when.duration).joined()
+        shapes = jnp.vstack([shapes, jnp.sum(first_in_stage[:, None] * by_stage, axis=0)])
+        return Assessment(lateness, shapes, log_rate)
 
     return assess
 

@@ -12,23 +12,27 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from rsajax.models import Process
-from rsajax.models.interface import is_within_variety, switches_of
+from rsajax.models.interface import is_within_variety, leaves_gaps, switches_of
 from rsajax.models.stacks import Stacks, row_of
+from rsajax.solver.continuum.counts import needs_every_scale
+from rsajax.solver.continuum.shortest import Front, has_split
 from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
 from rsajax.solver.continuum.system import System
-from rsajax.solver.contract import Effort
+from rsajax.solver.contract import Effort, Fault
 from rsajax.solver.line.density import offspring
-from rsajax.solver.line.evolution import has_split, settled
 from rsajax.solver.line.schedule.grid import cascades, shared_grid, stage_systems
 from rsajax.solver.line.supply import (
+    Excess,
     Landed,
     grid_rates,
     landed_on_grid,
-    log_level,
     source_at,
     supply,
 )
-from rsajax.solver.numerics import contour, resolvent
+from rsajax.solver.line.tail import lifetime, log_level
+from rsajax.solver.numerics import resolvent
+from rsajax.solver.numerics.clock import TimeCounts, time_counts
+from rsajax.solver.numerics.contour import total
 from rsajax.solver.numerics.polynomials import panel_nodes, panel_weights
 from rsajax.solver.numerics.stages import Timing, stage_clock, timing, with_inherited
 
@@ -40,6 +44,8 @@ class State(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array  # of the last stage
+    defect: Array
+    faults: Array
     edges: Float[Array, " panels+1"]
 
 
@@ -47,9 +53,12 @@ class _Line(NamedTuple):
     """What crosses a switch."""
 
     landed: Landed
+    gained: Float[Array, " node"]  # the coverage, by the node in which it landed
     intervals: Float[Array, " node"]
     log_level: Array  # of the tail
     passed: Bool[Array, " node"]  # by the front of any stage
+    excess: Excess
+    is_cut_short: Array  # in any stage
 
 
 class _Probed(NamedTuple):
@@ -68,21 +77,24 @@ class _Stage(NamedTuple):
     children: Float[Array, "node node"] | None
     source: Float[Array, "node residue"]
     landed: Landed  # in the tail
+    excess: Excess
     log_level: Array  # at the stage's end
     probed: _Probed | None
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
     model, when = process.model, timing(switches_of(process.model), time)
-    systems = stage_systems(model, when, size, effort.resolution, effort.every_scale)
-    edges = shared_grid(model, systems, when, effort.resolution, effort.every_scale)
-    counts = contour.time_counts(effort.resolution)
+    every_scale = needs_every_scale(model, effort.every_scale)
+    systems = stage_systems(model, when, size, effort.resolution, every_scale)
+    edges = shared_grid(model, systems, when, effort.resolution, every_scale)
+    counts = time_counts(effort.resolution)
 
     def through_stages(cascade: bool) -> tuple[_Line, Array]:
         @jax.checkpoint  # or a gradient would keep the quadratures of every stage
         def cross(line: _Line, index: Array) -> tuple[_Line, Array]:
             stage = _stage(systems, index, edges, when, line.log_level, counts, cascade)
-            return _crossed(line, stage, when.duration[index])[0], jnp.all(stage.rates.split > 0)
+            after, _ = _crossed(line, stage, when.duration[index], edges)
+            return after, jnp.all(stage.rates.split > 0)
 
         return jax.lax.scan(cross, _empty(edges), jnp.arange(when.start.size))
 
@@ -94,16 +106,29 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
         line, all_split = through_stages(bool(cascade))
 
     last = row_of(systems.kinds[systems.kind[-1]], systems.row[-1])
-    landed = settled(line.landed, last, edges, jnp.isinf(time) & all_split[-1], line.passed)
-    has_room = jnp.where(is_within_variety(model), 1.0, jnp.nan)
-    return State(
-        landed.coverage * has_room, landed.number_density * has_room, last.effective_size, edges
+    front = Front(last, edges, line.passed, edges.size - 1)
+    exhausted = jnp.isinf(time) & all_split[-1]
+    landed = line.landed
+    coverage, number_density, faults = front.totals(
+        landed.coverage, landed.number_density, exhausted
     )
+    defect = front.defect(line.excess.defect(landed), line.gained, exhausted)
+    faults |= Fault.UNRESOLVED.where(line.is_cut_short)
+    faults |= Fault.OUTGROWN.where(jnp.logical_not(is_within_variety(model)))
+    return State(coverage, number_density, last.effective_size, defect, faults, edges)
 
 
 def _empty(edges: Array) -> _Line:
     zero, nodes = jnp.zeros(()), panel_nodes(edges).size
-    return _Line(Landed(zero, zero), jnp.zeros(nodes), zero, jnp.zeros(nodes, bool))
+    return _Line(
+        landed=Landed(zero, zero),
+        gained=jnp.zeros(nodes),
+        intervals=jnp.zeros(nodes),
+        log_level=zero,
+        passed=jnp.zeros(nodes, bool),
+        excess=Excess(zero, zero),
+        is_cut_short=jnp.array(False),
+    )
 
 
 def _stage(
@@ -112,7 +137,7 @@ def _stage(
     edges: Array,
     stages: Timing,
     log_level_before: Array,
-    counts: contour.TimeCounts,
+    counts: TimeCounts,
     cascade: bool,
     x: Array | None = None,
 ) -> _Stage:
@@ -121,11 +146,11 @@ def _stage(
 
     def on_grid(system: System) -> _Stage:
         rate, at_end = grid_rates(system, edges)
-        clock = stage_clock(when, system.tail_start, at_end.split, counts)
+        clock = stage_clock(when, system.tail_start, lifetime(system, start), counts)
         s = start + jnp.hstack([0.0, lasted, clock.times])
-        own = log_level(system, at_end, s)
+        own = log_level(system, s)
         logs = log_level_before + (own - own[0])
-        given = supply(system, edges, at_end, clock._replace(times=s[2:]), jnp.exp(logs[2:]))
+        given = supply(system, edges, at_end, clock, s, jnp.exp(logs))
         probed = None
         if x is not None:
             probed = _Probed(
@@ -139,6 +164,7 @@ def _stage(
             children=children(system, edges, y, rate) if cascade else None,
             source=given.source,
             landed=given.landed,
+            excess=given.excess,
             log_level=logs[1],
             probed=probed,
         )
@@ -146,13 +172,19 @@ def _stage(
     return systems.at(index, on_grid)
 
 
-def _crossed(line: _Line, stage: _Stage, duration: Array) -> tuple[_Line, Array]:
+def _crossed(line: _Line, stage: _Stage, duration: Array, edges: Array) -> tuple[_Line, Array]:
     """The line after the stage, and the exposure during it."""
     made = with_inherited(stage.source, line.intervals)
-    exposure, remaining = resolvent.outcome(stage.scales, stage.rates.split, stage.children, made)
-    landed = line.landed.plus(stage.landed).plus(landed_on_grid(stage.rates, exposure))
-    passed = line.passed | has_split(duration, stage.rates)
-    return _Line(landed, remaining, stage.log_level, passed), exposure
+    outcome = resolvent.outcome(stage.scales, stage.rates.split, stage.children, made)
+    return _Line(
+        landed=line.landed.plus(stage.landed).plus(landed_on_grid(stage.rates, outcome.exposure)),
+        gained=line.gained + total(outcome.exposure) * stage.rates.gain,
+        intervals=outcome.remaining,
+        log_level=stage.log_level,
+        passed=line.passed | has_split(duration, stage.rates),
+        excess=jax.tree.map(jnp.add, line.excess, stage.excess),
+        is_cut_short=line.is_cut_short | outcome.is_cut_short(panel_nodes(edges).ravel()),
+    ), outcome.exposure
 
 
 def density(
@@ -160,8 +192,10 @@ def density(
 ) -> Array:
     """As on the plain line, each x is followed on its own, and its parents are made pointwise."""
     model, edges, when = process.model, state.edges, timing(switches_of(process.model), time)
-    systems = stage_systems(model, when, None, _DENSITY_RESOLUTION, every_scale=True)
-    counts, end = contour.time_counts(_DENSITY_RESOLUTION), edges[-1]
+    counts, end = time_counts(_DENSITY_RESOLUTION), edges[-1]
+    # A long footprint has moved the tail's start, which must be the grid's end here too.
+    size = None if leaves_gaps(model) else end / 2
+    systems = stage_systems(model, when, size, _DENSITY_RESOLUTION, every_scale=True)
     below = jnp.where(x < 0, 0.0, jnp.where(x > end, end, x))
 
     @jax.checkpoint
@@ -169,13 +203,13 @@ def density(
         line, parents, p = carried
         stage = _stage(systems, index, edges, when, line.log_level, counts, cascade, below)
         assert stage.probed is not None
-        line, exposure = _crossed(line, stage, when.duration[index])
+        line, exposure = _crossed(line, stage, when.duration[index], edges)
         to_nodes, to_x = jnp.split(stage.probed.offspring, [parents.size])
         split = stage.rates.split
         made = stage.source + panel_weights(edges)[:, None] * (
             to_nodes @ (split[:, None] * exposure)
         )
-        exposure, parents = resolvent.outcome(
+        exposure, parents, _ = resolvent.outcome(
             stage.scales, split, None, with_inherited(made, parents)
         )
 

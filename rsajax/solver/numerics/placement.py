@@ -1,0 +1,135 @@
+"""Meshes of a fixed size, whose edges are all placed at once.
+
+A *survey* samples a problem on a table of places, and gives each gap of the table a *cost*: the
+panels that it needs, up to a common factor. Some edges are *pinned* to the problem's kinks.
+The others divide the cost evenly. So every shape is static, and no step waits for the one before.
+Where edges go is chosen on frozen values, and they then move with the pins around them.
+
+The costs rest on one estimate. A feature of the height h and the width w makes a panel of n widths
+err by about h w n^q, with q near 8. Equal errors then ask for (h w)^(1/q) panels in each width.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from rsajax.solver.numerics.compiler import at, frozen
+
+# A table is laid twice. The second time, this share of it goes where the first has found the cost.
+_ROUNDS = 2
+_FOLLOWED_SHARE = 0.55
+# A table's spacing in the middle between two anchors, over that at either end, in e-folds.
+_MIDDLE_SPACING = 0.22
+_TINY = 1e-300
+
+
+class Table(NamedTuple):
+    """Rising places, which crowd towards both sides of some anchors."""
+
+    places: Float[Array, " place"]
+    steps: Float[Array, " gap"]  # in a coordinate that rises by 1 from one anchor to the next
+
+    @property
+    def widths(self) -> Float[Array, " gap"]:
+        return jnp.maximum(change(self.places), 0.0)  # rounding can reverse two close places
+
+    def bends(self, values: Float[Array, "... place"]) -> Float[Array, "... gap"]:
+        """How far the values are from straight: the second derivative times the width squared."""
+        widths = self.widths
+        slopes = change(values) / jnp.maximum(widths, _TINY)
+        at_places = abs(change(slopes)) * jnp.minimum(widths[1:], widths[:-1])
+        padded = jnp.pad(at_places, [(0, 0)] * (values.ndim - 1) + [(1, 1)])
+        return (padded[..., 1:] + padded[..., :-1]) / 2
+
+
+class Survey(NamedTuple):
+    places: Float[Array, " place"]
+    costs: Float[Array, " gap"]
+    extra: Any = None  # whatever else the surveyor has found at the places
+
+    def cost_below(self, x: Float[Array, " x"]) -> Float[Array, " x"]:
+        return interpolate(x, self.places, self.costs)
+
+
+def change(values: Float[Array, "... n"]) -> Float[Array, "... n-1"]:
+    return values[..., 1:] - values[..., :-1]
+
+
+def eighth_root(values: Array) -> Array:
+    """The power 1/q."""
+    return jnp.sqrt(jnp.sqrt(jnp.sqrt(values)))
+
+
+def interpolate(x: Float[Array, " x"], places: Any, rises: Float[Array, " gap"]) -> Array:
+    """The broken line that starts from 0, and has these `rises` between the `places`."""
+    along = (x[:, None] - places[:-1]) / jnp.maximum(change(places), _TINY)
+    return jnp.sum(jax.lax.clamp(0.0, along, 1.0) * rises, axis=1)
+
+
+def _where_cost_is(cost: Any, places: Array, costs: Array) -> Float[Array, " x"]:
+    """The inverse of `Survey.cost_below`."""
+    below = np.tri(places.size, costs.size, -1) @ costs
+    return places[0] + interpolate(cost, below, change(places))
+
+
+def survey(
+    anchors: Float[Array, " anchor"],
+    points: int,
+    depth: float,
+    surveyor: Callable[[Table], tuple[Float[Array, " gap"], Any]],
+) -> Survey:
+    """The costs from the first to the last of the rising `anchors`, on a table of so many `points`.
+
+    The table comes within exp(−`depth`) of each anchor, in units of the distance to the next.
+    """
+    last = anchors.size - 1
+    shares = np.linspace(0, 1, points)
+
+    def once(coordinates: Array, _: None) -> tuple[Array, Survey]:
+        index = jnp.minimum(coordinates.astype(np.int32), last - 1)
+        centred = 2 * (coordinates - index) - 1
+        e_folds = depth * centred * (_MIDDLE_SPACING + (1 - _MIDDLE_SPACING) * centred**2)
+        places = at(anchors, index) + at(change(anchors), index) / (1 + jnp.exp(-e_folds))
+        steps = change(coordinates)
+        costs, extra = surveyor(Table(places, steps))
+        wanted = _FOLLOWED_SHARE * costs / (costs.sum() + _TINY)
+        wanted += (1 - _FOLLOWED_SHARE) * steps / last
+        return _where_cost_is(shares, coordinates, wanted), Survey(places, costs, extra)
+
+    _, surveys = jax.lax.scan(once, jnp.asarray(last * shares), length=_ROUNDS)
+    return jax.tree.map(lambda rounds: rounds[-1], surveys)
+
+
+class Panels(NamedTuple):
+    edges: Float[Array, " panels+1"]
+    stretch: Int[Array, " panels"]  # each panel lies between this pin and the next
+
+
+def panels_between(
+    pins: Float[Array, " pin"], found: Survey, count: int, *, skip_empty: bool = True
+) -> Panels:
+    """So many panels from the first to the last of the rising `pins`, each of which is an edge.
+
+    The stretches between the pins share the panels as parties share seats by D'Hondt's method,
+    which makes the dearest panel as cheap as it can be.
+    """
+    still = frozen(pins)
+    below, widths = found.cost_below(still), change(still)
+    costs = change(below)
+    seats = count if skip_empty else count - costs.size + 1
+    bids = costs[:, None] / np.maximum(np.arange(seats), 1)
+    has_panel = (widths > 0) | (np.arange(costs.size) == 0) | (not skip_empty)
+    bids = jnp.where(has_panel[:, None], jnp.where(np.arange(seats) == 0, np.inf, bids), -1.0)
+    won = jax.lax.sort(jax.lax.top_k(bids.ravel().astype(np.float32), count)[1])
+    stretch, seat = jax.lax.div(won, np.int32(seats)), jax.lax.rem(won, np.int32(seats))
+
+    share_of_cost = seat / jnp.sum(stretch[:, None] == stretch, axis=1, dtype=float)
+    cost = at(below, stretch) + share_of_cost * at(costs, stretch)
+    offset = _where_cost_is(cost, found.places, found.costs) - at(still, stretch)
+    along = jax.lax.clamp(0.0, offset / jnp.maximum(at(widths, stretch), _TINY), 1.0) * (seat > 0)
+    lefts = at(pins, stretch) + along * at(change(pins), stretch)
+    return Panels(jnp.concatenate([lefts, pins[-1:]]), stretch)

@@ -164,9 +164,7 @@ KINDS: dict[str, tuple] = {
     "phasogram, deposition, lattice": (phasogram, DEPOSIT_ON_SITES, SITES),
     "phasogram, equilibrium, line": (phasogram, GAS, GENES),
     "phasogram, equilibrium, lattice": (phasogram, GAS_ON_SITES, SITES),
-}
-# Cores, jumps and other noise, all on the line. They get half as many data sets.
-HARDER: dict[str, tuple] = {
+    # Cores, jumps and other noise, all on the line.
     "spacings, deposition, power law": (spacings, Source(*CORED, time=10.0)),
     "spacings, deposition, step": (spacings, Source(*STEP, time=3.0)),
     "spacings, equilibrium, step": (spacings, Source(*STEP, pressure=2.0)),
@@ -175,7 +173,6 @@ HARDER: dict[str, tuple] = {
     "profile, equilibrium, overdispersed": (overdispersed,),
     "profile, equilibrium, smoothed": (smoothed,),
 }
-KINDS |= HARDER
 
 
 def scores_of(kind: str, seed: int) -> dict[str, Any]:
@@ -199,14 +196,13 @@ def fits_of(kind: str, options: argparse.Namespace, deadline: float) -> list[dic
     """Those that the folder holds, and then new ones."""
     path = Path(options.keep, f"{kind}.jsonl")
     fits = list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
-    sets = options.sets // 2 if kind in HARDER else options.sets
-    while len(fits) < sets:
+    while len(fits) < options.sets:
         if time.monotonic() > deadline:
             sys.exit(f"Out of time at {kind}, with {len(fits)} done. Run it again to go on.")
         fits.append(scores_of(kind, len(fits)))
         with path.open("a") as file:
             print(json.dumps(fits[-1]), file=file)
-    return fits[:sets]
+    return fits[: options.sets]
 
 
 def report(results: dict[str, list[dict[str, Any]]]) -> None:
@@ -241,7 +237,7 @@ def report(results: dict[str, list[dict[str, Any]]]) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sets", type=int, default=100, help="data sets of each kind")
+    parser.add_argument("--sets", type=int, default=50, help="data sets of each kind")
     parser.add_argument("--keep", metavar="DIR", help="store each fit there, and go on from those")
     parser.add_argument("--minutes", type=float, default=math.inf, help="stop after so long")
     options = parser.parse_args()

@@ -14,7 +14,7 @@ AFRESH := --clear
 endif
 endif
 
-.PHONY: demo test test-all test-extended lint figures design-figures bench
+.PHONY: demo test test-all lint figures design-figures bench
 
 demo: .venv/.base
 	$(BIN)/rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/ --force
@@ -24,11 +24,7 @@ test: .venv/.test
 	$(PYTEST) -m "not slow"
 
 test-all: test
-	$(PYTEST) -m "slow and not extended"
-
-# The dearest tests, mostly checks of test-all for further models. Run them before a release.
-test-extended: .venv/.test
-	$(PYTEST) -m extended
+	$(PYTEST) -m slow
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -30,11 +30,6 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-def extended(*values):
-    """A dear row that only repeats its neighbours' check for one more model."""
-    return pytest.param(*values, marks=[pytest.mark.slow, pytest.mark.extended])
-
-
 def model_of(case):
     args = dict(case["args"])
     if "models" in args:

@@ -134,7 +134,6 @@ def test_a_target_is_met_when_the_best_feed_just_reaches_it():
 
 
 @pytest.mark.slow
-@pytest.mark.extended
 def test_a_feed_ascends_to_what_the_search_finds():
     best = rsa.optimize(rsa.Feed([1.4, 1.3, 0.7, 0.6], [1, 2, 3]), horizon=1e3)
     assert best.coverage == approx(rsa.optimize(**SIZES, horizon=1e3, stages=4).coverage, abs=1e-7)

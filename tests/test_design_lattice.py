@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import numpy as np
 import pytest
-from support import Crowding, approx, command, extended, on_lattice
+from support import Crowding, approx, command, on_lattice, slow
 
 import rsajax as rsa
 
@@ -35,7 +35,7 @@ def test_seeds_agree_on_a_repulsive_optimum_with_whole_edges(horizon):
 @pytest.mark.slow
 @pytest.mark.optimised
 @pytest.mark.parametrize(
-    ("reach", "horizon"), [(1.4, 1e3), (1.4, 1e6), extended(1.4, 1e12), (1.2, 1e6)]
+    ("reach", "horizon"), [(1.4, 1e3), (1.4, 1e6), slow(1.4, 1e12), (1.2, 1e6)]
 )
 def test_rounding_the_continuums_best_design_never_wins(reach, horizon):
     smooth = rsa.optimize(core=1, reach=reach, horizon=horizon).model

@@ -8,7 +8,7 @@ import pytest
 import scipy.integrate
 import scipy.special
 from jax.flatten_util import ravel_pytree
-from support import DATA, approx, command, extended, model_of, refusal
+from support import DATA, approx, command, model_of, refusal, slow
 
 import rsajax as rsa
 from rsajax.solver import desorption
@@ -84,7 +84,7 @@ def test_the_closure_is_close_to_the_simulated_reference(row):
     [
         (STEPS, True),
         pytest.param(rsa.Exponential(1.25, 0, 20), True, marks=SLOW),
-        extended(rsa.Hard(1), False),
+        slow(rsa.Hard(1), False),
         pytest.param(rsa.Nucleosome(), False, marks=SLOW),
     ],
     ids=lambda case: type(case).__name__,
@@ -151,7 +151,7 @@ def test_the_stepper_is_of_fifth_order():
     "process",
     [
         leaving(rsa.PowerLaw(2.5, 1.4, 3.6), 0.2),
-        extended(leaving(rsa.Exponential(3, 0.8, 1.3), 0.2, False)),
+        slow(leaving(rsa.Exponential(3, 0.8, 1.3), 0.2, False)),
     ],
     ids=["lattice", "continuum"],
 )

@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse
 import scipy.sparse.linalg
 from jax.flatten_util import ravel_pytree
-from support import DATA, Crowding, Hertz, approx, command, extended, model_of, on_lattice, refusal
+from support import DATA, Crowding, Hertz, approx, command, model_of, on_lattice, refusal, slow
 
 import rsajax as rsa
 
@@ -130,7 +130,7 @@ def test_a_mixture_of_whole_sizes_covers_what_its_gaps_leave():
 
 
 @SLOW
-@pytest.mark.extended
+@pytest.mark.slow
 def test_a_kernel_that_is_a_product_is_its_potential():
     class Product(rsa.Kernel):
         strength: float
@@ -161,7 +161,7 @@ def test_a_footprint_may_be_longer_than_the_reach():
         (on_lattice(rsa.PowerLaw(2.5, 1.4, 3.6)), 30.0),
         pytest.param(on_lattice(rsa.Rydberg(2, 6, 7.5)), 100.0, marks=SLOW),
         pytest.param(on_lattice(Crowding(0.7, 1.5, 3.5)), 2.0, marks=SLOW),
-        extended(rsa.Process(rsa.Rydberg(1, 6, 1.7)), 5.0),
+        slow(rsa.Process(rsa.Rydberg(1, 6, 1.7)), 5.0),
     ],
     ids=["PowerLaw", "Rydberg", "Crowding", "continuum"],
 )

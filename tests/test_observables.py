@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import approx, extended
+from support import approx, slow
 
 import rsajax as rsa
 from rsajax import theory
@@ -15,7 +15,7 @@ SLOW = pytest.mark.slow
 CASES = [
     (POWER_LAW, [0.3, 1e6, np.inf]),
     (rsa.PowerLaw(0.7, 0.15, 1), [2.0, 1e9]),
-    extended(rsa.Exponential(3, 0.05, 1), [30, 1e10]),
+    slow(rsa.Exponential(3, 0.05, 1), [30, 1e10]),
     pytest.param(rsa.Staircase([4, 1.5], [0.6], 0.3, 1), [5, 1e5], marks=SLOW),
     pytest.param(rsa.Nucleosome(), [0.14, 100], marks=SLOW),
     pytest.param(rsa.Histogram([0, 1], [1]), [3, 1e6], marks=SLOW),
@@ -43,9 +43,9 @@ def test_the_density_has_no_ripple_where_children_split_again():
     [
         pytest.param(lambda v: rsa.PowerLaw(*v), [2.5, 0.45, 1.0], marks=SLOW),
         pytest.param(lambda v: rsa.Staircase(v[:2], v[2:], 0.4, 1), [3, 1, 0.72], marks=SLOW),
-        extended(lambda v: rsa.Nucleosome(v[0], v[1]), [3.0, 1.1]),
-        extended(lambda v: rsa.Mixture(v[:2], v[2:]), [0.31, 1.0, 0.4, 0.6]),
-        extended(lambda v: rsa.Yukawa(*v), [6, 0.2, 0.6, 1.1]),
+        slow(lambda v: rsa.Nucleosome(v[0], v[1]), [3.0, 1.1]),
+        slow(lambda v: rsa.Mixture(v[:2], v[2:]), [0.31, 1.0, 0.4, 0.6]),
+        slow(lambda v: rsa.Yukawa(*v), [6, 0.2, 0.6, 1.1]),
     ],
     ids=["PowerLaw", "Staircase", "Nucleosome", "Mixture", "Yukawa"],
 )

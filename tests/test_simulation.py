@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.stats
-from support import Hertz, approx, extended, slow
+from support import Hertz, approx, slow
 
 import rsajax as rsa
 from rsajax.models.interface import ends_of
@@ -17,13 +17,13 @@ POWER_LAW = rsa.PowerLaw(4, 1, 1.4)
         slow(rsa.PowerLaw(0.15, 0.6, 1)),
         slow(rsa.Exponential(10, 1, 1.4)),
         slow(rsa.Nucleosome()),
-        extended(rsa.Yukawa(6, 0.2, 0.6, 1.1)),
+        slow(rsa.Yukawa(6, 0.2, 0.6, 1.1)),
         slow(rsa.Staircase([10.5, 6, 4.3], [1.19, 1.23], 1, 1.4)),
         slow(rsa.PiecewiseLinear([1, 1.15, 1.3, 1.5], [6, 2.5, -0.2, 0.5])),
         slow(Hertz(300, 1, 1.6)),
         slow(rsa.PowerLawSizes(2, 0.3, 1)),
-        extended(rsa.Mixture([1, 0.31, 0.57], [1, 2, 3])),
-        extended(rsa.Histogram([0.4, 0.73, 1], [1, 2])),
+        slow(rsa.Mixture([1, 0.31, 0.57], [1, 2, 3])),
+        slow(rsa.Histogram([0.4, 0.73, 1], [1, 2])),
     ],
     ids=str,
 )

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.stats
-from support import Hertz, approx, extended, on_lattice, slow
+from support import Hertz, approx, on_lattice, slow
 
 import rsajax as rsa
 from rsajax.models.sampling import Sampled
@@ -77,8 +77,8 @@ def test_the_lattice_agrees_with_the_solver(model, length):
 @pytest.mark.parametrize(
     ("model", "times", "length"),
     [
-        extended(rsa.Rydberg(4, 6, 16), [30, 100, 1e12], 100_000),
-        extended(rsa.Rydberg(1, 3, 1.5), [0.5, 1e3], 150_000),
+        slow(rsa.Rydberg(4, 6, 16), [30, 100, 1e12], 100_000),
+        slow(rsa.Rydberg(1, 3, 1.5), [0.5, 1e3], 150_000),
         (Crowding(400, 1, 1.8), [0.5, 1e12, np.inf], 250_000),
     ],
     ids=str,

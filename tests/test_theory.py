@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.integrate
-from support import approx, extended, slow
+from support import approx, slow
 
 import rsajax as rsa
 from rsajax import theory
@@ -14,15 +14,15 @@ from rsajax.theory.quadrature import composite, doubling
 @pytest.mark.parametrize(
     ("model", "time"),
     [
-        extended(rsa.PowerLaw(0.15, 1, 1.7), 30),
+        slow(rsa.PowerLaw(0.15, 1, 1.7), 30),
         slow(rsa.PowerLaw(40, 1, 1.8), 1e12),
         slow(rsa.PowerLaw(3, 1, 1.6), np.inf),
         (rsa.PowerLaw(2, 0.05, 1), 100),
-        extended(rsa.Yukawa(6, 0.2, 1, 1.7), 1e4),
+        slow(rsa.Yukawa(6, 0.2, 1, 1.7), 1e4),
         slow(rsa.Yukawa(3, 0.3, 0.4, 1), 300),
         slow(rsa.Staircase([6, 3, 2], [1.2, 1.5], 1, 1.95), 1e4),
         slow(rsa.Staircase([3], [], 0.4, 1), 300),
-        extended(rsa.PowerLawSizes(0.15, 0.1, 1), 1e3),
+        slow(rsa.PowerLawSizes(0.15, 0.1, 1), 1e3),
         (rsa.PowerLawSizes(40, 0.1, 1), 1e12),
         slow(rsa.Mixture([0.1, 1], [1, 5]), 50),
     ],

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import approx, command, extended
+from support import approx, command, slow
 
 import rsajax as rsa
 from rsajax.design.families import family_of
@@ -39,10 +39,10 @@ def test_an_admissible_start_is_kept():
 @pytest.mark.parametrize(
     "options",
     [
-        extended({"horizon": 10}),
+        slow({"horizon": 10}),
         {"horizon": 1e12},
         {"horizon": 1e12, "max_energy": 5},
-        extended({"horizon": 1e3, "size": 1.3}),
+        slow({"horizon": 1e3, "size": 1.3}),
     ],
     ids=str,
 )
@@ -59,7 +59,7 @@ def test_every_start_ends_at_the_same_best_yukawa(options):
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.extended
+@pytest.mark.slow
 def test_a_simulated_yukawa_is_recovered_by_the_function_and_the_command(tmp_path, capsys):
     truth = yukawa(TRUTH["strength"], TRUTH["screening"])
     spacings = rsa.simulate(truth, TRUTH["time"], length=5e4, replicas=1, seed=1).spacings()

@@ -79,7 +79,7 @@ def line_moments(case, solution):
 def empty_chance(case, solution):
     model, length = case.process.model, float(case.process.segment)
     if case.process.desorption is not None:
-        return solution.counts[:, 0]
+        return np.asarray(rsa.counts(case.process, case.times))[:, 0]
 
     def kernel(x):
         return np.asarray(model.weight(x) * (1 if leaves_gaps(model) else model.weight(length - x)))

@@ -48,7 +48,7 @@ def test_a_schedule_of_one_well_is_that_well_and_a_long_footprint_leaves_its_den
     schedule = rsa.Schedule([well(9), well(9)], [0.01])
     assert rsa.coverage(schedule, case["times"], size=1) == approx(case["coverage"], abs=1e-6)
     expected = rsa.solve(well(9), 0.03, size=1).density(x)[0]
-    assert rsa.solve(schedule, 0.03, size=1.4).density(x)[0] == approx(expected, rel=1e-5)
+    assert rsa.solve(schedule, 0.03, size=1.4).density(x)[0] == approx(expected, rel=1e-6)
 
 
 @pytest.mark.slow

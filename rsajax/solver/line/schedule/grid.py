@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models import Model, Process
-from rsajax.models.interface import is_stepped, stacks_of, variety_of
+from rsajax.models.interface import is_stepped, leaves_gaps, stacks_of, variety_of
 from rsajax.models.stacks import Stacks, row_of
 from rsajax.solver.continuum.counts import counts
 from rsajax.solver.continuum.echoes import echoes
@@ -58,9 +58,14 @@ _LOG_SURE = 30.0
 
 
 def stage_systems(
-    model: Model, when: Timing, size: Any, resolution: float, every_scale: bool
+    model: Model,
+    when: Timing,
+    size: Any,
+    resolution: float,
+    every_scale: bool,
+    tail_start: Array | None = None,
 ) -> Stacks:
-    """The `System` of each stage. All have the same tail."""
+    """The `System` of each stage. All have the same tail, from `tail_start` if that is given."""
     if when.start.size > _MOST_STAGES:
         raise ValueError(
             f"models must be at most {_MOST_STAGES:,} stages on the line, got {when.start.size:,}; "
@@ -74,6 +79,8 @@ def stage_systems(
 
     systems = stacks_of(model).each(build, when.duration)
     last = _MARGIN * frozen(systems.each(lambda system: system.right.edges[-1]).joined().max())
+    if tail_start is not None:
+        last = tail_start if leaves_gaps(model) else tail_start / 2
 
     def extended(system: System) -> System:
         mesh = Mesh(jnp.append(system.right.edges, last), jnp.append(system.right.piece, BEYOND))

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from rsajax.models import Process
-from rsajax.models.interface import is_within_variety, leaves_gaps, switches_of
+from rsajax.models.interface import is_within_variety, switches_of
 from rsajax.models.stacks import Stacks, row_of
 from rsajax.solver.continuum.counts import needs_every_scale
 from rsajax.solver.continuum.shortest import Front, has_split
@@ -193,9 +193,8 @@ def density(
     """As on the plain line, each x is followed on its own, and its parents are made pointwise."""
     model, edges, when = process.model, state.edges, timing(switches_of(process.model), time)
     counts, end = time_counts(_DENSITY_RESOLUTION), edges[-1]
-    # A long footprint has moved the tail's start, which must be the grid's end here too.
-    size = None if leaves_gaps(model) else end / 2
-    systems = stage_systems(model, when, size, _DENSITY_RESOLUTION, every_scale=True)
+    # The tail starts where the grid ends, which a long footprint may have moved.
+    systems = stage_systems(model, when, None, _DENSITY_RESOLUTION, True, tail_start=end)
     below = jnp.where(x < 0, 0.0, jnp.where(x > end, end, x))
 
     @jax.checkpoint

@@ -120,7 +120,7 @@ def errors_of(model: Any, time: float) -> tuple[float, float]:
         truth = rsa.coverage(model, time, size=size, resolution=2.5 if is_schedule else 5)
     except ValueError:  # a draw that attracts so strongly that σ < 0
         return np.nan, np.nan
-    value, estimate = as_in_a_sweep(rsa.Process(model), np.asarray(time), size, 1.0)
+    value, estimate, _ = as_in_a_sweep(rsa.Process(model), np.asarray(time), size, 1.0)
     return abs(float(value - truth)), float(estimate)
 
 

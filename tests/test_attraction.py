@@ -115,6 +115,50 @@ def test_sizes_that_start_from_zero_with_a_root_are_right_or_refused():
     assert np.isnan(jax.jit(rsa.coverage)(model, 1e30))
 
 
+@pytest.mark.slow
+def test_a_compiled_curve_in_the_deepest_well_has_every_time():
+    times, model = np.geomspace(1e-4, 10, 100), well(12, 1.45)
+    curve = jax.jit(lambda model: rsa.coverage(model, times, size=1))(model)
+    assert curve[::3] == approx(rsa.coverage(model, times[::3], size=1), abs=1e-7)
+
+
+@pytest.mark.slow
+def test_a_well_is_swept_with_a_footprint_and_a_row_without_one_says_why_it_failed():
+    case = row(9)
+    table = rsa.sweep(well(9), {"time": case["times"], "size": 1})
+    assert table["coverage"] == approx(case["coverage"], abs=1e-6)
+    table = rsa.sweep(rsa.Exponential(1, 1, 1.1), {"stiffness": [1, -90], "time": 10})
+    assert table["status"][0] == "ok"
+    assert "attracts so strongly" in table["status"][1]
+    assert np.isnan(table["error"][1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: rsa.sensitivity(well(9), 10, [1.05]), "attracts so strongly"),
+        (lambda: rsa.coverage(rsa.Rydberg(1e-30, 6, 4), 10), "repels so weakly"),
+        (lambda: rsa.coverage(rsa.Hard(1), 1e308), "float64 overflows"),
+        (lambda: rsa.coverage(rsa.PowerLawSizes(0.1, 0, 1), 1e30, resolution=12), "too late"),
+    ],
+)
+def test_a_refusal_names_its_true_cause(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()
+
+
+@pytest.mark.slow
+def test_solve_says_why_it_has_no_number_density():
+    with pytest.warns(RuntimeWarning, match="no number density.*shorter than its grid"):
+        assert rsa.solve(rsa.Nucleosome(), 1e160).coverage == approx(1)
+
+
+@pytest.mark.slow
+def test_a_design_says_that_its_start_was_lifted():
+    assert "start attracts" in rsa.optimize(well(9), horizon=10, size=1).note
+
+
 def closed(sites, length):
     return np.where(np.isin(np.arange(1, length), sites), np.inf, 0.0)
 

@@ -81,7 +81,7 @@ def _request(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
             texts.setdefault("size", repr(size))
     else:
         model = model_class(options.model)
-        only(texts, (*ALL_FIELDS[options.model], "time", *_OF_PROCESS), options.model)
+        only(texts, (*ALL_FIELDS[options.model], "size", "time", *_OF_PROCESS), options.model)
     texts.pop("seed", None)
     texts.pop("landscape", None)
     return model, {

@@ -38,8 +38,10 @@ from rsajax.design.valuing import run_and_value
 from rsajax.design.within_family import FamilyAscent
 from rsajax.design.within_stages import StagesAscent, own_horizon
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps
+from rsajax.models.base import is_built_in
+from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps, stages_of
 from rsajax.models.process import as_process, with_model
+from rsajax.models.sampling import largest_log_weight
 from rsajax.solver.interface import ERROR_FLOOR, can_cascade, prepare
 
 # The search's own grid errs by some 1e-9, which moves an optimum by far less than that.
@@ -50,6 +52,10 @@ _LATTICE_RESOLUTION = 2.0
 _STUCK = (
     "The optimizer never improved on its start. Either that is an optimum, or the optimizer's "
     "steps are too long, or go the wrong way."
+)
+_LIFTED = (
+    "The start attracts, but only repulsive potentials are searched. It was first lifted to the "
+    "nearest of those, and may itself cover more than this design."
 )
 
 
@@ -195,10 +201,16 @@ def optimize(
         raise Interrupted(design)
     if design.confirmation is not None and design.confirmation.reason:
         warnings.warn(design.confirmation.reason, RuntimeWarning, stacklevel=4)
+    if model is not None and is_built_in(start) and _attracts(process):
+        design = dataclasses.replace(design, note=f"{_LIFTED} {design.note}".strip())
     scores = design.history
     if optimizer is not None and target is None and scores.size > 1 and scores[-1] == scores[0]:
         return dataclasses.replace(design, note=f"{_STUCK} {design.note}".strip())
     return design
+
+
+def _attracts(process: Process) -> bool:
+    return any(largest_log_weight(stage, process.lattice) > 0 for stage in stages_of(process.model))
 
 
 def _search_from_ends(

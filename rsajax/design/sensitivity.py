@@ -21,7 +21,7 @@ from rsajax.models.interface import ends_of, is_staged, leaves_gaps
 from rsajax.models.process import span_of, with_model
 from rsajax.models.raised import Raised, RaisedSites
 from rsajax.models.sampling import Sampled
-from rsajax.solver.interface import bare_coverage, distance_rules, prepare, require_numbers
+from rsajax.solver.interface import coverage_and_faults, distance_rules, prepare, require_numbers
 
 # The sensitivity is the slope of the cumulative response over this share of the range. With
 # responses good to 1e-10, that leaves about 1e-5 of its peak, and blurs a jump no further.
@@ -60,37 +60,42 @@ def _is_at_rest(process: Process, time: Any) -> bool:
 
 
 @program
-def _response(process: Process, time: Any, size: Any, place: Any, at_rest: bool) -> Array:
-    """∫ δφ/δV dx from the core to `place`."""
+def _response(
+    process: Process, time: Any, size: Any, place: Any, at_rest: bool
+) -> tuple[Array, Array]:
+    """∫ δφ/δV dx from the core to `place`, and the solver's faults."""
 
-    def raised_by(amount: Array) -> Array:
+    def raised_by(amount: Array) -> tuple[Array, Array]:
         raised = with_model(process, Raised(process.model, place, amount))
-        return bare_coverage(raised, time, size, _RESOLUTION, at_rest=at_rest)
+        return coverage_and_faults(raised, time, size, _RESOLUTION, at_rest=at_rest)
 
-    return jax.jvp(raised_by, (jnp.zeros(()),), (jnp.ones(()),))[1]
+    return jax.jvp(raised_by, (jnp.zeros(()),), (jnp.ones(()),), has_aux=True)[1:]
 
 
 def _responses(process: Process, time: Any, size: Any, places: np.ndarray) -> np.ndarray:
     time, at_rest = np.asarray(time), _is_at_rest(process, time)
-    values = [_response(process, time, size, np.asarray(x), at_rest) for x in places.ravel()]
-    return require_numbers(process, np.reshape(values, places.shape))
+    found = [_response(process, time, size, np.asarray(x), at_rest) for x in places.ravel()]
+    values = np.reshape([value for value, _ in found], places.shape)
+    return require_numbers(process, values, np.array([faults for _, faults in found]))
 
 
 @program
-def _site_gradient(process: Process, time: Any, size: Any, lift: Any, at_rest: bool) -> Array:
-    def raised_by(amounts: Array) -> Array:
+def _site_gradient(
+    process: Process, time: Any, size: Any, lift: Any, at_rest: bool
+) -> tuple[Array, Array]:
+    def raised_by(amounts: Array) -> tuple[Array, Array]:
         raised = with_model(process, RaisedSites(process.model, amounts))
         resolution = _RESOLUTION if process.desorption is None else _CLOSURE_RESOLUTION
-        return bare_coverage(raised, time, size, resolution, at_rest=at_rest)
+        return coverage_and_faults(raised, time, size, resolution, at_rest=at_rest)
 
-    return jax.grad(raised_by)(jnp.full(span_of(process) + 1, lift))
+    return jax.grad(raised_by, has_aux=True)(jnp.full(span_of(process) + 1, lift))
 
 
 def _site_slopes(process: Process, time: Any, size: Any, x: Any, lift: float = 0.0) -> np.ndarray:
     """∂φ/∂V at the whole distances `x` of a lattice, once all of V is raised by `lift`."""
     at_rest = _is_at_rest(process, time)
-    slopes = np.asarray(_site_gradient(process, np.asarray(time), size, np.asarray(lift), at_rest))
-    return require_numbers(process, slopes[np.asarray(x, int)])
+    slopes, faults = _site_gradient(process, np.asarray(time), size, np.asarray(lift), at_rest)
+    return require_numbers(process, np.asarray(slopes)[np.asarray(x, int)], faults)
 
 
 @waiting("differentiating")

@@ -35,8 +35,9 @@ _TIMES = (1e-4, 1e14)
 _DESORPTIONS = (1e-100, 1e4)
 # A length over the median spacing, or an exponent: beyond these, the data cannot tell it.
 _RATIOS = (1e-3, 1e3)
-# In kT, from a deep well to what no attempt overcomes; and the unit in which energies move.
-_ENERGIES, _ENERGY_UNIT = (-10.0, 60.0), 10.0
+# In kT, from a well whose clusters outgrow any data to what no attempt overcomes; and the unit
+# in which energies move.
+_ENERGIES, _ENERGY_UNIT = (-30.0, 60.0), 10.0
 # A nucleosome's stiffness in kT per base pair, from no repulsion to a hard rod.
 _STIFFNESSES = (1e-5, 10.0)
 # A start keeps this far from the bounds, as the trust region cannot leave one that it is on.

@@ -14,6 +14,8 @@ from rsajax.models.interface import pair_weight
 
 # ω is evaluated on this many points at once, so that arrays of any size share a compilation.
 _CHUNK = 8192
+# A model is searched for a bad energy, or a well, at this many distances.
+_PROBES = 2001
 
 
 class Sampled:
@@ -79,3 +81,11 @@ def _log_weight(model: Model, x: Array) -> Array:
 @program
 def _log_pair_weight(kernel: Model, left: Array, right: Array) -> Array:
     return pair_weight(kernel, left, right).exponent
+
+
+def largest_log_weight(model: Model, lattice: bool) -> float:
+    """Above 0 if the model attracts. Raises where an energy is NaN or would overflow."""
+    omega = Sampled(model)
+    x = np.linspace(omega.core, omega.reach, _PROBES)
+    middles = (omega.marks[1:] + omega.marks[:-1]) / 2
+    return float(np.max(omega.at_sites() if lattice else omega(np.append(x, middles))))

@@ -193,7 +193,13 @@ class Confined(Engine, Protocol):
 def may_pass_if_finer(faults: Any) -> bool:
     """False under `jit` or `vmap`, where the faults are not known."""
     found = concrete(faults)
-    return found is not None and bool(np.any(found & ~Fault.UNSETTLED == Fault.UNRESOLVED))
+    fatal = ~(Fault.UNSETTLED | Fault.OUTRUN)
+    return found is not None and bool(np.any(found & fatal == Fault.UNRESOLVED))
+
+
+def coverage_faults(faults: Array) -> Array:
+    """None if the coverage stands. Otherwise all, as one that spoils only n may be the cause."""
+    return jnp.where(faults & SPOIL_COVERAGE == 0, 0, faults)
 
 
 def spoil(valid: Any, result: Array) -> Array:

@@ -14,7 +14,6 @@ from rsajax._compiling.programs import program
 from rsajax.models import Process
 from rsajax.solver.contract import (
     ERROR_FLOOR,
-    SPOIL_COVERAGE,
     Effort,
     Fault,
     State,
@@ -22,7 +21,7 @@ from rsajax.solver.contract import (
 )
 from rsajax.solver.engines import engine_of, evolve, history_of, is_at_rest, stepper_of
 from rsajax.solver.interface import caveat
-from rsajax.solver.refusals import reason
+from rsajax.solver.refusals import cause, reason
 
 # n is held to this many times the tolerance, relative to its size.
 _NUMBER_SLACK = 10
@@ -66,7 +65,7 @@ def converge(
             coarser = state if len(resolutions) == 1 else latest.get(time)
             latest[time] = state
             if np.isnan(state.coverage):
-                if not may_pass_if_finer(state.faults & SPOIL_COVERAGE):
+                if not may_pass_if_finer(state.faults):
                     raise ValueError(reason(process, state.faults))
             elif coarser is not None and not np.isnan(coarser.coverage):
                 is_approximate = bool(caveat(process, time))
@@ -78,7 +77,8 @@ def converge(
 
     results = {t: r for t, r in results.items() if r.error <= max(tolerance, _LARGEST_ERROR)}
     if missing := [time for time in times if time not in results]:
-        raise ValueError(f"at time {missing[0]:g}, {reason(process, Fault.UNRESOLVED)}")
+        faults = latest[missing[0]].faults | Fault.UNRESOLVED
+        raise ValueError(f"at time {missing[0]:g}, {reason(process, faults)}")
     return _with_falls(results) if process.desorption is None else results
 
 
@@ -121,9 +121,15 @@ def _compare(coarse: State, fine: State, time: float, tolerance: float) -> Conve
 
 
 def warn_if_missed(results: dict[float, Converged]) -> None:
+    if uncounted := [
+        t for t, r in results.items() if np.isnan(r.state.number_density) and r.number_error
+    ]:
+        message = f"solve has no number density at time {uncounted[0]:g}: {cause(Fault.OUTRUN)}"
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+    counted = {t: r for t, r in results.items() if t not in uncounted}
     checks = (
         ("error of the coverage", {t: r.error for t, r in results.items()}, 1),
-        ("relative error of n", {t: r.number_error for t, r in results.items()}, _NUMBER_SLACK),
+        ("relative error of n", {t: r.number_error for t, r in counted.items()}, _NUMBER_SLACK),
     )
     for what, errors, slack in checks:
         if missed := [t for t, error in errors.items() if error > slack * results[t].tolerance]:

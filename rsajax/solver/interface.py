@@ -18,9 +18,11 @@ from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_staged, leaves_gaps, require_footprint
 from rsajax.models.process import checked_process, is_bounded
 from rsajax.solver.contract import ERROR_FLOOR as ERROR_FLOOR
-from rsajax.solver.contract import Effort, Lawful
+from rsajax.solver.contract import Checked, Effort, Lawful, coverage_faults
 from rsajax.solver.contract import Law as Law
+from rsajax.solver.contract import may_pass_if_finer as may_pass_if_finer
 from rsajax.solver.engines import CONFINED, engine_of, evolve, evolve_at, is_at_rest, stepper_of
+from rsajax.solver.refusals import cause as cause
 from rsajax.solver.refusals import require_numbers as require_numbers
 
 # Below the first there are too few panels for the kinks; above the second, rounding error
@@ -121,8 +123,27 @@ def bare_coverage(
     at_rest: bool = False,
 ) -> Array:
     """φ at one time. `cascade` and `at_rest` are as in `Effort`."""
+    return coverage_and_faults(process, time, size, resolution, cascade, at_rest).values
+
+
+def coverage_and_faults(
+    process: Process,
+    time: Array,
+    size: Any,
+    resolution: float,
+    cascade: Any = True,
+    at_rest: bool = False,
+) -> Checked:
+    """`bare_coverage`, and what `require_numbers` needs to say why it is NaN."""
     effort = Effort(resolution, cascade=cascade, at_rest=at_rest or is_at_rest(process, time))
-    return evolve(process, time, size, effort).coverage
+    state = evolve(process, time, size, effort)
+    return Checked(state.coverage, coverage_faults(state.faults))
+
+
+class Estimated(NamedTuple):
+    coverage: Array
+    error: Array  # it has no derivative
+    faults: Array
 
 
 def coverage_and_error(
@@ -132,12 +153,13 @@ def coverage_and_error(
     resolution: float,
     cascade: Any = True,
     at_rest: bool = False,
-) -> tuple[Array, Array]:
-    """`bare_coverage`, and its `error_estimate`, which has no derivative."""
+) -> Estimated:
+    """`bare_coverage`, and its `error_estimate`."""
     effort = Effort(resolution, cascade=cascade, at_rest=at_rest or is_at_rest(process, time))
     fine, coarse = evolve_at(process, time, size, effort, [resolution, _CHECK * resolution])
     error = error_estimate(process, fine.coverage, coarse.coverage, resolution)
-    return fine.coverage, jax.lax.stop_gradient(jnp.maximum(error, fine.defect))
+    error = jax.lax.stop_gradient(jnp.maximum(error, fine.defect))
+    return Estimated(fine.coverage, error, coverage_faults(fine.faults | coarse.faults))
 
 
 def error_estimate(process: Process, value: Array, coarser: Array, resolution: float) -> Array:

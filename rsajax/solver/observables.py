@@ -18,7 +18,14 @@ from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of
 from rsajax.models.process import is_bounded
 from rsajax.solver.batches import checked_times, each
-from rsajax.solver.contract import SPOIL_COVERAGE, SPOIL_NUMBERS, Checked, Effort, Fault, spoil
+from rsajax.solver.contract import (
+    SPOIL_NUMBERS,
+    Checked,
+    Effort,
+    Fault,
+    coverage_faults,
+    spoil,
+)
 from rsajax.solver.curves import curve, is_curve
 from rsajax.solver.engines import engine_of, evolve, stepper_of
 from rsajax.solver.interface import (
@@ -155,7 +162,7 @@ def _on_every_scale(request: Prepared, factor: float, resolution: Any) -> Effort
 def _coverage(request: Prepared, time: Array, effort: Effort, past: Any) -> Checked:
     state = evolve(request.process, time, request.size, effort, past)
     value = spoil(request.valid & (time >= 0), state.coverage)
-    return Checked(value, state.faults & SPOIL_COVERAGE)
+    return Checked(value, coverage_faults(state.faults))
 
 
 @scalar_program

@@ -7,11 +7,8 @@ import numpy as np
 from rsajax import _checks
 from rsajax.models import Process
 from rsajax.models.interface import stages_of
-from rsajax.models.sampling import Sampled
+from rsajax.models.sampling import largest_log_weight
 from rsajax.solver.contract import Fault
-
-# A model is searched for a bad energy at this many distances.
-_PROBES = 2001
 
 # The first that applies is given, as it may have caused the later ones.
 _MESSAGES = {
@@ -21,7 +18,7 @@ _MESSAGES = {
     ),
     Fault.NO_FOOTPRINT: (
         "{name} attracts so strongly that its effective size is negative, so it has no coverage: "
-        "give the length that a particle covers, as size=... or --size"
+        "give the length that a particle covers, as size=..."
     ),
     Fault.LONG_FOOTPRINT: (
         "size is too long: a footprint may span 3 reaches for deposition on a lattice segment, "
@@ -37,7 +34,7 @@ _MESSAGES = {
     ),
     Fault.OUTRUN: (
         "the time is too late for this resolution: with a small core or none, the intervals have "
-        "become shorter than its grid. Raise resolution, or call solve or simulate"
+        "become shorter than its grid. The finest follows them down to 1e-16 of the reach"
     ),
     Fault.CROWDED: "more particles land than counts has entries for; simulate gives their counts",
     Fault.UNSETTLED: (
@@ -47,9 +44,19 @@ _MESSAGES = {
     Fault.UNRESOLVED: (
         "the solver cannot resolve this {name}: its own checks fail at the finest resolution that "
         "it tried. A deep well does that if clusters grow by hundreds of particles, and so do "
-        "rates that span many decades, or a dense packing on a segment. simulate takes these"
+        "rates that span many decades, or a dense packing on a segment. simulate may take it"
     ),
 }
+
+
+_NO_NUMBER = (
+    "the solver has no finite answer for this {name}: a time, a length or a rate is so extreme "
+    "that float64 overflows, or the answer is lost in rounding"
+)
+_NO_REPULSION = (
+    "{name} repels so weakly that its effective size is lost in the rounding of its reach: give a "
+    "shorter reach, or the length that a particle covers, as size=..."
+)
 
 
 def require_numbers(process: Process, values: Any, faults: Any = 0) -> Any:
@@ -60,18 +67,16 @@ def require_numbers(process: Process, values: Any, faults: Any = 0) -> Any:
 
 
 def reason(process: Process, faults: Any) -> str:
-    _require_energies(process)
-    found = Fault(int(np.bitwise_or.reduce(np.ravel(faults)))) or Fault.UNRESOLVED
-    message = next(message for fault, message in _MESSAGES.items() if fault in found)
-    return message.format(name=type(process.model).__name__)
+    """Why the `process` has no answer. Raises at once where an energy is NaN or would overflow."""
+    name = type(process.model).__name__
+    largest = max(largest_log_weight(stage, process.lattice) for stage in stages_of(process.model))
+    if np.any(faults & Fault.NO_FOOTPRINT) and largest <= 0:
+        return _NO_REPULSION.format(name=name)
+    return cause(faults, name)
 
 
-def _require_energies(process: Process) -> None:
-    """Raise `ValueError`, with the distance, where an energy is NaN or would overflow."""
-    for stage in stages_of(process.model):
-        omega = Sampled(stage)
-        x = np.linspace(omega.core, omega.reach, _PROBES)
-        if process.lattice:
-            omega.at_sites()
-        else:
-            omega(np.append(x, (omega.marks[1:] + omega.marks[:-1]) / 2))
+def cause(faults: Any, name: str = "model") -> str:
+    """What the `faults` alone say, of a model with this `name`."""
+    found = Fault(int(np.bitwise_or.reduce(np.ravel(faults))))
+    message = next((text for fault, text in _MESSAGES.items() if fault in found), _NO_NUMBER)
+    return message.format(name=name)

@@ -18,7 +18,15 @@ from rsajax._compiling.builds import emitter_options
 from rsajax.models import BUILT_IN, Feed, Model, Process, Schedule
 from rsajax.models.interface import marks_of, sample_of, stages_of
 from rsajax.models.process import is_bounded, span_of, with_desorption
-from rsajax.solver.interface import Prepared, admit, cascades, coverage_and_error, prepare_to_cover
+from rsajax.solver.interface import (
+    Prepared,
+    admit,
+    cascades,
+    cause,
+    coverage_and_error,
+    may_pass_if_finer,
+    prepare_to_cover,
+)
 from rsajax.sweeps import own_models
 from rsajax.sweeps.points import Layout, Points, arguments_in
 from rsajax.sweeps.schedules import FixedStages
@@ -148,7 +156,11 @@ class CoverageJob:
         """Whether a stored chunk holds the coverages of these rows, to within its errors."""
         stored, error, *_ = result[: len(rows)].T
         fresh, *_ = self.compute(rows, len(result))[: len(rows)].T
-        return bool(np.all((abs(fresh - stored) <= error) | np.isnan(fresh) & np.isnan(stored)))
+        return bool(
+            np.all(
+                (abs(fresh - stored) <= np.maximum(error, 0)) | np.isnan(fresh) & np.isnan(stored)
+            )
+        )
 
     def blank(self, chunk_rows: int) -> np.ndarray:
         return np.zeros((chunk_rows, self.width))
@@ -175,7 +187,8 @@ class CoverageJob:
     def table(self, rows: np.ndarray, result: np.ndarray) -> list[list[Any]]:
         table, is_marked = [], "approximate" in self.columns
         for row, (coverage, error, *slopes) in zip(rows, result.tolist(), strict=False):
-            status = self._why(row) if math.isnan(coverage + error + sum(slopes)) else "ok"
+            faults, error = (-int(error), math.nan) if error < 0 else (0, error)
+            status = self._why(row, faults) if math.isnan(coverage + error + sum(slopes)) else "ok"
             marked = [self._approximate(row)] if is_marked else []
             table.append([*row.tolist(), coverage, error, status, *marked, *slopes])
         return table
@@ -184,17 +197,22 @@ class CoverageJob:
         arguments = arguments_in(self.recipe.layout, row)
         return bool(arguments["desorption"] > 0 and 0 < arguments["time"] < math.inf)
 
-    def _why(self, row: np.ndarray) -> str:
+    def _why(self, row: np.ndarray, faults: int) -> str:
         try:
             _prepared(self.recipe, row)
             _checks.enforce([_checks.time_rule("time", self.recipe.time(row))])
         except ValueError as error:
             return f"invalid: {error}"
-        if self._is_bounded:
-            return "failed: σ is negative, the resolution too low for the segment, or k = 0"
-        if self.recipe.sweeps("desorption"):
-            return "failed: σ is negative, the time too late for the closure, or k = 0 at time inf"
-        return "failed: the energy or its gradient is NaN, or attraction makes σ negative"
+        if may_pass_if_finer(faults):
+            return "failed: the solver's own checks fail at this resolution; raise it"
+        if faults:
+            return f"failed: {cause(faults, self.recipe.kind.__name__)}"
+        if (
+            self.recipe.sweeps("desorption")
+            and not arguments_in(self.recipe.layout, row)["desorption"]
+        ):
+            return "failed: k = 0 has no equilibrium; sweep it without desorption"
+        return "failed: the energy or its gradient is NaN, or a value overflows"
 
 
 @functools.cache
@@ -204,9 +222,11 @@ def _program(
     def coverage(row: Array, cascade: Array) -> tuple[Array, Array]:
         process, size, valid = _prepared(recipe, row)
         time = recipe.time(row)
-        value, error = coverage_and_error(process, time, size, resolution, cascade, recipe.at_rest)
+        found = coverage_and_error(process, time, size, resolution, cascade, recipe.at_rest)
         soundness = jnp.where(valid & (time >= 0), 1.0, jnp.nan)
-        return value * soundness, error * soundness
+        # A row that has failed has no error, so a chunk keeps minus its faults in that place.
+        error = jnp.where(found.faults == 0, found.error, -found.faults)
+        return found.coverage * soundness, error * soundness
 
     def one_row(row: Array, cascade: Array) -> Array:
         if not gradients:

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from rsajax import _checks, design
 from rsajax._waiting import progress_bar, waiting
 from rsajax.files.writing import atomic, check_writable, plain, to_json
-from rsajax.models import Model, Process, Schedule
+from rsajax.models import Kernel, Model, Potential, Process, Schedule
 from rsajax.models.base import numbers
 from rsajax.models.interface import list_fields
 from rsajax.models.process import as_process
@@ -175,7 +175,8 @@ def _points(
     kind: type[Model], grid: Mapping[str, Any], table: Any, stages: FixedStages | None
 ) -> Points:
     names = stages.parameters if stages else [field.name for field in dataclasses.fields(kind)]
-    names += [name for name in _OF_PROCESS if name not in names]
+    footprint = ["size"] if issubclass(kind, Potential | Kernel) else []
+    names += [name for name in (*footprint, *_OF_PROCESS) if name not in names]
     return Points([*names, "time"], list_fields(kind), grid, table)
 
 

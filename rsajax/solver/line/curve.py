@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rsajax.models import Process
+from rsajax.models.interface import may_attract
 from rsajax.solver.continuum.counts import counts, needs_every_scale
 from rsajax.solver.continuum.grid import build_grids
 from rsajax.solver.continuum.shortest import Front, has_split
@@ -31,12 +32,16 @@ from rsajax.solver.numerics.polynomials import panel_nodes
 # The grid is judged at these multiples of the decade's first time. With this many times the panels
 # of one time, it is as good at any of them.
 _JUDGED, _MORE_PANELS = np.array([1.0, 3.2, 10.0]), 1.25
+# In a well the source dies like exp(−s²) within a decade. This many more samples follow it.
+_MORE_SAMPLES = 16
 
 
 def coverages(
     process: Process, times: Float[Array, " t"], first: Array, size: Array | None, effort: Effort
 ) -> Checked:
     model, in_time = process.model, time_counts(effort.resolution)
+    if may_attract(model):
+        in_time = in_time._replace(early_nodes=in_time.early_nodes + _MORE_SAMPLES)
     every_scale = needs_every_scale(model, for_numbers=False)
     wanted = counts(model, effort.resolution, size=size)
     system = build_system(model, 10 * first, size, wanted, every_scale=every_scale)

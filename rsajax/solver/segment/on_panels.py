@@ -65,7 +65,7 @@ def check_size(process: Process, what: str) -> None:
     reaches = _reaches(process)
     if what == "state" and reaches is not None and reaches > MOST_REACHES:
         raise ValueError(
-            f"segment is {reaches:.3g} reaches long, and the limit is {MOST_REACHES:.0e}. Its ends "
+            f"segment must be at most {MOST_REACHES:.0e} reaches long. Its ends "
             "do not matter at that length: leave segment out, to solve or simulate the line"
         )
     if what == "counts" and room_of(process).length > _MOST_COUNTED_REACHES:

@@ -51,7 +51,11 @@ def test_gradients_match_the_reference(case):
     ids=str,
 )
 def test_gradients_in_every_leaf_and_time_match_finite_differences(model, time):
-    expected, values = differences(lambda pair: rsa.coverage(*pair), (model, time))
+    # The search for a user's unnamed kinks moves φ by 1e-12, which differences would magnify.
+    finer = 2 if isinstance(model, Hertz) else 1
+    expected, values = differences(
+        lambda pair: rsa.coverage(*pair, resolution=finer), (model, time)
+    )
     found = ravel_pytree(gradient(model, time))[0] * values
     np.testing.assert_allclose(found, expected, rtol=2e-5, atol=2e-8)
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -27,6 +28,16 @@ def compiler_effort(request):
     """
     is_quick = request.node.get_closest_marker("optimised") is None
     jax.config.update("jax_disable_most_optimizations", is_quick)
+
+
+@pytest.fixture(autouse=True)
+def room_for_programs():
+    """Each compiled kernel takes a memory map, and XLA crashes at Linux's usual limit of 65,530."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

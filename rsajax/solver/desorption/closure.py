@@ -88,13 +88,18 @@ def integrate(
     start = jnp.zeros(net.x.size + 2).at[-2:].set(jnp.array([_SEED / net.end, 1.0]))
     leaving = desorption * jnp.max(jnp.where(net.x >= 2 * net.start, net.omega, 1.0))
     time_scale = _EVEN_ATTEMPTS / (jnp.maximum(net.end, net.tail_rate) + leaving)
-    drawn_in = net.width @ jnp.maximum(net.omega - 1, 0) / net.end
-    sharpness = jnp.minimum(1 + jnp.log1p(_SHARPENING * drawn_in), _SHARPEST)
+    sharpness = jnp.minimum(1 + jnp.log1p(_SHARPENING * _drawn_in(net)), _SHARPEST)
     return stepping.integrate(rate, jacobian, start, time_scale, horizon, resolution, sharpness)
+
+
+def _drawn_in(net: Network) -> Array:
+    """∫ (ω − 1)₊ dx over X: the attempts that a well adds."""
+    return jax.lax.stop_gradient(net.width @ jnp.maximum(net.omega - 1, 0) / net.end)
 
 
 def equations(net: Network, k: Array) -> tuple[stepping.Rate, stepping.Jacobian]:
     last_decay = _LAST_DECAY / jnp.sqrt(net.end * net.tail_rate)
+    faint = _FAINT_EXCESS * jnp.minimum(_drawn_in(net), 1) + _LEAST_EXCESS
 
     def with_tail(change: Array, number_change: Array) -> Array:
         """(m, N, E)′ by events that involve the tail, from their m′ and n′: it takes the rest."""
@@ -112,7 +117,7 @@ def equations(net: Network, k: Array) -> tuple[stepping.Rate, stepping.Jacobian]
         it could not follow a steep tail across the wide panels further out.
         """
         number, excess = moments
-        prior = _FAINT_EXCESS * jnp.exp(-abs(excess) / _CLEAR_EXCESS)
+        prior = faint * jnp.exp(-abs(excess) / _CLEAR_EXCESS)
         inverse_mean = (abs(number) + prior * last_decay) / (abs(excess) + prior)
         level, decay = _tail_with(number, inverse_mean, net.end, net.is_lattice)
         free = number * jnp.exp(-decay * jnp.maximum(net.start + net.x - net.end, 0))

@@ -68,8 +68,11 @@ def line_moments(case, solution):
     end = float(process.segment or 8 * reach + longest)
     marks = np.unique(np.hstack([marks_of(stage) for stage in stages_of(process.model)]))
     kinks = np.hstack([marks, np.add.outer(marks, marks).ravel()])
-    layers = np.add.outer(kinks, reach * np.array([-1e-3, 0, 1e-7, 1e-5, 1e-3]))
-    edges = np.hstack([0, layers.ravel(), end - marks, end * 0.25 ** np.arange(36)])
+    layers = np.add.outer(kinks, reach * np.array([-1e-3, 0, *np.geomspace(1e-13, 1e-3, 6)]))
+    # The solver's own panels show where the fronts are, whose peaks halving alone could miss.
+    panels = [getattr(state, "edges", None) for state in solution._states]
+    fronts = np.hstack([0, *(edges for edges in panels if edges is not None)])
+    edges = np.hstack([fronts, layers.ravel(), end - marks, end * 0.25 ** np.arange(36)])
     scale = np.nan_to_num(solution.number_density, nan=np.inf, posinf=np.inf) + 1 / end
     count, length = integrals(solution.density, np.unique(np.clip(edges, 0, end)), scale)
     empty = 0 if process.segment is None else empty_chance(case, solution)
@@ -110,7 +113,7 @@ def integrals(functions, edges, scales):
         total += halves[..., ~is_rough].sum(axis=(2, 3))
         left, right = left[np.tile(is_rough, 2)], right[np.tile(is_rough, 2)]
         whole = halves[..., is_rough].reshape(2, scales.size, -1)
-        if not 0 < left.size < 200:
+        if not 0 < left.size < 1000:
             break
     return total + whole.sum(axis=2)
 

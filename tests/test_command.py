@@ -1,4 +1,3 @@
-import dataclasses
 import json
 import os
 import re
@@ -10,9 +9,10 @@ import pytest
 from support import DATA, approx, command, refusal, spawn
 
 import rsajax as rsa
-from rsajax.cli.models import FIELDS, LISTS, model_class
+from rsajax._meaning import meanings_of
+from rsajax.cli.catalogue import FLAGS, MODELS
+from rsajax.cli.models import model_class
 from rsajax.models import BUILT_IN
-from rsajax.models.interface import list_fields
 
 POWER_LAW = ("power-law", "--mu", 4, "--core", 1, "--reach", 1.4)
 DEMO = ("optimize", "--core", 1, "--reach", 1.4, "--horizon", "1e6")
@@ -174,10 +174,10 @@ def test_help_shows_an_example_without_loading_jax(capsys):
 
 
 def test_the_flags_follow_the_models_fields():
-    assert {model_class(name) for name in FIELDS} == set(BUILT_IN.values())
-    for name, flags in FIELDS.items():
-        assert flags == tuple(field.name for field in dataclasses.fields(model_class(name)))
-        assert set(list_fields(model_class(name))) == set(flags) & set(LISTS)
+    assert {model_class(name) for name in MODELS} == {*BUILT_IN.values(), rsa.Feed}
+    for name, entry in MODELS.items():
+        assert list(entry.fields.items()) == list(meanings_of(model_class(name)).items())
+        assert all(FLAGS[field].many == meaning.many for field, meaning in entry.fields.items())
 
 
 @pytest.mark.slow

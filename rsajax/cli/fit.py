@@ -5,11 +5,11 @@ import dataclasses
 import math
 from typing import TYPE_CHECKING, Any
 
+from rsajax._meaning import LENGTHS, Meaning
 from rsajax.cli import reading
+from rsajax.cli.catalogue import FLAGS, MODELS
 from rsajax.cli.models import (
-    FIELDS,
     LISTING,
-    MEANINGS,
     add_fields,
     add_process,
     in_process,
@@ -22,10 +22,9 @@ from rsajax.cli.parsing import add_command, add_model_name, flag, given, number,
 if TYPE_CHECKING:
     from rsajax.files.reading import Reading
 
-_POTENTIALS = [name for name in FIELDS if "weights" not in FIELDS[name] and "sizes" not in name]
+_POTENTIALS = [name for name, entry in MODELS.items() if entry.can_be_fitted]
 _MODELS = "\n".join(line for line in LISTING.splitlines() if line.split()[0] in _POTENTIALS)
-# In median spacings. The fit holds it, so it is where the shift has all but died away.
-_RYDBERG_REACH = 4
+_FLAGS = tuple(dict.fromkeys(name for model in _POTENTIALS for name in MODELS[model].fields))
 _FOR_SPACINGS = ("min_spacing", "max_spacing", "smoothness", "rounded")
 _FOR_PROFILES = ("range", "bin", "shift", "scale", "background", "averaged", "anchor_column")
 _EPILOG = f"""A model's flags say where the fit starts; those left out are guessed from the data.
@@ -74,7 +73,7 @@ def register(commands: Any) -> None:
     add("--shift", type=float, metavar="X", help="the offset at which the barrier sits")
     add("--scale", type=float, metavar="X", help="what the density of centres is multiplied by")
     add("--background", type=float, metavar="X", help="what is added to it")
-    fields = add_fields(parser, without=("size", "smallest", "largest", "sizes", "weights"))
+    fields = add_fields(parser, without=("size", *(FLAGS.keys() - _FLAGS)))
     fields.add_argument("--size", metavar="X", help="the length of a hard rod")
     add_process(parser)
     add_output(parser)
@@ -86,7 +85,7 @@ def _start(options: argparse.Namespace, median: float, shortest: float) -> Any:
 
     from rsajax import _checks, models
 
-    texts = given(options, *MEANINGS, "knots")
+    texts = given(options, *_FLAGS, "knots")
     if options.model == "free-form":
         only(texts, ("core", "reach", "knots"), "free-form")
         if "reach" not in texts:
@@ -98,21 +97,32 @@ def _start(options: argparse.Namespace, median: float, shortest: float) -> Any:
         return models.PiecewiseLinear(
             np.linspace(ends.core, ends.reach, knots), np.linspace(8, 0, knots)
         )
-    only(texts, FIELDS[options.model], options.model)
+    meanings = MODELS[options.model].fields
+    only(texts, meanings, options.model)
     values = {name: parse_field(name, text) for name, text in texts.items()}
     reach = values.get("reach", max(median, 1.2 * values.get("core", 0)))
     core = 0.9 * min(shortest, reach)
-    if options.model == "rydberg":
-        reach = _RYDBERG_REACH * median
-    size = max(math.floor(core), 1) if options.lattice else core
-    guesses = {"core": core, "size": size, "reach": reach, "mu": 2, "stiffness": 10 / reach}
-    guesses |= {"strength": 5, "screening": (reach - core) / 3, "radius": median, "power": 6}
-    guesses |= {"energies": [2.0], "edges": []} if options.model == "staircase" else {}
-    if options.model != "nucleosome":
-        values = {name: guesses[name] for name in FIELDS[options.model] if name in guesses} | values
-        for name in set(FIELDS[options.model]) - set(values):
+    by_kind = {"core": core, "reach": reach, "radius": median, "length": (reach - core) / 3}
+    by_kind |= {"size": max(math.floor(core), 1) if options.lattice else core, "slope": 10 / reach}
+    for name in meanings.keys() - values.keys() - _defaulted(options.model):
+        values[name] = _guess(meanings[name], by_kind, median)
+        if values[name] is None:
             raise ValueError(f"{options.model} needs {flag(name)}")
     return model_class(options.model)(**values)
+
+
+def _guess(meaning: Meaning, by_kind: dict[str, float], median: float) -> Any:
+    import numpy as np
+
+    if meaning.guess is None:
+        return by_kind.get(meaning.kind)
+    return np.multiply(meaning.guess, median if meaning.kind in LENGTHS else 1.0)
+
+
+def _defaulted(model: str) -> set[str]:
+    """The fields for which the class has a value of its own."""
+    fields = dataclasses.fields(model_class(model)) if model in MODELS else ()
+    return {field.name for field in fields if field.default is not dataclasses.MISSING}
 
 
 def run(options: argparse.Namespace) -> None:
@@ -127,7 +137,7 @@ def run(options: argparse.Namespace) -> None:
             "needs no footprint"
         )
     fixed = [name for word in options.fix for name in word.split(",")]
-    for name in set(fixed) & {*MEANINGS} if options.model != "nucleosome" else ():
+    for name in set(fixed) & {*_FLAGS} - _defaulted(options.model):
         if getattr(options, name, None) is None:
             raise ValueError(f"--fix {name} needs a value, {flag(name)}")
     is_profile = options.phasogram or given(options, "profile", "anchors")

@@ -6,52 +6,22 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from rsajax.cli import reading
+from rsajax.cli.catalogue import FLAGS, MODELS
 from rsajax.cli.output import remark
 from rsajax.cli.parsing import add_model_name, flag, given, number, numbers, only, values
 
 if TYPE_CHECKING:
     from rsajax.models import Model, Process
 
-# Each model's fields. They are listed here so that --help needs no JAX; a test keeps them true.
-FIELDS = {
-    "hard": ("size",),
-    "power-law": ("mu", "core", "reach"),
-    "exponential": ("stiffness", "core", "reach"),
-    "nucleosome": ("stiffness", "reach"),
-    "yukawa": ("strength", "screening", "core", "reach"),
-    "staircase": ("energies", "edges", "core", "reach"),
-    "piecewise-linear": ("x", "energies"),
-    "power-law-sizes": ("mu", "smallest", "largest"),
-    "mixture": ("sizes", "weights"),
-    "histogram": ("edges", "weights"),
-    "rydberg": ("radius", "power", "reach"),
-}
-# With the model that changes in time, which cannot be fitted. A Schedule comes by --from.
-ALL_FIELDS = FIELDS | {"feed": ("sizes", "switches")}
 # Each time keeps its solved state, of some 200 kB.
 _MOST_TIMES = 10_000
-LISTS = ("energies", "edges", "x", "sizes", "weights", "switches")
-MEANINGS = {
-    "core": "Δ: no two centres come closer",
-    "reach": "a: the potential ends here",
-    "mu": "μ: the exponent of the power law",
-    "stiffness": "κ, in kT per unit length",
-    "strength": "ε: the energy at contact, in kT",
-    "screening": "λ: the Debye length",
-    "radius": "of a Rydberg blockade",
-    "power": "of the distance in a Rydberg shift: 6, or 3",
-    "size": "the length of a hard rod; for another potential, a footprint in place of σ",
-    "smallest": "the smallest size",
-    "largest": "the largest size",
-    "energies": "V on each step, or at each x, in kT",
-    "edges": "between the steps, or around the bins",
-    "x": "where the energies are given",
-    "sizes": "the sizes of a mixture, or of a feed in turn",
-    "weights": "by number, of any sum; or their column in a --file",
-}
 LISTING = "models:\n" + "\n".join(
-    f"  {name:18}{' '.join(map(flag, fields))}" for name, fields in ALL_FIELDS.items()
+    f"  {name:18}{' '.join(map(flag, entry.fields))}" for name, entry in MODELS.items()
 )
+_OTHER_USES = {
+    "size": "; for another potential, a footprint in place of σ",
+    "weights": "; or their column in a --file",
+}
 # The models that a file holds, and their readers.
 FILE_MODELS = {"table": "potential", "sizes": "sizes", "feed": "feed"}
 LISTING_WITH_FILES = f"""{LISTING}
@@ -59,31 +29,27 @@ LISTING_WITH_FILES = f"""{LISTING}
   sizes             --file, measured sizes
   feed              --file, a feed.csv"""
 _READER_FLAGS = reading.flags_of(*FILE_MODELS.values())
-MODEL_FLAGS = tuple(dict.fromkeys([*MEANINGS, "switches", "file", *_READER_FLAGS]))
+MODEL_FLAGS = tuple(dict.fromkeys([*FLAGS, "file", *_READER_FLAGS]))
 
 
 def add_model(parser: argparse.ArgumentParser, *, without: tuple[str, ...] = ()) -> None:
-    add_model_name(parser, ALL_FIELDS | FILE_MODELS, nargs="?")
+    add_model_name(parser, MODELS | FILE_MODELS, nargs="?")
     parser.add_argument("--from", dest="source", metavar="PATH", help="or: a stored result's")
-    add_switches(add_fields(parser, without))
+    add_fields(parser, without)
     add_process(parser)
     group = parser.add_argument_group("a model from a file (rsajax inspect shows how it is read)")
     group.add_argument("--file", metavar="FILE", help="a tabulated potential, sizes, or a feed")
-    reading.add_flags(group, *FILE_MODELS.values(), without=tuple(MEANINGS))
+    reading.add_flags(group, *FILE_MODELS.values(), without=tuple(FLAGS))
 
 
 def add_fields(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> Any:
     group = parser.add_argument_group("the model (a list is A,B,C or A B C)")
-    for name, meaning in MEANINGS.items():
-        several: dict[str, Any] = {"nargs": "*", "action": "extend"} if name in LISTS else {}
+    for name, meaning in FLAGS.items():
+        several: dict[str, Any] = {"nargs": "*", "action": "extend"} if meaning.many else {}
         if name not in without:
-            group.add_argument(flag(name), metavar="X", help=meaning, **several)
+            text = meaning.text + _OTHER_USES.get(name, "")
+            group.add_argument(flag(name), metavar="X", help=text, **several)
     return group
-
-
-def add_switches(group: Any) -> None:
-    meaning = "the rising times between a feed's stages"
-    group.add_argument("--switches", nargs="*", action="extend", metavar="T", help=meaning)
 
 
 def add_process(parser: argparse.ArgumentParser) -> None:
@@ -160,22 +126,20 @@ def _flags_of_line(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def model_class(name: str) -> Any:
-    from rsajax.models import BUILT_IN, Feed
+    from rsajax import models
 
-    if name not in ALL_FIELDS:
-        raise ValueError(f"MODEL must be one of {', '.join(ALL_FIELDS)}, got {name!r}")
-    return Feed if name == "feed" else BUILT_IN[name.title().replace("-", "")]
+    if name not in MODELS:
+        raise ValueError(f"MODEL must be one of {', '.join(MODELS)}, got {name!r}")
+    return getattr(models, MODELS[name].class_name)
 
 
 def field_texts(options: argparse.Namespace) -> dict[str, Any]:
     """The flags of the named model, as typed; all that it needs, and no others."""
     fields = dataclasses.fields(model_class(options.model))
     texts = given(options, *MODEL_FLAGS)
-    only(texts, ALL_FIELDS[options.model], options.model)
-    if options.model == "staircase":
-        texts.setdefault("edges", [])
-    if options.model == "feed" and "sizes" in texts:
-        texts.setdefault("switches", [])
+    meanings = MODELS[options.model].fields
+    only(texts, meanings, options.model)
+    texts = {name: [] for name, meaning in meanings.items() if meaning.guess == ()} | texts
     missing = [f.name for f in fields if f.name not in texts and f.default is dataclasses.MISSING]
     if missing:
         raise ValueError(f"{options.model} needs {' and '.join(map(flag, missing))}")
@@ -183,7 +147,7 @@ def field_texts(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def parse_field(name: str, text: Any) -> Any:
-    return numbers(name, text) if name in LISTS else number(name, text)
+    return numbers(name, text) if FLAGS[name].many else number(name, text)
 
 
 def build_process(options: argparse.Namespace) -> "Process":
@@ -194,12 +158,12 @@ def _build_model(options: argparse.Namespace) -> "Model | Process":
     from rsajax.files.results import load, stored_origin
 
     if (options.model is None) == (options.source is None):
-        raise ValueError(f"give either --from or a MODEL: {', '.join(ALL_FIELDS)}")
+        raise ValueError(f"give either --from or a MODEL: {', '.join(MODELS)}")
     if options.source is not None:
         only(given(options, *MODEL_FLAGS), (), "--from")
         options.origin = stored_origin(options.source)
         return load(options.source)
-    if options.model not in ALL_FIELDS or (options.model == "feed" and options.file is not None):
+    if options.model not in MODELS or (options.model == "feed" and options.file is not None):
         return _read_model(options)
     fields = {name: parse_field(name, text) for name, text in field_texts(options).items()}
     return model_class(options.model)(**fields)
@@ -209,7 +173,7 @@ def _read_model(options: argparse.Namespace) -> "Model":
     if options.file is None:
         raise ValueError(f"{options.model} needs --file")
     if options.model == "feed":
-        only(given(options, *ALL_FIELDS["feed"]), (), "feed with --file")
+        only(given(options, *MODELS["feed"].fields), (), "feed with --file")
     offered = tuple(name for name in MODEL_FLAGS if name != "file")
     return reading.read(FILE_MODELS[options.model], options.file, options, offered).reported(remark)
 

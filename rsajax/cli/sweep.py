@@ -6,14 +6,11 @@ from typing import Any
 
 from rsajax._waiting import waiting
 from rsajax.cli import cluster
+from rsajax.cli.catalogue import FLAGS, MODELS
 from rsajax.cli.models import (
-    ALL_FIELDS,
     LISTING,
-    LISTS,
-    MEANINGS,
     add_fields,
     add_process,
-    add_switches,
     landscape_of,
     model_class,
     stored_footprint,
@@ -42,7 +39,7 @@ examples:
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "sweep", "many points, on all devices, resumably", _EPILOG, run)
-    names = [*ALL_FIELDS, "optimize"]
+    names = [*MODELS, "optimize"]
     add_model_name(parser, names, nargs="?", help="one of the models below, or optimize")
     add = parser.add_argument
     add("--from", dest="source", metavar="PATH", help="or: a stored result's model")
@@ -53,7 +50,7 @@ def register(commands: Any) -> None:
     add("--out", required=True, metavar="DIR", help="for results.csv, plot.png and the chunks")
     add("--force", action="store_true", help="start afresh, whatever sweep that folder holds")
     add("--json", action="store_true", help="print the summary as one JSON object")
-    add_switches(add_fields(parser))
+    add_fields(parser)
     add_process(parser)
     group = parser.add_argument_group("for optimize (see rsajax optimize --help; --size too)")
     for name in _GOALS:
@@ -66,27 +63,27 @@ def _request(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     import rsajax
 
     if (options.model is None) == (options.source is None):
-        raise ValueError(f"give either --from or a MODEL: {', '.join(ALL_FIELDS)}, optimize")
-    texts = given(options, *MEANINGS, "switches", *_GOALS, "seed", *_OF_PROCESS)
+        raise ValueError(f"give either --from or a MODEL: {', '.join(MODELS)}, optimize")
+    texts = given(options, *FLAGS, *_GOALS, "seed", *_OF_PROCESS)
     if options.time:
         texts["time"] = ",".join(options.time)
     if options.model == "optimize":
         only(texts, (*ENDS, *_GOALS, "size", "seed", "desorption"), "sweep optimize")
         model: Any = rsajax.optimize
     elif options.source is not None:
-        only(texts, (*MEANINGS, "switches", "time", *_OF_PROCESS), "--from")
+        only(texts, (*FLAGS, "time", *_OF_PROCESS), "--from")
         model = rsajax.load(options.source)
         is_schedule = isinstance(getattr(model, "model", model), rsajax.Schedule)
         if is_schedule and (size := stored_footprint(options.source, model)):
             texts.setdefault("size", repr(size))
     else:
         model = model_class(options.model)
-        only(texts, (*ALL_FIELDS[options.model], "size", "time", *_OF_PROCESS), options.model)
+        only(texts, (*MODELS[options.model].fields, "size", "time", *_OF_PROCESS), options.model)
     texts.pop("seed", None)
     texts.pop("landscape", None)
     return model, {
         name: [values(name, part) for word in text if word for part in word.split(",")]
-        if name in LISTS
+        if name in FLAGS and FLAGS[name].many
         else values(name, text)
         for name, text in texts.items()
     }

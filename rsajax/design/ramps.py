@@ -6,13 +6,14 @@ A few sloping steps hold that shape, where point masses alone would need hundred
 
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from rsajax._checks import Rule
+from rsajax._meaning import parameter
 from rsajax.design.families import Family, falling_energies, roots_of_drops, roots_of_widths, spread
 from rsajax.design.stairs import Stairs
 from rsajax.models import Histogram, Sizes
@@ -31,9 +32,8 @@ _LEAST_JUMP = 2e-3
 class Ramps(Sizes):
     """Between two `marks`, −log ω falls straight from one of `energies` to the next."""
 
-    marks: Any
-    energies: Any  # at the start and the end of each piece in turn
-    _lists: ClassVar[tuple[str, ...]] = ("marks", "energies")
+    marks: Any = parameter("place", many=True)
+    energies: Any = parameter("energy", many=True)  # at the start and the end of each piece in turn
 
     def _sharpness(self) -> float:
         return STEP_SHARPNESS  # every mark may hold a jump

@@ -1,5 +1,7 @@
 """Potentials, size distributions and processes: their parameters and ω, and no numerics."""
 
+import inspect
+
 from rsajax.models.base import Model, checked
 from rsajax.models.kernels import Kernel, Rydberg
 from rsajax.models.potentials import (
@@ -15,14 +17,6 @@ from rsajax.models.potentials import (
 from rsajax.models.process import Process
 from rsajax.models.schedules import Feed, Schedule
 from rsajax.models.sizes import Histogram, Mixture, PowerLawSizes, Sizes
-
-BUILT_IN: dict[str, type[Model]] = {
-    model.__name__: model
-    for model in (
-        *(Hard, PowerLaw, Exponential, Nucleosome, Yukawa, Staircase, PiecewiseLinear),
-        *(PowerLawSizes, Mixture, Histogram, Rydberg),
-    )
-}
 
 __all__ = [
     "BUILT_IN",
@@ -46,3 +40,12 @@ __all__ = [
     "Yukawa",
     "checked",
 ]
+
+# The exported models that do not change in time, by name.
+BUILT_IN: dict[str, type[Model]] = {
+    name: kind
+    for name, kind in list(globals().items())
+    if isinstance(kind, type)
+    and issubclass(kind, Potential | Kernel | Sizes)
+    and not inspect.isabstract(kind)
+}

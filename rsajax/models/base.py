@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from rsajax import _checks
 from rsajax._checks import Rule
 from rsajax._compiling.frames import is_ours
+from rsajax._meaning import meanings_of
 
 # Stands for log 0 where −inf would turn a difference or a derivative into NaN.
 LOG_ZERO = -1e200
@@ -48,8 +49,6 @@ class Model(eqx.Module):
     A class defines the underscored members. Other folders reach them through `interface`.
     """
 
-    # Fields that hold a list. Every other field of a built-in model is one number.
-    _lists: ClassVar[tuple[str, ...]] = ()
     # True where ω is constant between marks, which one quadrature cell a piece resolves.
     _is_stepped: ClassVar[bool] = False
     # True where intervals are the empty gaps between hard particles.
@@ -164,7 +163,7 @@ def validity(model: Model) -> Any:
     """Raise `ValueError` on a concrete bad field; return whether the traced ones are good."""
     values = numbers(model)
     for name, value in values.items() if is_built_in(model) else ():
-        if name not in model._lists:
+        if not meanings_of(type(model))[name].many:
             _checks.as_number(name, value)
         elif value.ndim != 1:
             raise ValueError(f"{name} must be a flat list of numbers, got shape {value.shape}")

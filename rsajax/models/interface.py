@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from rsajax._meaning import meanings_of
 from rsajax.models.base import Model, Weight
 from rsajax.models.interaction import is_plain as is_plain
 from rsajax.models.schedules import Staged
@@ -101,7 +102,7 @@ def stacks_of(model: Model) -> Stacks:
 
 def list_fields(kind: type[Model]) -> tuple[str, ...]:
     """The fields that hold a list. Every other field of a built-in model is one number."""
-    return kind._lists
+    return tuple(name for name, meaning in meanings_of(kind).items() if meaning.many)
 
 
 def described(model: Model, digits: int) -> str:

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int
 from rsajax import _checks
 from rsajax._checks import Rule, positive
 from rsajax._compiling.programs import program
+from rsajax._meaning import parameter
 from rsajax.models.base import LOG_ZERO, Weight
 from rsajax.models.interaction import Interaction, is_plain
 
@@ -97,9 +98,12 @@ class Rydberg(Kernel):
     and 0 from it on. `power` is 6 for van der Waals forces and 3 for dipoles. There is no core.
     """
 
-    radius: Any
-    power: Any
-    reach: Any
+    radius: Any = parameter("radius", "of a Rydberg blockade", log=True)
+    power: Any = parameter(
+        "exponent", "of the distance in a Rydberg shift: 6, or 3", log=True, guess=6
+    )
+    # At four median spacings, the shift has all but died away.
+    reach: Any = parameter("reach", guess=4, held="it only cuts off the shift's tail")
 
     @property
     def core(self) -> Any:

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from rsajax import _checks
 from rsajax._checks import Rule, finite, non_negative, positive
+from rsajax._meaning import parameter
 from rsajax.models.base import Weight, piece_of, require_length, rising
 from rsajax.models.fractions import fraction, log_fraction
 from rsajax.models.interaction import Interaction, is_plain
@@ -37,7 +38,7 @@ class Potential(Interaction):
 class Hard(Potential):
     """Rényi's hard rods of one `size`: core and reach coincide."""
 
-    size: Any
+    size: Any = parameter("size", "the length of a hard rod", log=True)
     _may_attract: ClassVar[bool] = False
 
     @property
@@ -62,9 +63,9 @@ class Hard(Potential):
 class PowerLaw(Potential):
     """V(x) = −μ log((x − Δ)/(a − Δ)), the paper's family, with μ = `mu` > 0."""
 
-    mu: Any
-    core: Any
-    reach: Any
+    mu: Any = parameter("exponent", "μ: the exponent of the power law", log=True, guess=2)
+    core: Any = parameter("core")
+    reach: Any = parameter("reach")
     _may_attract: ClassVar[bool] = False
 
     def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -78,9 +79,9 @@ class PowerLaw(Potential):
 class Exponential(Potential):
     """V(x) = κ (a − x), with κ = `stiffness` in kT per unit length. A negative κ attracts."""
 
-    stiffness: Any
-    core: Any
-    reach: Any
+    stiffness: Any = parameter("slope", "κ, in kT per unit length")
+    core: Any = parameter("core")
+    reach: Any = parameter("reach")
 
     def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
         return self.stiffness * (self.reach - x)
@@ -93,8 +94,11 @@ class Nucleosome(Potential):
     base pairs, so it holds in no other unit. The defaults are the paper's.
     """
 
-    stiffness: Any = 0.15
-    reach: Any = 167.0
+    # The bounds run from no repulsion to a hard rod.
+    stiffness: Any = parameter(
+        "slope", "κ, in kT per unit length", default=0.15, log=True, bounds=(1e-5, 10.0)
+    )
+    reach: Any = parameter("reach", default=167.0)
     _may_attract: ClassVar[bool] = False
 
     @property
@@ -117,10 +121,10 @@ class Yukawa(Potential):
     not shifted, so it jumps to 0 at the reach; a reach of Δ + λ log(1000 ε) leaves under 0.001 kT.
     """
 
-    strength: Any
-    screening: Any
-    core: Any
-    reach: Any
+    strength: Any = parameter("amplitude", "ε: the energy at contact, in kT", guess=5)
+    screening: Any = parameter("length", "λ: the Debye length", log=True)
+    core: Any = parameter("core", whole=True)  # between two sites, the strength makes up for it
+    reach: Any = parameter("reach", whole=True)
 
     def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
         return self.strength * jnp.exp((self.core - x) / self.screening) * self.core / x
@@ -134,11 +138,10 @@ class Yukawa(Potential):
 class Staircase(Potential):
     """V is constant between edges. `edges` are the interior ones, one fewer than `energies`."""
 
-    energies: Any
-    edges: Any
-    core: Any
-    reach: Any
-    _lists: ClassVar[tuple[str, ...]] = ("energies", "edges")
+    energies: Any = parameter("energy", "V on each step, in kT", many=True, guess=(2.0,))
+    edges: Any = parameter("place", "between the steps", many=True, guess=(), whole=True)
+    core: Any = parameter("core", whole=True)
+    reach: Any = parameter("reach", whole=True)
 
     @property
     def _is_stepped(self) -> bool:  # type: ignore[override]
@@ -181,9 +184,10 @@ class PiecewiseLinear(Potential):
     Core and reach are the ends of `x`.
     """
 
-    x: Any
-    energies: Any
-    _lists: ClassVar[tuple[str, ...]] = ("x", "energies")
+    x: Any = parameter(
+        "place", "where the energies are given", many=True, held="the energies give the shape"
+    )
+    energies: Any = parameter("energy", "V at each x", many=True)
 
     @property
     def core(self) -> Any:

@@ -1,12 +1,13 @@
 """A model with V raised: the changes along which a sensitivity is measured."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from rsajax._checks import Rule
+from rsajax._meaning import parameter
 from rsajax.models.base import Model, Weight
 
 
@@ -66,8 +67,7 @@ class Raised(_Changed):
 class RaisedSites(_Changed):
     """For a lattice: `inner`, with V (or −log ω) raised by `amounts[x]` at each whole x."""
 
-    amounts: Any
-    _lists: ClassVar[tuple[str, ...]] = ("amounts",)
+    amounts: Any = parameter("energy", many=True)
 
     def _marks(self) -> Array:
         return self.inner._marks()

@@ -12,6 +12,7 @@ import numpy as np
 
 from rsajax import _checks
 from rsajax._checks import Rule, positive
+from rsajax._meaning import parameter
 from rsajax.models.base import Model, require_length, validity
 from rsajax.models.potentials import Hard
 from rsajax.models.sizes import Mixture
@@ -60,9 +61,10 @@ class Feed(Staged):
     `switches` are the rising times between the stages, and the last stage never ends.
     """
 
-    sizes: Any
-    switches: Any
-    _lists: ClassVar[tuple[str, ...]] = ("sizes", "switches")
+    sizes: Any = parameter("place", "of a feed in turn", many=True)
+    switches: Any = parameter(
+        "number", "the rising times between a feed's stages", many=True, guess=()
+    )
     _leaves_gaps: ClassVar[bool] = True
 
     def _ends(self) -> tuple[Any, Any]:
@@ -96,10 +98,9 @@ class Schedule(Staged):
     have when the schedule is built. Traced values that have outgrown it give NaN.
     """
 
-    models: tuple[Model, ...]
-    switches: Any
+    models: tuple[Model, ...]  # type: ignore[misc]  # `parameter` sets no default
+    switches: Any = parameter("number", many=True)
     _variety: int = eqx.field(default=0, static=True, init=False, repr=False)
-    _lists: ClassVar[tuple[str, ...]] = ("switches",)
 
     def __post_init__(self) -> None:
         self.models = _as_stages(self.models)

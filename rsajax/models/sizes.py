@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from rsajax import _checks
 from rsajax._checks import Rule, non_negative, positive
+from rsajax._meaning import parameter
 from rsajax.models.base import Model, Weight, require_length, rising
 from rsajax.models.fractions import fraction, log_fraction
 
@@ -26,9 +27,9 @@ class Sizes(Model):
 class PowerLawSizes(Sizes):
     """Sizes with the cumulative distribution ((σ − σ₁)/(σ₂ − σ₁))^μ; μ = 1 is uniform."""
 
-    mu: Any
-    smallest: Any
-    largest: Any
+    mu: Any = parameter("exponent", "μ: the exponent of the power law", log=True)
+    smallest: Any = parameter("core", "the smallest size")
+    largest: Any = parameter("reach", "the largest size")
 
     def _ends(self) -> tuple[Any, Any]:
         smallest = _checks.as_number("smallest", self.smallest)
@@ -51,9 +52,8 @@ class PowerLawSizes(Sizes):
 class Mixture(Sizes):
     """Discrete `sizes`, in any order, tried in proportion to `weights` (by number)."""
 
-    sizes: Any
-    weights: Any
-    _lists: ClassVar[tuple[str, ...]] = ("sizes", "weights")
+    sizes: Any = parameter("place", "the sizes of a mixture", many=True)
+    weights: Any = parameter("number", "by number, of any sum", many=True)
     _is_stepped: ClassVar[bool] = True
 
     def _ends(self) -> tuple[Any, Any]:
@@ -83,9 +83,8 @@ class Histogram(Sizes):
     A bin of no width is a point mass.
     """
 
-    edges: Any
-    weights: Any
-    _lists: ClassVar[tuple[str, ...]] = ("edges", "weights")
+    edges: Any = parameter("place", "around the bins", many=True)
+    weights: Any = parameter("number", "by number, of any sum", many=True)
 
     def _ends(self) -> tuple[Any, Any]:
         edges = _checks.as_float("edges", self.edges)

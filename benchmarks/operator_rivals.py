@@ -20,7 +20,8 @@ from jax import Array
 from rsajax import Process
 from rsajax.solver.continuum.splitting import children, rate_overlay, rates
 from rsajax.solver.contract import Effort
-from rsajax.solver.line import evolve, tail
+from rsajax.solver.line import tail
+from rsajax.solver.line.evolution import evolve
 from rsajax.solver.line.source import dropped, follow_siblings
 from rsajax.solver.numerics.clock import time_counts
 from rsajax.solver.numerics.polynomials import gauss, panel_nodes

@@ -120,7 +120,7 @@ def test_the_closure_matches_its_equation_on_a_long_lattice_with_no_tail():
 def test_each_event_conserves_length_and_the_jacobian_is_that_of_the_rate(lattice):
     @jax.jit
     def check(process):
-        gas = desorption.evolve(process, np.inf, None, Effort(1, at_rest=True))
+        gas = desorption.ENGINE.evolve(process, np.inf, None, Effort(1, at_rest=True))
         net = (
             on_sites.network(process, on_sites.grouping(36, 4, 1.0))
             if lattice

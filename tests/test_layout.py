@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import rsajax as rsa
-from rsajax.solver.engines import ENGINES
+from rsajax.solver.engines import TABLE
 
 ROOT = Path(rsa.__file__).parent
 EVERYWHERE = {"_checks", "_meaning", "_text", "_compiling", "_version", "_waiting", "models"}
@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "cli": {"solver", "simulation", "design", "inference", "sweeps", "files", "saving"},
 }
 TOOLS = ("numerics", "continuum", "sites", "equilibrium")
-ENGINE_NAMES = {engine.__name__.split(".")[2] for engine in ENGINES}
+ENGINE_NAMES = {row.engine.evolve.__module__.split(".")[2] for row in TABLE}
 
 
 def files_of(part):

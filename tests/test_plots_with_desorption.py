@@ -45,7 +45,7 @@ def test_the_figure_of_an_equilibrium_needs_no_closure(monkeypatch):
 def test_the_figure_of_a_solution_marks_the_closure(times, marked):
     figure = summaries.of_solution(rsa.solve(RODS, times))
     assert [marks(ax) for ax in figure.axes] == marked
-    assert figure.get_supxlabel() == desorption.CAVEAT
+    assert figure.get_supxlabel() == desorption.ENGINE.stepper.caveat
 
 
 @pytest.mark.slow

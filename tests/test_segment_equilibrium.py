@@ -13,9 +13,8 @@ from scipy.special import gammaln, lambertw, logsumexp
 from support import DATA, approx, model_of, slow
 
 import rsajax as rsa
-from rsajax.solver import segment
 from rsajax.solver.contract import Effort, spoil
-from rsajax.solver.engines import evolve
+from rsajax.solver.engines import confined_of, engine_of, evolve
 
 INF = math.inf
 STEPS = rsa.Staircase([2.0, -0.4], [3], core=2, reach=4)
@@ -30,9 +29,9 @@ def everything(process, x, size=None):
     state = evolve(process, INF, size, Effort(1.0))
     return (
         state,
-        answer(segment.density(process, state, INF, x), state.faults),
-        answer(*segment.profile(process, INF, x, Effort(1.0))),
-        answer(*segment.counts(process, INF, Effort(1.0))),
+        answer(engine_of(process).density(process, state, INF, x), state.faults),
+        answer(*confined_of(process).profile(process, INF, x, Effort(1.0))),
+        answer(*confined_of(process).counts(process, INF, Effort(1.0))),
     )
 
 

@@ -1,7 +1,7 @@
 """What the pure functions share: one compiled program for each of many times."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,9 +11,9 @@ import numpy as np
 from rsajax import _checks
 from rsajax._compiling.programs import is_differentiated_eagerly
 from rsajax._compiling.revisions import unchanging
-from rsajax.solver.contract import Checked, Effort, may_pass_if_finer, spoil
-from rsajax.solver.engines import CONFINED, engine_of, history_of, is_at_rest
-from rsajax.solver.interface import Prepared, admit, can_cascade
+from rsajax.solver.contract import Checked, Effort, Want, may_pass_if_finer, spoil
+from rsajax.solver.engines import admit, history_of, is_at_rest, resolutions_for
+from rsajax.solver.interface import Prepared, can_cascade
 
 
 def checked_times(t: Any) -> Any:
@@ -30,17 +30,17 @@ def each(
     effort: Effort,
     *more: Any,
     times: Any = None,
-    what: str = "state",
+    want: Want = "state",
     may_refine: bool = True,
 ) -> Checked:
     """`compiled(request, value, effort, past, *more)` for each of `values`.
 
-    The values are times, unless `times` gives those that `compiled` may ask for. `what` it
-    computes is as for `admit`. Where the engine is known to have failed its own checks, it runs
+    The values are times, unless `times` gives those that `compiled` may ask for. The
+    `want` is what it computes. Where the engine is known to have failed its own checks, it runs
     again at the finer resolutions that `solve` would try, if it `may_refine`.
     """
     times = values if times is None else times
-    admit(request.process, times, what)
+    admit(request.process, times, want)
     traced = _checks.is_traced(request, values, more)
     request, effort = for_batch(request, effort, traced)
     effort = effort._replace(at_rest=is_at_rest(request.process, times))
@@ -57,11 +57,11 @@ def each(
             result, faults = compiled(request, value, own, past(resolution), *more)
             if not may_pass_if_finer(faults):
                 break
-        is_admitted = admit(request.process, value, what) if _checks.is_traced(times) else True
+        is_admitted = admit(request.process, value, want) if _checks.is_traced(times) else True
         return Checked(result if is_admitted is True else spoil(is_admitted, result), faults)
 
-    finer = _finer(request, effort.resolution, what) if may_refine else []
-    resolutions = [effort.resolution, *finer]
+    ladder = resolutions_for(request.process, want) if may_refine else ()
+    resolutions = [effort.resolution, *(finer for finer in ladder if finer > effort.resolution)]
     if values.ndim == 0:
         return one(values)
     if traced and not is_differentiated_eagerly((request, values, more)):
@@ -71,15 +71,6 @@ def each(
         rows = [one(values.ravel()[index, ...]) for index in range(values.size)]
         results, faults = (_stacked([row[part] for row in rows]) for part in range(2))
     return Checked(results.reshape(values.shape + results.shape[1:]), faults)
-
-
-def _finer(request: Prepared, resolution: float, what: str) -> Sequence[float]:
-    process = request.process
-    if what == "profile":
-        ladder = CONFINED.profile_resolutions(process)
-    else:
-        ladder = engine_of(process).resolutions(process, tolerance=0.0)
-    return [finer for finer in ladder if finer > resolution]
 
 
 def _stacked(rows: list[Any]) -> Any:

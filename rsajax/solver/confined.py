@@ -14,15 +14,13 @@ from rsajax.models.outdating import is_outdated, note_revision, require_current
 from rsajax.models.process import is_bounded
 from rsajax.solver import profiles
 from rsajax.solver.batches import each
-from rsajax.solver.contract import ERROR_FLOOR, Effort
-from rsajax.solver.engines import CONFINED
+from rsajax.solver.contract import ERROR_FLOOR, Confined, Effort, Want
+from rsajax.solver.engines import confined_of
 from rsajax.solver.interface import Prepared, distance_rules
 from rsajax.solver.refusals import require_numbers
 
 # Chances are refined to the tolerance, but not below this: each finer run costs several times more.
 _COUNT_TOLERANCE = 1e-7
-# Deposition's counts in the continuum hold 1e-8 at the second of these, and are dear beyond.
-_COUNT_RESOLUTIONS = (0.5, 1.0, 2.0)
 # Where the variance is known without them, the chances are listed up to this mean count.
 _MOST_LISTED = 200
 # With fewer particles than this, the counts' rounding would decide Mandel's Q. It tends to 0 there.
@@ -51,8 +49,13 @@ class Confinement:
         note_revision(self)
 
     @property
-    def _is_on_panels(self) -> bool:
-        return not self.process.lattice and self.process.desorption is None
+    def _engine(self) -> Confined:
+        return confined_of(self.process)
+
+    @property
+    def _at_sites(self) -> Callable[[Process, Any, Any], Any] | None:
+        """None unless the states hold every site of a segment."""
+        return self._engine.at_sites if is_bounded(self.process) else None
 
     def profile(self, x: ArrayLike) -> Estimate:
         profiles.require_barrier(self.process)
@@ -64,14 +67,15 @@ class Confinement:
 
     def _profile(self, x: np.ndarray) -> Estimate:
         require_current(self)
-        if is_bounded(self.process) and self.process.lattice:
+        if at_sites := self._at_sites:
             fine, coarse = (
-                np.array([CONFINED.at_sites(self.process, state, x)[0] for state in states])
+                np.array([at_sites(self.process, state, x)[0] for state in states])
                 for states in (self.states, self.coarser)
             )
             defects = np.array([[state.defect] for state in self.states]).reshape(-1, *[1] * x.ndim)
             return Estimate(fine, np.maximum(abs(fine - coarse), defects.clip(ERROR_FLOOR)))
-        offsets, margin = (_NEIGHBOURS, _MARGIN) if self._is_on_panels else (np.zeros(1), 1.0)
+        is_rough = self._engine.is_profile_rough
+        offsets, margin = (_NEIGHBOURS, _MARGIN) if is_rough else (np.zeros(1), 1.0)
         offsets = offsets * float(ends_of(self.process.model)[1])
         points = x[..., None] + offsets
         farthest = profiles.farthest(self.process, points)
@@ -81,22 +85,22 @@ class Confinement:
             found = self._once(profiles.profile_at, "profile", effort, points.ravel())
             return found.reshape(self.times.shape + points.shape)
 
-        tolerance = np.inf if self._is_on_panels else self.tolerance
-        found = _refined(at, CONFINED.profile_resolutions(self.process), tolerance)
+        tolerance = np.inf if is_rough else self.tolerance
+        found = _refined(at, self._engine.profile_resolutions, tolerance)
         return Estimate(found.value[..., 0], margin * found.error.max(axis=-1))
 
-    def _once(self, compiled: Any, what: str, effort: Effort, *more: Any) -> np.ndarray:
+    def _once(self, compiled: Any, want: Want, effort: Effort, *more: Any) -> np.ndarray:
         """At this very resolution. A verb would go on to finer ones, which then agree with it."""
         request = Prepared(self.process, None, True)
-        found = each(compiled, request, self.times, effort, *more, what=what, may_refine=False)
+        found = each(compiled, request, self.times, effort, *more, want=want, may_refine=False)
         return np.asarray(require_numbers(self.process, *found))
 
     def occupancy(self, x: ArrayLike) -> np.ndarray:
-        if not (is_bounded(self.process) and self.process.lattice):
+        if (at_sites := self._at_sites) is None:
             raise ValueError("occupancy needs a Process with lattice=True and a finite segment")
         x = np.atleast_1d(_checks.as_float("x", x))
         _checks.enforce(distance_rules(self.process, x))
-        return np.array([CONFINED.at_sites(self.process, state, x)[1] for state in self.states])
+        return np.array([at_sites(self.process, state, x)[1] for state in self.states])
 
     @functools.cached_property
     def _counts(self) -> Estimate | str:
@@ -105,20 +109,18 @@ class Confinement:
             return ""
         if is_outdated(self):
             return "No counts: the model's class has changed since it was solved."
-        resolutions = CONFINED.resolutions(self.process, self.tolerance)
-        resolutions = _COUNT_RESOLUTIONS if self._is_on_panels else resolutions
         try:
-            CONFINED.check_size(self.process, "counts")
+            self._engine.check_size(self.process, "counts")
         except ValueError as refusal:
             return f"No counts: {refusal}."
-        if hasattr(self.states[0], "count_variance") and self.mean_count.max() > _MOST_LISTED:
+        if self._engine.count_variance and self.mean_count.max() > _MOST_LISTED:
             return "The count's distribution is left out, as it is slow; the verb counts gives it."
         if not np.isfinite(self.mean_count).all():
             return "No counts: with no core, particles land without end by the time inf."
         try:
             chances, error = _refined(
                 lambda resolution: self._once(profiles.counts_at, "counts", Effort(resolution)),
-                resolutions,
+                self._engine.count_resolutions,
                 max(self.tolerance, _COUNT_TOLERANCE),
             )
         except ValueError:
@@ -146,8 +148,8 @@ class Confinement:
 
     @property
     def count_variance(self) -> Any:
-        if hasattr(self.states[0], "count_variance"):
-            return np.array([state.count_variance for state in self.states])
+        if is_bounded(self.process) and (variance := self._engine.count_variance):
+            return np.array([variance(state) for state in self.states])
         if self.counts is None:
             return None
         chances = self.counts.value

@@ -1,18 +1,19 @@
-"""What an engine must offer. An engine solves one kind of process, and is a module.
+"""What an engine must offer. An engine solves one kind of process.
 
 It knows no verb and no other engine. It is given checked values, works under every JAX
 transformation, and says by a `Fault` where it has no answer. The verbs turn that into a message,
 or into NaN if the values are traced.
 """
 
+import dataclasses
 import enum
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from rsajax._checks import concrete
 from rsajax.models import Process
@@ -102,92 +103,87 @@ class Law(NamedTuple):
     decay: Any
 
 
-class Engine(Protocol):
-    def evolve(self, process: Process, time: Array, size: Array | None, effort: Effort) -> State:
-        """From the empty line to one time, with the footprint `size` in place of σ if given."""
-
-    def density(
-        self, process: Process, state: Any, time: Array, x: Float[Array, " x"], cascade: bool = True
-    ) -> Array:
-        """p(x), from a state evolved to `time` on every scale. `cascade` is as in `Effort`."""
-
-    def cascades(self, process: Process, size: Any) -> Any:
-        """False for values that allow a cheaper solve. It is concrete if the geometry is."""
-
-    def resolutions(self, process: Process, tolerance: float) -> tuple[float, ...]:
-        """Those that `solve` should try, in turn. One alone is exact."""
-
-    def least_error(self, process: Process, resolution: float) -> Any:
-        """The error that a run may share with a slightly coarser one."""
+# What an engine can be asked for. Coverage, n and p(x) all come from the state.
+Want = Literal["state", "profile", "counts"]
 
 
-class Lawful(Engine, Protocol):
-    """An engine of one potential on the infinite line or lattice, whose spacings can be fitted."""
+class Confined(NamedTuple):
+    """What an engine for a segment adds. Behind one barrier it is asked for the profile alone.
 
-    def spacing_law(self, process: Process, state: Any, time: Array) -> Law:
-        """The density's cumulative distribution, at a finite time above 0."""
+    Attributes:
+        check_size: `(process, want)` raises `ValueError` at once if that would cost too much.
+        profile: `(process, time, x, effort)`, the density of centres at finite x. It is 0 off the
+            segment, and at its two fixed particles.
+        counts: `(process, time, effort)`, the chance of N = 0, 1, … landed particles.
+        profile_resolutions, count_resolutions: those that `solve` should try for each, in turn.
+        is_profile_rough: its error changes sign from one site of a grid to the next.
+        at_sites: `(process, state, x)`, the profile and the covered share, if a state holds them.
+        count_variance: `(state)`, if a state holds it.
+    """
 
-
-class Curved(Engine, Protocol):
-    """An engine in which nearby times can share work."""
-
-    def coverages(
-        self, process: Process, times: Array, first: Array, size: Array | None, effort: Effort
-    ) -> Checked:
-        """φ at a few `times` from `first` to ten times that. Both may be all 0, or all `inf`."""
-
-
-class Nested(Engine, Protocol):
-    """An engine whose runs at several resolutions can share work."""
-
-    def evolve_at(
-        self,
-        process: Process,
-        time: Array,
-        size: Array | None,
-        effort: Effort,
-        resolutions: Sequence[float],
-    ) -> Sequence[State]:
-        """`evolve` at each of the falling `resolutions`, in place of the effort's own."""
+    check_size: Callable[[Process, Want], None]
+    profile: Callable[[Process, Array, Array, Effort], Checked]
+    counts: Callable[[Process, Array, Effort], Checked]
+    profile_resolutions: Sequence[float]
+    count_resolutions: Sequence[float]
+    is_profile_rough: bool = False
+    at_sites: Callable[[Process, Any, Any], tuple[Array, Array]] | None = None
+    count_variance: Callable[[Any], Array] | None = None
 
 
-class Stepper(Engine, Protocol):
-    """An engine that steps through time, and so passes all earlier times on its way to one."""
+class Stepper(NamedTuple):
+    """What an engine adds that steps through time, and so passes all earlier times on its way.
 
-    @property
-    def CAVEAT(self) -> str:
-        """What every output must say of its finite times; "" if they are exact."""
+    Attributes:
+        history: `(process, horizon, size, resolution)`, one pass up to a finite horizon.
+        look_up: `(process, time, size, history)`, the state at a time up to that.
+        caveat: what every output must say of its finite times.
+    """
 
-    def history(
-        self, process: Process, horizon: Array, size: Array | None, resolution: float
-    ) -> Any:
-        """One pass up to a finite `horizon`, as a named tuple of arrays."""
-
-    def evolve(
-        self, process: Process, time: Array, size: Array | None, effort: Effort, past: Any = None
-    ) -> State:
-        """Given the `past`, from `history`, this only looks the time up."""
+    history: Callable[[Process, Array, Any, float], Any]
+    look_up: Callable[[Process, Array, Any, Any], State]
+    caveat: str
 
 
-class Confined(Engine, Protocol):
-    """An engine for a segment. Behind one barrier it is asked for the `profile` alone."""
+def tried_in_turn(*resolutions: float) -> Callable[[Process, float], Sequence[float]]:
+    """`Engine.resolutions`, if they are the same for every process and tolerance."""
+    return lambda process, tolerance: resolutions
 
-    def check_size(self, process: Process, what: str) -> None:
-        """Raise `ValueError` at once if the "state", "profile" or "counts" would cost too much."""
 
-    def profile(
-        self, process: Process, time: Array, x: Float[Array, " x"], effort: Effort
-    ) -> Checked:
-        """The density of centres at finite x: 0 off the segment, and at its two fixed particles."""
+@dataclasses.dataclass(frozen=True)
+class Engine:
+    """One row of the table in `engines`. What it cannot do is None.
 
-    def counts(self, process: Process, time: Array, effort: Effort) -> Checked:
-        """The chance of N = 0, 1, … landed particles."""
+    Attributes:
+        evolve: `(process, time, size, effort)`, from the empty line to one time, with the footprint
+            `size` in place of σ if that is given.
+        density: `(process, state, time, x, cascade)`, p(x) from a state on every scale.
+        resolutions: `(process, tolerance)`, those that `solve` should try. One alone is exact.
+        least_error: `(process, resolution)`, which a run may share with a slightly coarser one.
+        cascades: `(process, size)`, False for values that allow a cheaper solve. It is concrete if
+            the geometry is.
+        takes_stages: whether the model may change in time.
+        only_at_rest: whether the time must be inf.
+        evolve_at: `evolve` with a last argument of falling resolutions, which then share work.
+        coverages: `(process, times, first, size, effort)`, φ at a few times from `first` to ten
+            times that. Both may be all 0, or all `inf`.
+        spacing_law: `(process, state, time)`, the density's cumulative distribution, for fits.
+    """
 
-    def profile_resolutions(self, process: Process) -> tuple[float, ...]:
-        """Those that `solve` should try for the profile, in turn."""
-
-    def at_sites(self, process: Process, state: Any, x: Any) -> tuple[Array, Array]:
-        """From a finite lattice segment's state: the profile, and the share that is covered."""
+    evolve: Callable[[Process, Array, Any, Effort], State]
+    density: Callable[[Process, Any, Array, Array, Any], Array]
+    resolutions: Callable[[Process, float], Sequence[float]]
+    least_error: Callable[[Process, float], Any]
+    cascades: Callable[[Process, Any], Any] = lambda process, size: True
+    takes_stages: bool = False
+    only_at_rest: bool = False
+    evolve_at: Callable[[Process, Array, Any, Effort, Sequence[float]], Sequence[State]] | None = (
+        None
+    )
+    coverages: Callable[[Process, Array, Array, Any, Effort], Checked] | None = None
+    spacing_law: Callable[[Process, Any, Array], Law] | None = None
+    stepper: Stepper | None = None
+    confined: Confined | None = None
 
 
 def may_pass_if_finer(faults: Any) -> bool:

@@ -19,7 +19,7 @@ from rsajax.solver.contract import (
     State,
     may_pass_if_finer,
 )
-from rsajax.solver.engines import engine_of, evolve, history_of, is_at_rest, stepper_of
+from rsajax.solver.engines import engine_of, evolve, history_of, is_at_rest
 from rsajax.solver.interface import caveat
 from rsajax.solver.refusals import cause, reason
 
@@ -53,7 +53,7 @@ def converge(
     """
     wanted = times if process.landscape is not None else np.append(times, np.inf)
     resolutions = engine_of(process).resolutions(process, tolerance)
-    if stepper_of(process) is None:  # then one program is traced while the other compiles
+    if engine_of(process).stepper is None:  # then one program is traced while the other compiles
         for resolution in resolutions[:2]:
             _evolve.ahead(process, np.asarray(np.inf), size, Effort(resolution, every_scale=True))
 

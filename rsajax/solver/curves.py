@@ -15,7 +15,7 @@ from rsajax._compiling.programs import is_staging, program
 from rsajax._compiling.revisions import unchanging
 from rsajax.solver.batches import for_batch
 from rsajax.solver.contract import Effort, spoil
-from rsajax.solver.engines import curve_engine_of
+from rsajax.solver.engines import engine_of
 from rsajax.solver.interface import Prepared
 
 # With fewer times than this, the saving would not pay for compiling one more program.
@@ -25,7 +25,7 @@ _BLOCK = 16
 
 
 def is_curve(request: Prepared, times: Any) -> bool:
-    return times.size >= _FEWEST_TIMES and curve_engine_of(request.process) is not None
+    return times.size >= _FEWEST_TIMES and engine_of(request.process).coverages is not None
 
 
 @unchanging()
@@ -81,7 +81,7 @@ def _blocks(
 
 @program
 def _block(request: Prepared, times: Array, first: Array, effort: Effort) -> Array:
-    engine = curve_engine_of(request.process)
-    assert engine is not None
-    values, faults = engine.coverages(request.process, times, first, request.size, effort)
+    coverages = engine_of(request.process).coverages
+    assert coverages is not None
+    values, faults = coverages(request.process, times, first, request.size, effort)
     return spoil(request.valid & (faults == 0), values)

@@ -1,7 +1,7 @@
 """Which engine answers for a process. This is the one place that knows them all."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,46 +9,81 @@ from jaxtyping import Array
 
 from rsajax._checks import is_traced
 from rsajax._compiling.programs import program
-from rsajax.models import Feed, Process
+from rsajax.models import Feed, Model, Process, Schedule
 from rsajax.models.interface import is_staged
 from rsajax.models.process import is_bounded
 from rsajax.solver import desorption, lattice, line, segment
-from rsajax.solver.contract import Confined, Curved, Effort, Engine, Nested, State, Stepper, judged
+from rsajax.solver.contract import Confined, Effort, Engine, State, Want, judged
 from rsajax.solver.line import feed, schedule
 
-ENGINES: tuple[Engine, ...] = (line, feed, schedule, lattice, desorption, segment)
-# Profiles and counts have this one engine.
-CONFINED: Confined = segment
+
+class Row(NamedTuple):
+    segment: bool
+    lattice: bool
+    desorption: bool
+    engine: Engine
+    model: type = Model
 
 
-def engine_of(process: Process) -> Engine:
-    """One barrier changes no mean over its half-line, so there the infinite engines answer."""
-    if is_bounded(process):
-        return segment
-    if process.desorption is not None:
-        return desorption
-    if process.lattice:
-        return lattice
-    if is_staged(process.model):
-        return feed if isinstance(process.model, Feed) else schedule
-    return line
+# The first row that fits a process answers for it.
+TABLE = (
+    Row(segment=False, lattice=False, desorption=False, engine=feed.ENGINE, model=Feed),
+    Row(segment=False, lattice=False, desorption=False, engine=schedule.ENGINE, model=Schedule),
+    Row(segment=False, lattice=False, desorption=False, engine=line.ENGINE),
+    Row(segment=False, lattice=True, desorption=False, engine=lattice.ENGINE),
+    Row(segment=False, lattice=False, desorption=True, engine=desorption.ENGINE),
+    Row(segment=False, lattice=True, desorption=True, engine=desorption.ENGINE),
+    Row(segment=True, lattice=False, desorption=False, engine=segment.ON_PANELS),
+    Row(segment=True, lattice=True, desorption=False, engine=segment.ON_SITES),
+    Row(segment=True, lattice=False, desorption=True, engine=segment.GAS_ON_GRID),
+    Row(segment=True, lattice=True, desorption=True, engine=segment.GAS_ON_SITES),
+)
 
 
-def stepper_of(process: Process) -> Stepper | None:
-    """The engine, if it steps through time."""
-    engine = engine_of(process)
-    return cast(Stepper, engine) if hasattr(engine, "history") else None
+def engine_of(process: Process, want: Want = "state") -> Engine:
+    """One barrier changes no mean over its half-line, so its state is the infinite line's."""
+    is_confined = is_bounded(process) if want == "state" else process.segment is not None
+    case = is_confined, process.lattice, process.desorption is not None
+    return next(r.engine for r in TABLE if r[:3] == case and isinstance(process.model, r.model))
 
 
-def curve_engine_of(process: Process) -> Curved | None:
-    """The engine, if it can solve several times at once."""
-    engine = engine_of(process)
-    return cast(Curved, engine) if hasattr(engine, "coverages") else None
+def confined_of(process: Process) -> Confined:
+    """For a process with a segment or a barrier."""
+    confined = engine_of(process, "profile").confined
+    assert confined is not None
+    return confined
+
+
+def admit(process: Process, times: Any, want: Want = "state") -> Any:
+    """Refuse what no engine answers, or not in good time. False for traced times of that kind."""
+    engine = engine_of(process, "profile")  # a barrier has the limits of a segment
+    if is_staged(process.model) and not engine.takes_stages:
+        raise ValueError(
+            f"a {type(process.model).__name__} is solved on the infinite line or lattice, with no "
+            "desorption and no segment; simulate takes those too"
+        )
+    if confined := engine_of(process, want).confined:
+        confined.check_size(process, want)
+    if not engine.only_at_rest:
+        return True
+    if not is_traced(times) and not np.all(np.isposinf(times)):
+        raise ValueError(
+            "with desorption on a segment or behind a barrier, the time must be inf: only the "
+            "equilibrium is solved there, as no closure is known to hold. simulate takes any time"
+        )
+    return times == np.inf
+
+
+def resolutions_for(process: Process, want: Want) -> Sequence[float]:
+    """All that may be tried, in turn."""
+    if want == "profile":
+        return confined_of(process).profile_resolutions
+    return engine_of(process).resolutions(process, 0.0)
 
 
 def history_of(process: Process, times: Any, size: Any, effort: Effort) -> Any:
     """What serves all the `times` in one pass, or None if the engine takes each on its own."""
-    if effort.at_rest or stepper_of(process) is None:
+    if effort.at_rest or engine_of(process).stepper is None:
         return None
     xp = jnp if is_traced(times) else np
     horizon = xp.max(xp.where(xp.isfinite(times), times, 0.0), initial=0.0)
@@ -57,31 +92,29 @@ def history_of(process: Process, times: Any, size: Any, effort: Effort) -> Any:
 
 @program
 def _history(process: Process, horizon: Array, size: Any, resolution: float) -> Any:
-    return cast(Stepper, engine_of(process)).history(process, horizon, size, resolution)
+    stepper = engine_of(process).stepper
+    return stepper and stepper.history(process, horizon, size, resolution)
 
 
 def evolve(process: Process, time: Array, size: Any, effort: Effort, past: Any = None) -> State:
     """The state at one time; `past` is from `history_of`."""
-    if past is None:
-        state = engine_of(process).evolve(process, time, size, effort)
-    else:
-        state = cast(Stepper, engine_of(process)).evolve(process, time, size, effort, past)
-    return judged(state, effort.resolution)
+    engine = engine_of(process)
+    if past is None or engine.stepper is None:
+        return judged(engine.evolve(process, time, size, effort), effort.resolution)
+    return judged(engine.stepper.look_up(process, time, size, past), effort.resolution)
 
 
 def evolve_at(
     process: Process, time: Array, size: Any, effort: Effort, resolutions: Sequence[float]
 ) -> Sequence[State]:
     """The state at one time, at each of the falling `resolutions`."""
-    engine = engine_of(process)
-    if hasattr(engine, "evolve_at"):
-        states = cast(Nested, engine).evolve_at(process, time, size, effort, resolutions)
-        return list(map(judged, states, resolutions))
+    if together := engine_of(process).evolve_at:
+        return list(map(judged, together(process, time, size, effort, resolutions), resolutions))
     return [evolve(process, time, size, effort._replace(resolution=r)) for r in resolutions]
 
 
 def is_at_rest(process: Process, times: Any) -> bool:
     """Whether `Effort.at_rest` holds and helps. Elsewhere it would only compile once more."""
-    if stepper_of(process) is None or is_traced(times):
+    if engine_of(process).stepper is None or is_traced(times):
         return False
     return bool(np.all(np.isposinf(times)))

@@ -6,7 +6,7 @@ by `prepare`, and then call the bare functions here, which check nothing and com
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,13 +15,14 @@ from jaxtyping import Array
 
 from rsajax import _checks
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of, is_staged, leaves_gaps, require_footprint
-from rsajax.models.process import checked_process, is_bounded
+from rsajax.models.interface import ends_of, leaves_gaps, require_footprint
+from rsajax.models.process import checked_process
 from rsajax.solver.contract import ERROR_FLOOR as ERROR_FLOOR
-from rsajax.solver.contract import Checked, Effort, Lawful, coverage_faults
+from rsajax.solver.contract import Checked, Effort, coverage_faults
 from rsajax.solver.contract import Law as Law
 from rsajax.solver.contract import may_pass_if_finer as may_pass_if_finer
-from rsajax.solver.engines import CONFINED, engine_of, evolve, evolve_at, is_at_rest, stepper_of
+from rsajax.solver.engines import admit as admit
+from rsajax.solver.engines import engine_of, evolve, evolve_at, is_at_rest
 from rsajax.solver.refusals import cause as cause
 from rsajax.solver.refusals import require_numbers as require_numbers
 
@@ -58,27 +59,6 @@ def prepare_to_cover(subject: Model | Process, size: Any = None) -> Prepared:
     return request
 
 
-def admit(process: Process, times: Any, what: str = "state") -> Any:
-    """Refuse what no engine answers, or not in good time. False for traced times of that kind."""
-    if is_staged(process.model) and not (process.segment is None and process.desorption is None):
-        raise ValueError(
-            f"a {type(process.model).__name__} is solved on the infinite line or lattice, with no "
-            "desorption and no segment; simulate takes those too"
-        )
-    if process.segment is None:
-        return True
-    if is_bounded(process) or what != "state":
-        CONFINED.check_size(process, what)
-    if process.desorption is None:
-        return True
-    if not _checks.is_traced(times) and not np.all(np.isposinf(times)):
-        raise ValueError(
-            "with desorption on a segment or behind a barrier, the time must be inf: only the "
-            "equilibrium is solved there, as no closure is known to hold. simulate takes any time"
-        )
-    return times == np.inf
-
-
 def distance_rules(process: Process, x: Any) -> Iterator[_checks.Rule]:
     yield _checks.finite("x", x)
     if process.lattice:
@@ -110,8 +90,8 @@ def can_cascade(process: Process, size: Any) -> bool:
 
 def caveat(process: Process, times: Any) -> str:
     """What must be said wherever the results at these times appear; "" if all are exact."""
-    stepper, times = stepper_of(process), np.asarray(times)
-    return stepper.CAVEAT if stepper and np.any((times > 0) & (times < np.inf)) else ""
+    stepper, times = engine_of(process).stepper, np.asarray(times)
+    return stepper.caveat if stepper and np.any((times > 0) & (times < np.inf)) else ""
 
 
 def bare_coverage(
@@ -173,9 +153,10 @@ def spacing_law(process: Process, time: Array, resolution: float) -> Law:
 
     With desorption, the time must be a concrete `inf`.
     """
+    if (law := engine_of(process).spacing_law) is None:
+        raise ValueError("spacings are fitted for one potential, on the infinite line or lattice")
     effort = Effort(resolution, every_scale=True, at_rest=is_at_rest(process, time))
-    state = evolve(process, time, None, effort)
-    return cast(Lawful, engine_of(process)).spacing_law(process, state, time)
+    return law(process, evolve(process, time, None, effort), time)
 
 
 def mean_interval(solution: Any) -> np.ndarray:

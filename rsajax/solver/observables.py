@@ -27,7 +27,7 @@ from rsajax.solver.contract import (
     spoil,
 )
 from rsajax.solver.curves import curve, is_curve
-from rsajax.solver.engines import engine_of, evolve, stepper_of
+from rsajax.solver.engines import engine_of, evolve
 from rsajax.solver.interface import (
     Prepared,
     check_resolution,
@@ -154,7 +154,7 @@ def time_to_coverage(
 
 def _on_every_scale(request: Prepared, factor: float, resolution: Any) -> Effort:
     """An engine that steps through time follows every interval anyway, and needs no `factor`."""
-    factor = 1.0 if stepper_of(request.process) else factor
+    factor = 1.0 if engine_of(request.process).stepper else factor
     return Effort(factor * check_resolution(resolution), every_scale=True)
 
 

@@ -17,7 +17,7 @@ from rsajax.models.interface import ends_of
 from rsajax.models.process import is_bounded
 from rsajax.solver.batches import checked_times, each
 from rsajax.solver.contract import Checked, Effort, spoil
-from rsajax.solver.engines import CONFINED
+from rsajax.solver.engines import confined_of, engine_of
 from rsajax.solver.interface import (
     Prepared,
     check_resolution,
@@ -50,7 +50,7 @@ def profile(
     require_barrier(request.process)
     _checks.enforce(distance_rules(request.process, x))
     effort = Effort(check_resolution(resolution), farthest=farthest(request.process, x))
-    found, faults = each(profile_at, request, t, effort, x.ravel(), what="profile")
+    found, faults = each(profile_at, request, t, effort, x.ravel(), want="profile")
     return require_numbers(request.process, found.reshape(t.shape + x.shape), faults)
 
 
@@ -64,7 +64,7 @@ def counts(model: Model | Process, t: ArrayLike, *, resolution: float = 1.0) -> 
     if not is_bounded(request.process):
         raise ValueError("counts needs a Process with a finite segment: an endless line has none")
     effort = Effort(check_resolution(resolution))
-    found = each(counts_at, request, checked_times(t), effort, what="counts")
+    found = each(counts_at, request, checked_times(t), effort, want="counts")
     return require_numbers(request.process, *found)
 
 
@@ -78,7 +78,7 @@ def require_barrier(process: Process) -> None:
 
 def farthest(process: Process, x: Any) -> int:
     """`Effort.farthest` for these x. Only a gas behind a barrier keeps its order that far."""
-    if is_bounded(process) or process.desorption is None:
+    if is_bounded(process) or not engine_of(process, "profile").only_at_rest:
         return 0
     x, reach = _checks.concrete(x), _checks.concrete(ends_of(process.model)[1])
     if x is None or reach is None:
@@ -89,11 +89,13 @@ def farthest(process: Process, x: Any) -> int:
 @program
 def profile_at(request: Prepared, time: Array, effort: Effort, past: Any, x: Array) -> Checked:
     is_good = jnp.isfinite(x) & ((x % 1 == 0) | (not request.process.lattice))
-    found, faults = CONFINED.profile(request.process, time, jnp.where(is_good, x, 0.0), effort)
+    found, faults = confined_of(request.process).profile(
+        request.process, time, jnp.where(is_good, x, 0.0), effort
+    )
     return Checked(spoil(request.valid & (time >= 0) & is_good & (faults == 0), found), faults)
 
 
 @program
 def counts_at(request: Prepared, time: Array, effort: Effort, past: Any) -> Checked:
-    found, faults = CONFINED.counts(request.process, time, effort)
+    found, faults = confined_of(request.process).counts(request.process, time, effort)
     return Checked(spoil(request.valid & (time >= 0) & (faults == 0), found), faults)

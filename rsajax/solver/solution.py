@@ -208,4 +208,4 @@ def solve(
 
 @program
 def _density(process: Process, state: State, time: Any, x: Any) -> Any:
-    return engine_of(process).density(process, state, time, x)
+    return engine_of(process).density(process, state, time, x, True)

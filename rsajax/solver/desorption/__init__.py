@@ -4,24 +4,14 @@ t = ∞ is the exact gas of `solver.equilibrium`. `closure` is the approximate e
 times, on a network of interval lengths that `on_sites` or `on_panels` lays out.
 """
 
-from rsajax.solver.desorption.evolution import (
-    CAVEAT,
-    cascades,
-    density,
-    evolve,
-    history,
-    least_error,
-    resolutions,
-    spacing_law,
-)
+from rsajax.solver.contract import Engine, Stepper, tried_in_turn
+from rsajax.solver.desorption import evolution
 
-__all__ = [
-    "CAVEAT",
-    "cascades",
-    "density",
-    "evolve",
-    "history",
-    "least_error",
-    "resolutions",
-    "spacing_law",
-]
+ENGINE = Engine(
+    evolution.evolve,
+    evolution.density,
+    tried_in_turn(*evolution.RESOLUTIONS),
+    evolution.least_error,
+    spacing_law=evolution.spacing_law,
+    stepper=Stepper(evolution.history, evolution.look_up, evolution.CAVEAT),
+)

@@ -1,7 +1,7 @@
 """The state at any time: from the closure's trajectory, or at t = ∞ from the gas."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +29,8 @@ _NEGATIVE_SHARE = 0.01
 # The usual error at resolution 1, taken to fall like the fourth power. It leaves out the error of
 # grouping on a large lattice, which a coarser run shares.
 _LEAST_ERROR = 1e-6
+# A step costs the cube of the unknowns, so these rise slowly.
+RESOLUTIONS = (1.0, 1.4, 2.0)
 
 
 class History(NamedTuple):
@@ -73,13 +75,14 @@ def history(process: Process, horizon: Array, size: Array | None, resolution: fl
     return History(gas, trajectory, jnp.arange(float(by_site.shape[1])), network.end, edges=None)
 
 
-def evolve(
-    process: Process, time: Array, size: Array | None, effort: Effort, past: History | None = None
-) -> State | Gas:
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State | Gas:
     if effort.at_rest:
         return equilibrium.evolve(process, size, effort.resolution)
-    if past is None:
-        past = history(process, jnp.where(jnp.isinf(time), 0.0, time), size, effort.resolution)
+    past = history(process, jnp.where(jnp.isinf(time), 0.0, time), size, effort.resolution)
+    return look_up(process, time, size, past)
+
+
+def look_up(process: Process, time: Array, size: Array | None, past: History) -> State:
     gas, is_late = past.gas, time > past.trajectory.horizon
     y = past.trajectory.at(jnp.where(is_late, past.trajectory.horizon, time))
     # The equations are homogeneous, so this takes out the rounding of the total length exactly.
@@ -139,14 +142,6 @@ def spacing_law(process: Process, state: State | Gas, time: Array) -> Law:
     if not isinstance(state, Gas):
         raise ValueError("time must be inf with desorption: spacings are fitted at equilibrium")
     return equilibrium.spacing_law(process, state)
-
-
-def cascades(process: Process, size: Any) -> bool:
-    return True
-
-
-def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
-    return 1.0, 1.4, 2.0
 
 
 def least_error(process: Process, resolution: float) -> float:

@@ -4,20 +4,14 @@
 is discretised, so the only error is that of the time step.
 """
 
-from rsajax.solver.lattice.evolution import (
-    cascades,
-    density,
-    evolve,
-    least_error,
-    resolutions,
-    spacing_law,
-)
+from rsajax.solver.contract import Engine, tried_in_turn
+from rsajax.solver.lattice import evolution
 
-__all__ = [
-    "cascades",
-    "density",
-    "evolve",
-    "least_error",
-    "resolutions",
-    "spacing_law",
-]
+ENGINE = Engine(
+    evolution.evolve,
+    evolution.density,
+    tried_in_turn(*evolution.RESOLUTIONS),
+    evolution.least_error,
+    takes_stages=True,
+    spacing_law=evolution.spacing_law,
+)

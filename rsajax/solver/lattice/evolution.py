@@ -1,7 +1,7 @@
 """The lattice's master equation, solved from the empty lattice to one time."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +30,7 @@ _TAIL_GONE = 800.0
 # What 8 poles leave over random models, with a margin; each doubling adds two, and gains 30-fold.
 _POLE_ERROR, _GAIN_BY_DOUBLING = 3e-9, 30
 # Only strong attraction, with a reach of many cores, needs more than the first two.
-_RESOLUTIONS = (2.0, 3.0, 6.0, 11.0, 16.0)
+RESOLUTIONS = (2.0, 3.0, 6.0, 11.0, 16.0)
 
 
 class State(NamedTuple):
@@ -167,14 +167,6 @@ def spacing_law(process: Process, state: State, time: Array) -> Law:
     below, edges = jnp.cumsum(jnp.append(0.0, shares)), np.arange(end + 1) - 0.5
     log_tail = jnp.log(-jnp.expm1(-time) / state.number_density) + state.log_level
     return Law(lambda x: jnp.interp(x, edges, below), edges[-1], log_tail, decay=time)
-
-
-def cascades(process: Process, size: Any) -> bool:
-    return True
-
-
-def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
-    return _RESOLUTIONS
 
 
 def least_error(process: Process, resolution: float) -> float:

@@ -6,19 +6,16 @@ what that feeds to the grid. `evolution` solves for the unknowns, which `density
 models that change in time, made of the same parts.
 """
 
-from rsajax.solver.line.curve import coverages
-from rsajax.solver.line.density import density
-from rsajax.solver.line.distribution import spacing_law
-from rsajax.solver.line.evolution import evolve, evolve_at
-from rsajax.solver.line.resolution import cascades, least_error, resolutions
+from rsajax.solver.contract import Engine
+from rsajax.solver.line import curve, density, distribution, evolution, resolution
 
-__all__ = [
-    "cascades",
-    "coverages",
-    "density",
-    "evolve",
-    "evolve_at",
-    "least_error",
-    "resolutions",
-    "spacing_law",
-]
+ENGINE = Engine(
+    evolution.evolve,
+    density.density,
+    resolution.resolutions,
+    resolution.least_error,
+    resolution.cascades,
+    evolve_at=evolution.evolve_at,
+    coverages=curve.coverages,
+    spacing_law=distribution.spacing_law,
+)

@@ -5,40 +5,16 @@ with the chance exp(−ψ(x) age). Both are evaluated at x itself: nothing of p 
 so its jumps and peaks are as sharp as they are in truth.
 """
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rsajax.models import Process
-from rsajax.models.base import LOG_ZERO
-from rsajax.models.fractions import fast_log
-from rsajax.solver.continuum.cells import cells, overlay
-from rsajax.solver.continuum.mesh import Mesh
-from rsajax.solver.continuum.splitting import Rates, by_batches, rate_overlay, rates, to_nodes
-from rsajax.solver.continuum.system import System
-from rsajax.solver.continuum.weights import NEAREST_TO_ZERO
+from rsajax.solver.continuum.offspring import offspring, pointwise, surviving
 from rsajax.solver.line.evolution import State
 from rsajax.solver.line.resolution import cascades
 from rsajax.solver.line.supply import source_at
 from rsajax.solver.line.tail import log_level
-from rsajax.solver.numerics import resolvent
-from rsajax.solver.numerics.compiler import frozen
-from rsajax.solver.numerics.compiler import unfused_both_ways as unfused
-from rsajax.solver.numerics.polynomials import (
-    ORDER,
-    POWERS_TO_LAGRANGE,
-    gauss,
-    panel_nodes,
-    panel_weights,
-    position_in_panel,
-)
-
-# A cap on log(kernel/ψ). It only meets panels that no deposition has reached, where ψ may be 0.
-_LOG_LARGEST_CHANCE = 200.0
-# How often `_pointwise` makes the depositions anew. A third time gained nothing on random models.
-_GENERATIONS = 2
 
 
 def density(
@@ -50,86 +26,14 @@ def density(
     depositions = state.depositions
     if cascade:
         # Where the branch is not taken, a backward pass should have nothing of it to keep.
-        pointwise = jax.checkpoint(lambda: _pointwise(system, state, time))
-        depositions = jax.lax.cond(cascades(process, None), pointwise, lambda: state.depositions)
-    on_grid = _below_tail(system, state, time, below, depositions)
+        anew = jax.checkpoint(lambda: pointwise(system, state, time))
+        depositions = jax.lax.cond(cascades(process, None), anew, lambda: state.depositions)
+    made = source_at(system, state.supply, below)
+    made += offspring(system, state.edges, state.rates, below) @ depositions
+    on_grid = surviving(system, time, below, made)
     t = jnp.where(jnp.isinf(time), 0.0, time)  # the tail is empty at either
     beyond = jnp.where(x < end, 0.0, x - end)
     in_tail = t * (t * jnp.exp(log_level(system, t[None]) - beyond * t))
     # With no core, jamming leaves no interval of any length above 0.
     absent = (x < system.left.edges[0]) | jnp.isinf(state.number_density) | (on_grid < 0)
     return jnp.where(x >= end, in_tail, jnp.where(absent, 0.0, on_grid))
-
-
-def _below_tail(system: System, state: State, time: Array, x: Array, depositions: Array) -> Array:
-    handed = offspring(system, state.edges, state.rates, x)
-    made = source_at(system, state.supply, x) + handed @ depositions
-    rate = rates(system, rate_overlay(system), x)
-    return resolvent.survivors(resolvent.balance(time, rate.shift, rate.split), rate.split, made)
-
-
-def _pointwise(system: System, state: State, time: Array) -> Float[Array, "node residue"]:
-    """The depositions, made right at each node and not only in sum.
-
-    `evolve` treats the parents as point masses. Its sums over smooth functions are excellent, but
-    the children of a point mass end sharply, and leave a ripple in the nodes' values that p(x)
-    would show. Making them anew from the interpolated parents moves the ripple one generation
-    back, where it is some 30 times smaller.
-    """
-    rate, depositions = state.rates, state.depositions
-    scales = resolvent.balance(time, rate.shift, rate.split)
-    handed = offspring(system, state.edges, rate, panel_nodes(state.edges).ravel())
-    for _ in range(_GENERATIONS):
-        made = state.supply.source + panel_weights(state.edges)[:, None] * (handed @ depositions)
-        depositions = rate.split[:, None] * resolvent.exposure(scales, rate.split, None, made)
-    return depositions
-
-
-def offspring(system: System, edges: Array, rate: Rates, x: Array) -> Float[Array, "x node"]:
-    """The density of children at x for each deposition at a node.
-
-    That is ∫ 2 A(x) B(y − x)/ψ(y) · ℓ(y)/w dy, with the node's Lagrange polynomial ℓ and its
-    quadrature weight w, on cells that follow the grid and B.
-    """
-    # `cells` lays a mesh of y over one of x − y, so B's mesh is mirrored.
-    mirrored = Mesh(-system.right.edges[::-1], system.right.piece[::-1])
-    layers = overlay(Mesh(edges, jnp.zeros(edges.size + 1, int)), mirrored)
-    nodes, weights = (column[:, None, None] for column in gauss(ORDER))
-    log_split_rate = _log_split_rate(edges, rate, system.least_splittable)
-
-    def handed(x: Array) -> Array:
-        where = cells(layers, x)
-        y, panel = unfused(where.start + nodes * where.width), where.left - 1
-        pieces = system.left.piece_at(x), mirrored.piece[where.right]
-        exponent, factor = system.kernel(x, pieces[0], unfused(y - x), pieces[1])
-        log_chance = unfused(exponent + jnp.zeros_like(y)) - unfused(log_split_rate(panel, y))
-        chance = factor * jnp.exp(jnp.minimum(unfused(log_chance), _LOG_LARGEST_CHANCE))
-        return to_nodes(edges, panel, y, 2 * weights * where.width * chance)
-
-    widths = panel_weights(edges)
-    return by_batches(handed, layers, x) / jnp.where(widths > 0, widths, 1.0)
-
-
-def _log_split_rate(edges: Array, rate: Rates, start: Array) -> Callable[[Array, Array], Array]:
-    """log ψ(y), interpolated once the power law with which ψ rises from `start` is taken out."""
-    nodes = panel_nodes(edges)
-    alive = ((rate.split > 0) & (rate.shift > LOG_ZERO / 4)).reshape(nodes.shape).all(axis=1)
-    logs = (rate.shift + jnp.log(jnp.where(rate.split > 0, rate.split, 1.0))).reshape(nodes.shape)
-    logs = jnp.where(alive[:, None], logs, 0.0)
-
-    def log_distance(y: Array) -> Array:
-        return fast_log(jnp.maximum(y - start, NEAREST_TO_ZERO * edges[-1]))
-
-    distance, first = log_distance(nodes), jnp.argmax(nodes[:, 0] > start)
-    spread = distance[first, -1] - distance[first, 0]
-    power = frozen((logs[first, -1] - logs[first, 0]) / jnp.where(spread > 0, spread, 1.0))
-    series = (logs - power * distance) @ POWERS_TO_LAGRANGE.T
-
-    def at(panel: Array, y: Array) -> Array:
-        position, safe = position_in_panel(edges, panel, y), jnp.clip(panel, 0, len(series) - 1)
-        centred, smooth = unfused(2 * position - 1), jnp.zeros(())
-        for coefficient in unfused(series.T[::-1, safe]):
-            smooth = smooth * centred + coefficient
-        return smooth + power * log_distance(y)
-
-    return at

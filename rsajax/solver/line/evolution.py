@@ -41,6 +41,10 @@ class State(NamedTuple):
     depositions: Float[Array, "node residue"]  # into each node, by pole; Re Σ is their number
     supply: Supply
 
+    @property
+    def source(self) -> Float[Array, "node residue"]:
+        return self.supply.source
+
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
     return evolve_at(process, time, size, effort, [effort.resolution])[0]

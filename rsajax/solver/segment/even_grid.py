@@ -29,7 +29,7 @@ from jaxtyping import Array, Bool, Float
 
 from rsajax.models import Process
 from rsajax.models.base import LOG_ZERO, Weight
-from rsajax.models.interface import is_product, leaves_gaps, marks_of
+from rsajax.models.interface import is_product, marks_of
 from rsajax.models.process import room_of
 from rsajax.solver.continuum.counts import counts
 from rsajax.solver.continuum.marks import Kinks
@@ -76,14 +76,6 @@ _SETTLED = 1e-5
 # In steps, and far above rounding. Multiples of the reach fall exactly on sites, where the last bit
 # of the reach would otherwise choose the grid and the stencils, and make the profile jump.
 _ON_SITE = 1e-9
-
-
-def check_size(process: Process, what: str) -> None:
-    if leaves_gaps(process.model):
-        raise ValueError(
-            "the profile of particles of several sizes is solved on a lattice only; in the "
-            "continuum, simulate gives it"
-        )
 
 
 def profile(process: Process, time: Array, x: Float[Array, " x"], effort: Effort) -> Checked:
@@ -226,7 +218,7 @@ def _with_jumps(system: System, values: Array, log_omega: Array, x: Array, grid:
     lowest = jnp.floor(frozen(marks_of(system.model)[0] / grid.step)).astype(int) + 1
     stencil, weights = _stencil(x / grid.step, lowest, grid.steps - 1)
     stencil = jnp.minimum(stencil, values.size - 1)
-    exponent = system.right_weight(x, _piece(system, x)).exponent[..., None]
+    exponent = system.right_weight(x, system.right.piece_at(x)).exponent[..., None]
     ratio = jnp.exp(jnp.minimum(exponent - log_omega[stencil], _LARGEST_LOG_RATIO))
     return jnp.sum(weights * ratio * values[stencil], axis=-1)
 
@@ -240,10 +232,6 @@ def _stencil(place: Array, lowest: Array, highest: Array) -> tuple[Array, Array]
         for own in offsets
     ]
     return first[..., None] + offsets, jnp.stack(weights, axis=-1)
-
-
-def _piece(system: System, x: Array) -> Array:
-    return system.right.piece[jnp.searchsorted(system.right.edges, x, "right")]
 
 
 def _log_rates(system: System, y: Array) -> Array:
@@ -267,7 +255,7 @@ def _log_has_split(log_rate: Array, time: Array) -> Array:
 
 def _first_particle(system: System, time: Array, length: Array, sides: Array) -> Array:
     log_rate = _log_rates(system, length[None])[0]
-    (left, right), pieces = sides, _piece(system, sides)
+    (left, right), pieces = sides, system.right.piece_at(sides)
     exponent = system.kernel(left, pieces[0], right, pieces[1]).exponent
     can_land = (log_rate > LOG_ZERO / 4) & (time > 0)
     log_density = jnp.where(

@@ -20,7 +20,7 @@ from rsajax.models import Process
 from rsajax.models.interface import marks_of
 from rsajax.models.process import is_bounded, room_of
 from rsajax.solver import equilibrium
-from rsajax.solver.contract import Checked, Effort, Fault, footprint_fault, spoil
+from rsajax.solver.contract import Checked, Effort, Fault, Want, footprint_fault, spoil
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.segment.renewal import Grid, Rest, double, single, spectrum
 
@@ -76,7 +76,7 @@ class _Chain(NamedTuple):
     faults: Array
 
 
-def check_size(process: Process, what: str) -> None:
+def check_size(process: Process, want: Want) -> None:
     if not is_bounded(process):
         return
     room = room_of(process)
@@ -85,7 +85,7 @@ def check_size(process: Process, what: str) -> None:
             f"segment must be at most {_MOST_REACHES:,} reaches long for an equilibrium in the "
             "continuum; so long a one is all but the infinite line, and simulate takes any length"
         )
-    if what == "counts" and (terms := room.counts * _cells(room.length, 1)) > _MOST_COUNTED_TERMS:
+    if want == "counts" and (terms := room.counts * _cells(room.length, 1)) > _MOST_COUNTED_TERMS:
         raise ValueError(
             f"counts at equilibrium sum at most {_MOST_COUNTED_TERMS:.0e} terms, which is enough "
             f"for 256 reaches, and this segment has {terms:.0e}; solve gives the count's mean and "
@@ -191,7 +191,9 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     )
 
 
-def density(process: Process, state: GridGas, time: Array, x: Float[Array, " x"]) -> Array:
+def density(
+    process: Process, state: GridGas, time: Array, x: Float[Array, " x"], cascade: bool = True
+) -> Array:
     length, pressure = process.segment, state.pressure
     # Just short of L − x, so that at a jump the value is the one to the right of x.
     left = jnp.clip(length * (1 - _ROUNDING) - x, 0, length)

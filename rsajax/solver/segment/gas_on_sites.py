@@ -21,7 +21,7 @@ from rsajax.models import Process
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.process import is_bounded, room_of, span_of
 from rsajax.solver import equilibrium
-from rsajax.solver.contract import ERROR_FLOOR, Checked, Effort, Fault, footprint_fault, spoil
+from rsajax.solver.contract import ERROR_FLOOR, Checked, Effort, Fault, Want, footprint_fault, spoil
 from rsajax.solver.segment import counting
 from rsajax.solver.segment.shares import SiteShares, at_sites
 
@@ -58,7 +58,7 @@ class _Pass(NamedTuple):
     age: Array  # (T₀ + … + Tᵢ)/Tᵢ
 
 
-def check_size(process: Process, what: str) -> None:
+def check_size(process: Process, want: Want) -> None:
     sites, span = room_of(process).length, span_of(process)
     most = min(_MOST_SITES, _MOST_TERMS // span)
     if sites > most:
@@ -66,7 +66,7 @@ def check_size(process: Process, what: str) -> None:
             f"segment must have at most {most:,} sites for an equilibrium with this reach, got "
             f"{sites:,}; cut it into parts, or call simulate"
         )
-    if what == "counts" and (terms := sites * span * _points(process, 1.0)) > _MOST_COUNTED_TERMS:
+    if want == "counts" and (terms := sites * span * _points(process, 1.0)) > _MOST_COUNTED_TERMS:
         raise ValueError(
             f"counts at equilibrium sum at most {_MOST_COUNTED_TERMS:.0e} terms, and {sites:,} "
             f"sites with this reach have {terms:.1e}; solve gives the count's mean and variance, "
@@ -195,7 +195,9 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     )
 
 
-def density(process: Process, state: SiteGas, time: Array, x: Float[Array, " x"]) -> Array:
+def density(
+    process: Process, state: SiteGas, time: Array, x: Float[Array, " x"], cascade: bool = True
+) -> Array:
     sites = state.log_before.size
     log_after = jnp.pad(state.log_after, (0, sites), constant_values=LOG_ZERO)
 

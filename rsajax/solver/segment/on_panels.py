@@ -17,23 +17,20 @@ from jaxtyping import Array, Float
 
 from rsajax import _checks
 from rsajax.models import Process
-from rsajax.models.interface import ends_of, marks_of
+from rsajax.models.interface import ends_of, leaves_gaps, marks_of
 from rsajax.models.process import room_of
 from rsajax.solver.continuum.counts import counts as line_counts
 from rsajax.solver.continuum.counts import needs_every_scale
+from rsajax.solver.continuum.offspring import made_by, offspring, pointwise, surviving
 from rsajax.solver.continuum.shortest import Front, has_split
 from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
 from rsajax.solver.continuum.system import System, build_system
-from rsajax.solver.contract import Checked, Effort, Fault
+from rsajax.solver.contract import Checked, Effort, Fault, Want
 from rsajax.solver.numerics import contour, resolvent
 from rsajax.solver.numerics.clock import time_counts
 from rsajax.solver.numerics.compiler import unfused
 from rsajax.solver.numerics.polynomials import panel_nodes
-from rsajax.solver.segment.offspring import made_by, offspring, pointwise
-from rsajax.solver.segment.panel_counts import counts
 from rsajax.solver.segment.panel_grid import MOST_REACHES, is_too_coarse, segment_grid
-
-__all__ = ["RESOLUTIONS", "check_size", "counts", "density", "evolve", "least_error"]
 
 RESOLUTIONS = (1.5, 3.0, 6.0, 9.0)
 # At resolution 1, the grid has this many panels more than the line's.
@@ -61,14 +58,19 @@ class State(NamedTuple):
     whole_exposure: Float[Array, " residue"]  # the time for which it stays empty, in that scale
 
 
-def check_size(process: Process, what: str) -> None:
+def check_size(process: Process, want: Want) -> None:
     reaches = _reaches(process)
-    if what == "state" and reaches is not None and reaches > MOST_REACHES:
+    if want == "profile" and leaves_gaps(process.model):
+        raise ValueError(
+            "the profile of particles of several sizes is solved on a lattice only; in the "
+            "continuum, simulate gives it"
+        )
+    if want == "state" and reaches is not None and reaches > MOST_REACHES:
         raise ValueError(
             f"segment must be at most {MOST_REACHES:.0e} reaches long. Its ends "
             "do not matter at that length: leave segment out, to solve or simulate the line"
         )
-    if what == "counts" and room_of(process).length > _MOST_COUNTED_REACHES:
+    if want == "counts" and room_of(process).length > _MOST_COUNTED_REACHES:
         raise ValueError(
             f"segment is too long for counts, whose limit in the continuum is "
             f"{_MOST_COUNTED_REACHES} reaches. simulate gives the counts at any length, and "
@@ -138,7 +140,8 @@ def beside_barrier(
     effort = Effort(resolution, every_scale=True)
     leftmost = _descend(system, length, time, effort, panels, followed=0.5)
     depositions = jax.checkpoint(lambda: pointwise(system, leftmost, time, followed=0.5))()
-    return Checked(offspring(system, leftmost, x) @ contour.total(depositions) / 2, leftmost.faults)
+    handed = offspring(system, leftmost.edges, leftmost.rates, x)
+    return Checked(handed @ contour.total(depositions) / 2, leftmost.faults)
 
 
 def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
@@ -174,15 +177,16 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     )
 
 
-def density(process: Process, state: State, time: Array, x: Float[Array, " x"]) -> Array:
+def density(
+    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+) -> Array:
     """As on the line, what makes intervals of length x, and their survival, are taken at x."""
     system, length = state.system._replace(model=process.model), process.segment
     within = jnp.where(x < 0, 0.0, jnp.where(x > length, length, x))
     depositions = jax.checkpoint(lambda: pointwise(system, state, time))()
     first = made_by(system, length, state.whole_shift, within)[:, None] * state.whole_exposure
-    made = first + offspring(system, state, within) @ depositions
-    rate = rates(system, rate_overlay(system), within)
-    left = resolvent.survivors(resolvent.balance(time, rate.shift, rate.split), rate.split, made)
+    made = first + offspring(system, state.edges, state.rates, within) @ depositions
+    left = surviving(system, time, within, made)
     # With no core, jamming leaves no interval of any length above 0.
     absent = (x < system.left.edges[0]) | (x >= length) | jnp.isinf(state.number_density)
     return jnp.where(absent | (left < 0), 0.0, left / length)

@@ -16,6 +16,7 @@ from rsajax.solver.contract import (
     Checked,
     Effort,
     Fault,
+    Want,
     defect_fault,
     footprint_fault,
 )
@@ -25,7 +26,6 @@ from rsajax.solver.segment import centres, site_counts
 from rsajax.solver.segment.band import by_end, imbalance, solve_band
 from rsajax.solver.segment.chain import Chain, chain_on_sites, has_settled, window_reaches
 from rsajax.solver.segment.shares import SiteShares, at_sites, covered
-from rsajax.solver.segment.site_counts import counts as counts
 from rsajax.solver.segment.tail import Tail, solve_tail, stretches_for
 
 # The first is good to about 1e-10, so `solve` seldom needs more than two.
@@ -58,8 +58,8 @@ class State(NamedTuple):
     attempts: Float[Array, " site+1"]  # t Σ r, over the sites below each
 
 
-def check_size(process: Process, what: str) -> None:
-    if what == "counts":
+def check_size(process: Process, want: Want) -> None:
+    if want == "counts":
         return site_counts.check_size(process)
     span, length = span_of(process), room_of(process).length
     if span > _LONGEST_SPAN:
@@ -157,7 +157,9 @@ def _defect(excess: Float[Array, " site"], are_gaps: bool) -> Array:
     return jnp.max(flaws)
 
 
-def density(process: Process, state: State, time: Array, x: Float[Array, " x"]) -> Array:
+def density(
+    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+) -> Array:
     span, starts = span_of(process), np.arange(state.openers.size)
 
     def of_long(length: Array) -> Array:

@@ -48,6 +48,8 @@ from rsajax.solver.segment.panel_grid import counting_grid
 _EVEN_PANELS, _POINTS = 3.0, 4.5
 # The adapted panels are this many more than the line's.
 _MORE_PANELS = 8
+# The counts hold 1e-8 at the second of these, and are dear beyond.
+RESOLUTIONS = (0.5, 1.0, 2.0)
 # What a panel does to itself is a Volterra operator, whose k-th iterate is under 1/k!.
 _ITERATIONS = 12
 # Pairs of panels are taken so many at a time, which fit the cache.

@@ -25,11 +25,11 @@ from rsajax.solver.continuum.grid import (
 from rsajax.solver.continuum.growth import growth_of
 from rsajax.solver.continuum.kinks import find_kinks
 from rsajax.solver.continuum.marks import Kinks, joined
+from rsajax.solver.continuum.offspring import made_by
 from rsajax.solver.continuum.splitting import first_landing, rate_overlay
 from rsajax.solver.continuum.system import System
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.numerics.placement import Survey
-from rsajax.solver.segment.offspring import made_by
 
 # The longest segment, in reaches. Up to there, rounding in L − x stays under 1e-6 of a reach.
 MOST_REACHES = 1e9

@@ -6,6 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from rsajax.models import Process
+from rsajax.models.interface import leaves_gaps
+
 
 class SiteShares(NamedTuple):
     """Chances, for each of the sites 0 … L; for sizes there is one more, as the walls are sites."""
@@ -35,3 +38,9 @@ def covered(shares: SiteShares, footprint: Any) -> Float[Array, " site"]:
         )
 
     return 1 - (passed(shares.opening, footprint / 2) - passed(shares.closing, -footprint / 2))
+
+
+def of_state(process: Process, state: Any, x: Any) -> tuple[Array, Array]:
+    """The profile at the sites x, and the share of each that is covered."""
+    footprint = 1.0 if leaves_gaps(process.model) else state.effective_size
+    return at_sites(state.sites.taken, x), at_sites(covered(state.sites, footprint).clip(0, 1), x)

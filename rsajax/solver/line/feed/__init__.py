@@ -5,7 +5,13 @@ grid is long, and the `grid` can afford an edge on every size and every layer. `
 through the feed, and `children` solves one stage.
 """
 
-from rsajax.solver.line.feed.grid import cascades, least_error, resolutions
-from rsajax.solver.line.feed.stages import density, evolve
+from rsajax.solver.contract import Engine, tried_in_turn
+from rsajax.solver.line.feed import grid, stages
 
-__all__ = ["cascades", "density", "evolve", "least_error", "resolutions"]
+ENGINE = Engine(
+    stages.evolve,
+    stages.density,
+    tried_in_turn(*grid.RESOLUTIONS),
+    grid.least_error,
+    takes_stages=True,
+)

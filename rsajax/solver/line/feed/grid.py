@@ -39,7 +39,7 @@ _SMOOTH_ERROR = 1e-6
 # Up to this resolution more candidates are taken. From there on every panel is cut evenly, so that
 # two runs share no error.
 _FINEST_CHOICE = 2.0
-_RESOLUTIONS = (1.5, 3.0, 6.0, 12.0)
+RESOLUTIONS = (1.5, 3.0, 6.0, 12.0)
 _LEAST_ERROR = 1e-8
 _FOREVER = 1e200
 # Up to this many stages, every pair of them is compared at once.
@@ -184,15 +184,6 @@ def _falling(feed: _Feed, sizes: Array) -> _Candidates:
     chance = jnp.where(y > 0, feed.first_split(jnp.maximum(frozen(parents), feed.sizes)), 0.0)
     errors = _KINK_ERRORS[0] * chance * (feed.width_at(y) / feed.fixed[-1]) ** 2
     return _Candidates(parents - sizes, errors)
-
-
-def cascades(process: Process, size: Any) -> bool:
-    """Each stage finds out for itself."""
-    return True
-
-
-def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
-    return _RESOLUTIONS
 
 
 def least_error(process: Process, resolution: float) -> float:

@@ -3,7 +3,15 @@
 All stages share one `grid`, so the unknowns cross a switch as they are. `stages` steps them.
 """
 
-from rsajax.solver.line.schedule.grid import cascades, least_error, resolutions
-from rsajax.solver.line.schedule.stages import density, evolve
+from rsajax.solver.contract import Engine
+from rsajax.solver.line import resolution
+from rsajax.solver.line.schedule import grid, stages
 
-__all__ = ["cascades", "density", "evolve", "least_error", "resolutions"]
+ENGINE = Engine(
+    stages.evolve,
+    stages.density,
+    grid.resolutions,
+    resolution.least_error,
+    grid.cascades,
+    takes_stages=True,
+)

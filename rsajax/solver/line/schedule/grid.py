@@ -178,6 +178,3 @@ def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
     finest = (_MOST_PANELS - 1) / panel_count(process.model, 1.0)
     usual = tuple(r for r in plain.resolutions(process, tolerance) if r <= finest)
     return usual if len(usual) > 1 else (max(finest, 1.0) / 2, max(finest, 1.0))
-
-
-least_error = plain.least_error

@@ -15,11 +15,11 @@ from rsajax.models import Process
 from rsajax.models.interface import is_within_variety, switches_of
 from rsajax.models.stacks import Stacks, row_of
 from rsajax.solver.continuum.counts import needs_every_scale
+from rsajax.solver.continuum.offspring import offspring
 from rsajax.solver.continuum.shortest import Front, has_split
 from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
 from rsajax.solver.continuum.system import System
 from rsajax.solver.contract import Effort, Fault
-from rsajax.solver.line.density import offspring
 from rsajax.solver.line.schedule.grid import cascades, shared_grid, stage_systems
 from rsajax.solver.line.supply import (
     Excess,

@@ -10,7 +10,7 @@ from rsajax.models.base import LOG_ZERO
 from rsajax.models.fractions import fast_log
 from rsajax.solver.continuum.cells import cells, overlay
 from rsajax.solver.continuum.mesh import Mesh
-from rsajax.solver.continuum.splitting import Rates, by_batches, to_nodes
+from rsajax.solver.continuum.splitting import Rates, by_batches, rate_overlay, rates, to_nodes
 from rsajax.solver.continuum.system import System
 from rsajax.solver.continuum.weights import NEAREST_TO_ZERO
 from rsajax.solver.numerics import resolvent
@@ -50,7 +50,7 @@ def made_by(system: System, parent: Array, shift: Array, x: Array) -> Array:
     rest_piece = system.right.piece[
         jnp.searchsorted(system.right.edges, rest, method="compare_all")
     ]
-    exponent, factor = system.kernel(x, piece_at(system, x), rest, rest_piece)
+    exponent, factor = system.kernel(x, system.left.piece_at(x), rest, rest_piece)
     return 2 * factor * jnp.exp(jnp.minimum(exponent - shift, _LOG_LARGEST_CHANCE))
 
 
@@ -66,30 +66,29 @@ def pointwise(
     """
     rate, depositions = state.rates, state.depositions
     scales = resolvent.balance(time, rate.shift, rate.split)
-    handed = followed * offspring(system, state, panel_nodes(state.edges).ravel())
+    handed = followed * offspring(system, state.edges, rate, panel_nodes(state.edges).ravel())
     for _ in range(_GENERATIONS):
         made = state.source + panel_weights(state.edges)[:, None] * (handed @ depositions)
         depositions = rate.split[:, None] * resolvent.exposure(scales, rate.split, None, made)
     return depositions
 
 
-def offspring(system: System, state: Parents, x: Array) -> Float[Array, "x node"]:
+def offspring(system: System, edges: Array, rate: Rates, x: Array) -> Float[Array, "x node"]:
     """The density of children at x for each deposition at a node.
 
     That is ∫ 2 A(x) B(y − x)/ψ(y) · ℓ(y)/w dy, with the node's Lagrange polynomial ℓ and its
     quadrature weight w, on cells that follow the grid and B.
     """
-    edges = state.edges
     # `cells` lays a mesh of y over one of x − y, so B's mesh is mirrored.
     mirrored = Mesh(-system.right.edges[::-1], system.right.piece[::-1])
     layers = overlay(Mesh(edges, jnp.zeros(edges.size + 1, int)), mirrored)
     nodes, weights = (column[:, None, None] for column in gauss(ORDER))
-    log_split_rate = _log_split_rate(state)
+    log_split_rate = _log_split_rate(edges, rate, system.least_splittable)
 
     def handed(x: Array) -> Array:
         where = cells(layers, x)
         y, panel = unfused(where.start + nodes * where.width), where.left - 1
-        pieces = piece_at(system, x), mirrored.piece[where.right]
+        pieces = system.left.piece_at(x), mirrored.piece[where.right]
         exponent, factor = system.kernel(x, pieces[0], unfused(y - x), pieces[1])
         log_chance = unfused(exponent + jnp.zeros_like(y)) - unfused(log_split_rate(panel, y))
         chance = factor * jnp.exp(jnp.minimum(unfused(log_chance), _LOG_LARGEST_CHANCE))
@@ -99,24 +98,25 @@ def offspring(system: System, state: Parents, x: Array) -> Float[Array, "x node"
     return by_batches(handed, layers, x) / jnp.where(widths > 0, widths, 1.0)
 
 
-def piece_at(system: System, x: Array) -> Array:
-    return system.left.piece[jnp.searchsorted(system.left.edges, x, "right", method="compare_all")]
+def surviving(system: System, time: Array, x: Array, made: Float[Array, "x residue"]) -> Array:
+    """Of the intervals of length x that were `made`, those that have not split by now."""
+    rate = rates(system, rate_overlay(system), x)
+    return resolvent.survivors(resolvent.balance(time, rate.shift, rate.split), rate.split, made)
 
 
-def _log_split_rate(state: Parents) -> Callable[[Array, Array], Array]:
-    """log ψ(y), interpolated once the power law with which ψ starts has been taken out."""
-    edges, rate = state.edges, state.rates
+def _log_split_rate(edges: Array, rate: Rates, start: Array) -> Callable[[Array, Array], Array]:
+    """log ψ(y), interpolated once the power law with which ψ rises from `start` is taken out."""
     nodes = panel_nodes(edges)
     alive = ((rate.split > 0) & (rate.shift > LOG_ZERO / 4)).reshape(nodes.shape).all(axis=1)
     logs = (rate.shift + jnp.log(jnp.where(rate.split > 0, rate.split, 1.0))).reshape(nodes.shape)
     logs = jnp.where(alive[:, None], logs, 0.0)
 
     def log_distance(y: Array) -> Array:
-        return fast_log(jnp.maximum(y - edges[0], NEAREST_TO_ZERO * edges[-1]))
+        return fast_log(jnp.maximum(y - start, NEAREST_TO_ZERO * edges[-1]))
 
-    distance = log_distance(nodes)
-    spread = distance[0, -1] - distance[0, 0]
-    power = frozen((logs[0, -1] - logs[0, 0]) / jnp.where(spread > 0, spread, 1.0))
+    distance, first = log_distance(nodes), jnp.argmax(nodes[:, 0] > start)
+    spread = distance[first, -1] - distance[first, 0]
+    power = frozen((logs[first, -1] - logs[first, 0]) / jnp.where(spread > 0, spread, 1.0))
     series = (logs - power * distance) @ POWERS_TO_LAGRANGE.T
 
     def at(panel: Array, y: Array) -> Array:

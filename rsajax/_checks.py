@@ -64,9 +64,13 @@ def as_float(name: str, value: Any) -> Any:
 def as_number(name: str, value: Any) -> Any:
     """`value` as one float64 number."""
     number = as_float(name, value)
-    if number.ndim:
-        raise ValueError(f"{name} must be a single number, got shape {number.shape}")
+    require_number(name, number)
     return number
+
+
+def require_number(name: str, array: Any) -> None:
+    if array.ndim:
+        raise ValueError(f"{name} must be a single number, got shape {array.shape}")
 
 
 def as_times(name: str, value: Any) -> np.ndarray:

@@ -9,7 +9,16 @@ import rsajax as rsa
 from rsajax.solver.engines import TABLE
 
 ROOT = Path(rsa.__file__).parent
-EVERYWHERE = {"_checks", "_meaning", "_text", "_compiling", "_version", "_waiting", "models"}
+EVERYWHERE = {
+    "_checks",
+    "_meaning",
+    "_results",
+    "_text",
+    "_compiling",
+    "_version",
+    "_waiting",
+    "models",
+}
 # What each part may import besides. The solver, the theory and the simulation check each other,
 # so they share only the models.
 MAY_IMPORT = {

@@ -33,7 +33,7 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from rsajax.files.summary import summarise
-    from rsajax.saving import Contents, summary
+    from rsajax.saving import Contents, drawn_by
 
     output = Output(options)
     found = reading.read(options.kind, options.file, options, reading.flags_of(*reading.READERS))
@@ -49,4 +49,6 @@ def run(options: argparse.Namespace) -> None:
     rows += [("units", listed(found.units) or "the file states none")]
     rows += [(name.replace("_", " "), f"{value:.8g}") for name, value in figures.items()]
     rows += [("note", note) for note in found.notes]
-    output.deliver(table(rows), Contents(record, dict, summary("of_reading", found)))
+    output.deliver(
+        table(rows), Contents(record, dict, drawn_by(lambda plots: plots.of_reading(found)))
+    )

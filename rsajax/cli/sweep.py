@@ -109,8 +109,8 @@ def run(options: argparse.Namespace) -> None:
     text = f"{len(table):,} points in {results}"
     with waiting(None):
         print(to_json(summary, None).decode().strip() if options.json else text)
-    if failed:
-        remark(f"{failed:,} points have no coverage; their status says why")
+    for note in table.notes:
+        remark(note)
     if "approximate" in table.columns and table["approximate"].any():
         remark("the rows marked approximate come from a closure; their error covers numerics only")
     if figure := sweep_figure(table):

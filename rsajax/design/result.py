@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from rsajax._results import Result, ResultKind
 from rsajax._text import Shown, Table, with_error
 from rsajax.design.confirmation import Confirmation
 from rsajax.design.sensitivity import Optimality
@@ -20,7 +21,7 @@ UNFINISHED = "Unfinished: the search was interrupted, and this is the best desig
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Design(Shown):
+class Design(Result, Shown):
     """The best design found: a local optimum, not a proven global one.
 
     Attributes:
@@ -42,6 +43,8 @@ class Design(Shown):
             approximate, and `error` covers its numerics only. This then holds the simulated
             `.coverage`, its standard `.error`, and a `.verdict`. Otherwise it is None.
     """
+
+    _kind = ResultKind.DESIGN
 
     model: Model | None
     horizon: float
@@ -66,6 +69,11 @@ class Design(Shown):
         if self.process is None and self.model is not None:
             object.__setattr__(self, "process", Process(self.model, lattice=self.lattice))
         note_revision(self)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The lines of `note`, as every other result has them."""
+        return tuple(self.note.splitlines())
 
     def _parts(self) -> list[Table | str]:
         rows = [

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rsajax._results import Result, ResultKind
 from rsajax._text import Shown, Table
 from rsajax.inference.correlation import Correlation
 from rsajax.inference.parameters import fields_of
@@ -15,7 +16,7 @@ from rsajax.models.outdating import note_revision
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Fit(Shown):
+class Fit(Result, Shown):
     """The model, and the time or the desorption, under which the spacings are likeliest.
 
     Attributes:
@@ -35,6 +36,8 @@ class Fit(Shown):
         correlation: of neighbouring spacings, measured and predicted; None if the notes say why.
         converged: whether the search arrived at a maximum. If not, every standard error is inf.
     """
+
+    _kind = ResultKind.FIT
 
     model: Potential | Kernel
     time: float

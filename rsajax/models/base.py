@@ -59,13 +59,14 @@ class Model(eqx.Module):
     _is_product: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
-        for name, value in numbers(self).items():
+        values = numbers(self)
+        for name, value in values.items():
             if _checks.has_float64() and not _checks.is_traced(value):
                 # Stay concrete inside jit too: the solver is faster on known geometry.
                 with jax.ensure_compile_time_eval():
                     value = jax.device_put(np.array(value))  # or it may share the caller's memory
             object.__setattr__(self, name, value)
-        validity(self)
+        _enforce_rules(self, values)
 
     def __repr__(self) -> str:
         return self._describe(17)
@@ -141,30 +142,34 @@ def is_built_in(model: Model) -> bool:
 
 def numbers(model: Model) -> dict[str, Any]:
     """The model's numeric fields as float64 arrays, NumPy's where they are concrete."""
-    values = {}
+    values, has_only_numbers = {}, is_built_in(model)
     for field in dataclasses.fields(model):
         value = getattr(model, field.name)
-        leaves = [value] if isinstance(value, eqx.Module | dict) else jax.tree.leaves(value)
-        numeric = value is not None and all(map(_is_number, leaves))
         # A user's class may hold other things too: a network, a function, a label.
         parts = value if isinstance(value, tuple) else (value,)
         if any(isinstance(part, Model) for part in parts) or field.metadata.get("static"):
             continue
-        if is_built_in(model) or numeric:
+        if has_only_numbers or _is_numeric(value):
             values[field.name] = _checks.as_float(field.name, value)
     return values
 
 
-def _is_number(leaf: Any) -> bool:
-    return eqx.is_array_like(leaf) and not isinstance(leaf, bool)
+def _is_numeric(value: Any) -> bool:
+    if value is None or isinstance(value, eqx.Module | dict):
+        return False
+    leaves = jax.tree.leaves(value)
+    return all(eqx.is_array_like(leaf) and not isinstance(leaf, bool) for leaf in leaves)
 
 
 def validity(model: Model) -> Any:
     """Raise `ValueError` on a concrete bad field; return whether the traced ones are good."""
-    values = numbers(model)
+    return _enforce_rules(model, numbers(model))
+
+
+def _enforce_rules(model: Model, values: dict[str, Any]) -> Any:
     for name, value in values.items() if is_built_in(model) else ():
         if not meanings_of(type(model))[name].many:
-            _checks.as_number(name, value)
+            _checks.require_number(name, value)
         elif value.ndim != 1:
             raise ValueError(f"{name} must be a flat list of numbers, got shape {value.shape}")
     return _checks.enforce(model._rules(values))

@@ -54,16 +54,14 @@ class Process(eqx.Module):
         if not isinstance(self.lattice, bool | np.bool_):
             raise ValueError(f"lattice must be True or False, got {self.lattice!r}")
         self.lattice = bool(self.lattice)
-        self.desorption = _desorption(self.desorption)
         model = checked(self.model)[0]
         self._span = span_for(model) if self.lattice else 0
-        self.segment, self.landscape, self._room = _confinement(self, model, None)
+        settled, _ = _checked_settings(self, model)
+        self._room = settled._room
         for name in ("desorption", "segment", "landscape"):
-            if isinstance(value := getattr(self, name), np.ndarray):
-                setattr(self, name, value.copy())  # the caller may go on to change its array
-
-    def __check_init__(self) -> None:
-        checked_process(self)
+            value = getattr(settled, name)
+            # The caller may go on to change its array.
+            setattr(self, name, value.copy() if isinstance(value, np.ndarray) else value)
 
     def __repr__(self) -> str:
         settings = (f", {name}={_shown(value)}" for name, value in settings_of(self).items())
@@ -76,12 +74,12 @@ def _shown(value: Any) -> str:
     return repr(value.tolist()) if value.size <= _MOST_SHOWN else f"<{value.size:,} energies>"
 
 
-def _confinement(process: Process, model: Model, room: Room | None) -> tuple[Any, Any, Room | None]:
+def _confinement(process: Process, model: Model) -> tuple[Any, Any, Room | None]:
     """The segment and the landscape as float64 leaves, and their room.
 
-    Concrete values get the room that they need, and traced ones keep the `room` that they had.
+    Concrete values get the room that they need, and traced ones keep the room that they had.
     """
-    segment, landscape = process.segment, process.landscape
+    segment, landscape, room = process.segment, process.landscape, process._room
     if landscape is not None:
         landscape = as_landscape(landscape, model, process.lattice)
         segment = landscape.size + 1 if segment is None else segment
@@ -174,11 +172,17 @@ def _with(process: Process, **fields: Any) -> Process:
 
 def checked_process(subject: Any) -> tuple[Process, Any]:
     """`checked` for a model or a process: the process, and whether its traced values are good."""
-    if not isinstance(subject, Process):  # every call of a verb comes here, so check only once
-        model, valid = checked(subject)
+    is_bare = not isinstance(subject, Process)
+    model, valid = checked(subject if is_bare else subject.model)
+    if is_bare:
         return _with(_PLAIN, model=model), valid
-    process, (model, valid) = subject, checked(subject.model)
-    process = with_desorption(process, _desorption(process.desorption))
+    process, are_valid = _checked_settings(subject, model)
+    return process, valid & are_valid
+
+
+def _checked_settings(process: Process, model: Model) -> tuple[Process, Any]:
+    """The process around a checked `model`, and whether its own traced values are good."""
+    process, valid = with_desorption(process, _desorption(process.desorption)), True
     if process.desorption is not None:
         valid = valid & _checks.enforce(_desorption_rules(model, process.desorption))
     if process.lattice:
@@ -186,7 +190,7 @@ def checked_process(subject: Any) -> tuple[Process, Any]:
         if not _checks.is_traced(reach) and reach > span_of(process):
             process = with_room(process, model)  # as after an update by an optimiser
         valid = valid & _checks.enforce(lattice_rules(model, span_of(process)))
-    segment, landscape, room = _confinement(process, model, process._room)
+    segment, landscape, room = _confinement(process, model)
     if room is not None:
         rules = segment_rules(model, process.lattice, segment, landscape, room)
         valid = valid & _checks.enforce(rules)

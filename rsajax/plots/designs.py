@@ -35,7 +35,7 @@ def with_desorption(design: "Design") -> Figure:
         middle.errorbar(*point, fmt="o", color=style.RED, label="simulation")
     verdict = "at equilibrium" if checked is None else f"by the closure, {checked.verdict}"
     middle.set_title(f"{design.coverage:.4f} {verdict}" + ", unfinished" * (not design.finished))
-    middle.set(xscale="log", xlabel=style.time_label(process.lattice), ylabel=style.COVERAGE_LABEL)
+    middle.set(xscale="log", xlabel=style.time_label(process), ylabel=style.COVERAGE_LABEL)
     middle.legend(frameon=False, loc="lower right")
     panels.history(design, right).set_title("the ascent")
     return figure

@@ -20,7 +20,7 @@ def fit(result: "Fit | ProfileFit", ax: Axes | None = None, *, residuals: bool =
 
 def _profile(result: "ProfileFit", ax: Axes, residuals: bool) -> Axes:
     name = "distance" if result.phasogram else "offset from the anchor"
-    ax.set_xlabel(length_label(f"{name} $x$", result.process.lattice))
+    ax.set_xlabel(length_label(f"{name} $x$", result.process))
     ax.margins(x=0.01)
     if residuals:
         excess = result.observed - result.expected
@@ -60,7 +60,7 @@ def _spacings(result: "Fit", ax: Axes, residuals: bool) -> Axes:
         # A line through a few classes is hard to see, and through one there is none.
         ax.plot(centres, heights, style, marker="o" if centres.size < 8 else "", label=label)
     label = "(data − law)/√law, by class" if residuals else "share of spacings (per unit length)"
-    ax.set(xlabel=length_label("spacing $x$", result.process.lattice), ylabel=label)
+    ax.set(xlabel=length_label("spacing $x$", result.process), ylabel=label)
     if not residuals:
         ax.legend(frameon=False, fontsize="small")
     elif np.abs(ax.get_ylim()).max() > 10:  # a logarithmic axis has no ticks before that

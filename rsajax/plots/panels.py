@@ -23,6 +23,7 @@ from rsajax.plots.style import (
     say_approximate,
     site_markers,
     time_label,
+    units_of,
     whole_ticks,
 )
 from rsajax.plots.times import time_axis
@@ -66,7 +67,7 @@ def potential(model: Model | Process, ax: Axes | None = None, **line: Any) -> Ax
         logs = omega(x)
     if omega.leaves_gaps:
         ax.plot(x, np.exp(logs), **line)
-        ax.set_xlabel(length_label(r"size $\sigma$", lattice))
+        ax.set_xlabel(length_label(r"size $\sigma$", process))
         ax.set_ylabel("share of attempts up to that size")
         return ax
     first = not ax.lines
@@ -81,7 +82,7 @@ def potential(model: Model | Process, ax: Axes | None = None, **line: Any) -> Ax
     top, bottom = max(1.25 * inside.max(), 0.5), min(inside.min(), 0)
     limits = (bottom - 0.04 * top, top, *([] if first else ax.get_ylim()))
     ax.set(xlim=(low, high), ylim=(min(limits), max(limits)))
-    ax.set_xlabel(length_label("distance $x$", lattice))
+    ax.set_xlabel(length_label("distance $x$", process))
     return ax
 
 
@@ -134,7 +135,7 @@ def coverage(
         ax.plot(t[shown], values[shown], **line)
         if caveat(process, t):
             say_approximate(ax)
-    ax.set(xscale="log", xlabel=time_label(process.lattice), ylabel=COVERAGE_LABEL)
+    ax.set(xscale="log", xlabel=time_label(process), ylabel=COVERAGE_LABEL)
     mark_switches(process.model, ax)
     return ax
 
@@ -179,8 +180,12 @@ def density(
         label = "equilibrium, exact"
     ax.plot(x, p, color=BLUE, label=label, **marks)
     name = "empty gap $z$" if leaves_gaps(solution.model) else "spacing $x$"
-    unit = "intervals per site" if lattice else "per length²"
-    ax.set(xlabel=length_label(name, lattice), ylabel=f"density $p$ ({unit})", xlim=(low, high))
+    unit = units_of(solution.process).density
+    ax.set(
+        xlabel=length_label(name, solution.process),
+        ylabel=f"density $p$ ({unit})",
+        xlim=(low, high),
+    )
     # On the line a narrow peak may be of any height; on a lattice each value counts.
     ax.set_ylim(0, 1.35 * np.quantile(p, 1 if lattice else 0.997) or 1)
     ax.legend(frameon=False)
@@ -203,29 +208,29 @@ def strip(simulation: "Simulation", ax: Axes | None = None, *, span: float | Non
 
     On a lattice, a dot marks each particle's site.
     """
-    ax, lattice = axes(ax), simulation.process.lattice
+    ax, process = axes(ax), simulation.process
     # With no core, a few reaches can hold more particles than there are pixels.
     crowded = _MOST_PARTICLES / max(simulation.number_density.max(), 1e-300)
     span = span or min(simulation.length, 24 * float(ends_of(simulation.model)[1]), crowded)
     # A site is drawn as the unit cell around it, and a mixture's rod fills whole cells.
-    fills_cells = lattice and leaves_gaps(simulation.model)
+    fills_cells = process.lattice and leaves_gaps(simulation.model)
     times = np.unique(simulation.times)
     times = times[np.unique(np.linspace(0, times.size - 1, 8).round().astype(int))]
     for row, time in enumerate(times):
         centres, _, sizes = simulation._rings.at(0, time)
-        if simulation.process.segment is None:  # a ring closes, so its far end may reach into view
+        if process.segment is None:  # a ring closes, so its far end may reach into view
             centres = centres - simulation.length * (centres > max(span, simulation.length / 2))
         starts = centres - (sizes // 2 + 0.5 if fills_cells else sizes / 2)
         shown = (starts < span) & (starts + sizes > 0)
         bars = list(zip(starts[shown], sizes[shown], strict=True))
         ax.axhline(row, color=GREY, linewidth=0.6, zorder=0)
         ax.broken_barh(bars, (row - 0.2, 0.4), facecolor=BLUE, alpha=0.5, edgecolor="black")
-        if lattice:
+        if process.lattice:
             sites = centres[shown]
             ax.plot(sites, np.full(sites.size, row - 0.3), ".", color="black", markersize=2)
     ax.set_yticks(range(times.size), [f"{time:.3g}" for time in times])
     ax.set(xlim=(0, span), ylim=(times.size - 0.3, -0.7))
-    ax.set(xlabel=length_label("position", lattice), ylabel=time_label(lattice))
+    ax.set(xlabel=length_label("position", process), ylabel=time_label(process))
     return ax
 
 
@@ -262,6 +267,6 @@ def sensitivity(
     ax.plot(x, rsajax.sensitivity(model, t, x, size=size), **line)
     if caveat(process, t):
         say_approximate(ax)
-    ax.set_xlabel(f"distance $x$ ({'sites' if process.lattice else 'length units'})")
+    ax.set_xlabel(length_label("distance $x$", process))
     ax.set_ylabel(label)
     return ax

@@ -40,10 +40,9 @@ def profile(
 
 
 def draw_profile(source: Any, curves: Curves, ax: Axes, **line: Any) -> Axes:
-    lattice = source.process.lattice
     errors = curves.error if is_simulated(source) else None
     _along(source, curves, curves.profile, errors, ax, line)
-    ax.set_ylabel("chance of a centre" if lattice else "density of centres (per length)")
+    ax.set_ylabel(style.units_of(source.process).profile)
     ax.legend(frameon=False, ncols=MOST_TIMES, loc="upper right")
     ax.set_ylim(0, 1.25 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)  # room for the legend
     return ax
@@ -78,7 +77,7 @@ def _joined_markers(points: int) -> dict[str, Any]:
 
 def _distance_label(process: Process) -> str:
     end = "the barrier" if process.segment == np.inf else "the left end"
-    return style.length_label(f"distance $x$ from {end}", process.lattice)
+    return style.length_label(f"distance $x$ from {end}", process)
 
 
 def counts(
@@ -107,7 +106,7 @@ def counts(
 def mandel_q(source: Any, ax: Axes) -> None:
     shown = [i for i in np.argsort(source.times) if 0 < source.times[i] < np.inf]
     style.axes(ax).plot(source.times[shown], source.mandel_q[shown], marker=".")
-    ax.set(xscale="log", xlabel=style.time_label(source.process.lattice), ylabel="Mandel's $Q$")
+    ax.set(xscale="log", xlabel=style.time_label(source.process), ylabel="Mandel's $Q$")
 
 
 def _rows(source: Any, time: float | None) -> np.ndarray:

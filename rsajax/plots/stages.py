@@ -50,18 +50,18 @@ def schedule(
     if isinstance(process.model, Feed):
         sizes = np.asarray(process.model.sizes)[: edges.size - 1]
         ax.plot(edges, np.append(sizes, sizes[-1]), drawstyle="steps-post", **line)
-        ax.set_ylabel(style.length_label(r"size $\sigma$", process.lattice))
+        ax.set_ylabel(style.length_label(r"size $\sigma$", process))
     else:
         _in_colours(process, edges, ax)
-    ax.set(xlim=(edges[0], until), xlabel=style.time_label(process.lattice))
+    ax.set(xlim=(edges[0], until), xlabel=style.time_label(process))
     return ax
 
 
 def _in_colours(process: Process, edges: np.ndarray, ax: Axes) -> None:
-    model, lattice = process.model, process.lattice
+    model = process.model
     omegas = [Sampled(stage) for stage in stages_of(model)[: edges.size - 1]]
     core, reach = map(float, ends_of(model))
-    if lattice:
+    if process.lattice:
         x = np.arange(max(np.ceil(core) - 1, 1), np.ceil(reach) + 1)
         cuts = np.append(x, x[-1] + 1) - 0.5
         logs = np.array([omega.at_sites().take(x.astype(int), mode="clip") for omega in omegas])
@@ -83,7 +83,7 @@ def _in_colours(process: Process, edges: np.ndarray, ax: Axes) -> None:
     mesh = ax.pcolormesh(edges, cuts, values.T, norm=scale, cmap="viridis", rasterized=True)
     extend = "max" if values.max() > scale.vmax else "neither"
     ax.figure.colorbar(mesh, ax=ax, label=label, extend=extend)
-    ax.set_ylabel(style.length_label(name, lattice))
+    ax.set_ylabel(style.length_label(name, process))
 
 
 def mark_switches(model: Model, ax: Axes) -> None:

@@ -1,12 +1,14 @@
 """What the plots share."""
 
 import io
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from rsajax.models import Process
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -15,19 +17,37 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
 )
 GREY = "#666666"
 TIME_LABEL = "time $t$ (attempts per unit length)"
-_LATTICE_TIME_LABEL = "time $t$ (attempts per site)"
 COVERAGE_LABEL = r"coverage $\phi$"
 _APPROXIMATE = "approximate: from the closure"
 # A longer curve would be a smear of ink, and slow. It is drawn in the second number of bins.
 _MOST_POINTS, _BINS = 5000, 500
 
 
-def time_label(lattice: bool) -> str:
-    return _LATTICE_TIME_LABEL if lattice else TIME_LABEL
+class Units(NamedTuple):
+    """How axes name what is measured on a substrate."""
+
+    time: str  # a whole label
+    length: str
+    density: str
+    profile: str  # a whole label
 
 
-def length_label(name: str, lattice: bool) -> str:
-    return f"{name} ({'sites' if lattice else 'length units'})"
+_ON_LINE = Units(TIME_LABEL, "length units", "per length²", "density of centres (per length)")
+_ON_LATTICE = Units(
+    "time $t$ (attempts per site)", "sites", "intervals per site", "chance of a centre"
+)
+
+
+def units_of(process: Process) -> Units:
+    return _ON_LATTICE if process.lattice else _ON_LINE
+
+
+def time_label(process: Process) -> str:
+    return units_of(process).time
+
+
+def length_label(name: str, process: Process) -> str:
+    return f"{name} ({units_of(process).length})"
 
 
 def site_markers(count: int) -> dict[str, Any]:
@@ -63,8 +83,8 @@ def whole_ticks(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
-def desorption_label(lattice: bool) -> str:
-    return length_label("desorption $k$", lattice)
+def desorption_label(process: Process) -> str:
+    return length_label("desorption $k$", process)
 
 
 def say_approximate(ax: Axes) -> None:

@@ -63,10 +63,9 @@ def of_design(design: "Design") -> Figure:
     if design.horizon < np.inf:
         middle.plot(design.horizon, design.coverage, "o", color=style.RED, label="at the horizon")
     _level(middle, design.limit, r"$\phi_\mathrm{opt}$", "--")
-    lattice = design.process.lattice
-    if not lattice:  # Rényi's constant belongs to the line
+    if not design.process.lattice:  # Rényi's constant belongs to the line
         _level(middle, rsajax.RENYI, r"$\phi_\mathrm{R}$", ":")
-    middle.set(xscale="log", xlabel=style.time_label(lattice), ylabel=style.COVERAGE_LABEL)
+    middle.set(xscale="log", xlabel=style.time_label(design.process), ylabel=style.COVERAGE_LABEL)
     stages.mark_switches(design.model, middle)
     middle.set_title(
         f"coverage {design.coverage:.7f}" + ("" if design.finished else ", unfinished")
@@ -111,9 +110,7 @@ def _isotherm(solution: "Solution", ax: Axes) -> None:
     style.axes(ax).plot(rates, [gas.coverage[0] for gas in gases], label="equilibrium, exact")
     ax.plot(k, solution.coverage.max(), "o", label=f"$k$ = {k:.4g}")
     ax.legend(frameon=False)
-    ax.set(
-        xscale="log", xlabel=style.desorption_label(process.lattice), ylabel=style.COVERAGE_LABEL
-    )
+    ax.set(xscale="log", xlabel=style.desorption_label(process), ylabel=style.COVERAGE_LABEL)
 
 
 def _with_footnote(figure: Figure, note: str) -> Figure:
@@ -154,12 +151,12 @@ def of_simulation(simulation: "Simulation") -> Figure:
 
 
 def _spacings_alone(simulation: "Simulation", ax: Axes) -> None:
-    lattice, spacings = simulation.process.lattice, simulation.spacings()
-    by_site = lattice and spacings.size and np.ptp(spacings) < _MOST_BARS
+    spacings = simulation.spacings()
+    by_site = simulation.process.lattice and spacings.size and np.ptp(spacings) < _MOST_BARS
     bins = np.arange(spacings.min() - 0.5, spacings.max() + 1) if by_site else 90
     ax.stairs(*np.histogram(spacings, bins), fill=True, color=style.SKY, label="simulation")
     name = "empty gap $z$" if leaves_gaps(simulation.model) else "spacing $x$"
-    ax.set(xlabel=style.length_label(name, lattice), ylabel="spacings in each bin")
+    ax.set(xlabel=style.length_label(name, simulation.process), ylabel="spacings in each bin")
 
 
 def of_segment(result: Any, curves: Curves | None) -> Figure:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rsajax._results import ResultKind, kind_of
 from rsajax._waiting import waiting
 from rsajax.files.bedgraph import NOWHERE, Origin, as_origin, to_bedgraph
 from rsajax.files.results import LANDSCAPE, RESULT, set_aside, stamped
@@ -19,7 +20,7 @@ from rsajax.models.interface import ends_of as ends_of
 from rsajax.models.outdating import require_current
 from rsajax.saving import designs, evolutions, fits
 from rsajax.saving.contents import Contents as Contents
-from rsajax.saving.contents import summary
+from rsajax.saving.contents import drawn_by as drawn_by
 from rsajax.solver.interface import caveat as caveat
 from rsajax.solver.interface import mean_interval as mean_interval
 
@@ -30,12 +31,12 @@ OURS = (
     *("spacings.csv", "band.csv", "profile.csv", "counts.csv", PLOT),
     *(LANDSCAPE, "profile.bedgraph", "occupancy.bedgraph", FEED, STAGES),
 )
-_KINDS = {
-    "Solution": evolutions.of_solution,
-    "Simulation": evolutions.of_simulation,
-    "Design": designs.of_design,
-    "Fit": fits.of_fit,
-    "ProfileFit": fits.of_profile_fit,
+_CONTENTS = {
+    ResultKind.SOLUTION: evolutions.of_solution,
+    ResultKind.SIMULATION: evolutions.of_simulation,
+    ResultKind.DESIGN: designs.of_design,
+    ResultKind.FIT: fits.of_fit,
+    ResultKind.PROFILE_FIT: fits.of_profile_fit,
 }
 
 
@@ -58,7 +59,7 @@ def save(
             0, of site 1: the first two cells of its landscape's bedGraph.
     """
     folder = Path(folder).expanduser()
-    if type(result).__name__ == "Sweep":
+    if kind_of(result) is ResultKind.SWEEP:
         from rsajax.sweeps.sweep import store
 
         store(result, folder, force)
@@ -73,14 +74,9 @@ def save(
 
 
 def contents_of(result: Any, origin: Origin | None = None) -> Contents:
-    # By name, so that saving one kind of result does not import the code behind the others.
-    kind = type(result).__name__ if type(result).__module__.startswith("rsajax.") else None
-    if kind not in _KINDS:
-        raise TypeError(
-            f"result must be a {', '.join(_KINDS)} or Sweep, got a {type(result).__name__}"
-        )
+    make = _CONTENTS[kind_of(result)]
     require_current(result)  # its tables and its figure evaluate the model
-    contents = _KINDS[kind](result)
+    contents = make(result)
     if origin is None:
         return contents
     return contents._replace(record=contents.record | {"origin": origin._asdict()})
@@ -109,4 +105,8 @@ def write_plots(paths: list[Path], figure: Any) -> None:
 def sweep_figure(table: Any) -> Callable[[], Any] | None:
     """Only a whole grid over one or two parameters can be drawn."""
     is_grid = len(table) == np.prod([axis.size for axis in table.axes.values()])
-    return summary("of_sweep", table) if is_grid and 1 <= len(table.axes) <= 2 else None
+    return (
+        drawn_by(lambda plots: plots.of_sweep(table))
+        if is_grid and 1 <= len(table.axes) <= 2
+        else None
+    )

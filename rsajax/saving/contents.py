@@ -16,13 +16,13 @@ class Contents(NamedTuple):
     prepare: Callable[[], Any] = list  # does the slow part of the tables, which Ctrl-C may stop
 
 
-def summary(name: str, *arguments: Any) -> Callable[[], Any]:
-    """Draws a figure of `plots.summaries` when it is called, and loads matplotlib only then."""
+def drawn_by(figure: Callable[[Any], Any]) -> Callable[[], Any]:
+    """`figure(summaries)`, once it is called. Only then are the plots and matplotlib loaded."""
 
     def draw() -> Any:
         from rsajax.plots import summaries
 
-        return getattr(summaries, name)(*arguments)
+        return figure(summaries)
 
     return draw
 

@@ -5,7 +5,7 @@ import functools
 from typing import Any
 
 from rsajax.files.results import describe, model_table
-from rsajax.saving.contents import Contents, fields_of, summary
+from rsajax.saving.contents import Contents, drawn_by, fields_of
 
 
 def of_design(design: Any) -> Contents:
@@ -28,4 +28,8 @@ def of_design(design: Any) -> Contents:
 
         return designs.with_desorption(design)
 
-    return Contents(record, tables, with_desorption if leaves else summary("of_design", design))
+    return Contents(
+        record,
+        tables,
+        with_desorption if leaves else drawn_by(lambda plots: plots.of_design(design)),
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from rsajax.files.results import describe, model_table
 from rsajax.files.writing import to_csv
 from rsajax.models.interface import ends_of
-from rsajax.saving.contents import Contents, fields_of, summary
+from rsajax.saving.contents import Contents, drawn_by, fields_of
 from rsajax.saving.segments import with_segment
 from rsajax.solver.interface import caveat, mean_interval
 
@@ -55,7 +55,9 @@ def of_solution(solution: Any) -> Contents:
     if solution.equilibrium is not None:
         record["equilibrium"] = solution.equilibrium
         record["note"] = caveat(solution.process, solution.times)
-    return with_segment(solution, Contents(record, tables, summary("of_solution", solution)))
+    return with_segment(
+        solution, Contents(record, tables, drawn_by(lambda plots: plots.of_solution(solution)))
+    )
 
 
 def of_simulation(simulation: Any) -> Contents:
@@ -66,4 +68,7 @@ def of_simulation(simulation: Any) -> Contents:
 
     record = describe(simulation.process) | _time_series(simulation)
     record |= fields_of(simulation, "number_density_error", "length", "replicas", "seed")
-    return with_segment(simulation, Contents(record, tables, summary("of_simulation", simulation)))
+    return with_segment(
+        simulation,
+        Contents(record, tables, drawn_by(lambda plots: plots.of_simulation(simulation))),
+    )

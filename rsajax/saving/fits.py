@@ -4,7 +4,7 @@ from typing import Any
 
 from rsajax.files.results import describe, model_table
 from rsajax.files.writing import to_csv
-from rsajax.saving.contents import Contents, fields_of, summary
+from rsajax.saving.contents import Contents, drawn_by, fields_of
 
 
 def of_fit(fit: Any) -> Contents:
@@ -27,7 +27,7 @@ def of_fit(fit: Any) -> Contents:
             files["band.csv"] = to_csv([("x", "energy", "standard_error"), *rows])
         return files
 
-    return Contents(record, tables, summary("of_fit", fit))
+    return Contents(record, tables, drawn_by(lambda plots: plots.of_fit(fit)))
 
 
 def of_profile_fit(fit: Any) -> Contents:
@@ -46,4 +46,4 @@ def of_profile_fit(fit: Any) -> Contents:
         rows = zip(*columns.values(), strict=True)
         return model_table(fit.model) | {"profile.csv": to_csv([header, *rows])}
 
-    return Contents(record | columns, tables, summary("of_profile_fit", fit))
+    return Contents(record | columns, tables, drawn_by(lambda plots: plots.of_profile_fit(fit)))

@@ -9,7 +9,7 @@ import numpy as np
 from rsajax.files.bedgraph import Track
 from rsajax.files.writing import to_csv
 from rsajax.models.process import is_bounded
-from rsajax.saving.contents import Contents, fields_of, summary
+from rsajax.saving.contents import Contents, drawn_by, fields_of
 
 if TYPE_CHECKING:
     from rsajax.plots.curves import Curves
@@ -29,12 +29,12 @@ def with_segment(result: Any, contents: Contents) -> Contents:
     record = dict(contents.record)
     if is_bounded(result.process):
         record |= fields_of(result, "mean_count", "count_variance", "mandel_q")
-    if notes := getattr(result, "notes", ()):
-        record["notes"] = notes
+    if result.notes:
+        record["notes"] = result.notes
     return Contents(
         record,
         tables=lambda: contents.tables() | _profile_table(result, curves()) | _counts_table(result),
-        figure=lambda: summary("of_segment", result, curves())(),
+        figure=drawn_by(lambda plots: plots.of_segment(result, curves())),
         tracks=lambda: _tracks(result, curves()),
         prepare=curves,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsajax import _checks
+from rsajax._results import Result, ResultKind
 from rsajax._text import Shown, Table, with_error
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of
@@ -19,7 +20,7 @@ from rsajax.simulation.rings import Rings, Snapshots
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Simulation(Shown):
+class Simulation(Result, Shown):
     """The mean over the replicas at each time, in the order given, and the particles themselves.
 
     A replica is a ring, or on a segment a molecule, whose two fixed particles are neither listed
@@ -34,6 +35,8 @@ class Simulation(Shown):
         number_density_error: the standard error of each number density.
         size: the footprint that the coverage was measured with, if one was given.
     """
+
+    _kind = ResultKind.SIMULATION
 
     model: Model
     times: np.ndarray
@@ -188,6 +191,11 @@ class Simulation(Shown):
             return None
         found = np.stack([self._rings.moments(time) for time in self.times], axis=-1)
         return Moments(*(Estimate(*moment) for moment in found))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """There are none: a simulation is exact, and warns of a ring that is too short."""
+        return ()
 
     def _parts(self) -> list[Table | str]:
         means = {

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax._compiling.programs import program
+from rsajax._results import Result, ResultKind
 from rsajax._text import Shown, Table, with_error
 from rsajax._waiting import waiting
 from rsajax.models import Model, Process
@@ -26,7 +27,7 @@ _CHUNK = 512
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Solution(Shown):
+class Solution(Result, Shown):
     """What `solve` returns. The arrays have one entry for each time, in the order given.
 
     Attributes:
@@ -45,6 +46,8 @@ class Solution(Shown):
     On a finite segment it also has `counts`, `mean_count`, `count_variance` and `mandel_q`, which
     are None elsewhere. They are computed when they are first asked for.
     """
+
+    _kind = ResultKind.SOLUTION
 
     model: Model
     times: np.ndarray

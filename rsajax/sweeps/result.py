@@ -7,6 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from rsajax._results import Result, ResultKind
 from rsajax._text import Table, to_html
 from rsajax.files.writing import to_csv
 from rsajax.sweeps.designs import DesignJob
@@ -17,13 +18,15 @@ from rsajax.sweeps.points import Points
 _ROWS_SHOWN = 20  # in a notebook
 
 
-class Sweep:
+class Sweep(Result):
     """A table with a row for each point, in grid order; `table["coverage"]` is a column.
 
     Attributes:
         columns: the names, as in results.csv.
         axes: the values of each parameter of the grid that has more than one.
     """
+
+    _kind = ResultKind.SWEEP
 
     def __init__(
         self,
@@ -54,6 +57,12 @@ class Sweep:
         cells = [[c if isinstance(c, str) else f"{c:.8g}" for c in row] for row in rows]
         footer = f"{len(cells)} of {len(self):,} points"
         return to_html(Table([self.columns, *cells])) + to_html(footer)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How many points have no coverage, if any."""
+        note = f"{self._failed:,} points have no coverage; their status says why"
+        return (note,) if self._failed else ()
 
     @property
     def _failed(self) -> int:

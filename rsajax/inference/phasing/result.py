@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from rsajax._results import Result, ResultKind
 from rsajax._text import Shown, Table
 from rsajax.inference.parameters import fields_of
 from rsajax.inference.phasing.peaks import RepeatLength
@@ -27,7 +28,7 @@ class Agreement(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class ProfileFit(Shown):
+class ProfileFit(Result, Shown):
     """The process behind a barrier, and the measurement, that best explain a profile.
 
     Attributes:
@@ -48,6 +49,8 @@ class ProfileFit(Shown):
         notes: everything that a reader of these numbers should know. Do read them.
         converged: whether the search arrived at a minimum. If not, every standard error is inf.
     """
+
+    _kind = ResultKind.PROFILE_FIT
 
     model: Potential | Kernel
     process: Process

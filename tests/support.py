@@ -12,7 +12,8 @@ import pytest
 import rsajax as rsa
 from rsajax.cli import main
 
-DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
 CASES = REFERENCE["cases"]
 # The classes whose programs the quick tests share: one potential, and one distribution of sizes.

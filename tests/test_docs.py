@@ -4,14 +4,12 @@ import inspect
 import re
 import shlex
 import sys
-from pathlib import Path
 
 import pytest
-from support import command
+from support import ROOT, command
 
 import rsajax as rsa
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

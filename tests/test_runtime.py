@@ -4,10 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-from support import refusal
+from support import ROOT, refusal
 
 from rsajax.cli.runtime import configure_compiler
 
@@ -42,7 +41,7 @@ def test_make_replaces_an_unwanted_interpreter(held, succeeded, arguments, is_cl
         (tmp_path / path).chmod(0o755)
     if succeeded:
         (tmp_path / ".venv/.base").touch()
-    words = ["make", "--dry-run", "--file", Path(__file__).parents[1] / "Makefile", *arguments]
+    words = ["make", "--dry-run", "--file", ROOT / "Makefile", *arguments]
     environment = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
     plan = subprocess.check_output(words, cwd=tmp_path, env=environment, text=True)
     assert ("venv --clear .venv" in plan) == is_cleared

@@ -76,7 +76,7 @@ def no_rival(monkeypatch):
     """Spares a fit of spacings the other process, and so a compilation."""
     from rsajax.inference import rival
 
-    monkeypatch.setattr(rival, "challenge", lambda *_: rival.Rival())
+    monkeypatch.setattr(rival, "challenge", lambda *_, **__: rival.Rival({}, {}, []))
 
 
 @pytest.fixture

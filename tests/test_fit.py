@@ -6,6 +6,7 @@ from support import DATA, approx, command, refusal
 
 import rsajax as rsa
 from rsajax.inference import binning, noise, quality
+from rsajax.inference.spacings import Spacings
 
 pytestmark = pytest.mark.optimised
 START = rsa.Nucleosome(0.15 * 1.3, 167 * 0.7)
@@ -150,8 +151,8 @@ def test_the_band_of_a_free_form_fit_holds_the_potential(spacings, no_rival):
 
 @pytest.mark.slow
 def test_a_fit_that_did_not_converge_gives_no_errors(spacings, no_rival, monkeypatch, tmp_path):
-    monkeypatch.setattr("rsajax.inference.search._MOST_NEWTON_STEPS", 1)
-    monkeypatch.setattr("rsajax.inference.search._MOST_EVALUATIONS", 1)
+    monkeypatch.setattr(Spacings, "budget", Spacings.budget._replace(steps=1))
+    monkeypatch.setattr("rsajax.inference.descent._MOST_ITERATIONS", 1)
     monkeypatch.setattr("rsajax.inference.convergence._MOST_ROUNDS", 1)
     result = rsa.fit(FREE_FORM, spacings[spacings > 100])
     assert not result.converged and np.isinf(np.hstack([*result.standard_errors.values()])).all()

@@ -8,7 +8,8 @@ import pytest
 from support import DATA, approx, command, refusal
 
 import rsajax as rsa
-from rsajax.inference import binning, correlation, likelihood
+import rsajax.inference.spacings
+from rsajax.inference import binning, correlation
 
 pytestmark = pytest.mark.optimised
 START = rsa.Nucleosome(0.45, 56)
@@ -104,14 +105,14 @@ def test_a_held_desorption_stays_and_the_rival_s_time_is_free(gas):
 
 @pytest.mark.slow
 def test_a_failing_rival_leaves_the_fit_as_it_was(gas, at_rest, monkeypatch):
-    solved_law = likelihood._logs_and_slopes
+    solved_law = rsajax.inference.spacings._logs_and_slopes
 
     def only_at_rest(process, *arguments):
         if process.desorption is None:
             raise RuntimeError("out of memory")
         return solved_law(process, *arguments)
 
-    monkeypatch.setattr(likelihood, "_logs_and_slopes", only_at_rest)
+    monkeypatch.setattr("rsajax.inference.spacings._logs_and_slopes", only_at_rest)
     result = rsa.fit(START, gas[0], equilibrium=True)
     assert result.log_likelihood == at_rest.log_likelihood
     assert result.notes == ("The rival, deposition, could not be fitted: out of memory",)

@@ -10,7 +10,8 @@ import scipy.stats
 from support import DATA, approx, command, on_lattice, refusal
 
 import rsajax as rsa
-from rsajax.inference.phasing import particles, search
+from rsajax.inference.dataset import Budget
+from rsajax.inference.phasing import particles, profile
 from rsajax.inference.phasing.curve import curve_of
 from rsajax.inference.phasing.errors import _spread
 from rsajax.inference.phasing.peaks import period_of, repeat_length
@@ -172,7 +173,7 @@ def test_the_command_stores_the_fit_and_labels_depositions_phasogram(tmp_path, c
 @pytest.mark.slow
 @pytest.mark.optimised
 def test_a_fit_that_did_not_converge_gives_no_errors(counted, monkeypatch, tmp_path):
-    monkeypatch.setattr("rsajax.inference.phasing.fit._OWN", search.Budget(1, 1, 1e-5))
+    monkeypatch.setattr(profile.Profile, "budget", Budget(starts=1, steps=1))
     assert fit_rods(counted).converged  # descents that end at once do not fool the test
     monkeypatch.setattr("rsajax.inference.convergence._MOST_ROUNDS", 1)
     result = fit_rods(counted)
@@ -235,9 +236,9 @@ def test_an_error_of_the_solver_is_corrected_and_its_rest_joins_the_errors(monke
 @pytest.mark.slow
 @pytest.mark.optimised
 def test_a_descent_that_a_sharp_edge_led_astray_is_brought_back(monkeypatch):
-    monkeypatch.setattr(search, "_REACHES", ())  # no start but the user's
+    monkeypatch.setattr(profile, "_REACHES", ())  # no start but the user's
     assert fit_made_up(monkeypatch, 166, 1e5).model.size == approx(147.3, abs=0.3)
-    monkeypatch.setattr(search, "_MOST_LEAPS", 0)
+    monkeypatch.setattr(profile.Profile, "budget", Budget(leaps=0))
     assert fit_made_up(monkeypatch, 166, 1e5).model.size < 146
 
 

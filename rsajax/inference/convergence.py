@@ -6,13 +6,14 @@ estimate. So the end of every search is put to a test of its own, which is the s
 of data: no step of Gauss–Newton's, long or short, may gain anything that matters.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 import scipy
 
-from rsajax.inference.likelihood import Terms
+from rsajax.inference.dataset import Terms
+from rsajax.inference.descent import minimise
+from rsajax.inference.problem import Estimate, Problem, best_of
 
 # In deviance, which is −2 log-likelihood. A point that is a quarter of a standard error from the
 # minimum has this much to gain.
@@ -27,34 +28,23 @@ _MOST_ROUNDS = 7
 _FAR = 4.0
 
 
-class Objective(NamedTuple):
-    """A sum of squares to be made least, within bounds. All three functions take a point."""
-
-    deviance: Callable[[np.ndarray], float]  # inf where the point cannot be used
-    residuals: Callable[[np.ndarray], Terms]  # whose squares add up to it, but for a constant
-    descend: Callable[[np.ndarray], np.ndarray]  # to where the optimiser ends
-    lower: np.ndarray
-    upper: np.ndarray
-
-
-def converge(objective: Objective, point: np.ndarray, noise: float) -> tuple[np.ndarray, bool]:
-    """Descend from `point` until no step gains, and say whether that came about.
-
-    `noise` is the variance of a residual, which is 1 for a true likelihood.
-    """
+def settle(found: Estimate) -> Estimate:
+    """Descend from `found` until no step gains, and say whether that came about."""
+    problem, noise = found.problem, found.noise
     worth = _WORTH_A_STEP * noise
     for _ in range(_MOST_ROUNDS):
-        here, terms = objective.deviance(point), objective.residuals(point)
-        trials = _trials(objective, point, terms, worth)
-        better = next((each for each in trials if objective.deviance(each) < here - worth), None)
+        terms = problem.terms(found.point)
+        trials = map(problem.at, _trials(problem, found.point, terms, worth))
+        better = next((each for each in trials if each.deviance < found.deviance - worth), None)
         if better is None:
-            return point, not _is_blocked(objective, point, terms, _FAR * noise)
-        point = min(better, objective.descend(better), key=objective.deviance)
-    return point, False
+            is_blocked = _is_blocked(problem, found.point, terms, _FAR * noise)
+            return found._replace(converged=not is_blocked)
+        found = best_of(better, minimise(better))
+    return found._replace(converged=False)
 
 
 def _trials(
-    objective: Objective, point: np.ndarray, terms: Terms, worth: float
+    problem: Problem, point: np.ndarray, terms: Terms, worth: float
 ) -> Iterator[np.ndarray]:
     """The points whose deviance the slopes promise to be lower by `worth`.
 
@@ -63,23 +53,23 @@ def _trials(
     """
     everything = np.ones(point.size, bool)
     for moves in everything, *(~np.eye(point.size, dtype=bool) if point.size > 1 else ()):
-        step = _step(objective, point, terms, moves)
+        step = _step(problem, point, terms, moves)
         for share in _SHARES:
             if _promised(terms, share * step) > worth:
-                yield np.clip(point + share * step, objective.lower, objective.upper)
+                yield np.clip(point + share * step, problem.lower, problem.upper)
 
 
-def _is_blocked(objective: Objective, point: np.ndarray, terms: Terms, worth: float) -> bool:
+def _is_blocked(problem: Problem, point: np.ndarray, terms: Terms, worth: float) -> bool:
     """Whether the data pull towards values that are no model, or that the solver refuses."""
-    step = _step(objective, point, terms, np.ones(point.size, bool))
-    nearby = np.clip(point + _SHARES[-1] * step, objective.lower, objective.upper)
-    return _promised(terms, step) > worth and objective.deviance(nearby) == np.inf
+    step = _step(problem, point, terms, np.ones(point.size, bool))
+    nearby = np.clip(point + _SHARES[-1] * step, problem.lower, problem.upper)
+    return _promised(terms, step) > worth and problem.deviance(nearby) == np.inf
 
 
-def _step(objective: Objective, point: np.ndarray, terms: Terms, moves: np.ndarray) -> np.ndarray:
+def _step(problem: Problem, point: np.ndarray, terms: Terms, moves: np.ndarray) -> np.ndarray:
     """Gauss–Newton's, within the bounds, of the coordinates that `moves` marks."""
-    lower = np.maximum(objective.lower - point, -_LONGEST_STEP)
-    upper = np.minimum(objective.upper - point, _LONGEST_STEP)
+    lower = np.maximum(problem.lower - point, -_LONGEST_STEP)
+    upper = np.minimum(problem.upper - point, _LONGEST_STEP)
     size = np.sqrt(np.mean(terms.values**2)) or 1.0  # SciPy's test of the slope is absolute
     step = np.zeros(point.size)
     step[moves] = scipy.optimize.lsq_linear(

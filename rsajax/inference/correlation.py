@@ -14,8 +14,8 @@ import numpy as np
 
 from rsajax.inference.binning import Binned, Window
 from rsajax.inference.laws import deposited_spacings
-from rsajax.inference.likelihood import Likelihood, block_starts
-from rsajax.inference.whole import Estimate
+from rsajax.inference.problem import Estimate
+from rsajax.inference.spacings import Spacings, block_starts
 
 # With fewer pairs, the standard error is itself too uncertain, and far above any prediction.
 _FEWEST_PAIRS = 100
@@ -70,11 +70,9 @@ class Sampled(NamedTuple):
         return Uncertain(self.value, math.sqrt(blocks @ blocks * blocks.size / (blocks.size - 1)))
 
 
-def correlation(
-    estimates: Mapping[str, Estimate], rounded: str, blur: float
-) -> tuple[Correlation | None, list[str]]:
+def correlation(estimates: Mapping[str, Estimate]) -> tuple[Correlation | None, list[str]]:
     """The data's correlation beside that of each estimate, and notes on any that is missing."""
-    data = next(iter(estimates.values())).likelihood.data
+    data = next(iter(estimates.values())).dataset.data
     spacings = np.zeros(data.is_kept.size)
     spacings[data.is_kept] = data.kept
     try:
@@ -84,7 +82,7 @@ def correlation(
     predicted, notes = {}, []
     for name, estimate in estimates.items():
         try:
-            predicted[name] = _predicted(estimate, rounded, float(blur))
+            predicted[name] = _predicted(estimate.dataset, estimate.point)
         except Exception as error:  # as for the rival: the fit stands without it
             notes.append(f"The correlation under {name} could not be predicted: {error}.")
     pairs = int(np.count_nonzero(data.is_kept[1:] & data.is_kept[:-1]))
@@ -117,19 +115,18 @@ def _verdict(measured: Uncertain, predicted: dict[str, Uncertain]) -> str:
     return f"The measured correlation {', and '.join(sentences)}.\n" if sentences else ""
 
 
-def _predicted(estimate: Estimate, rounded: str, blur: float) -> Uncertain:
-    likelihood, random = estimate.likelihood, np.random.default_rng(0)
-    data = likelihood.data
+def _predicted(fitted: Spacings, point: np.ndarray) -> Uncertain:
+    data, random = fitted.data, np.random.default_rng(0)
     count = int(np.clip(_MADE_PER_MEASURED * data.kept.size, _FEWEST_MADE, _MOST_MADE))
-    if likelihood.parameters.at_rest and likelihood.noise.largest == 0:
+    if fitted.parameters.at_rest and fitted.added.largest == 0:
         return Uncertain(0.0, 0.0)  # to cut or to round each spacing leaves them independent
-    if likelihood.parameters.at_rest:
-        true = _resting_spacings(estimate, count, random)
+    if fitted.parameters.at_rest:
+        true = _resting_spacings(fitted, point, count, random)
     else:
-        true = _deposited_spacings(estimate, count)
-    seen = _as_measured(true, data, rounded, blur, random)
+        true = _deposited_spacings(fitted, point, count)
+    seen = _as_measured(true, data, fitted.rounded, fitted.blur, random)
     found = pearson(seen, _in_range(seen, data))
-    if likelihood.parameters.at_rest:
+    if fitted.parameters.at_rest:
         # What the true spacings show is chance alone, and most of it is in the measured ones too.
         chance = pearson(true, _in_range(true, data))
         found = Sampled(found.value - chance.value, found.influence - chance.influence)
@@ -154,43 +151,45 @@ def _as_measured(
     return data.grid.offset + data.grid.step * np.diff(positions, prepend=0.0)
 
 
-def _deposited_spacings(estimate: Estimate, count: int) -> np.ndarray:
-    process, time = estimate.process_and_time()
-    edges, chances = _tabulated(estimate, 0.0, np.inf)
+def _deposited_spacings(fitted: Spacings, point: np.ndarray, count: int) -> np.ndarray:
+    process, time = fitted.process_and_time(point)
+    edges, chances = _tabulated(fitted, point, 0.0, np.inf)
     middles = (edges[1:] + edges[:-1]) / 2
-    if chances @ _in_range(middles, estimate.likelihood.data) < _LEAST_SHARE:
+    if chances @ _in_range(middles, fitted.data) < _LEAST_SHARE:
         raise ValueError("nearly all of its spacings lie outside the range")
     return deposited_spacings(process, time, count * (chances @ middles))
 
 
-def _resting_spacings(estimate: Estimate, count: int, random: np.random.Generator) -> np.ndarray:
+def _resting_spacings(
+    fitted: Spacings, point: np.ndarray, count: int, random: np.random.Generator
+) -> np.ndarray:
     """Independent draws. Those that no noise could take into the range would be wasted."""
-    data, noise = estimate.likelihood.data, estimate.likelihood.noise
+    data, noise = fitted.data, fitted.added
     margin = noise.largest + (data.grid.step if data.grid else 0.0)
     start, end = max(float(data.window.start) - margin, 0.0), float(data.window.end) + margin
-    edges, chances = _tabulated(estimate, start, end)
+    edges, chances = _tabulated(fitted, point, start, end)
     drawn = np.interp(random.random(count), np.append(0.0, chances.cumsum()), edges)
-    return np.round(drawn) if estimate.likelihood.parameters.template.lattice else drawn
+    return np.round(drawn) if fitted.lattice else drawn
 
 
-def _tabulated(estimate: Estimate, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+def _tabulated(
+    fitted: Spacings, point: np.ndarray, start: float, end: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Edges from `start` to `end`, and the chance of a true spacing between each two of them.
 
     The likelihood's own program gives these, a window of bins at a time, so nothing compiles.
     """
-    fitted = estimate.likelihood
-    data, parameters = fitted.data, fitted.parameters
+    data, located = fitted.data, fitted.parameters.at(point)
     even = np.linspace(0, _EVEN_MEDIANS, _BINS, endpoint=False)
     medians = np.append(even, np.geomspace(_EVEN_MEDIANS, _LAST_MEDIANS, _BINS))
     edges = np.minimum(start + data.median * medians, end)
-    edges = np.unique(np.floor(edges) + 0.5 if parameters.template.lattice else edges)
-    silence = fitted.noise._replace(offsets=np.zeros_like(fitted.noise.offsets))
-    exact = Likelihood(parameters, data, silence, fitted.penalty)
+    edges = np.unique(np.floor(edges) + 0.5 if fitted.lattice else edges)
+    silence = fitted.added._replace(offsets=np.zeros_like(fitted.added.offsets))
     whole = Window(data.window.lower, data.window.upper, np.array(edges[0]), np.array(edges[-1]))
     size, logs = whole.lower.size, []
     for first in range(0, edges.size - 1, size):
         part = edges[first : first + size + 1]
-        found = exact.log_chances(estimate.found.point, whole.with_edges(part))
+        found = fitted.log_chances(*located, whole.with_edges(part), silence)
         logs.append(found.values[: part.size - 1])
     chances = np.exp(np.concatenate(logs))
     if not np.isfinite(chances).all():

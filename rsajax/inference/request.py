@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from rsajax import _checks
-from rsajax.models import Kernel, Potential, Process, Rydberg
+from rsajax._meaning import meanings_of
+from rsajax.models import Kernel, Potential, Process
 from rsajax.models.interface import is_product, is_staged
 from rsajax.solver.interface import prepare
 
@@ -36,9 +37,11 @@ def checked_request(
     fixed = [fixed] if isinstance(fixed, str) else list(fixed)
     _check_filling(process, time, fixed, equilibrium)
     notes = []
-    if isinstance(process.model, Rydberg) and "reach" not in fixed:
-        fixed.append("reach")
-        notes.append("reach: held at its start, as it only cuts off the shift's tail.")
+    for name, meaning in meanings_of(type(process.model)).items():
+        # A held list, such as a free form's knots, is the user's own choice and needs no word.
+        if meaning.held and not meaning.many and name not in fixed:
+            fixed.append(name)
+            notes.append(f"{name}: held at its start, as {meaning.held}.")
     return process, equilibrium, fixed, notes
 
 

@@ -1,48 +1,41 @@
-"""Deposition and equilibrium explain the same spacings, so each fit is set against the other."""
+"""Deposition and equilibrium explain the same data, so each fit has the other as its *rival*."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from rsajax.inference.quality import Quality
-from rsajax.inference.whole import Estimate
-
-# In AIC. By the usual rule of thumb, a smaller difference prefers neither of two models.
-_CLOSE = 2.0
+from rsajax.inference.dataset import Dataset
+from rsajax.inference.estimate import estimate
+from rsajax.inference.problem import Estimate
+from rsajax.models import Process
+from rsajax.models.interface import is_product
+from rsajax.models.process import with_desorption
 
 
 class Rival(NamedTuple):
     """The mappings hold one entry under the rival's name, or none."""
 
-    estimates: Mapping[str, Estimate] = {}
-    quality: Mapping[str, Quality] = {}
-    notes: Sequence[str] = ()
+    estimates: dict[str, Estimate]
+    quality: dict[str, Any]
+    notes: list[str]
 
 
-def origin(estimate: Estimate) -> str:
-    return "equilibrium" if estimate.likelihood.parameters.at_rest else "deposition"
-
-
-def challenge(own: Estimate, fit_other: Callable[[], Estimate]) -> Rival:
-    """Make the other fit, and say what a reader must know to compare it with `own`."""
-    parameters = own.likelihood.parameters
+def challenge(
+    own: Estimate,
+    process: Process,
+    datasets: Sequence[Dataset],
+    judge: Callable[[Estimate], Any],
+    remark: Callable[[Estimate], Iterator[str]],
+    rough: bool = False,
+) -> Rival:
+    """Make the other fit from the same start. `judge` gives its quality, and `remark` its notes."""
+    parameters = own.problem.parameters
+    if not is_product(process.model):  # a kernel has no equilibrium
+        return Rival({}, {}, [])
     name = "deposition" if parameters.at_rest else "equilibrium"
+    fixed = [each for each in parameters.fixed if each != parameters.filling]
+    start, at_rest = with_desorption(process, None), not parameters.at_rest
     try:
-        other = fit_other()
-        args = {field: value.tolist() for field, value in other.fields.items()}
-        quality = other.likelihood.quality(other.found.point, args)
+        other = estimate(start, datasets, fixed=fixed, equilibrium=at_rest, rough=rough)
+        return Rival({name: other}, {name: judge(other)}, list(remark(other)))
     except Exception as error:  # a user's own class may raise anything, and the fit still stands
-        return Rival(notes=[f"The rival, {name}, could not be fitted: {error}"])
-
-    notes = []
-    if not parameters.free[-1]:
-        filling = other.likelihood.parameters.filling
-        notes.append(
-            f"The rival, {name}, has no {parameters.filling} to hold. Its {filling} was fitted, "
-            f"to {args[filling]:.3g}, and counts in its AIC."
-        )
-    if not other.found.converged:
-        notes.append(f"The search for the rival, {name}, did not converge; its AIC may be lower.")
-    lead = own.likelihood.quality(own.found.point, {}).aic - quality.aic
-    if lead > _CLOSE:
-        notes.append(f"By AIC, the rival does better than this fit: {name}, by {lead:.1f}.")
-    return Rival({name: other}, {name: quality}, notes)
+        return Rival({}, {}, [f"The rival, {name}, could not be fitted: {error}"])

@@ -6,15 +6,11 @@ finer profile corrects the fit. What is left of it joins the standard errors.
 
 import numpy as np
 
+from rsajax.inference.convergence import settle
+from rsajax.inference.descent import descend
 from rsajax.inference.phasing.errors import plain_response
-from rsajax.inference.phasing.search import (
-    Budget,
-    Estimate,
-    Systematic,
-    descend,
-    estimate_at,
-    settle,
-)
+from rsajax.inference.phasing.prediction import Prediction, Systematic
+from rsajax.inference.problem import Estimate, Problem
 
 # The error falls at least with the square of the resolution. So of two profiles, one twice as fine
 # as the other, the finer is off by at most this share of their difference.
@@ -23,13 +19,14 @@ _LEFT = 1 / 3
 _TOLERABLE = 0.45
 
 
-def with_solver_error(found: Estimate, budget: Budget) -> Estimate:
+def with_solver_error(found: Estimate) -> Estimate:
     """`found` must have settled. Half of its resolution is the search's, which is compiled."""
-    prediction, point = found.prediction, found.point
-    response, errors = plain_response(found)
+    prediction: Prediction = found.dataset
+    point = found.point
+    response, errors = plain_response(prediction, point)
 
     def compared(factor: float) -> tuple[np.ndarray, np.ndarray]:
-        other = prediction.with_resolution(factor * prediction.resolution)
+        other = prediction.replace(resolution=factor * prediction.resolution)
         difference = other.particles(point) - prediction.particles(point)
         return difference, _LEFT * prediction.changes(point, difference[None]) @ response.T
 
@@ -37,8 +34,9 @@ def with_solver_error(found: Estimate, budget: Budget) -> Estimate:
     if not np.all(abs(doubt) <= _TOLERABLE * errors):
         correction, smaller = compared(2)
         if np.isfinite(correction).all():
-            start = estimate_at(prediction.with_correction(correction), point)
-            found, doubt = settle(descend(start, budget), budget), smaller
+            start = Problem([prediction.replace(correction=correction)]).at(point)
+            found, doubt = settle(descend(start)), smaller
     if not np.isfinite(doubt).all():  # no other resolution answers, so this one cannot be trusted
         return found._replace(converged=False)
-    return found._replace(systematic=Systematic(doubt, np.eye(point.size)))
+    doubted = found.dataset.replace(systematic=Systematic(doubt, np.eye(point.size)))
+    return found._replace(problem=Problem([doubted]))

@@ -21,8 +21,7 @@ import numpy as np
 import scipy
 
 from rsajax.inference.phasing.curve import Curve
-from rsajax.inference.phasing.prediction import SCALE
-from rsajax.inference.phasing.search import Estimate
+from rsajax.inference.phasing.prediction import SCALE, Prediction
 
 # More bins than this are pooled, as the cost grows like the cube of their number.
 _MOST_BINS = 500
@@ -49,8 +48,7 @@ class Uncertainty(NamedTuple):
     independent: np.ndarray  # the same, if bins were independent
 
 
-def uncertainty(estimate: Estimate, phasogram: bool) -> Uncertainty:
-    prediction, point = estimate.prediction, estimate.point
+def uncertainty(prediction: Prediction, point: np.ndarray) -> Uncertainty:
     curve = prediction.curve
     pooled = -(-curve.x.size // _MOST_BINS)
     edges = curve.edges[::pooled]
@@ -68,21 +66,21 @@ def uncertainty(estimate: Estimate, phasogram: bool) -> Uncertainty:
 
     weighed = [
         (np.log(odds) + found[0], found[1])
-        for odds, correlation in _correlations(estimate, edges, expected, phasogram)
+        for odds, correlation in _correlations(prediction, point, edges, expected)
         if (found := _under(spread * correlation * spread[:, None], slopes, misfit, least))
     ]
     logs, covariances = map(np.array, zip(*weighed, strict=True))
     both = np.tensordot(scipy.special.softmax(logs), covariances, 1), covariances[0]
-    if estimate.systematic is None:
+    if prediction.systematic is None:
         return Uncertainty(*both)
-    shifts, gain = estimate.systematic
+    shifts, gain = prediction.systematic
     return Uncertainty(*(gain @ (each + shifts.T @ shifts) @ gain.T for each in both))
 
 
-def plain_response(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+def plain_response(prediction: Prediction, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrix from a change of the bins to one of the point; and errors for independent bins."""
-    prediction, point = estimate.prediction, estimate.point
-    deviation = _deviation(prediction.curve, prediction.expected(point)) * np.sqrt(estimate.noise)
+    deviation = _deviation(prediction.curve, prediction.expected(point))
+    deviation *= np.sqrt(prediction.noise(point))
     response = _response(prediction.slopes(prediction.expected, point) / deviation[:, None])
     return response[:, : deviation.size] / deviation, np.linalg.norm(response, axis=1)
 
@@ -110,17 +108,19 @@ def _spread(misfit: np.ndarray, level: np.ndarray, least: float) -> np.ndarray:
 
 
 def _correlations(
-    estimate: Estimate, edges: np.ndarray, expected: np.ndarray, phasogram: bool
+    prediction: Prediction, point: np.ndarray, edges: np.ndarray, expected: np.ndarray
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Each kind of noise, with its odds. Independent bins come first."""
     alone, (independent, chained, drifting, smoothed) = np.eye(expected.size), _ODDS
     yield independent, alone
-    chain = _chain(estimate, edges, expected)
+    chain = _chain(prediction, point, edges, expected)
     for share in _CHAIN_SHARES:
         correlation = alone + share * chain
         # In a phasogram each particle is an anchor too, so a spacing acts through both ends.
-        yield chained / len(_CHAIN_SHARES), correlation @ correlation if phasogram else correlation
-    lags = (edges[:-1] - edges[0]) / estimate.prediction.curve.period
+        if prediction.phasogram:
+            correlation = correlation @ correlation
+        yield chained / len(_CHAIN_SHARES), correlation
+    lags = (edges[:-1] - edges[0]) / prediction.curve.period
     for length in _DRIFT_LENGTHS:
         drift = scipy.linalg.toeplitz(np.exp(-lags / length))
         for share in _DRIFT_SHARES:
@@ -133,13 +133,14 @@ def _correlations(
             yield odds, (1 - share) * alone + share * smooth
 
 
-def _chain(estimate: Estimate, edges: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def _chain(
+    prediction: Prediction, point: np.ndarray, edges: np.ndarray, expected: np.ndarray
+) -> np.ndarray:
     """What whole molecules add to the correlation of two bins.
 
     In a gas, each particle is a barrier to those after it. So one molecule's counts at x < y have
     the covariance ρ(x) ρ(y − x) − ρ(x) ρ(y), for the profile ρ. Deposition is roughly alike.
     """
-    prediction, point = estimate.prediction, estimate.point
     particles, width = prediction.particles(point), edges[1] - edges[0]
     variance, shift, scale = prediction.measurement(point)[: SCALE + 1]
     first = prediction.in_bins(particles, variance, shift, edges)

@@ -1,9 +1,10 @@
 """`fit_profile`: checks the request, and fits the process and its rival."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,56 +12,19 @@ from numpy.typing import ArrayLike
 from rsajax import _checks
 from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
-from rsajax.inference.alternatives import Alternative
-from rsajax.inference.parameters import Parameters
-from rsajax.inference.phasing import accuracy, indirect, report
+from rsajax.inference import rival as rivals
+from rsajax.inference.dataset import Budget
+from rsajax.inference.estimate import estimate
+from rsajax.inference.phasing import report
 from rsajax.inference.phasing.curve import Curve, curve_of
-from rsajax.inference.phasing.prediction import MEASUREMENT, Prediction
+from rsajax.inference.phasing.profile import Profile
 from rsajax.inference.phasing.result import ProfileFit
-from rsajax.inference.phasing.search import (
-    Budget,
-    Estimate,
-    alternatives_to,
-    descend,
-    estimate_at,
-    move_whole,
-    search,
-    settle,
-    with_leaps,
-)
+from rsajax.inference.problem import Estimate
 from rsajax.inference.request import checked_request
-from rsajax.models import Hard, Kernel, Potential, Process
-from rsajax.models.interface import ends_of, is_product
-from rsajax.models.process import with_room
+from rsajax.models import Kernel, Potential, Process
 
-# The solver's resolutions. A search in the continuum runs at the lowest, where a gas's grid is
-# still finer than the fit's own cells. Deposition's profile is up to 1% off there, so its own fit
-# is finished at the second, which is good to 7e-4 for nucleosomes at a seventh of the cost of 1.
-_ROUGH, _FINISH, _FULL = 0.25, 0.5, 1.0
-# With more sites than this in a period, deposition is so dear that it is searched in the continuum.
-_MOST_SITES = 32
 # A rival's deviance is only compared, and one that is far off creeps along a flat valley for long.
-_OWN = Budget(starts=3, steps=80, tolerance=1e-5)
-_RIVAL = Budget(starts=1, steps=40, tolerance=1e-3)
-# A finish starts next to its minimum, and each of its steps takes seconds.
-_FINISHING = Budget(starts=1, steps=12, tolerance=1e-3)
-# A finish on a lattice has room for this multiple of the reach that the search found.
-_ROOM = 1.1
-# In periods. The data's period is rough, so this leaves a hard core ample room.
-_LARGEST_CORE = 2.0
-
-
-class Request(NamedTuple):
-    curve: Curve
-    given: dict[str, float]  # starts for the measurement
-    fixed: list[str]
-    phasogram: bool
-
-    def prediction(self, process: Process, time: float, resolution: float) -> Prediction:
-        period = self.curve.period
-        fixed = [name for name in self.fixed if name not in MEASUREMENT]
-        parameters = Parameters(process, time, fixed, period, _LARGEST_CORE * period)
-        return Prediction(parameters, self.curve, self.given, self.fixed, resolution)
+_RIVAL = Budget(starts=1, steps=40, tolerance=1e-3, leaps=0)
 
 
 @waiting("fitting")
@@ -116,14 +80,15 @@ def fit_profile(
         fixed.append("shift")
     curve = curve_of(x, values, range, bin, averaged)
     given = _given(curve, fixed, blur=blur, shift=shift, scale=scale, background=background)
-    request = Request(curve, given, fixed, bool(phasogram))
+    data = Profile(curve, given, bool(phasogram))
 
-    own, others = _estimate(request, process, equilibrium, time)
-    other, remarks = None, list[str]()
-    if rival and is_product(process.model):
-        other, remarks = _rival(request, process, own)
-    result = report.result(own, others, other, bool(phasogram), tuple(fixed))
-    return dataclasses.replace(result, notes=(*notes, *result.notes, *remarks))
+    own = estimate(process, [data], fixed=fixed, time=time, equilibrium=equilibrium)
+    other = rivals.Rival({}, {}, [])
+    if rival:
+        hasty, remark = data.replace(budget=_RIVAL), functools.partial(_on_rival, process, own)
+        other = rivals.challenge(own, process, [hasty], report.judged, remark, rough=True)
+    result = report.result(own, other.quality)
+    return dataclasses.replace(result, notes=(*notes, *result.notes, *other.notes))
 
 
 def _given(curve: Curve, fixed: list[str], **starts: Any) -> dict[str, float]:
@@ -139,70 +104,11 @@ def _given(curve: Curve, fixed: list[str], **starts: Any) -> dict[str, float]:
     return {name: float(value) for name, value in given.items()}
 
 
-def _estimate(
-    request: Request, process: Process, at_rest: bool, time: float | None
-) -> tuple[Estimate, list[Alternative]]:
-    """The process that was asked for, and the other whole numbers that the data allow."""
-    found, budget = with_leaps(_search(request, process, at_rest, time, _OWN), _OWN), _OWN
-    if found.prediction.is_uneven:
-        found, budget = _finish(request, found, process.lattice), _FINISHING
-    if found.prediction.is_of_pairs:
-        found = indirect.with_correlation(found, budget)
-    else:
-        found = settle(found, budget)
-    if found.converged and found.prediction.is_uneven:
-        found = accuracy.with_solver_error(found, budget)
-    return found, alternatives_to(found, budget) if found.converged else []
-
-
-def _search(
-    request: Request, process: Process, at_rest: bool, time: float | None, budget: Budget
-) -> Estimate:
-    period = request.curve.period
-    desorption = period if process.desorption is None else process.desorption
-    is_of_pairs = request.phasogram and not at_rest
-    lattice = process.lattice and (at_rest or is_of_pairs or period <= _MOST_SITES)
-    segment = None if is_of_pairs else math.inf
-    start = Process(process.model, lattice, desorption if at_rest else None, segment)
-    resolution = _FULL if lattice or is_of_pairs else _ROUGH
-    prediction = request.prediction(start, 1 / period if time is None else time, resolution)
-    if not 0 < prediction.lower.size < request.curve.x.size - 1:
-        raise ValueError(
-            f"fixed leaves {prediction.lower.size} numbers to fit to {request.curve.x.size} bins; "
-            "there must be at least one, and two bins more than numbers"
-        )
-    return search(prediction, budget)
-
-
-def _finish(request: Request, found: Estimate, lattice: bool) -> Estimate:
-    """Deposition as it was asked for, from the end of a cheaper search."""
-    process, time = found.prediction.process_and_time(found.point)
-    model = process.model
-    if lattice and isinstance(model, Hard):
-        model = Hard(math.ceil(model.size))
-    prediction = request.prediction(Process(model, lattice, segment=math.inf), time, _FINISH)
-    parameters = prediction.parameters
-    parameters.template = with_room(parameters.template, Hard(_ROOM * ends_of(model)[1]))
-    point = np.append(parameters.inside(parameters.values), found.point[found.prediction.split :])
-    start = estimate_at(prediction, point)
-    if start.deviance == np.inf:
-        raise ValueError(prediction.refusal)
-    return move_whole(descend(start, _FINISHING), _FINISHING)
-
-
-def _rival(request: Request, process: Process, own: Estimate) -> tuple[Estimate | None, list[str]]:
-    parameters = own.prediction.parameters
-    name = "deposition" if parameters.at_rest else "equilibrium"
-    shared = request._replace(fixed=[each for each in request.fixed if each != parameters.filling])
-    try:
-        other = _search(shared, process, not parameters.at_rest, None, _RIVAL)
-    except Exception as error:  # a user's own class may raise anything, and the fit still stands
-        return None, [f"The rival, {name}, could not be fitted: {error}"]
-    notes = []
-    if not parameters.free[-1]:
-        notes.append(f"The rival, {name}, has no {parameters.filling} to hold, and fitted its own.")
-    if process.lattice and not other.prediction.lattice:
-        notes.append(f"The rival, {name}, was fitted in the continuum, which costs far less.")
+def _on_rival(process: Process, own: Estimate, other: Estimate) -> Iterator[str]:
+    mine, its = own.problem.parameters, other.problem.parameters
+    if not mine.free[-1]:
+        yield f"The rival, {its.origin}, has no {mine.filling} to hold, and fitted its own."
+    if process.lattice and not its.template.lattice:
+        yield f"The rival, {its.origin}, was fitted in the continuum, which costs far less."
     if not other.converged:
-        notes.append(f"The search for the rival, {name}, did not converge; it may do better.")
-    return other, notes
+        yield f"The search for the rival, {its.origin}, did not converge; it may do better."

@@ -12,18 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsajax.inference.convergence import settle
+from rsajax.inference.descent import descend
+from rsajax.inference.parameters import off_bounds
 from rsajax.inference.phasing import particles
 from rsajax.inference.phasing.errors import plain_response
-from rsajax.inference.phasing.prediction import SCALE, Prediction
-from rsajax.inference.phasing.search import (
-    Budget,
-    Estimate,
-    Systematic,
-    descend,
-    estimate_at,
-    inside,
-    settle,
-)
+from rsajax.inference.phasing.prediction import SCALE, Prediction, Systematic
+from rsajax.inference.problem import Estimate, Problem
 
 # δ is simulated with this many particles for each of the data's, which adds under 3% to an error.
 _MADE_PER_ANCHOR = 20
@@ -57,26 +52,28 @@ class _Surface(NamedTuple):
         return self.parts.mean(axis=0) + (coordinates - self.centre) @ self.slopes
 
 
-def with_correlation(found: Estimate, budget: Budget) -> Estimate:
+def with_correlation(found: Estimate) -> Estimate:
     """From a fit that took the spacings for independent, the one that allows for their order."""
-    plain, target = found.prediction, found.point
+    plain, target = found.dataset, found.point
     split, surface = plain.split, _simulated(plain, target)
     for _ in range(_MOST_ROUNDS):
         if not surface.holds(target[:split]):
             surface = _simulated(plain, target)
-        prediction = plain.with_correction(surface.at(target[:split]))
-        found = settle(descend(estimate_at(prediction, target), budget), budget)
-        response, errors = plain_response(found)
+        prediction = plain.replace(correction=surface.at(target[:split]))
+        found = settle(descend(Problem([prediction]).at(target)))
+        response, errors = plain_response(prediction, found.point)
         gain = _gain(response @ prediction.changes(found.point, surface.slopes).T)
         move = found.point - target
         if np.all(abs(move[:split]) <= _ARRIVED * errors[:split]):
             scatter = surface.parts - surface.parts.mean(axis=0)
             scatter /= np.sqrt(len(scatter) * (len(scatter) - 1))
             shifts = prediction.changes(found.point, scatter) @ response.T
-            return found._replace(systematic=Systematic(shifts, gain))
+            doubted = prediction.replace(systematic=Systematic(shifts, gain))
+            return found._replace(problem=Problem([doubted]))
         step = (gain @ move)[:split]
         step /= max(np.max(abs(step) / surface.steps) / 2, 1)  # not far past what was simulated
-        target = inside(plain, np.append(target[:split] + step, found.point[split:]))
+        target = np.append(target[:split] + step, found.point[split:])
+        target = off_bounds(target, plain.lower, plain.upper)
         if np.isnan(plain.particles(target)).any():
             target = found.point
     return found._replace(converged=False)

@@ -2,8 +2,8 @@
 
     expected(x) = scale · (profile ∗ blur)(x − shift) + background(x).
 
-A *point* holds the free coordinates of `Parameters`, and then those of the *measurement*: the blur,
-the shift, the scale, and the terms of the background.
+Its nuisance parameters are the *measurement*: the blur, the shift, the scale, and the terms of the
+background.
 
 Slopes are taken by differences. A hard core makes the profile jump, and the derivative of the
 profile at fixed x knows nothing of a jump that moves. Differences also compile only one program.
@@ -12,18 +12,21 @@ part of its error wherever the choice of sites changes. A narrow difference acro
 make a parameter seem known a hundred times too well, so there the differences are wide.
 """
 
-import copy
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import scipy
 
+from rsajax.inference.dataset import DIFFERENCE, Dataset, Nuisance
 from rsajax.inference.parameters import Parameters, process_and_time
 from rsajax.inference.phasing import particles
 from rsajax.inference.phasing.curve import Curve
 from rsajax.inference.phasing.peaks import smooth_terms
-from rsajax.models import Process
+from rsajax.models import Hard, Process
+from rsajax.models.process import span_of, with_room
 from rsajax.solver import number_density
 
 MEASUREMENT = ("blur", "shift", "scale", "background")
@@ -40,8 +43,6 @@ _MOST_CELLS = 1000
 _MOST_BLUR, _MOST_SHIFT = 0.5, 1.0
 # In periods. The blur's coordinate is its square in this unit, which has a slope even at 0.
 _BLUR_UNIT = 0.2
-# Far above the solver's rounding, and small enough for slopes that are good to four digits.
-_DIFFERENCE = 1e-6
 # For an uneven profile. Over this step it changes some hundred times more than by a jump, and a
 # central difference is still good to 0.1% on a flank that is a twentieth of the reach wide.
 _WIDE_DIFFERENCE = 3e-3
@@ -49,95 +50,99 @@ _WIDE_DIFFERENCE = 3e-3
 _REMEMBERED = 128
 # The least expected count, as a share of the mean one. At 0, a stray count would have no slope.
 _LEAST_COUNT = 1e-7
+# No averaged curve is taken to be better than this share of its level, as its prediction is not.
+_LEAST_NOISE = 1e-5
+# The solver's resolution in a search for any profile in the continuum. A gas's grid is then still
+# finer than the fit's own cells, but deposition's profile is up to 1% off.
+_ROUGH = 0.25
 
 
-class Prediction:
+class Systematic(NamedTuple):
+    """What the prediction's own faults do to an estimate."""
+
+    shifts: np.ndarray  # of the point, a row for each independent error of the prediction
+    gain: np.ndarray  # a matrix that multiplies every error of the point
+
+
+class Prediction(Dataset):
     """The expected values of a curve's bins, as a function of the point."""
 
-    def __init__(
-        self,
-        parameters: Parameters,
-        curve: Curve,
-        given: Mapping[str, float],
-        fixed: list[str],
-        resolution: float,
-    ) -> None:
-        """`given` holds starts for the measurement. What is `fixed` and not given is 0."""
-        self.parameters, self.curve, self.resolution = parameters, curve, resolution
-        self.refusal = ""  # why the solver last gave no profile
-        period, self.split = curve.period, int(parameters.free.sum())
+    refusal = "model gives no profile at any start"
+    systematic: Systematic | None = None
+    # These depend on the process.
+    resolution: float
+    is_of_pairs: bool  # there is no barrier, and the particles themselves are the anchors
+    is_uneven: bool
+    cell_edges: np.ndarray
+    correction: np.ndarray  # is added to the solver's particles
+    _template: Process
+    _solved: Any
 
-        is_flat = curve.is_counts or "background" in fixed
-        self.terms = curve.exposure * smooth_terms(curve.x, period)[:, : 1 if is_flat else None]
-        self.names = np.array([*MEASUREMENT[:-1], *["background"] * self.terms.shape[1]])
-        self.free = ~np.isin(self.names, fixed)
-        self.held = np.array([given.get(name, 0.0) for name in self.names])
-        self.held[BLUR] **= 2
-        level = np.mean(abs(curve.observed)) / curve.exposure
-        self.unit = np.full(self.names.size, level)
-        self.unit[:BACKGROUND] = (_BLUR_UNIT * period) ** 2, period, level * period
-        lower, upper = np.full(
-            (2, self.names.size), [[0 if curve.is_counts else -np.inf], [np.inf]]
-        )
-        lower[:BACKGROUND] = 0, self.held[SHIFT] - _MOST_SHIFT * period, 0
-        upper[:SCALE] = (_MOST_BLUR * period) ** 2, self.held[SHIFT] + _MOST_SHIFT * period
-        self.least = lower
-        self.lower = np.append(parameters.lower, (lower / self.unit)[self.free])
-        self.upper = np.append(parameters.upper, (upper / self.unit)[self.free])
+    def __init__(self, curve: Curve, given: Mapping[str, float], phasogram: bool = False) -> None:
+        """`given` holds starts for the measurement. What is fixed and not given is 0."""
+        self.curve, self.phasogram, self.length = curve, phasogram, curve.period
+        period, level = curve.period, float(np.mean(abs(curve.observed))) / curve.exposure
+        smooth = smooth_terms(curve.x, period)
+        self.backgrounds = curve.exposure * smooth[:, : 1 if curve.is_counts else None]
+        blur, shift, scale, background = (given.get(name, 0.0) for name in MEASUREMENT)
+        farthest = _MOST_SHIFT * period
+        self.nuisance = [
+            Nuisance("blur", blur**2, (_BLUR_UNIT * period) ** 2, 0, (_MOST_BLUR * period) ** 2),
+            Nuisance("shift", shift, period, shift - farthest, shift + farthest),
+            Nuisance("scale", scale, level * period, 0),
+            Nuisance("background", background, level, 0 if curve.is_counts else -np.inf),
+            *[Nuisance("background", 0, level)] * (self.backgrounds.shape[1] - 1),
+        ]
+        self.extent = curve.edges[-1] + max(farthest - shift, 0) + 3 * _MOST_BLUR * period
 
-        self.lattice = parameters.template.lattice
-        # With no barrier, the particles themselves are the anchors.
-        self.is_of_pairs = parameters.template.segment is None
-        self.is_uneven = not (self.lattice or self.is_of_pairs or parameters.at_rest)
-        self.extent = curve.edges[-1] + max(-lower[SHIFT], 0) + 3 * _MOST_BLUR * period
-        self.cell_edges = _cell_edges(curve, self.held[SHIFT], self.extent, self.lattice)
-        self.cell = float(self.cell_edges[1] - self.cell_edges[0])
-        self.correction = np.zeros(self.cell_edges.size - 1)  # is added to the solver's particles
-        self._solved = self._remembering()
+    def bound_to(self, parameters: Parameters) -> Self:
+        new, line = super().bound_to(parameters), parameters.template
+        if not 0 < new.lower.size < self.curve.x.size - 1:
+            raise ValueError(
+                f"fixed leaves {new.lower.size} numbers to fit to {self.curve.x.size} bins; "
+                "there must be at least one, and two bins more than numbers"
+            )
+        new.is_of_pairs = self.phasogram and not parameters.at_rest
+        new.is_uneven = not (line.lattice or new.is_of_pairs or parameters.at_rest)
+        new.is_approximate = new.is_of_pairs or new.is_uneven
+        new.resolution = 1.0 if line.lattice or new.is_of_pairs else _ROUGH
+        new.cell_edges = _cell_edges(self.curve, new.held[SHIFT], self.extent, line.lattice)
+        new.correction = np.zeros(new.cell_edges.size - 1)
+        segment = None if new.is_of_pairs else math.inf
+        behind = Process(line.model, line.lattice, line.desorption, segment)
+        new._template = with_room(behind, Hard(max(span_of(line), 1)))
+        # A step in the measurement leaves the process as it was, and slopes are taken twice.
+        new._solved = functools.lru_cache(_REMEMBERED)(new._solve)
+        return new
 
-    def with_parameters(self, parameters: Parameters) -> "Prediction":
-        changed = copy.copy(self)
-        changed.parameters = parameters
-        changed._solved = changed._remembering()
-        return changed
+    @property
+    def cell(self) -> float:
+        return float(self.cell_edges[1] - self.cell_edges[0])
 
-    def with_resolution(self, resolution: float) -> "Prediction":
-        changed = self.with_parameters(self.parameters)
-        changed.resolution = resolution
-        return changed
+    def residuals(self, point: np.ndarray) -> np.ndarray:
+        return residuals(self.curve, self.expected(point))
 
-    def with_correction(self, correction: np.ndarray) -> "Prediction":
-        changed = copy.copy(self)
-        changed.correction = correction
-        return changed
+    def difference(self, index: int) -> float:
+        return _WIDE_DIFFERENCE if self.is_uneven and index < self.split else DIFFERENCE
 
-    def _remembering(self) -> Callable[[tuple[float, ...]], np.ndarray]:
-        """A step in the measurement leaves the process as it was, and slopes are taken twice."""
-        return functools.lru_cache(_REMEMBERED)(self._solve)
-
-    def process_and_time(self, point: np.ndarray) -> tuple[Process, float]:
-        parameters = self.parameters
-        fields = parameters.by_name(parameters.at(point[: self.split]).values)
-        process, time = process_and_time(parameters.template, fields)
-        return process, float(time)
-
-    def measurement(self, point: np.ndarray) -> np.ndarray:
-        """In the data's units, with the blur squared."""
-        values = self.held.copy()
-        values[self.free] = point[self.split :] * self.unit[self.free]
-        return values
+    def noise(self, point: np.ndarray) -> float:
+        """As the scatter of the residuals has it."""
+        curve = self.curve
+        least = 1.0 if curve.is_counts else (_LEAST_NOISE * np.mean(abs(curve.observed))) ** 2
+        return max(self.deviance(point) / (curve.x.size - point.size), least)
 
     def particles(self, point: np.ndarray) -> np.ndarray:
         """The mean number of centres in each cell; NaN at a point that cannot be used."""
-        return self._solved(tuple(point[: self.split])) + self.correction
+        values = self.parameters.at(point[: self.split]).values
+        return self._solved(tuple(values), self.resolution) + self.correction
 
-    def _solve(self, coordinates: tuple[float, ...]) -> np.ndarray:
-        edges = self.cell_edges
+    def _solve(self, values: tuple[float, ...], resolution: float) -> np.ndarray:
+        edges, fields = self.cell_edges, self.parameters.by_name(np.array(values))
         try:
-            process, time = self.process_and_time(np.array(coordinates))
+            process, time = process_and_time(self._template, fields)
             if self.is_of_pairs:
-                return particles.beyond_particle(process, time, edges, self.resolution)
-            return particles.behind_barrier(process, time, edges, self.extent, self.resolution)
+                return particles.beyond_particle(process, float(time), edges, resolution)
+            return particles.behind_barrier(process, float(time), edges, self.extent, resolution)
         except ValueError as error:  # as for a core past the reach; a search steps back from NaN
             self.refusal = str(error)
             return np.full(edges.size - 1, np.nan)
@@ -163,7 +168,7 @@ class Prediction:
         return found * (self.curve.exposure / self.curve.width)
 
     def baseline(self, point: np.ndarray) -> np.ndarray:
-        return self.terms @ self.measurement(point)[BACKGROUND:]
+        return self.backgrounds @ self.measurement(point)[BACKGROUND:]
 
     def expected(self, point: np.ndarray) -> np.ndarray:
         variance, shift, scale = self.measurement(point)[:BACKGROUND]
@@ -173,8 +178,8 @@ class Prediction:
     def changes(self, point: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """What each of these small additions to the particles would add to the expected values."""
         here = self.expected(point)
-        nudged = (self.with_correction(self.correction + _DIFFERENCE * row) for row in rows)
-        changes = [(each.expected(point) - here) / _DIFFERENCE for each in nudged]
+        nudged = (self.replace(correction=self.correction + DIFFERENCE * row) for row in rows)
+        changes = [(each.expected(point) - here) / DIFFERENCE for each in nudged]
         return np.reshape(changes, (len(rows), here.size))
 
     def mean_spacing(self, point: np.ndarray) -> float:
@@ -186,23 +191,13 @@ class Prediction:
         except ValueError:
             return math.nan
 
-    def slopes(self, function: Callable, point: np.ndarray, is_final: bool = True) -> np.ndarray:
-        """Of a function of the point, along the last axis.
 
-        Wide differences are central, but a descent makes do with one side, at half the cost.
-        """
-        here, columns = function(point), []
-        for index, direction in enumerate(np.eye(point.size)):
-            is_wide = self.is_uneven and index < self.split
-            width, sides = _WIDE_DIFFERENCE if is_wide else _DIFFERENCE, []
-            for step in width, -width:
-                if self.lower[index] <= point[index] + step <= self.upper[index]:
-                    slope = (function(point + step * direction) - here) / step
-                    sides += [slope] if np.isfinite(slope).all() else []
-                if sides and not (is_wide and is_final):
-                    break
-            columns.append(np.mean(sides, axis=0) if sides else np.zeros_like(here))
-        return np.stack(columns, axis=-1)
+def residuals(curve: Curve, expected: np.ndarray) -> np.ndarray:
+    """Their squares add up to the Poisson deviance of counts, or else to the sum of squares."""
+    excess = curve.observed - expected
+    if not curve.is_counts:
+        return excess
+    return np.sign(excess) * np.sqrt(2 * abs(scipy.special.kl_div(curve.observed, expected)))
 
 
 def _cell_edges(curve: Curve, shift: float, extent: float, lattice: bool) -> np.ndarray:

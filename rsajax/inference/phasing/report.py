@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import scipy
 
-from rsajax.inference.alternatives import Alternative, past_corners, widened
-from rsajax.inference.notes import NOT_CONVERGED, on_errors
-from rsajax.inference.parameters import ON_BOUND, fields_of
+from rsajax.inference.alternatives import widened
+from rsajax.inference.errors import errors_of
+from rsajax.inference.notes import NOT_CONVERGED
+from rsajax.inference.parameters import fields_of
 from rsajax.inference.phasing.curve import Curve
 from rsajax.inference.phasing.errors import uncertainty
 from rsajax.inference.phasing.peaks import repeat_length, smooth_terms
-from rsajax.inference.phasing.prediction import BLUR, MEASUREMENT
+from rsajax.inference.phasing.prediction import BACKGROUND, BLUR, MEASUREMENT, residuals
 from rsajax.inference.phasing.result import Agreement, ProfileFit
-from rsajax.inference.phasing.search import Estimate, estimate_at, residuals
+from rsajax.inference.problem import Estimate
 from rsajax.models import Process
 
 # Under this p-value, the notes say that counts are fitted badly.
@@ -27,21 +28,12 @@ _CLOSE, _BY_CHANCE = 2.0, 25.0
 _WIDER = 1.2
 
 
-def result(
-    own: Estimate,
-    others: list[Alternative],
-    rival: Estimate | None,
-    phasogram: bool,
-    fixed: tuple[str, ...],
-) -> ProfileFit:
-    prediction, point, curve = own.prediction, own.point, own.prediction.curve
+def result(own: Estimate, of_rival: dict[str, Agreement]) -> ProfileFit:
+    prediction, point, curve = own.dataset, own.point, own.dataset.curve
     process, time = prediction.process_and_time(point)
     model: Any = process.model
-    quality = {"fit": _judged(own), "no phasing": _background_alone(own)}
-    if rival is not None:
-        name = "equilibrium" if rival.prediction.parameters.at_rest else "deposition"
-        quality[name] = _judged(rival)
-    errors, remarks = _standard_errors(own, others, phasogram)
+    quality = {"fit": judged(own), "no phasing": _background_alone(own), **of_rival}
+    errors, remarks = _standard_errors(own)
 
     expected = quality["fit"].expected
     noise = float(np.std(curve.observed - expected))
@@ -49,12 +41,12 @@ def result(
     fitted = measured and repeat_length(
         curve.x, _levelled(curve, expected), curve.period, 0.0, len(measured.peaks)
     )
-    if measured and (phasogram or not curve.is_counts):
+    if measured and (prediction.phasogram or not curve.is_counts):
         remarks.append(
             "The repeat length follows the common spacings. It is not the mean spacing, which "
             "counts the rare long ones in full, and rests on the model's tail."
         )
-    elif phasogram:
+    elif prediction.phasogram:
         remarks.append("There is no repeat length: fewer than three peaks stand out of the noise.")
     return ProfileFit(
         model=model,
@@ -72,8 +64,8 @@ def result(
         range=curve.range,
         bin=curve.width,
         averaged=not curve.is_counts,
-        phasogram=phasogram,
-        fixed=fixed,
+        phasogram=prediction.phasogram,
+        fixed=tuple(prediction.parameters.fixed),
         notes=(*_on_quality(own, quality), *remarks),
         converged=own.converged,
     )
@@ -86,7 +78,7 @@ def _levelled(curve: Curve, values: np.ndarray) -> np.ndarray:
 
 
 def _measurement(estimate: Estimate) -> dict[str, Any]:
-    values = estimate.prediction.measurement(estimate.point)
+    values = estimate.dataset.measurement(estimate.point)
     values[BLUR] **= 0.5
     return dict(zip(MEASUREMENT, values.tolist(), strict=False))
 
@@ -112,8 +104,8 @@ def _agreement(curve: Curve, expected: np.ndarray, fitted: int, args: dict[str, 
     )
 
 
-def _judged(estimate: Estimate) -> Agreement:
-    prediction, point = estimate.prediction, estimate.point
+def judged(estimate: Estimate) -> Agreement:
+    prediction, point = estimate.dataset, estimate.point
     fields = fields_of(*prediction.process_and_time(point))
     args = {name: value.tolist() for name, value in fields.items()} | _measurement(estimate)
     fitted = point.size + int(prediction.parameters.whole.sum())
@@ -122,44 +114,29 @@ def _judged(estimate: Estimate) -> Agreement:
 
 
 def _background_alone(estimate: Estimate) -> Agreement:
-    curve, terms = estimate.prediction.curve, estimate.prediction.terms
+    prediction = estimate.dataset
+    curve, is_smooth = prediction.curve, prediction.free[BACKGROUND]
+    terms = prediction.backgrounds[:, : None if is_smooth else 1]
     weights = np.linalg.lstsq(terms, curve.observed)[0]
     return _agreement(curve, terms @ weights, weights.size, {"background": float(weights[0])})
 
 
-def _standard_errors(
-    estimate: Estimate, others: list[Alternative], phasogram: bool
-) -> tuple[dict[str, Any], list[str]]:
+def _standard_errors(estimate: Estimate) -> tuple[dict[str, Any], list[str]]:
     """By name, and the notes on them."""
-    prediction, point = estimate.prediction, estimate.point
-    parameters = prediction.parameters
-    names = np.append(parameters.names[parameters.free], prediction.names[prediction.free])
-    of_spacing = {"mean_spacing": np.inf} if parameters.fitted.any() else {}
+    prediction, point = estimate.dataset, estimate.point
+    of_spacing = {"mean_spacing": np.inf} if prediction.parameters.fitted.any() else {}
     if not estimate.converged:
         return _by_name(estimate, np.full(point.size, np.inf)) | of_spacing, []
-    found = uncertainty(estimate, phasogram)
-    moves = [other.point - point for other in others]
-    if estimate.systematic is not None:
-        moves = [estimate.systematic.gain @ move for move in moves]
-    spread = past_corners(
-        lambda moved: estimate_at(prediction, moved).deviance / estimate.noise,
-        point,
-        np.sqrt(np.diag(found.covariance)),
-        parameters.may_jump,
-    )
-    spread = widened(spread, moves, others)
-    bound = np.minimum(point - prediction.lower, prediction.upper - point) < ON_BOUND
-    spread[bound] = np.inf
-    notes = on_errors(
-        parameters, names, point, spread, bound, "so there is no standard error.", others
-    )
+    found = uncertainty(prediction, point)
+    gain = prediction.systematic.gain if prediction.systematic else None
+    spread, others, notes = errors_of(estimate, found.covariance, gain)
     if prediction.split:
         slopes = prediction.slopes(prediction.mean_spacing, point)
         error, plain = (float(np.sqrt(slopes @ each @ slopes)) for each in found)
         changes = [
-            prediction.with_parameters(other.parameters).mean_spacing(point + move)
+            prediction.replace(parameters=other.parameters).mean_spacing(other.point)
             - prediction.mean_spacing(point)
-            for other, move in zip(others, moves, strict=True)
+            for other in others
         ]
         of_spacing["mean_spacing"] = float(widened(error, changes, others))
         if error > _WIDER * plain:
@@ -172,7 +149,7 @@ def _standard_errors(
 
 def _by_name(estimate: Estimate, spread: np.ndarray) -> dict[str, Any]:
     """The errors of the fitted values, from those of the point's coordinates."""
-    prediction, split = estimate.prediction, estimate.prediction.split
+    prediction, split = estimate.dataset, estimate.dataset.split
     errors = prediction.parameters.standard_errors(estimate.point[:split], spread[:split])
     names = prediction.names[prediction.free].tolist()
     of_measurement = spread[split:] * prediction.unit[prediction.free]
@@ -187,7 +164,7 @@ def _by_name(estimate: Estimate, spread: np.ndarray) -> dict[str, Any]:
 
 
 def _on_quality(own: Estimate, quality: dict[str, Agreement]) -> Iterator[str]:
-    curve, (fit, nothing, *rivals) = own.prediction.curve, quality.values()
+    curve, (fit, nothing, *rivals) = own.dataset.curve, quality.values()
     dispersion = own.noise
     if not own.converged:
         yield NOT_CONVERGED

@@ -1,0 +1,223 @@
+"""What `estimate` asks of a kind of data. docs/method.md shows how to add one.
+
+A dataset's *point* holds the free coordinates of the process, and then those of its own nuisance
+parameters. Its *deviance* is −2 log-likelihood, up to a constant.
+"""
+
+import abc
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from rsajax.inference.parameters import Parameters, off_bounds
+from rsajax.models import Process
+
+if TYPE_CHECKING:
+    from rsajax.inference.problem import Estimate
+
+# Far above the solver's rounding, and small enough for slopes that are good to four digits.
+DIFFERENCE = 1e-6
+# A start's reach, in typical spacings.
+_START_REACHES = (0.85, 1.1)
+# How far off a guess of an unknown field may well be.
+_START_FACTOR = 3.0
+# A jump is moved by these shares of the typical spacing, from one bin of spacings up.
+_LEAPS = 2.0 ** np.arange(-8, 0)
+# In typical spacings. Those may be rough, so this leaves a hard core ample room.
+_LARGEST_CORE = 2.0
+
+Start = tuple[Parameters, np.ndarray]  # with their whole numbers, and the process's coordinates
+
+
+class Terms(NamedTuple):
+    """Numbers that add up to an objective, and their derivatives in the point, a row each."""
+
+    values: np.ndarray
+    slopes: np.ndarray
+
+
+class Nuisance(NamedTuple):
+    """A parameter of the measurement. A search moves it in steps of about a tenth of its `unit`."""
+
+    name: str
+    start: float
+    unit: float = 1.0
+    lower: float = -np.inf
+    upper: float = np.inf
+
+
+class Scatter(NamedTuple):
+    """The parts of the sandwich H⁻¹ S H⁻¹, for half of the deviance."""
+
+    curvature: np.ndarray  # H
+    cautious_curvature: np.ndarray  # another H; the one that gives the wider error counts
+    of_gradient: np.ndarray  # S: the covariance of the gradient, over repeated measurements
+
+
+class Budget(NamedTuple):
+    """What a search may spend. The defaults suit slopes that are taken by differences."""
+
+    starts: int = 3  # the best so many are descended from
+    steps: int = 80  # in one descent, at most
+    tolerance: float = 1e-5  # a descent ends at a step that gains less than this share
+    leaps: int = 6  # at most; each is the best of all, and a model has few edges
+    is_thorough: bool = False  # for exact slopes, which cost so little that nothing is cut short
+
+
+class Dataset(abc.ABC):
+    """One measurement of a process. A subclass must give `length` and `residuals`, and no more.
+
+    Attributes:
+        length: a typical spacing, which is the unit of starts and bounds.
+        shortest: the shortest spacing that was seen, if any was. A core starts under it.
+        is_approximate: a search sees only a stand-in, so `corrected` has to finish the fit.
+        refusal: what to say if no start can be used.
+    """
+
+    length: float
+    shortest: float = np.inf
+    nuisance: Sequence[Nuisance] = ()
+    budget = Budget()
+    is_approximate = False
+    refusal = "model gives no likelihood at its start; are its core and reach near the spacings?"
+
+    # `bound_to` sets these.
+    parameters: Parameters
+    split: int  # where the process's coordinates end
+    names: np.ndarray  # this and the next three are of the nuisance parameters
+    free: np.ndarray
+    held: np.ndarray
+    unit: np.ndarray
+    lower: np.ndarray  # of the point
+    upper: np.ndarray
+
+    @abc.abstractmethod
+    def residuals(self, point: np.ndarray) -> np.ndarray:
+        """Their squares add up to the deviance. An unusable point gives NaN, or a ValueError."""
+
+    @property
+    def largest_core(self) -> float:
+        return _LARGEST_CORE * self.length
+
+    def searched_as(self, process: Process) -> Process:
+        """The process, or one that is far cheaper to search and ends near it."""
+        return process
+
+    def bound_to(self, parameters: Parameters) -> Self:
+        """A copy that takes points."""
+        new = copy.copy(self)
+        new.parameters, new.split = parameters, parameters.lower.size
+        new.names = np.array([each.name for each in self.nuisance], str)
+        new.free = ~np.isin(new.names, parameters.fixed)
+        table = np.reshape([each[1:] for each in self.nuisance], (-1, 4)).astype(float)
+        new.held, new.unit, lower, upper = table.T
+        new.lower = np.append(parameters.lower, (lower / new.unit)[new.free])
+        new.upper = np.append(parameters.upper, (upper / new.unit)[new.free])
+        return new
+
+    def replace(self, **changes: Any) -> Self:
+        new = copy.copy(self)
+        vars(new).update(changes)
+        return new
+
+    def process_and_time(self, point: np.ndarray) -> tuple[Process, float]:
+        return self.parameters.process_and_time(point[: self.split])
+
+    def measurement(self, point: np.ndarray) -> np.ndarray:
+        """The values of all nuisance parameters."""
+        values = self.held.copy()
+        values[self.free] = point[self.split :] * self.unit[self.free]
+        return values
+
+    def misfit(self, point: np.ndarray) -> np.ndarray:
+        """The residuals, or NaN in place of an error, as a search steps back from NaN."""
+        try:
+            return self.residuals(point)
+        except ValueError as error:  # as for a core past the reach
+            self.refusal = str(error)
+            return np.full(1, np.nan)
+
+    def deviance(self, point: np.ndarray) -> float:
+        """It is inf at a point that cannot be used."""
+        total = np.sum(self.misfit(point) ** 2)
+        return float(total) if np.isfinite(total) else np.inf
+
+    def terms(self, point: np.ndarray, is_final: bool = True) -> Terms:
+        """The residuals and their slopes, which may be rough unless they are final."""
+        return Terms(self.misfit(point), self.slopes(self.misfit, point, is_final))
+
+    def difference(self, index: int) -> float:
+        """The step over which the slope in one coordinate is taken."""
+        return DIFFERENCE
+
+    def slopes(self, function: Callable, point: np.ndarray, is_final: bool = True) -> np.ndarray:
+        """Of a function of the point, along the last axis.
+
+        Wide differences are central, but a descent makes do with one side, at half the cost.
+        """
+        here, columns = function(point), []
+        for index, direction in enumerate(np.eye(point.size)):
+            width, sides = self.difference(index), []
+            for step in width, -width:
+                if self.lower[index] <= point[index] + step <= self.upper[index]:
+                    slope = (function(point + step * direction) - here) / step
+                    sides += [slope] if np.isfinite(slope).all() else []
+                if sides and not (width > DIFFERENCE and is_final):
+                    break
+            columns.append(np.mean(sides, axis=0) if sides else np.zeros_like(here))
+        return np.stack(columns, axis=-1)
+
+    def noise(self, point: np.ndarray) -> float:
+        """The variance of a residual, which is 1 for a true likelihood."""
+        return 1.0
+
+    def is_explained(self, point: np.ndarray) -> bool:
+        """Whether the residuals are noise alone, so that no other minimum need be looked for."""
+        return False
+
+    def scatter(self, point: np.ndarray, movable: np.ndarray) -> Scatter:
+        """For the `movable` coordinates. By default, the residuals are independent."""
+        slopes = self.terms(point).slopes[:, movable]
+        curvature = slopes.T @ slopes
+        return Scatter(curvature, curvature, self.noise(point) * curvature)
+
+    def completed(self, coordinates: np.ndarray) -> np.ndarray:
+        """A start for the whole point, from one for the process."""
+        point = np.append(coordinates, (self.held / self.unit)[self.free])
+        return off_bounds(point, self.lower, self.upper)
+
+    def starts(self) -> Iterator[Start]:
+        """The user's, and the best of those whose lengths are moved to suit the data."""
+        parameters = self.parameters
+        groups = [[parameters.values]]
+        if np.any(parameters.is_length & parameters.free):
+            reaches = np.multiply(_START_REACHES, self.length)
+            groups.append([parameters.with_reach(reach, self.shortest) for reach in reaches])
+        # Any field of a user's class may be a length, so each is tried larger and smaller.
+        unknown = np.flatnonzero((parameters.free & ~parameters.is_length)[:-1])
+        if unknown.size and parameters.is_users:
+            changes = np.eye(parameters.values.size)[unknown]
+            groups.append(list(parameters.values * _START_FACTOR ** np.vstack([changes, -changes])))
+        for group in groups:
+            scan = (start for values in group for start in parameters.at_fillings(values))
+            yield parameters, min(scan, key=lambda start: self.deviance(self.completed(start)))
+
+    def leaps(self, point: np.ndarray) -> Iterator[np.ndarray]:
+        """The point with one place where V may jump moved to either side, by little and by much.
+
+        The slope in such a place depends on the count in the one bin that holds it. Chance thus
+        makes a small minimum in every other bin, and a descent can end in any of them.
+        """
+        parameters = self.parameters
+        values = parameters.at(point[: self.split]).values
+        for index in np.flatnonzero(parameters.is_edge & parameters.free):
+            for leap in self.length * np.append(_LEAPS, -_LEAPS):
+                moved = values + leap * (np.arange(values.size) == index)
+                if moved[index] > 0:
+                    yield np.append(parameters.inside(moved), point[self.split :])
+
+    def corrected(self, found: "Estimate", process: Process) -> "Estimate":
+        """If `is_approximate`: the settled estimate for `process`, from the end of the search."""
+        raise NotImplementedError

@@ -137,7 +137,8 @@ def run(options: argparse.Namespace) -> None:
             "needs no footprint"
         )
     fixed = [name for word in options.fix for name in word.split(",")]
-    for name in set(fixed) & {*_FLAGS} - _defaulted(options.model):
+    own = MODELS[options.model].fields if options.model in MODELS else _FLAGS
+    for name in set(fixed) & {*own} - _defaulted(options.model):
         if getattr(options, name, None) is None:
             raise ValueError(f"--fix {name} needs a value, {flag(name)}")
     is_profile = options.phasogram or given(options, "profile", "anchors")

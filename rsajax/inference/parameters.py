@@ -46,6 +46,14 @@ ON_BOUND = 2e-4
 # A lattice's cost follows the square of the longest reach that it has room for. That is this many
 # typical spacings, or this many times the reach of the start if that is more.
 _ROOM_IN_SPACINGS, _ROOM_IN_REACHES = 2.0, 1.5
+# A user's class declares nothing, but these names in it mean what they do in the built-in models.
+_BY_NAME = {
+    "size": Meaning("size", log=True),
+    "edges": Meaning("place"),
+    "energies": Meaning("energy"),
+    "mu": Meaning("exponent", log=True),
+    "screening": Meaning("length", log=True),
+}
 
 
 class Located(NamedTuple):
@@ -75,7 +83,7 @@ class Parameters:
         # times the reach. So that valley of the likelihood is straight in log k, and not in log P.
         span = np.multiply(_DESORPTIONS, length) if self.at_rest else np.divide(_TIMES, length)
         declared = meanings_of(type(model)) | {self.filling: Meaning(log=True, bounds=tuple(span))}
-        meanings = [declared.get(name, Meaning()) for name in self.names]
+        meanings = [_meaning(name, declared.get(name, Meaning())) for name in self.names]
         self.kinds = np.array([each.kind for each in meanings])
         self.is_length = np.isin(self.kinds, LENGTHS)
         is_held = np.array([bool(each.held) for each in meanings])
@@ -172,6 +180,10 @@ class Parameters:
             for name, error in self.by_name(errors).items()
             if name in self.names[self.fitted]
         }
+
+
+def _meaning(name: str, declared: Meaning) -> Meaning:
+    return _BY_NAME.get(name, declared) if declared == Meaning() else declared
 
 
 def off_bounds(point: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

@@ -1,13 +1,17 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
 from support import Hertz, approx, slow
 
 import rsajax as rsa
+from rsajax._meaning import parameter
+from rsajax.design import families, search
 from rsajax.design.ascent import ascend
 from rsajax.design.families import built, family_of
-from rsajax.design.problem import Problem
+from rsajax.design.monitor import monitoring
+from rsajax.design.problem import Problem, Task
 from rsajax.models.interface import ends_of
 from rsajax.theory.quadrature import composite
 
@@ -191,6 +195,73 @@ def test_an_ascent_starts_at_the_model_and_never_leaves_the_cap(model):
         moved = built(family, point + shift)
         assert ends_of(moved) == ends_of(model)
         assert cap is None or moved.energy(moved.core) <= 30 * (1 + 1e-12)
+
+
+class Gaussian(rsa.Potential):
+    """Its energy at the core depends on its width too, unless it has no core."""
+
+    width: float = parameter("length", log=True)
+    height: float = parameter("amplitude")
+    core: float
+    reach: float
+
+    def energy(self, x):
+        return 2 * self.height * jnp.exp(-((x / self.width) ** 2))
+
+
+def test_a_new_built_in_model_is_designed_on_its_logarithms(monkeypatch):
+    assert family_of(Gaussian(0.5, 3.0, 1.0, 2.0), None)[1].tolist() == [0] * 4  # as a user's
+    monkeypatch.setattr(families, "is_built_in", lambda _: True)
+    assert np.exp(family_of(Gaussian(0.5, 3.0, 1.0, 2.0), None)[1]) == approx([3, 0.5])
+    assert np.exp(family_of(Gaussian(0.5, -3.0, 1.0, 2.0), None)[1]) == approx([0.1, 0.5])
+
+
+def test_a_new_built_in_model_keeps_under_the_cap(monkeypatch):
+    monkeypatch.setattr(families, "is_built_in", lambda _: True)
+    family, point = family_of(Gaussian(0.5, 30.0, 0.0, 2.0), np.asarray(4.0))
+    assert family.admits(point + 50)
+    assert family.build(point + 50).height == approx(2)
+    family, point = family_of(Gaussian(0.5, 3.0, 1.0, 2.0), np.asarray(4.0))
+    assert family.admits(point + np.array([1, 0]))
+    assert not family.admits(point + np.array([0, 3]))
+
+
+class Tuples(search.Space):
+    """A toy: each further part halves the shortfall, and the ascent changes nothing."""
+
+    def __init__(self, task):
+        super().__init__(task)
+        self.best, self.failures = search.Found(-np.inf, ()), []
+
+    def model(self):
+        return self.best.shape
+
+    def evaluate(self, shapes):
+        return [search.Found(1 - 0.5 ** len(shape), shape) for shape in shapes]
+
+    def ascend(self, starts, rival, price):
+        return self.evaluate(starts)[0]
+
+    def moves(self, shape, failures):
+        self.failures.append(failures)
+        return [(*shape, 0, 0)]
+
+    def effort(self, thorough):
+        return search.Effort(patience=3, price=0.02)
+
+    def parts(self, shape):
+        return len(shape)
+
+    def mergers(self, shape):
+        return [shape[1:]] if shape else []
+
+
+def test_the_search_keeps_the_parts_that_pay_and_ends_when_its_patience_does():
+    problem = Problem(rsa.Process(rsa.Hard(1)), np.ones(()), None, None, False)
+    with monitoring(False) as monitor:
+        space = Tuples(Task(problem, rsa.Hard(1), monitor))
+        assert search.climb(space, 1.0, thorough=True) == 1 - 0.5**5
+    assert space.failures == [0, 0, 0, 0, 1, 2]
 
 
 @pytest.mark.slow

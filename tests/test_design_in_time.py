@@ -10,8 +10,9 @@ from support import approx
 
 import rsajax as rsa
 from rsajax.design.monitor import Monitor
+from rsajax.design.problem import Problem, Task
+from rsajax.design.spaces import space_for
 from rsajax.design.stage_families import filling_its_room, rising_switches, schedules, timetable
-from rsajax.design.within_stages import StagesAscent
 from rsajax.models.interface import variety_of
 
 pytestmark = pytest.mark.optimised
@@ -83,8 +84,8 @@ def test_stages_that_share_their_ends_still_do_under_a_trace():
 
 
 def test_a_start_that_switches_after_the_horizon_is_sped_up():
-    problem = rsa.design.problem.Problem(rsa.Process(FEED), np.asarray(8.0), None, None, True)
-    start = StagesAscent(problem, FEED, None, optax.adam(0.1), 1).model
+    problem = Problem(rsa.Process(FEED), np.asarray(8.0), None, None, True)
+    start = space_for(Task(problem, FEED, None, is_in_time=True, optimizer=optax.adam(0.1))).model()
     assert start.switches == approx([2, 4])
     assert start.sizes == approx(FEED.sizes, abs=1e-4)
 

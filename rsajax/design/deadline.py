@@ -1,12 +1,12 @@
 """The shortest time to a target coverage: the horizon whose best design just reaches it."""
 
+import functools
 import math
 from collections.abc import Callable
 
 import scipy
 
-from rsajax.design.monitor import Monitor
-from rsajax.design.problem import Searcher
+from rsajax.design.search import Space, climb, follow
 
 # The latest horizon × reach that is tried.
 _LATEST = 1e200
@@ -31,26 +31,21 @@ def first_guess(target: float, limit: float, reach: float) -> float:
     return math.exp(min(e_folds, _LATEST_GUESS)) / reach
 
 
-def sketched_horizon(
-    searcher: Searcher, target: float, reach: float, monitor: Monitor, latest: float = math.inf
-) -> float:
+def sketched_horizon(space: Space, target: float, latest: float = math.inf) -> float:
     """Roughly the shortest, by quick searches; about `latest` if that is too soon."""
 
     def sketch(horizon: float) -> float:
-        return searcher.climb(horizon, monitor, thorough=False) if horizon < latest else 1.0
+        return climb(space, horizon, thorough=False) if horizon < latest else 1.0
 
-    guess = _EARLIEST_SKETCH / reach
+    guess, reach = _EARLIEST_SKETCH / space.task.reach, space.task.reach
     return time_of(sketch, target, guess, reach, _SKETCH_STRIDE, _SKETCH_TOLERANCE)
 
 
-def shortest_horizon(searcher: Searcher, target: float, reach: float, monitor: Monitor) -> float:
-    def follow(horizon: float) -> float:
-        return searcher.follow(horizon, monitor)
-
-    horizon = sketched_horizon(searcher, target, reach, monitor)
-    searcher.climb(horizon, monitor, thorough=True)
-    with monitor.aside():
-        return time_of(follow, target, horizon, reach, _FOLLOW_STRIDE, _FOLLOW_TOLERANCE)
+def shortest_horizon(space: Space, target: float) -> float:
+    horizon, best = sketched_horizon(space, target), functools.partial(follow, space)
+    climb(space, horizon, thorough=True)
+    with space.task.monitor.aside():
+        return time_of(best, target, horizon, space.task.reach, _FOLLOW_STRIDE, _FOLLOW_TOLERANCE)
 
 
 def time_of(

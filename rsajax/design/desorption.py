@@ -2,13 +2,13 @@
 
 At an infinite horizon the judge is the exact gas, which is cheap enough for the usual searches.
 At a finite one it is the closure. Then the usual searches only sketch a start, on the irreversible
-solver and on the gas; `polish` ascends from it, and `confirmation` simulates the result.
+solver and on the gas; one short ascent goes on from it, as the closure costs a thousand times
+what they do; and `confirmation` simulates the result.
 """
 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,13 @@ import numpy as np
 from rsajax.design import deadline
 from rsajax.design.confirmation import confirm, unconfirmed
 from rsajax.design.crossing import first_crossing
-from rsajax.design.monitor import Monitor
-from rsajax.design.polish import FamilyPolisher, Polisher, SitePolisher
-from rsajax.design.problem import Problem, Searcher
+from rsajax.design.problem import Problem, Task
 from rsajax.design.result import REPORT_RESOLUTION, UNFINISHED, Design
+from rsajax.design.search import Space, climb, follow
+from rsajax.design.spaces import space_for
+from rsajax.design.spaces.sites import ClosureSiteSpace
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of
-from rsajax.models.process import span_of, with_desorption
+from rsajax.models.process import span_of, with_desorption, with_model
 from rsajax.solver import coverage
 from rsajax.solver.interface import ERROR_FLOOR, can_cascade, caveat, error_estimate
 
@@ -42,100 +42,79 @@ _NO_CHECK = "The optimality check is not made on the closure in the continuum, a
 _CUT_SHORT = "The ascent ended before it had settled: raise iterations, or go on from this design."
 
 
-@dataclasses.dataclass
-class DesorptionSearch:
-    """One request to `optimize`, with desorption.
+class DesorptionRun:
+    """One request to `optimize`, with desorption."""
 
-    Attributes:
-        searcher_for: makes the usual search of the request, for any problem.
-        start: the user's model, or if `from_ends` one that stands for the ends.
-    """
-
-    problem: Problem
-    searcher_for: Callable[[Problem], Searcher]
-    start: Model
-    from_ends: bool
-    cap: Any
-    optimizer: Any
-    iterations: int
-    request: Design
-
-    def __post_init__(self) -> None:
-        self.reach = float(ends_of(self.start)[1])
-        # A particle stays for about 1/k, and a line gains little from waiting longer than that.
-        self.stay = min(1 / float(self.problem.setting.desorption), _MOST_ATTEMPTS / self.reach)
-        self.horizon = self.request.horizon if self.request.target is None else self.stay
-        self.held: Searcher | Polisher  # whichever has the best design so far
+    def __init__(self, task: Task, request: Design) -> None:
+        self.task, self.problem, self.monitor = task, task.problem, task.monitor
+        self.request, self.reach = request, task.reach
+        # A line gains little from waiting longer than a particle stays.
+        self.stay = min(self.problem.residence_time, _MOST_ATTEMPTS / self.reach)
+        self.horizon = request.horizon if request.target is None else self.stay
+        self.held: Space  # whichever has the best design so far
         self.error: float | None = None  # of the closure's numerics, once an ascent has shown it
         self.is_cut_short = False
 
-    def run(self, monitor: Monitor) -> Design:
+    def run(self) -> Design:
         optimality, finished = None, False
         try:
             if self.horizon == math.inf or self.problem.objective is not None:
-                self._search_in_full(monitor)
-            elif self.request.target is None:
-                self._ascend(self._polisher(monitor), monitor)
+                # The gas or the objective judges, and the horizon only sizes the starts.
+                self.held = self._space(self.problem, at_rest=True)
+                climb(self.held, min(self.horizon, self.stay), thorough=True)
             else:
-                self._shorten(self._polisher(monitor), self.request.target, monitor)
-            monitor.say("checking")
+                self.held = self._space_on_closure()
+                if self.request.target is None:
+                    self._ascend()
+                else:
+                    self._shorten(self.request.target)
+            self.monitor.say("checking")
             optimality, finished = self.held.optimality(), True
         except KeyboardInterrupt:
-            monitor.interrupted, self.error = True, None
-        history = np.array(monitor.history)
+            self.monitor.interrupted, self.error = True, None
+        history = np.array(self.monitor.history)
         found = dataclasses.replace(
             self.request, history=history, optimality=optimality, finished=finished
         )
-        return self._report(found, monitor)
+        return self._report(found)
 
-    def _search_in_full(self, monitor: Monitor) -> None:
-        """On the gas, or on the user's objective. The horizon then only sizes the starts."""
-        self.held = self.searcher_for(dataclasses.replace(self.problem, at_rest=True))
-        self.held.climb(min(self.horizon, self.stay), monitor, thorough=True)
+    def _space(self, problem: Problem, **changes: Any) -> Space:
+        problem = dataclasses.replace(problem, **changes)
+        return space_for(dataclasses.replace(self.task, problem=problem))
 
-    def _polisher(self, monitor: Monitor) -> Polisher:
-        setting = self.problem.setting
-        start, *rivals = self._sketches(monitor) if self.from_ends else [self.start]
+    def _space_on_closure(self) -> Space:
+        """Around the user's model, or whichever sketch the closure scores higher."""
+        task, setting = self.task, self.problem.setting
+        starts = self._sketches() if task.from_ends else [task.start]
         is_cheap = setting.lattice and span_of(setting) <= _LONGEST_CHEAP_REACH
-        is_thrifty = not is_cheap and self.optimizer is None
-        updates = math.ceil(self.iterations / _THRIFT) if is_thrifty else self.iterations
-        problem = dataclasses.replace(self.problem, resolution=_ASCENT_RESOLUTION)
-        polisher: Polisher
-        if self.from_ends and setting.lattice:
-            polisher = SitePolisher(problem, start, self.cap, self.request.steps, updates)
-        else:
-            polisher = FamilyPolisher(problem, start, self.cap, self.optimizer, updates)
-        if rivals:
-            polisher.choose(rivals, self.horizon)
-        self.held = polisher
-        return polisher
+        if not is_cheap and task.optimizer is None:
+            task = dataclasses.replace(task, iterations=math.ceil(task.iterations / _THRIFT))
+        problem = dataclasses.replace(self.problem.at(self.horizon), resolution=_ASCENT_RESOLUTION)
+        spaces = [space_for(dataclasses.replace(task, problem=problem, start=s)) for s in starts]
+        if len(spaces) == 1:
+            return spaces[0]
+        return max(spaces, key=lambda space: space.evaluate([space.best.shape])[0].score)
 
-    def _sketches(self, monitor: Monitor) -> list[Model]:
+    def _sketches(self) -> list[Model]:
         """The irreversible optimum and, if particles have time to leave, the gas's."""
-        staying = with_desorption(self.problem.process(self.start), None)
         problem = self.problem.at(min(float(self.problem.horizon), self.stay))
-        irreversible = dataclasses.replace(
-            problem,
-            setting=with_desorption(self.problem.setting, None),
-            cascade=can_cascade(staying, self.problem.size),
-        )
-        self.held = sketcher = self.searcher_for(irreversible)
-        with monitor.aside():
-            if self.request.target is not None:
-                self.horizon = deadline.sketched_horizon(
-                    sketcher, self.request.target, self.reach, monitor, latest=self.stay
-                )
-            sketcher.climb(min(self.horizon, self.stay), monitor, thorough=False)
+        setting = with_desorption(problem.setting, None)
+        cascade = can_cascade(with_model(setting, self.task.start), problem.size)
+        self.held = irreversible = self._space(problem, setting=setting, cascade=cascade)
+        with self.monitor.aside():
+            if (target := self.request.target) is not None:
+                self.horizon = deadline.sketched_horizon(irreversible, target, latest=self.stay)
+            climb(irreversible, min(self.horizon, self.stay), thorough=False)
             if self.horizon < self.stay / 2:
-                return [sketcher.model]
-            of_gas = self.searcher_for(dataclasses.replace(problem, at_rest=True))
-            of_gas.climb(self.stay, monitor, thorough=False)
-        return [sketcher.model, of_gas.model]
+                return [irreversible.model()]
+            gas = self._space(problem, at_rest=True)
+            climb(gas, self.stay, thorough=False)
+        return [irreversible.model(), gas.model()]
 
-    def _ascend(self, polisher: Polisher, monitor: Monitor) -> None:
-        monitor.restart()
+    def _ascend(self) -> None:
+        self.monitor.restart()
         try:
-            score: Any = polisher.follow(self.horizon, monitor)
+            score: Any = follow(self.held, self.horizon)
         except ValueError:
             self._coverage(self.horizon)  # has the better reason, if the horizon is too late
             raise
@@ -143,9 +122,9 @@ class DesorptionSearch:
         if score == -math.inf:
             raise ValueError("horizon is too late for the closure: give inf, which is exact")
         self.error = float(error_estimate(self._process(), value, score, _CLOSURE_RESOLUTION))
-        self.is_cut_short = polisher.is_cut_short
+        self.is_cut_short = self.held.is_cut_short
 
-    def _shorten(self, polisher: Polisher, target: float, monitor: Monitor) -> None:
+    def _shorten(self, target: float) -> None:
         """Ascend at the time when the design first meets the target, which brings that forward.
 
         The best coverage need not rise with the horizon, as φ can overshoot, so no root of it is
@@ -160,7 +139,7 @@ class DesorptionSearch:
         now = cross()
         for _ in range(_MOST_ROUNDS):
             self.horizon = now.time
-            self._ascend(polisher, monitor)
+            self._ascend()
             before, now = now, cross()
             if before.is_met and now.time > before.time * (1 - _LEAST_SHORTENING):
                 break
@@ -177,14 +156,15 @@ class DesorptionSearch:
 
     def _process(self) -> Process:
         held = self.held
-        return self.problem.process(held.by_site if isinstance(held, SitePolisher) else held.model)
+        model = held.by_site() if isinstance(held, ClosureSiteSpace) else held.model()
+        return self.problem.process(model)
 
     def _coverage(self, time: Any, resolution: float = _CLOSURE_RESOLUTION) -> Any:
         return coverage(self._process(), time, size=self.request.size, resolution=resolution)
 
-    def _report(self, found: Design, monitor: Monitor) -> Design:
-        monitor.say("valuing")
-        process, is_exact = self.problem.process(self.held.model), self.horizon == math.inf
+    def _report(self, found: Design) -> Design:
+        self.monitor.say("valuing")
+        process, is_exact = self.problem.process(self.held.model()), self.horizon == math.inf
         resolution = REPORT_RESOLUTION if is_exact else _CLOSURE_RESOLUTION
         value, error = float(self._coverage(self.horizon, resolution)), self.error
         if error is None:
@@ -193,11 +173,11 @@ class DesorptionSearch:
 
         confirmation = None if is_exact else unconfirmed("the search was interrupted")
         if found.finished and not is_exact:
-            monitor.say("simulating")
+            self.monitor.say("simulating")
             try:
                 confirmation = confirm(process, self.horizon, found.size, value, found.seed)
             except KeyboardInterrupt:
-                monitor.interrupted = True
+                self.monitor.interrupted = True
         is_unchecked = found.finished and found.optimality is None and not self.problem.objective
         notes = [
             "" if found.finished else UNFINISHED,

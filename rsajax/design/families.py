@@ -14,35 +14,39 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
 from rsajax import models
+from rsajax._meaning import meanings_of
 from rsajax.models import Model, Potential
-from rsajax.models.base import validity
-from rsajax.models.interface import ends_of, is_product, marks_of, weight_in_piece
+from rsajax.models.base import is_built_in, validity
+from rsajax.models.interface import ends_of, marks_of, weight_in_piece
 
 # A start on the boundary of its family is moved inside by this share, or it could not leave.
 _NUDGE = 1e-6
 # With its edges fixed, a staircase can change shape only by growing a drop that was 0. From this
 # many kT it does; from `_NUDGE`, the ascent would settle first.
 _OPEN_DROP = 0.02
-# A user's potential is checked for repulsion and for the cap in these places on its range. They
+# A potential with free fields is checked for repulsion and for the cap in these places. They
 # stay off the ends, where V may be infinite or undefined.
 _SAMPLED_PLACES = np.clip(np.linspace(0, 1, 257), 1e-9, 1 - 1e-9)
 # Energies this close, in kT or as a share of the cap, differ by rounding only.
 _ROUNDING = 1e-12
 # A start's weight of 0 has no logarithm, so a point mass and a bin start with at least these.
 _LEAST_MASS, _LEAST_BIN = 1e-100, 1e-12
-# An attractive exponential or Yukawa starts as a repulsive one of this height, in kT.
+# An attractive model starts as a repulsive one of this height, in kT.
 _GENTLE_HEIGHT = 0.1
-# A Yukawa above this many kT all the way to its reach is a hard rod, whose coverage has next to
-# no gradient, so it starts lowered to this. Starts at 14 kT still found their way; at 19, not all.
+# A potential above this many kT all the way to its reach is a hard rod, whose coverage has next to
+# no gradient, so it starts lowered to this. Yukawas at 14 kT still found their way; at 19, not all.
 _WALL_HEIGHT = 10.0
 # A field starts at no more than this share of its limit, where its logit still has a slope.
 _NEAREST_TO_LIMIT = 0.99
-# The iteration for that limit rises to it from below, so a stop after this many steps is safe.
-_MOST_LIMIT_STEPS = 200
+# That limit is sought within this many e-folds of the value that would give the cap in a linear V.
+_LIMIT_E_FOLDS = 30.0
+# A field is multiplied by this to see what it moves: well above rounding, and still valid.
+_PROBE = 1.001
 
 
 class Family(eqx.Module):
@@ -88,7 +92,12 @@ def roots_of_widths(widths: np.ndarray) -> np.ndarray:
 
 
 def stepped_model(marks: Any, energies: Any, as_sizes: bool) -> Model:
-    """The staircase of falling `energies` between `marks`, or the mixture with that −log ω."""
+    """The staircase of falling `energies` between `marks`, or the mixture with that −log ω.
+
+    With an energy for every mark, V is straight between them.
+    """
+    if len(energies) == len(marks):
+        return models.PiecewiseLinear(marks, energies)
     if not as_sizes:
         return models.Staircase(energies, marks[1:-1], marks[0], marks[-1])
     below = jnp.exp(-jnp.append(energies, 0.0))
@@ -108,7 +117,8 @@ def sites_of(model: Model) -> np.ndarray:
 class Steps(Family):
     """Staircases between `start` and `end`, or the mixtures whose −log ω is that staircase.
 
-    The parameters are the roots of the drops, of the room under the cap, and of the widths.
+    The parameters are the roots of the drops, of the room under the cap, and of the widths. With
+    one width fewer, they make a piecewise-linear potential.
     """
 
     start: Any
@@ -133,31 +143,15 @@ class Steps(Family):
         return np.concatenate([roots_of_drops(drops, self.cap), roots_of_widths(widths)])
 
 
-class _Knots(Family):
-    """Piecewise-linear potentials, with the parameters of `Steps` less one width."""
-
-    start: Any
-    end: Any
-    cap: Any
-
-    def build(self, point: Array) -> Model:
-        count = point.size // 2
-        x = spread(point[count + 1 :], self.start, self.end)
-        return models.PiecewiseLinear(x, falling_energies(point[: count + 1], self.cap))
-
-
 class Levels(Family):
     """For a lattice, where marks have no gradient: the roots of the drops, with `marks` fixed."""
 
-    kind: type[Model]
     marks: Any
     cap: Any
+    as_sizes: bool
 
     def build(self, point: Array) -> Model:
-        energies = falling_energies(point, self.cap)
-        if self.kind is models.PiecewiseLinear:
-            return models.PiecewiseLinear(self.marks, energies)
-        return stepped_model(self.marks, energies, self.kind is models.Mixture)
+        return stepped_model(self.marks, falling_energies(point, self.cap), self.as_sizes)
 
 
 class _Bins(Family):
@@ -171,10 +165,25 @@ class _Bins(Family):
         return models.Histogram(spread(roots, self.start, self.end), jax.nn.softmax(logs))
 
 
-class _PositiveFields(Family):
-    """The logarithms of some positive fields. If the first has a `limit`, its logit instead."""
+class _Fields(Family):
+    """Models like `template`. Nothing says how V follows their numbers, so each one is checked."""
 
     template: Model
+    cap: Any
+    keep_repulsive: bool
+
+    def admits(self, point: Array) -> Any:
+        model = self.build(point)
+        if not isinstance(model, Potential):
+            return validity(model)
+        energies = _sampled_energies(model)
+        capped = True if self.cap is None else jnp.max(energies) <= self.cap
+        return validity(model) & capped & (_is_repulsive(energies) | (not self.keep_repulsive))
+
+
+class _Logarithms(_Fields):
+    """The logarithms of some positive fields. If the first has a `limit`, its logit instead."""
+
     names: tuple[str, ...]
     limit: Any
 
@@ -185,27 +194,16 @@ class _PositiveFields(Family):
         return dataclasses.replace(self.template, **dict(zip(self.names, values, strict=True)))
 
 
-class _Leaves(Family):
+class _Leaves(_Fields):
     """A user's model: every number that does not move its ends, in units of its start."""
 
-    template: Model
     free: Any
-    cap: Any
-    keep_repulsive: bool
 
     def build(self, point: Array) -> Model:
         numbers, rest = eqx.partition(self.template, eqx.is_inexact_array)
         flat, rebuild = ravel_pytree(numbers)
         moved = flat + self.free * point * jnp.where(flat == 0, 1.0, abs(flat))
         return eqx.combine(rebuild(moved), rest)
-
-    def admits(self, point: Array) -> Any:
-        model = self.build(point)
-        if not isinstance(model, Potential):
-            return validity(model)
-        energies = _sampled_energies(model)
-        capped = True if self.cap is None else jnp.max(energies) <= self.cap
-        return validity(model) & capped & (_is_repulsive(energies) | (not self.keep_repulsive))
 
 
 def _sampled_energies(model: Potential) -> Array:
@@ -226,28 +224,21 @@ def family_of(model: Model, cap: Any, lattice: bool = False) -> tuple[Family, np
         raise ValueError(
             f"model has nothing to optimise: the ends of this {kind.__name__} coincide"
         )
-    if lattice and kind in (models.PiecewiseLinear, models.Staircase, models.Mixture):
-        drops = np.maximum(_drops(_levels(model)), _OPEN_DROP)
-        return Levels(kind, np.asarray(marks_of(model)), cap), roots_of_drops(drops, cap)
-    if kind is models.PiecewiseLinear:
-        roots = roots_of_drops(_drops(model.energies), cap)  # type: ignore[attr-defined]
-        return _Knots(start, end, cap), np.concatenate([roots, roots_of_widths(widths)])
-    widths = np.maximum(widths, _NUDGE * (end - start))
-    if kind in (models.Staircase, models.Mixture):
-        family = Steps(start, end, cap, kind is models.Mixture)
-        return family, family.point(_drops(_levels(model)), widths)
+    if kind is not models.PiecewiseLinear:  # there a width of 0 is a jump, which must stay one
+        widths = np.maximum(widths, _NUDGE * (end - start))
+    if kind in (models.PiecewiseLinear, models.Staircase, models.Mixture):
+        drops, as_sizes = _drops(_levels(model)), kind is models.Mixture
+        if lattice:
+            levels = Levels(np.asarray(marks_of(model)), cap, as_sizes)
+            return levels, roots_of_drops(np.maximum(drops, _OPEN_DROP), cap)
+        steps = Steps(start, end, cap, as_sizes)
+        return steps, steps.point(drops, widths)
     if kind is models.Histogram:
         weights = np.asarray(model.weights)  # type: ignore[attr-defined]
         logs = np.log(np.maximum(weights / weights.sum(), _LEAST_BIN))
         return _Bins(start, end), np.concatenate([logs, roots_of_widths(widths)])
-    if kind in (models.PowerLaw, models.PowerLawSizes, models.Exponential, models.Nucleosome):
-        return _one_field(model, cap, end - start)
-    if type(model) is models.Yukawa:
-        return _yukawa(model, cap)
-    if type(model) is models.Rydberg:
-        starts = {"radius": float(model.radius), "power": float(model.power)}
-        return _positive_fields(model, starts, None)
-    return _leaves(model, cap)
+    names = _positive_fields(model)
+    return _logarithms(model, names, cap) if names else _leaves(model, cap)
 
 
 def _levels(model: Model) -> Any:
@@ -265,49 +256,73 @@ def _drops(energies: Any) -> np.ndarray:
     return np.maximum(-np.diff(falling), _NUDGE)
 
 
-def _one_field(model: Model, cap: Any, width: Any) -> tuple[Family, np.ndarray]:
-    name = dataclasses.fields(model)[0].name
-    value, limit = float(getattr(model, name)), None
-    if name == "stiffness" and value <= 0:
-        value = _GENTLE_HEIGHT / width
-    if cap is not None:
-        if name == "mu":
-            raise ValueError("max_energy cannot be met by a power law, whose energy has no bound")
-        limit = np.asarray(_stiffness_limit(model, float(cap), float(width)))
-    return _positive_fields(model, {name: value}, limit)
+def _positive_fields(model: Model) -> tuple[str, ...]:
+    """A built-in model's free fields, if all say that they are positive. Its height comes first."""
+    meanings = meanings_of(type(model))
+    if not is_built_in(model) or any(meaning.many for meaning in meanings.values()):
+        return ()
+    names = [name for name, meaning in meanings.items() if meaning.kind not in ("core", "reach")]
+    names = [name for name in names if ends_of(_scaled(model, name, _PROBE)) == ends_of(model)]
+    heights = [name for name in names if _unit_of_height(model, name)]
+    if not all(meanings[name].log or name in heights for name in names):
+        return ()
+    return tuple(sorted(names, key=lambda name: name not in heights))
 
 
-def _yukawa(model: models.Yukawa, cap: Any) -> tuple[Family, np.ndarray]:
-    """The strength is the energy at the core, which is the highest, so the cap is its limit."""
-    strength = float(model.strength) if model.strength > 0 else _GENTLE_HEIGHT
-    screening, core, reach = float(model.screening), float(model.core), float(model.reach)
-    lowest = strength * np.exp((core - reach) / screening) * core / reach
-    if lowest > _WALL_HEIGHT:
-        strength *= _WALL_HEIGHT / lowest
-    return _positive_fields(model, {"strength": strength, "screening": screening}, cap)
+def _unit_of_height(model: Model, name: str) -> float | None:
+    """The field's value for a V of about 1 kT at the core; None unless V grows with it."""
+    core, reach = map(float, ends_of(model))
+    return {"amplitude": 1.0, "slope": 1 / (reach - core)}.get(meanings_of(type(model))[name].kind)
 
 
-def _positive_fields(
-    model: Model, starts: dict[str, float], limit: Any
-) -> tuple[Family, np.ndarray]:
-    values = list(starts.values())
+def _scaled(model: Any, name: str, factor: float) -> Any:
+    return dataclasses.replace(model, **{name: factor * getattr(model, name)})
+
+
+def _logarithms(model: Any, names: tuple[str, ...], cap: Any) -> tuple[Family, np.ndarray]:
+    for name in names:
+        if (unit := _unit_of_height(model, name)) and getattr(model, name) <= 0:
+            model = dataclasses.replace(model, **{name: _GENTLE_HEIGHT * unit})
+    limit, first = None, names[0]
+    if isinstance(model, Potential):
+        if cap is not None and model.energy(model.core) == math.inf:
+            kind = type(model).__name__
+            raise ValueError(f"max_energy cannot be met by a {kind}, whose energy has no bound")
+        if unit := _unit_of_height(model, first):
+            lowest = float(model.energy(model.reach))
+            model = _scaled(model, first, _WALL_HEIGHT / max(lowest, _WALL_HEIGHT))
+            limit = None if cap is None else _limit(model, names, float(cap), unit)
+    values = [float(getattr(model, name)) for name in names]
     if limit is not None:
         share = min(values[0] / limit, _NEAREST_TO_LIMIT)
+        model = dataclasses.replace(model, **{first: share * limit})
         values[0] = share / (1 - share)
-    return _PositiveFields(model, tuple(starts), limit), np.log(values)
+    return _Logarithms(model, cap, _starts_repulsive(model, cap), names, limit), np.log(values)
 
 
-def _stiffness_limit(model: Model, cap: float, width: float) -> float:
-    """The stiffness at which the energy at the core is `cap`."""
-    stiffness = cap / width
-    for _ in range(_MOST_LIMIT_STEPS):
-        trial = dataclasses.replace(model, stiffness=stiffness)  # type: ignore[call-arg]
-        excess = float(trial.energy(trial.core)) - cap  # type: ignore[attr-defined]
-        if excess > -_ROUNDING * cap:
-            break
-        # The energy grows no faster than stiffness times width, so this never overshoots.
-        stiffness -= excess / width
-    return stiffness
+def _limit(model: Any, names: tuple[str, ...], cap: float, unit: float) -> np.ndarray | None:
+    """The first field's value at which V at the core is `cap`, if no other field moves it."""
+
+    def excess(e_folds: float, model: Any = model) -> float:
+        trial = dataclasses.replace(model, **{names[0]: cap * unit * math.exp(e_folds)})
+        return float(trial.energy(trial.core)) / cap - 1
+
+    if any(abs(excess(0, _scaled(model, n, _PROBE)) - excess(0)) > _ROUNDING for n in names[1:]):
+        return None
+    if abs(excess(0)) < _ROUNDING:
+        return np.asarray(cap * unit)
+    root = scipy.optimize.brentq(excess, -_LIMIT_E_FOLDS, _LIMIT_E_FOLDS, xtol=_ROUNDING)
+    return np.asarray(cap * unit * math.exp(root - _ROUNDING))
+
+
+def _starts_repulsive(model: Model, cap: Any) -> bool:
+    """False for a model with no V. A start that passes the cap is refused."""
+    if not isinstance(model, Potential):
+        return False
+    energies = _sampled_energies(model)
+    if cap is not None and energies.max() > cap:
+        raise ValueError(f"model must start under max_energy, but reaches {energies.max():.6g}")
+    return bool(_is_repulsive(energies))
 
 
 def _leaves(model: Any, cap: Any) -> tuple[Family, np.ndarray]:
@@ -317,9 +332,4 @@ def _leaves(model: Any, cap: Any) -> tuple[Family, np.ndarray]:
     free = np.all(np.asarray(ends) == 0, axis=0)
     if not free.any():
         raise ValueError("model has nothing to optimise: all its numbers set its core or reach")
-    if not is_product(model):
-        return _Leaves(model, free, cap=None, keep_repulsive=False), np.zeros(flat.size)
-    energies = _sampled_energies(model)
-    if cap is not None and energies.max() > cap:
-        raise ValueError(f"model must start under max_energy, but reaches {energies.max():.6g}")
-    return _Leaves(model, free, cap, bool(_is_repulsive(energies))), np.zeros(flat.size)
+    return _Leaves(model, cap, _starts_repulsive(model, cap), free), np.zeros(flat.size)

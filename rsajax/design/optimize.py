@@ -1,4 +1,4 @@
-"""`optimize`: picks the right search for a request, and runs it."""
+"""`optimize`: checks a request, and searches the design space that it asks for."""
 
 import dataclasses
 import math
@@ -13,14 +13,11 @@ from rsajax import _checks
 from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
 from rsajax.design import deadline
-from rsajax.design.ascent import DEFAULT_OPTIMIZER
-from rsajax.design.desorption import DesorptionSearch
-from rsajax.design.families import Steps, family_of, sites_of
-from rsajax.design.feed_search import FeedSearch, WholeFeedSearch
+from rsajax.design.desorption import DesorptionRun
+from rsajax.design.families import sites_of
 from rsajax.design.limits import limit_of, why_none_is_best
 from rsajax.design.monitor import monitoring
-from rsajax.design.optimizers import check_optimizer
-from rsajax.design.problem import Problem, Searcher
+from rsajax.design.problem import Problem, Task
 from rsajax.design.request import (
     check_method,
     checked_cap,
@@ -30,13 +27,9 @@ from rsajax.design.request import (
     with_leaving,
 )
 from rsajax.design.result import Design, Interrupted
-from rsajax.design.schedule_search import ScheduleSearch
-from rsajax.design.search import StaircaseSearch
-from rsajax.design.site_search import SiteSearch
-from rsajax.design.size_search import SizeSearch
+from rsajax.design.spaces import space_for
+from rsajax.design.spaces.own_family import own_horizon
 from rsajax.design.valuing import run_and_value
-from rsajax.design.within_family import FamilyAscent
-from rsajax.design.within_stages import StagesAscent, own_horizon
 from rsajax.models import Model, Process
 from rsajax.models.base import is_built_in
 from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps, stages_of
@@ -166,37 +159,24 @@ def optimize(
         cascade=can_cascade(process, footprint),
         resolution=_LATTICE_RESOLUTION if process.lattice else _SEARCH_RESOLUTION,
     )
-
-    def searcher_for(problem: Problem) -> Searcher:
-        if is_in_time and stages is not None:
-            return _search_in_time(problem, start, cap, steps, stages, iterations, seed)
-        if model is None:
-            return _search_from_ends(problem, start, cap, steps, iterations, seed)
-        return ascent_for(problem)
-
-    def ascent_for(problem: Problem) -> FamilyAscent:
-        method = DEFAULT_OPTIMIZER if optimizer is None else optimizer
-        if is_staged(start):
-            return StagesAscent(problem, start, cap, method, iterations)
-        family, point = family_of(start, cap, process.lattice)
-        return FamilyAscent(problem, family, point, cap, method, iterations)
-
-    if optimizer is not None:
-        check_optimizer(optimizer, ascent_for(problem).point.size)
     with monitoring(progress) as monitor:
+        task = Task(
+            problem=problem,
+            start=start,
+            monitor=monitor,
+            from_ends=model is None,
+            is_in_time=is_in_time,
+            cap=cap,
+            steps=steps,
+            stages=stages,
+            optimizer=optimizer,
+            iterations=iterations,
+            seed=seed,
+        )
         if stays:
-            design = run_and_value(searcher_for(problem), request, high, monitor)
+            design = run_and_value(space_for(task), request)
         else:
-            design = DesorptionSearch(
-                problem=problem,
-                searcher_for=searcher_for,
-                start=start,
-                from_ends=model is None,
-                cap=cap,
-                optimizer=optimizer,
-                iterations=iterations,
-                request=request,
-            ).run(monitor)
+            design = DesorptionRun(task, request).run()
     if monitor.interrupted:
         raise Interrupted(design)
     if design.confirmation is not None and design.confirmation.reason:
@@ -211,31 +191,3 @@ def optimize(
 
 def _attracts(process: Process) -> bool:
     return any(largest_log_weight(stage, process.lattice) > 0 for stage in stages_of(process.model))
-
-
-def _search_from_ends(
-    problem: Problem, start: Model, cap: Any, steps: int | None, iterations: int, seed: int
-) -> Searcher:
-    if problem.setting.lattice:
-        return SiteSearch(problem, start, cap, steps, iterations, seed)
-    low, high = (np.asarray(float(end)) for end in ends_of(start))
-    family = Steps(low, high, cap, leaves_gaps(start))
-    if family.as_sizes and steps is None and problem.objective is None:
-        return SizeSearch(problem, family, iterations, seed)
-    return StaircaseSearch(problem, family, steps, iterations, seed)
-
-
-def _search_in_time(
-    problem: Problem,
-    start: Model,
-    cap: Any,
-    steps: int | None,
-    stages: int,
-    iterations: int,
-    seed: int,
-) -> Searcher:
-    if not leaves_gaps(start):
-        return ScheduleSearch(problem, start, cap, steps, stages, iterations, seed)
-    low, high = map(float, ends_of(start))
-    search = WholeFeedSearch if problem.setting.lattice else FeedSearch
-    return search(problem, low, high, stages, iterations, seed)

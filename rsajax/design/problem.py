@@ -1,8 +1,10 @@
-"""What a design is judged by, and what searches for one."""
+"""What a design is judged by, and all else that a search is told."""
 
 import dataclasses
+import functools
+import math
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -10,8 +12,9 @@ from jaxtyping import Array
 
 from rsajax._compiling.revisions import revision_of
 from rsajax.design.monitor import Monitor
-from rsajax.design.sensitivity import Optimality
+from rsajax.design.sensitivity import Optimality, optimality
 from rsajax.models import Model, Process
+from rsajax.models.interface import ends_of, is_product, is_staged
 from rsajax.models.process import with_model
 from rsajax.solver.interface import bare_coverage
 
@@ -35,6 +38,11 @@ class Problem(eqx.Module):
     def is_on_closure(self) -> bool:
         return self.setting.desorption is not None and not self.at_rest
 
+    @property
+    def residence_time(self) -> float:
+        """1/k: about how long a particle stays."""
+        return 1 / float(self.setting.desorption)
+
     def at(self, horizon: float) -> "Problem":
         return eqx.tree_at(lambda problem: problem.horizon, self, np.asarray(horizon, float))
 
@@ -56,21 +64,36 @@ class Problem(eqx.Module):
     def process(self, model: Model) -> Process:
         return with_model(self.setting, model)
 
+    def optimality(self, model: Model, cap: Any) -> Optimality | None:
+        """None unless the model has one V(x), and for an objective, which may read any field."""
+        if is_staged(model) or not is_product(model) or self.objective is not None:
+            return None
+        if self.is_on_closure and not self.setting.lattice:
+            return None  # it would take fifty solves, each with a derivative
+        time = math.inf if self.at_rest else self.horizon
+        return optimality(self.process(model), time, self.size, cap)
 
-class Searcher(Protocol):
-    """What `optimize` asks of a search."""
 
-    @property
-    def problem(self) -> Problem: ...
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """A checked request, from which a design space is made. `optimize` explains the rest."""
 
-    @property
-    def model(self) -> Model:
-        """The best design seen, also in the middle of a search."""
+    problem: Problem
+    start: Model  # the user's model or, if `from_ends`, one that stands for the ends
+    monitor: Monitor
+    from_ends: bool = False
+    is_in_time: bool = False  # the design is a `Feed` or a `Schedule`
+    cap: np.ndarray | None = None
+    steps: int | None = None
+    stages: int | None = None
+    optimizer: Any = None
+    iterations: int = 1
+    seed: int = 0
 
-    def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
-        """Improve the design for `horizon`, starting from the one held; return its score."""
+    @functools.cached_property
+    def core(self) -> float:
+        return float(ends_of(self.start)[0])
 
-    def follow(self, horizon: float, monitor: Monitor) -> float:
-        """Adjust the design, but not its kind, to a nearby horizon; return its score."""
-
-    def optimality(self) -> Optimality | None: ...
+    @functools.cached_property
+    def reach(self) -> float:
+        return float(ends_of(self.start)[1])

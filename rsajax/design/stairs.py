@@ -1,5 +1,10 @@
-"""A staircase on the unit range, and the moves by which the search changes its steps."""
+"""A staircase on the unit range, and the moves by which the search changes its steps.
 
+Horizons are measured in *e-folds*, log(horizon × reach). A barrier of V kT is crossed after some
+exp(V) attempts, so the best energies grow in proportion to the e-folds.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +18,18 @@ _LEAST_DROP = 1e-3
 _EVENNESS = 2.0
 # A random staircase's height is the suggested one times a factor in this range.
 _HEIGHT_FACTOR = 0.7, 1.2
+# The sensitivity is probed in this many places on each step, so that a thin one is seen too.
+_PLACES_PER_STEP = 4
+# The steps share this many more by width, so that a wide one hides no peak.
+_PLACES_SHARED = 24
+# Added to horizon × reach, so that the shortest horizon still has about one e-fold.
+_LEAST_ATTEMPTS = 3
+# A longer horizon could overflow when multiplied by the reach.
+_LONGEST_HORIZON = 1e300
+# An infinite horizon has no best height. Its ascent starts as for a long, finite one.
+_E_FOLDS_OF_INFINITY = 30
+# A start's height, in kT per e-fold, is that of a wall which is crossed about once by the horizon.
+_HEIGHT_PER_E_FOLD = 0.7
 
 
 class Stairs(NamedTuple):
@@ -29,6 +46,13 @@ class Stairs(NamedTuple):
     def edges(self) -> np.ndarray:
         """Both ends included."""
         return np.append(0.0, np.cumsum(self.widths))
+
+    def probed_places(self) -> np.ndarray:
+        """Chebyshev's points on each step. They crowd towards its edges, where thin steps open."""
+        counts = _PLACES_PER_STEP + np.ceil(_PLACES_SHARED * self.widths).astype(int)
+        shares = [(1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2 for count in counts]
+        steps = zip(self.edges[:-1], self.widths, shares, strict=True)
+        return np.concatenate([left + width * share for left, width, share in steps])
 
     def split(self, place: float, drop: float) -> tuple["Stairs", int]:
         """With an edge at `place`, below which V is higher by `drop`; and that edge's index."""
@@ -82,3 +106,14 @@ def random_stairs(steps: int, height: float, random: np.random.Generator) -> Sta
     """About `height` high, with no step much thinner or lower than the others."""
     drops, widths = random.dirichlet(np.full(steps, _EVENNESS), size=2)
     return Stairs(drops * height * random.uniform(*_HEIGHT_FACTOR), widths)
+
+
+def e_folds_of(horizon: float, reach: float) -> float:
+    if horizon == math.inf:
+        return _E_FOLDS_OF_INFINITY
+    return math.log(_LEAST_ATTEMPTS + min(horizon, _LONGEST_HORIZON) * reach)
+
+
+def usual_height(e_folds: float, as_sizes: bool) -> float:
+    """A start's V at the core. A size meets its wall once, but a particle has two neighbours."""
+    return e_folds * _HEIGHT_PER_E_FOLD / (1 if as_sizes else 2)

@@ -7,9 +7,8 @@ import math
 import numpy as np
 
 from rsajax.design import deadline
-from rsajax.design.monitor import Monitor
-from rsajax.design.problem import Searcher
 from rsajax.design.result import REPORT_RESOLUTION, UNFINISHED, Design
+from rsajax.design.search import Space, climb
 from rsajax.design.stage_families import filling_its_room
 from rsajax.models import Feed, Process, Schedule
 from rsajax.solver import coverage
@@ -36,26 +35,27 @@ _NO_HURRY = (
 _FULL = "The line is full to within the error, so many designs tie. Give a target to rank them."
 
 
-def run_and_value(searcher: Searcher, request: Design, reach: float, monitor: Monitor) -> Design:
+def run_and_value(space: Space, request: Design) -> Design:
+    reach, monitor = space.task.reach, space.task.monitor
     horizon, score, optimality = request.horizon, None, None
     try:
         if request.target is None:
-            score = searcher.climb(horizon, monitor, thorough=True)
+            score = climb(space, horizon, thorough=True)
         else:
-            horizon = deadline.shortest_horizon(searcher, request.target, reach, monitor)
+            horizon = deadline.shortest_horizon(space, request.target)
             score = request.target
         monitor.say("checking")
-        optimality, finished = searcher.optimality(), True
+        optimality, finished = space.optimality(), True
     except KeyboardInterrupt:
         monitor.interrupted, finished = True, False
-        horizon = horizon if request.target is None else float(searcher.problem.horizon)
+        horizon = horizon if request.target is None else float(space.problem.horizon)
 
     monitor.say("valuing")
-    model = searcher.model
+    model = space.model()
     valued = filling_its_room(model, horizon) if isinstance(model, Feed) else model
-    at = functools.partial(_coverage, searcher.problem.process(valued), request.size)
+    at = functools.partial(_coverage, space.problem.process(valued), request.size)
     # The search's own score is the coarser of the two values that make the error bar.
-    is_coverage = finished and searcher.problem.objective is None
+    is_coverage = finished and space.problem.objective is None
     value = score if is_coverage and score is not None else at(1.0, horizon)
     is_dear = isinstance(model, Schedule) and not request.lattice
     first, tolerance = _FOR_SCHEDULES if is_dear else (REPORT_RESOLUTION, _TOLERANCE)
@@ -79,7 +79,7 @@ def run_and_value(searcher: Searcher, request: Design, reach: float, monitor: Mo
     return dataclasses.replace(
         request,
         model=model,
-        process=searcher.problem.process(model),
+        process=space.problem.process(model),
         horizon=horizon,
         coverage=value,
         error=error,

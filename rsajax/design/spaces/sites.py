@@ -1,6 +1,6 @@
-"""The search on a lattice, where an edge has no gradient: over the energies of the sites.
+"""All repulsive potentials, or all sizes, on a lattice, where an edge has no gradient.
 
-A design is its *drops*: by how much V falls from each site to the next, and from the last to 0.
+A shape is its *drops*: by how much V falls from each site to the next, and from the last to 0.
 Repulsive means that no drop is negative. The best designs have few *edges*, the sites with a
 drop, so an ascent moves only those, under bounds that let a drop vanish exactly. Around it are
 three kinds of change, from the smallest to the largest:
@@ -13,9 +13,10 @@ three kinds of change, from the smallest to the largest:
 The lattice's solver is quick, so all this runs in Python around one compiled gradient.
 """
 
+import contextlib
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -25,34 +26,35 @@ from jaxtyping import Array
 from rsajax._compiling.programs import search_program
 from rsajax.design import corners
 from rsajax.design.families import sites_of, stepped_model
-from rsajax.design.monitor import Monitor
-from rsajax.design.problem import Problem
-from rsajax.design.search import e_folds_of, usual_height
+from rsajax.design.problem import Problem, Task
+from rsajax.design.search import Effort, Found, Space, highest
 from rsajax.design.sensitivity import Optimality, best_move
-from rsajax.design.stairs import random_stairs
+from rsajax.design.stairs import e_folds_of, random_stairs, usual_height
 from rsajax.models import Model
-from rsajax.models.interface import ends_of, leaves_gaps
+from rsajax.models.interface import leaves_gaps
 
-# An ascent stops on gains under the first, and a change must gain the second to be kept.
-_LEAST_GAIN, _WORTH_KEEPING = 1e-11, 1e-9
+# An ascent stops on gains under this, which are below the solver's error.
+_LEAST_GAIN = 1e-11
+# A change must gain this to be kept, well above what two ascents to one optimum differ by.
+_WORTH_KEEPING = 1e-9
 # A new edge opens for a gain per kT above this.
 _WORTH_TRYING = 1e-8
 # A smaller drop, in kT, is what an ascent leaves of one that has vanished.
 _LEAST_DROP = 1e-8
-# The search ends after this many kicks in a row have failed, and a sketch after the second.
-_PATIENCE, _SKETCH_PATIENCE = 16, 2
-# Of the kicks, this share starts afresh, with up to this many edges.
-_FRESH_SHARE, _MOST_FRESH_EDGES = 0.3, 6
+# The search ends after this many kicks in a row have failed. A kick is cheap.
+_PATIENCE = 16
+# A sketch only starts another search, so it ends sooner.
+_SKETCH_PATIENCE = 2
+# Of the kicks, this share starts afresh, to reach basins that no one edge joins.
+_FRESH_SHARE = 0.3
+# A fresh start needs only enough edges to find a basin.
+_MOST_FRESH_EDGES = 6
+# A kick's new edge takes between these shares of an old one's drop, so that both stay.
+_NEW_SHARES = 0.1, 0.6
 # The score curves by about 1/(this × e-folds²) per kT², and SLSQP's first step assumes 1.
 _FLATNESS = 3.0
 # No drop passes this many times the usual height. There nothing lands, and no gradient leads back.
 _HIGHEST_DROP = 4.0
-
-
-class Found(NamedTuple):
-    score: float
-    drops: np.ndarray
-    slopes: np.ndarray  # of the score in each drop, per kT
 
 
 def _model_of(marks: tuple[float, ...], as_sizes: bool, drops: Array) -> Model:
@@ -69,117 +71,110 @@ def _score_and_slopes(
     return jax.value_and_grad(score)(drops)
 
 
-class SiteSearch:
-    """A `Searcher` of all repulsive potentials, or all mixtures, with the ends of `start`.
+class SiteSpace(Space[np.ndarray]):
+    """Edges have no price, so what an ascent returns is the highest score met at this horizon."""
 
-    Attributes:
-        best: the highest score met at the present horizon, so that Ctrl-C loses nothing.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        start: Model,
-        cap: np.ndarray | None,
-        steps: int | None,
-        iterations: int,
-        seed: int,
-    ) -> None:
-        self.problem, self.iterations, self.as_sizes = problem, iterations, leaves_gaps(start)
-        self.cap = math.inf if cap is None else float(cap)
-        self.random, self.sites = np.random.default_rng(seed), sites_of(start)
-        core, self.reach = map(float, ends_of(start))
-        self.marks = (core, *self.sites[1:].tolist(), self.reach)
-        self.most_steps = steps or self.sites.size
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.as_sizes, self.sites = leaves_gaps(task.start), sites_of(task.start)
+        self.cap = math.inf if task.cap is None else float(task.cap)
+        self.marks = (task.core, *self.sites[1:].tolist(), task.reach)
+        self.most_steps = task.steps or self.sites.size
         self.best = _unscored(self._fresh(1))
-        self.problem = problem.revised(_model_of, self.marks, self.as_sizes, self.best.drops)
+        self.problem = self.problem.revised(_model_of, self.marks, self.as_sizes, self.best.shape)
         self._jumped_to: set[bytes] = set()  # the sets of edges that jumps have tried
 
-    @property
     def model(self) -> Model:
         """Neighbouring sites of equal energy make one step."""
-        edges = _edges(self.best.drops)
+        edges = _edges(self.best.shape)
         marks = np.array(self.marks)[np.append(0, edges + 1)]
-        energies = np.minimum(_energies(self.best.drops[edges]), self.cap)
+        energies = np.minimum(_energies(self.best.shape[edges]), self.cap)
         return stepped_model(marks, energies, self.as_sizes)
 
-    def climb(self, horizon: float, monitor: Monitor, *, thorough: bool) -> float:
-        monitor.restart()
-        self.follow(horizon, monitor)
-        self._polish(self.best, monitor)
-        failures = 0
-        while failures < (_PATIENCE if thorough else _SKETCH_PATIENCE):
-            before = self.best.score
-            self._polish(self._ascend(self._kicked(self.best.drops), monitor), monitor)
-            failures = 0 if self.best.score > before + _WORTH_KEEPING else failures + 1
-        if self.best.score == -math.inf:
-            raise ValueError("objective is NaN at every start")
-        self._open_edges(self.best, monitor)
-        return self.best.score
-
-    def follow(self, horizon: float, monitor: Monitor) -> float:
-        before, self.problem = self._e_folds(), self.problem.at(horizon)
-        self.best = _unscored(self._admissible(self.best.drops * self._e_folds() / before))
-        self._jumped_to = set()
-        self._open_edges(self._ascend(self.best.drops, monitor), monitor)
-        return self.best.score
-
     def optimality(self) -> Optimality:
-        return self._best_move(self.best.drops, self._slopes(self.best))
+        return self._best_move(self.best.shape, self._slopes(self.best))
+
+    def aim_at(self, horizon: float) -> None:
+        before, self.problem = self._e_folds(), self.problem.at(horizon)
+        self.best = _unscored(self._admissible(self.best.shape * self._e_folds() / before))
+        self._jumped_to = set()
+
+    def effort(self, thorough: bool) -> Effort:
+        return Effort(_PATIENCE if thorough else _SKETCH_PATIENCE, _WORTH_KEEPING)
+
+    def moves(self, shape: np.ndarray, failures: int) -> list[np.ndarray]:
+        return [self._kicked(shape)]
+
+    def ascend(self, starts: list[np.ndarray], rival: float, price: float) -> Found:
+        # The first start was made for another horizon, and may lack edges that this one needs.
+        ascend = self.adjust if rival == -math.inf else self._ascend
+        for start in starts:
+            self._move_edges(ascend(start))
+        return self.best
+
+    def adjust(self, shape: np.ndarray) -> Found:
+        return self.finish(self._ascend(shape), thorough=False)
+
+    def finish(self, found: Found, thorough: bool) -> Found:
+        self._open_edges(found)
+        return self.best
+
+    def evaluate(self, shapes: list[np.ndarray]) -> list[Found]:
+        return [self._found(drops) for drops in shapes]
 
     def _best_move(self, drops: np.ndarray, slopes: np.ndarray) -> Optimality:
         return best_move(self.sites + 1, slopes, drops > 0, self._is_capped(drops))
 
     def _slopes(self, held: Found) -> np.ndarray:
         """Its own, or on a corner the mean of both sides' that tells how to move along it."""
-        if not self._is_on_corner(held.drops):
+        if not self._is_on_corner(held.shape):
             return held.slopes
         lift = np.append(np.zeros(self.sites.size - 1), corners.CLEAR_OF_CORNER)
-        below, above = (self._found(held.drops + side * lift).slopes for side in (-1, 1))
-        return corners.balanced(below, above, lambda mean: self._best_move(held.drops, mean).gain)
+        below, above = (self._found(held.shape + side * lift).slopes for side in (-1, 1))
+        return corners.balanced(below, above, lambda mean: self._best_move(held.shape, mean).gain)
 
-    def _polish(self, held: Found, monitor: Monitor) -> None:
+    def _move_edges(self, held: Found) -> None:
         """Open and move edges until neither gains."""
         before = -math.inf
         while held.score > before + _WORTH_KEEPING:
             before = held.score
-            for edge in _edges(held.drops)[:-1]:
+            for edge in _edges(held.shape)[:-1]:
                 for direction in (-1, 1):
-                    held = self._jump(held, edge, direction, monitor)
-            held = self._open_edges(held, monitor)
+                    held = self._jump(held, edge, direction)
+            held = self._open_edges(held)
 
-    def _jump(self, held: Found, edge: int, stride: int, monitor: Monitor) -> Found:
+    def _jump(self, held: Found, edge: int, stride: int) -> Found:
         """Move an edge by strides that double, for as long as that gains."""
-        while held.drops[edge] > 0 and 0 <= edge + stride < self.sites.size:
-            drops = _moved(held.drops, edge, edge + stride)
+        while held.shape[edge] > 0 and 0 <= edge + stride < self.sites.size:
+            drops = _moved(held.shape, edge, edge + stride)
             edges = _edges(drops).tobytes()
             if edges in self._jumped_to:
                 break
             self._jumped_to.add(edges)
-            trial = self._ascend(drops, monitor)
+            trial = self._ascend(drops)
             if trial.score < held.score + _WORTH_KEEPING:
                 break
             held, edge, stride = trial, edge + stride, 2 * stride
         return held
 
-    def _open_edges(self, held: Found, monitor: Monitor) -> Found:
+    def _open_edges(self, held: Found) -> Found:
         """Add the edges at which the gain per kT peaks, until the gradient asks for none."""
         while True:
-            edges, slopes = _edges(held.drops), self._slopes(held)
+            edges, slopes = _edges(held.shape), self._slopes(held)
             # At the cap, a new drop must be taken from an old one.
-            price = slopes[held.drops > 0].min() if self._is_capped(held.drops) else 0.0
-            gains = np.pad(np.where(held.drops > 0, 0.0, slopes - price), 1)
+            price = slopes[held.shape > 0].min() if self._is_capped(held.shape) else 0.0
+            gains = np.pad(np.where(held.shape > 0, 0.0, slopes - price), 1)
             rivals = np.maximum(np.maximum(gains[:-2], gains[2:]), _WORTH_TRYING)
             peaks = np.flatnonzero(gains[1:-1] >= rivals)
             opened = peaks[np.argsort(-slopes[peaks])][: self.most_steps - edges.size]
             if opened.size == 0:
                 return held
-            trial = self._ascend(held.drops, monitor, np.union1d(edges, opened))
+            trial = self._ascend(held.shape, np.union1d(edges, opened))
             if trial.score <= held.score + _LEAST_GAIN:
                 return held
             held = trial
 
-    def _ascend(self, start: np.ndarray, monitor: Monitor, free: np.ndarray | None = None) -> Found:
+    def _ascend(self, start: np.ndarray, free: np.ndarray | None = None) -> Found:
         """The best met on an ascent in the drops at `free`, which are the edges by default."""
         free = _edges(start) if free is None else free
         scale, top = _FLATNESS * self._e_folds() ** 2, _unscored(start)
@@ -193,9 +188,8 @@ class SiteSearch:
         def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
             nonlocal top
             here = self._found(self._admissible(spread(values)))
-            self.best = here if here.score > self.best.score else self.best
-            monitor.record(np.array([[here.score]]))
-            top = here if here.score > top.score else top
+            self.record(here, np.array([[here.score]]))
+            top = highest([top, here])
             return -scale * here.score, -scale * here.slopes[free]
 
         under_cap = scipy.optimize.LinearConstraint(np.ones(free.size), ub=self.cap)
@@ -206,18 +200,18 @@ class SiteSearch:
             jac=True,
             method="SLSQP",
             bounds=scipy.optimize.Bounds(0, max(_HIGHEST_DROP * self._height(), start.max())),
-            options={"maxiter": self.iterations, "ftol": scale * _LEAST_GAIN},
+            options={"maxiter": self.task.iterations, "ftol": scale * _LEAST_GAIN},
         )
         minimize(start[free], constraints=limits)
-        if free.size > 1 and self._is_on_corner(top.drops):
+        if free.size > 1 and self._is_on_corner(top.shape):
             # An ascent stalls there, so it goes on along the corner, with σ held whole.
-            whole = round(weights(top.drops[free]).sum())
+            whole = round(weights(top.shape[free]).sum())
             on_corner = {
                 "type": "eq",
                 "fun": lambda values: weights(values).sum() - whole,
                 "jac": lambda values: -weights(values).cumsum()[free],
             }
-            minimize(top.drops[free], constraints=[*limits, on_corner])
+            minimize(top.shape[free], constraints=[*limits, on_corner])
         return top
 
     def _found(self, drops: np.ndarray) -> Found:
@@ -241,7 +235,7 @@ class SiteSearch:
         if edges.size == self.most_steps:
             return self._fresh(self.most_steps)
         donor = self.random.choice(edges)
-        return _moved(drops, donor, site, share=self.random.uniform(0.1, 0.6))
+        return _moved(drops, donor, site, share=self.random.uniform(*_NEW_SHARES))
 
     def _fresh(self, steps: int) -> np.ndarray:
         stairs, count = random_stairs(steps, self._height(), self.random), self.sites.size
@@ -260,10 +254,51 @@ class SiteSearch:
         return covers_sigma and corners.is_corner(_energies(drops))
 
     def _e_folds(self) -> float:
-        return e_folds_of(float(self.problem.horizon), self.reach)
+        return e_folds_of(float(self.problem.horizon), self.task.reach)
 
     def _height(self) -> float:
         return usual_height(self._e_folds(), self.as_sizes)
+
+
+class _OutOfUpdatesError(Exception):
+    pass
+
+
+class ClosureSiteSpace(SiteSpace):
+    """From the staircase `task.start`. Edges open and jump, in `task.iterations` updates in all."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        staircase: Any = task.start
+        step = np.searchsorted(np.asarray(staircase.edges), self.sites, side="right")
+        drops = -np.diff(np.asarray(staircase.energies)[step], append=0.0)
+        self.best, self._updates_left = _unscored(self._admissible(drops)), math.inf
+
+    def by_site(self) -> Model:
+        """The model with a step for each site. Its size never changes, so it compiles once."""
+        return stepped_model(np.array(self.marks), _energies(self.best.shape), as_sizes=False)
+
+    def aim_at(self, horizon: float) -> None:
+        self.problem = self.problem.at(horizon)  # first, so that the design is not rescaled
+        super().aim_at(horizon)
+
+    def adjust(self, shape: np.ndarray) -> Found:
+        self.is_cut_short, self._updates_left = True, self.task.iterations
+        with contextlib.suppress(_OutOfUpdatesError):
+            self._move_edges(super().adjust(shape))
+            self.is_cut_short = False
+        self._updates_left = math.inf
+        return self.best
+
+    def _found(self, drops: np.ndarray) -> Found:
+        if self._updates_left <= 0:
+            raise _OutOfUpdatesError
+        self._updates_left -= 1
+        return super()._found(drops)
+
+    def _e_folds(self) -> float:
+        time = min(float(self.problem.horizon), self.problem.residence_time)
+        return e_folds_of(time, self.task.reach)
 
 
 def _unscored(drops: np.ndarray) -> Found:

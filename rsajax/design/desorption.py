@@ -2,8 +2,8 @@
 
 At an infinite horizon the judge is the exact gas, which is cheap enough for the usual searches.
 At a finite one it is the closure. Then the usual searches only sketch a start, on the irreversible
-solver and on the gas; one short ascent goes on from it, as the closure costs a thousand times
-what they do; and `confirmation` simulates the result.
+solver and on the gas, as the closure costs a thousand times as much. One short ascent goes on from
+there, and `confirmation` simulates the result.
 """
 
 import dataclasses
@@ -26,16 +26,24 @@ from rsajax.models.process import span_of, with_desorption, with_model
 from rsajax.solver import coverage
 from rsajax.solver.interface import ERROR_FLOOR, can_cascade, caveat, error_estimate
 
-# The closure's resolution in the ascent, and in the report. Both err far less than the closure.
-_ASCENT_RESOLUTION, _CLOSURE_RESOLUTION = 0.5, 1.0
-# In the continuum, and on a lattice of a longer reach than this, an update takes about a second or
-# more. An ascent there makes one in this many of the `iterations`.
-_LONGEST_CHEAP_REACH, _THRIFT = 64, 10
-# A target is sought up to this kt, and this time × reach, which the closure can always solve.
-_MOST_TURNOVERS, _MOST_ATTEMPTS = 1e6, 1e24
-# The search for a target ends when a round shortens the time by less than this share, or after
-# this many rounds. It gives up when a round lifts a peak that is too low by less than the third.
-_LEAST_SHORTENING, _MOST_ROUNDS, _LEAST_LIFT = 1e-2, 8, 1e-5
+# The closure's resolution in the report, at which its numerics err far less than it does itself.
+_CLOSURE_RESOLUTION = 1.0
+# In the ascent. Its score is the coarser of the two values that make the error bar.
+_ASCENT_RESOLUTION = 0.5
+# On a lattice of a longer reach, and in the continuum, an update takes about a second or more.
+_LONGEST_CHEAP_REACH = 64
+# So an ascent there makes one in this many of the `iterations`.
+_THRIFT = 10
+# A target is sought up to this kt, which the closure can always solve.
+_MOST_TURNOVERS = 1e6
+# The same for time × reach.
+_MOST_ATTEMPTS = 1e24
+# The search for a target ends when a round shortens the time by less than this share.
+_LEAST_SHORTENING = 1e-2
+# Each round is a whole ascent, so after this many it is cut short.
+_MOST_ROUNDS = 8
+# It gives up when a round lifts a peak that is too low by less than this, the closure's noise.
+_LEAST_LIFT = 1e-5
 
 _NO_LIMIT = "φ_opt is left out, as it is no bound where particles leave."
 _NO_CHECK = "The optimality check is not made on the closure in the continuum, as it is too slow."

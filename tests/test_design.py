@@ -73,7 +73,6 @@ def test_a_cap_and_a_footprint_are_obeyed():
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.slow
 def test_the_best_sizes_are_point_masses_with_a_spread_between_them():
     best = rsa.optimize(smallest=0.6, largest=1.4, horizon=1e4)
     assert best.limit == approx(rsa.optimal_coverage(1, 1.4))

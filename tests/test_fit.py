@@ -27,6 +27,7 @@ def assert_recovers(result, truth):
 NUCLEOSOME = {"stiffness": 0.15, "reach": 167, "time": 0.14}
 
 
+@pytest.mark.slow
 def test_nucleosomes_are_recovered_from_a_start_far_off(spacings):
     result = rsa.fit(START, spacings, time=0.18)
     assert_recovers(result, NUCLEOSOME)

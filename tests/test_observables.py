@@ -111,6 +111,7 @@ def test_a_process_with_its_defaults_is_its_model():
         rsa.Process(process)
 
 
+@pytest.mark.slow
 def test_uniform_sizes_from_zero_fill_the_line_with_the_known_exponent():
     model, exponent = rsa.Histogram([0, 1], [1]), (5 - np.sqrt(17)) / 4
     early, late, latest = 1 - np.asarray(rsa.coverage(model, [1e8, 1e12, 1e24]))

@@ -59,7 +59,6 @@ def test_every_start_ends_at_the_same_best_yukawa(options):
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.slow
 def test_a_simulated_yukawa_is_recovered_by_the_function_and_the_command(tmp_path, capsys):
     truth = yukawa(TRUTH["strength"], TRUTH["screening"])
     spacings = rsa.simulate(truth, TRUTH["time"], length=5e4, replicas=1, seed=1).spacings()

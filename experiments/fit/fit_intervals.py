@@ -1,7 +1,7 @@
 """Do two standard errors hold the truth 95 times in 100? For every kind of fit.
 
-    python -m experiments.fit.fit_intervals                      # all at once
-    python -m experiments.fit.fit_intervals --keep fits/ --minutes 10   # again and again, until done
+    python -m experiments.fit.fit_intervals                             # all at once
+    python -m experiments.fit.fit_intervals --keep fits/ --minutes 10  # repeat until done
 
 Deposition's data come from `simulate`. A gas's spacings are independent, and are drawn here from
 ω(x) exp(−Px). So no data set owes anything to the solver. Every fit starts 20 to 40% off.

@@ -28,6 +28,13 @@ def test_every_point_of_the_family_repels_and_keeps_under_the_cap(start, cap):
         assert model.screening > 0
 
 
+@pytest.mark.slow
+def test_a_thin_double_layer_has_the_usual_accuracy():
+    for strength, screening in (33, 0.003), (1000, 0.003), (1000, 1e-4):
+        model = yukawa(strength, screening)
+        assert rsa.coverage(model, 1e3) == approx(rsa.coverage(model, 1e3, resolution=4), abs=1e-7)
+
+
 def test_an_admissible_start_is_kept():
     family, point = family_of(yukawa(5, 0.2), np.asarray(8.0))
     model = family.build(point)

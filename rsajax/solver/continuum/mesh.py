@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from rsajax.models import Model
 from rsajax.models.base import LOG_ZERO, piece_of
-from rsajax.models.interface import is_product, marks_of
+from rsajax.models.interface import is_product, marks_of, may_attract
 from rsajax.solver.continuum.marks import Kinks
 from rsajax.solver.continuum.weights import (
     BELOW,
@@ -41,6 +41,10 @@ _DEEP_WEIGHT = 0.23
 _DEEP_ENERGY = 40.0
 # Nothing under this log ω can act at any time, so a wall's shape beyond it costs nothing.
 _LEAST_LOG_WEIGHT = -2000.0
+# A wide cell would miss the faint tail of a V that decays exponentially. So its bends count more,
+# by this power of its height, down to the second figure in kT. Tuned on thin Yukawa layers.
+_TAIL_POWER = 1 / 3
+_FAINTEST = 1e-9
 # The survey comes this many e-folds near a mark. With no core, the count needs the second figure.
 _DEPTH = 20.0
 _DEPTH_ON_EVERY_SCALE = 42.0
@@ -153,7 +157,16 @@ def _costs(model: Model, table: Table, piece: Array, time: Array, every_scale: b
         deep = acts**2 * depth
     matters = jnp.exp(logs / 8) + _DEEP_WEIGHT * deep
 
-    bending = jnp.minimum(matters[:, 1:], matters[:, :-1]) * jnp.sqrt(table.bends(logs))
+    bends = table.bends(logs)
+    bending = jnp.minimum(matters[:, 1:], matters[:, :-1]) * jnp.sqrt(bends)
+    if may_attract(model):  # the other classes have formulas with no such tail
+        bending *= _faintness(logs, bends) ** -_TAIL_POWER
     widths = jnp.max(_STEEPNESS_COST * abs(change(matters)) + bending, axis=0)
     share = table.widths / reach
     return widths * eighth_root(share / jnp.maximum(table.steps, 1e-30)) + _EVEN_COST * share
+
+
+def _faintness(logs: Array, bends: Array) -> Array:
+    """The height of V in each gap, up to 1 kT. Where V only passes through 0, its slope tells."""
+    from_slope = change(logs) ** 2 / (bends + 1e-300)
+    return jnp.clip(jnp.maximum(abs(logs[:, 1:] + logs[:, :-1]) / 2, from_slope), _FAINTEST, 1.0)

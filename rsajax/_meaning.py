@@ -75,8 +75,9 @@ def declared(kind: Kind, text: str = "", **more: Any) -> Meaning:
 @functools.lru_cache(maxsize=256)
 def meanings_of(kind: type) -> dict[str, Meaning]:
     """Of a model's class, by field. One that declares nothing is a plain real number."""
-    return {
-        field.name: field.metadata.get("meaning", BY_NAME.get(field.name, Meaning()))
-        for field in dataclasses.fields(kind)
-        if field.init
-    }
+    meanings = dict(BY_NAME)
+    # A subclass repeats a field to give it a default, which must not change what it is.
+    for parent in filter(dataclasses.is_dataclass, reversed(kind.__mro__)):
+        fields = dataclasses.fields(parent)
+        meanings |= {f.name: f.metadata["meaning"] for f in fields if "meaning" in f.metadata}
+    return {f.name: meanings.get(f.name, Meaning()) for f in dataclasses.fields(kind) if f.init}

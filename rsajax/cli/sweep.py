@@ -111,8 +111,6 @@ def run(options: argparse.Namespace) -> None:
         print(to_json(summary, None).decode().strip() if options.json else text)
     for note in table.notes:
         remark(note)
-    if "approximate" in table.columns and table["approximate"].any():
-        remark("the rows marked approximate come from a closure; their error covers numerics only")
     if figure := sweep_figure(table):
         with waiting("drawing the figure"):
             write_plots([folder / PLOT], figure())

@@ -226,5 +226,5 @@ def _search(
         is_given = target <= still(_coverage(request, np.array(0.0), effort, past)[0])
         time, answered = xp.where(is_given, 0.0, time), answered | is_given
     result = time * xp.where(request.valid & answered, 1.0, np.nan)
-    faults |= xp.where(is_missed & (past is None), int(Fault.UNRESOLVED), 0)
+    faults = xp.asarray(faults) | xp.where(is_missed & (past is None), int(Fault.UNRESOLVED), 0)
     return Checked(jax.device_put(result) if xp is np else result, faults)

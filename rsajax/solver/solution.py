@@ -132,8 +132,8 @@ class Solution(Result, Shown):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Why a segment has no `counts`, if it has none."""
-        return self._confinement.notes
+        """That it is approximate, and why a segment has no `counts`, if either holds."""
+        return (*filter(None, [caveat(self.process, self.times)]), *self._confinement.notes)
 
     def _parts(self) -> list[Table | str]:
         rows = [
@@ -162,7 +162,6 @@ class Solution(Result, Shown):
             + (" in the last stage" if is_staged(self.model) else "")
             + ("" if self.size is None else f", footprint {self.size:.8g}"),
             in_words(self.process),
-            caveat(self.process, self.times),
             *self.notes,
         ]
 

@@ -60,9 +60,15 @@ class Sweep(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """How many points have no coverage, if any."""
-        note = f"{self._failed:,} points have no coverage; their status says why"
-        return (note,) if self._failed else ()
+        """How many points have no coverage, and that some are approximate, if either holds."""
+        notes = []
+        if self._failed:
+            notes.append(f"{self._failed:,} points have no coverage; their status says why")
+        if "approximate" in self.columns and self["approximate"].any():
+            notes.append(
+                "the rows marked approximate come from a closure; their error covers numerics only"
+            )
+        return tuple(notes)
 
     @property
     def _failed(self) -> int:

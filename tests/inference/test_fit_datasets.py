@@ -95,16 +95,16 @@ def test_a_profile_that_needs_a_correction_is_refused_in_company():
         estimate(rsa.Process(rsa.Hard(9)), [profile, Density(0.1, 1e-3)])
 
 
-def test_a_field_is_fitted_as_it_declares_and_not_by_its_name():
+def test_a_field_is_fitted_as_it_declares_and_else_as_a_real_number():
     class Bump(rsa.Potential):
         height: Any = parameter("amplitude", log=True)
         width: Any = parameter("length", log=True)
-        mu: Any
+        offset: Any
         core: Any
         reach: Any = parameter("reach", held="it is only a cutoff")
 
         def energy(self, x):
-            return self.height / (1 + (x / self.width) ** 2) + self.mu
+            return self.height / (1 + (x / self.width) ** 2) + self.offset
 
     parameters = Parameters(rsa.Process(Bump(2, 1, 1, 0, 9)), 1.0, (), length=5, shortest=3)
     assert parameters.names[parameters.logarithmic & parameters.free].tolist() == [
@@ -114,3 +114,29 @@ def test_a_field_is_fitted_as_it_declares_and_not_by_its_name():
     ]
     assert parameters.lower[:4] == approx([-np.inf, np.log(5e-3), -np.inf, 0])
     assert parameters.names[~parameters.fitted].tolist() == ["reach"]
+
+
+def test_a_field_keeps_its_meaning_when_a_subclass_gives_it_a_default():
+    class Colloid(rsa.Yukawa):
+        core: Any = 2.0
+        reach: Any = 8.0
+
+    class Atoms(rsa.Rydberg):
+        reach: Any = 12.0
+
+    colloid = Parameters(rsa.Process(Colloid(6, 3), True), 1.0, (), length=5, shortest=3)
+    assert colloid.names[colloid.whole].tolist() == ["core", "reach"]
+    atoms = Parameters(rsa.Process(Atoms(3, 6)), 1.0, (), length=5, shortest=3)
+    assert atoms.names[~atoms.fitted].tolist() == ["reach"]
+
+
+def test_familiar_names_in_a_users_class_mean_what_they_do_in_ours():
+    class Rod(rsa.Potential):
+        size: Any
+        core = reach = property(lambda self: self.size)
+
+        def energy(self, x):
+            return 0 * x
+
+    parameters = Parameters(rsa.Process(Rod(4), True), 1.0, (), length=5, shortest=5)
+    assert parameters.names[parameters.whole].tolist() == ["size"]

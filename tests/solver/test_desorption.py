@@ -137,10 +137,18 @@ def test_each_event_conserves_length_and_the_jacobian_is_that_of_the_rate(lattic
     assert abs(drift) < 1e-13
 
 
+def test_an_approximate_solution_says_so_in_its_notes():
+    process = rsa.Process(rsa.Hard(3), lattice=True, desorption=0.1)
+    assert rsa.solve(process, np.inf).notes == ()
+    solution = rsa.solve(process, 2.0)
+    assert solution.notes[0].startswith("Approximate")
+    assert str(solution).count("Approximate") == 1
+
+
 def test_the_stepper_is_of_fifth_order():
     def error(resolution):
         rate = lambda y: -y * y * np.array([1.0, 3.0])  # noqa: E731
-        run = stepping.integrate(rate, jax.jacfwd(rate), np.ones(2), 1.0, 1e3, resolution)
+        run = stepping.integrate(rate, jax.jacfwd(rate), np.ones(2), 1.0, 1e3, resolution, 1.0)
         return abs(run.at(1e3)[0] * 1001 - 1)
 
     assert np.log2(error(0.5) / error(1)) > 4.5

@@ -55,7 +55,7 @@ def test_a_new_length_time_or_size_compiles_nothing(compilations):
 
 
 def test_segments_past_the_limits_are_refused_at_once():
-    with pytest.raises(ValueError, match=r"limit is 1e\+09.*simulate"):
+    with pytest.raises(ValueError, match=r"at most 1e\+09 reaches.*simulate"):
         rsa.coverage(on(ROD, 1e10), 1.0)
     with pytest.raises(ValueError, match=r"128 reaches\. simulate"):
         rsa.counts(on(ROD, 129.0), 1.0)

@@ -18,11 +18,11 @@ import scipy.integrate
 from jax import Array
 
 from rsajax import Process
-from rsajax.solver.continuum.splitting import children, rate_overlay, rates
+from rsajax.solver.continuum.splitting import children, grid_on, rate_overlay, rates
 from rsajax.solver.contract import Effort
 from rsajax.solver.line import tail
 from rsajax.solver.line.evolution import evolve
-from rsajax.solver.line.source import dropped, follow_siblings
+from rsajax.solver.line.source import dropped
 from rsajax.solver.numerics.clock import time_counts
 from rsajax.solver.numerics.polynomials import gauss, panel_nodes
 
@@ -36,16 +36,15 @@ def linear_system(model: Any, horizon: Array, resolution: float) -> dict[str, Ar
     state = evolve(Process(model), horizon, None, Effort(resolution, cascade=False))
     system, edges = state.system._replace(model=model), state.edges
     y, end = panel_nodes(edges).ravel(), system.tail_start
-    scale = jnp.exp(state.rates.shift)
-    matrix = (children(system, edges, y, state.rates) - jnp.diag(state.rates.split)).T * scale
+    scale, grid = jnp.exp(state.rates.shift), grid_on(system, edges)
+    matrix = (children(system, grid, y, state.rates) - jnp.diag(state.rates.split)).T * scale
     matrix = jnp.pad(jnp.vstack([matrix, scale * state.rates.gain]), ((0, 0), (0, 1)))
 
     span = jax.lax.stop_gradient(jnp.log(jnp.array([START / end, horizon])))
     nodes = gauss(DEGREE + 1)[0]
     s = jnp.exp(span[0] + jnp.diff(span) * (np.arange(PIECES)[:, None] + nodes).ravel() / PIECES)
     level = jnp.exp(tail.log_level(system, s))
-    path = follow_siblings(system, edges, s, time_counts(1).poles)
-    source = dropped(system, edges, path, jnp.diag(2 * s * level)).on_grid.T
+    source = dropped(system, grid, s, jnp.diag(2 * s * level), time_counts(1).poles)[0].on_grid.T
     last = rates(system, rate_overlay(system), end[None])
     covering = level * (system.gain_slope + jnp.exp(last.shift) * last.gain * s)
     samples = (s[:, None] * jnp.column_stack([source, covering])).reshape(PIECES, DEGREE + 1, -1)

@@ -8,7 +8,6 @@ program, and change none of JAX's settings.
 
 import contextlib
 import gc
-import math
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -23,8 +22,6 @@ from rsajax._waiting import waiting
 # not by the clock, a script changes builds at the same call in every run, and so repeats exactly.
 # A program is tuned once it has done the first figure, or at once if one call does the second.
 _QUICK_WORK, _LONGEST_QUICK_RUN = 1e10, 1.5e9
-# A loop whose length depends on values is taken to run this often.
-_TYPICAL_TRIPS = 10
 
 
 class Builds:
@@ -70,20 +67,6 @@ def emitter_options(*, newer: bool) -> dict[str, Any]:
     """
     is_choice = jaxlib.__version__.startswith("0.10.") and jax.default_backend() == "cpu"
     return {"xla_cpu_use_fusion_emitters": newer} if is_choice else {}
-
-
-def work_of(jaxpr: Any) -> float:
-    """The array elements that one run makes. XLA's own estimate counts a loop's body once."""
-    total = 0.0
-    for equation in jaxpr.eqns:
-        inner = [work_of(part) for part in jax.extend.core.jaxprs_in_params(equation.params)]
-        if equation.primitive.name == "while":
-            total += _TYPICAL_TRIPS * sum(inner)
-        elif inner:
-            total += equation.params.get("length", 1) * sum(inner) / len(inner)  # over branches
-        else:
-            total += sum(math.prod(getattr(out.aval, "shape", ())) for out in equation.outvars)
-    return total
 
 
 @contextlib.contextmanager

@@ -14,8 +14,9 @@ import numpy as np
 
 from rsajax import _checks
 from rsajax._compiling import revisions, traces
-from rsajax._compiling.builds import Builds, compiling, work_of
+from rsajax._compiling.builds import Builds, compiling
 from rsajax._compiling.frames import Frame, shapes_of, taken_apart
+from rsajax._compiling.work import work_of
 
 
 def is_staging() -> bool:

@@ -17,8 +17,8 @@ from typing import Any
 import jax
 
 from rsajax._compiling import entries
-from rsajax._compiling.builds import work_of
 from rsajax._compiling.frames import Frame, classes_in, is_ours
+from rsajax._compiling.work import work_of
 
 # Their code runs while a program is traced.
 _LIBRARIES = "jax", "jaxlib", "equinox", "numpy", "scipy"

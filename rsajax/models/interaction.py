@@ -39,6 +39,8 @@ class Interaction(Model):
 
     def _marks(self) -> Float[Array, " marks"]:
         (core, reach), kinks = self._ends(), jnp.ravel(self._kinks())
+        if kinks.size == 0:
+            return jnp.stack([core, reach])
         kinks = jnp.where(kinks < core, core, jnp.where(kinks > reach, reach, kinks))
         return jnp.hstack([core, jnp.sort(kinks), reach])
 

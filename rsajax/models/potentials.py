@@ -165,7 +165,7 @@ class Staircase(Potential):
         return jnp.hstack([self.core, self.edges, self.reach])
 
     def _energy_in(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Float[Array, "..."]:
-        return jnp.broadcast_to(jnp.asarray(self.energies)[piece], jnp.shape(x))
+        return jnp.broadcast_to(jnp.take(self.energies, piece, mode="clip"), jnp.shape(x))
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         energies, edges = values["energies"], values["edges"]
@@ -212,9 +212,10 @@ class PiecewiseLinear(Potential):
         return super()._weight(x, piece)
 
     def _energy_in(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Float[Array, "..."]:
-        points, energies = jnp.asarray(self.x), jnp.asarray(self.energies)
-        along = fraction(x, points[piece], points[piece + 1])
-        return (1 - along) * energies[piece] + along * energies[piece + 1]
+        ends = jnp.stack([self.x[:-1], self.x[1:], self.energies[:-1], self.energies[1:]])
+        start, end, at_start, at_end = jnp.take(ends, piece, axis=1, mode="clip")
+        along = fraction(x, start, end)
+        return (1 - along) * at_start + along * at_end
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         x, energies = values["x"], values["energies"]

@@ -96,8 +96,9 @@ class Histogram(Sizes):
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
         edges, shares = jnp.asarray(self.edges), self.weights / jnp.sum(self.weights)
         below = jnp.cumsum(jnp.hstack([0.0, shares]))
-        along = fraction(x, edges[piece], edges[piece + 1])
-        return Weight(0.0, below[piece] + shares[piece] * along)
+        bins = jnp.stack([edges[:-1], edges[1:], below[:-1], shares])
+        start, end, before, share = jnp.take(bins, piece, axis=1, mode="clip")
+        return Weight(0.0, before + share * fraction(x, start, end))
 
     def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
         edges, weights = values["edges"], values["weights"]

@@ -24,7 +24,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.solver.continuum.mesh import Mesh
-from rsajax.solver.numerics.compiler import unfused
+from rsajax.solver.continuum.tables import Table
+from rsajax.solver.numerics.compiler import at, frozen, unfused
 
 # Up to this many edges, comparing with all of them is faster than a binary search.
 _FEW_EDGES = 48
@@ -36,6 +37,7 @@ class Overlay(NamedTuple):
     left: Mesh
     right: Mesh
     thresholds: Float[Array, "k i"]
+    table: Table | None = None  # of the weights on both meshes, where looking them up is cheaper
 
 
 class Cells(NamedTuple):
@@ -47,27 +49,26 @@ class Cells(NamedTuple):
 
 def overlay(left: Mesh, right: Mesh, *, half: bool = False) -> Overlay:
     """With `half`, the two meshes are one, and the cells stop at y/2."""
+    own, other = frozen((left.edges, right.edges))
     # By symmetry, half of the merged edges lie below y/2.
-    merged = left.edges.size + (0 if half else right.edges.size)
-    partner = right.edges.size - jnp.arange(merged + 1)[:, None] + jnp.arange(left.edges.size)
+    shape = 1 + own.size + (0 if half else other.size), own.size
+    k, i = (jax.lax.broadcasted_iota(np.int32, shape, axis) for axis in range(2))
     # Off either end of the list, the comparison always holds or never does.
-    padded = jnp.hstack([-jnp.inf, right.edges, jnp.inf])
-    thresholds = left.edges + padded[jnp.clip(partner + 1, 0, padded.size - 1)]
-    return Overlay(left, right, jax.lax.stop_gradient(thresholds))
+    padded = jnp.concatenate([np.array([-np.inf]), other, np.array([np.inf])])
+    return Overlay(left, right, own + at(padded, other.size + 1 - k + i))
 
 
 def cells(layers: Overlay, y: Float[Array, " row"]) -> Cells:
-    left, right, thresholds = layers
-    method = "compare_all" if left.edges.size <= _FEW_EDGES else "scan"
+    left, right, thresholds, _ = layers
     # After k merged edges, x is in this cell of A's mesh, and y − x in that one of B's.
-    in_left = jax.vmap(lambda row: jnp.searchsorted(row, y, "right", method=method))(thresholds)
-    in_right = in_left + (right.edges.size - np.arange(len(thresholds))[:, None])
-    edges = jnp.where(
-        in_left[1:] > in_left[:-1],
-        left.edges.at[in_left[:-1]].get(mode="clip"),
-        y - right.edges.at[in_right[1:]].get(mode="clip"),
-    )
+    if left.edges.size <= _FEW_EDGES:
+        in_left = jnp.sum(thresholds[..., None] <= y, axis=1, dtype=np.int32)
+    else:
+        in_left = jax.vmap(lambda row: jnp.searchsorted(row, y, "right"))(thresholds)
+    in_right = in_left + (right.edges.size - np.arange(len(thresholds), dtype=np.int32)[:, None])
+    before, after = in_left[:-1], in_left[1:]
+    edges = jnp.where(after > before, at(left.edges, before), y - at(right.edges, in_right[1:]))
     is_half = len(edges) == left.edges.size
-    edges = unfused(jnp.vstack([edges, y / 2]) if is_half else edges)
+    edges = unfused(jnp.concatenate([edges, y[None] / 2]) if is_half else edges)
     bounded = slice(1, len(edges))
-    return Cells(edges[:-1], jnp.diff(edges, axis=0), in_left[bounded], in_right[bounded])
+    return Cells(edges[:-1], edges[1:] - edges[:-1], in_left[bounded], in_right[bounded])

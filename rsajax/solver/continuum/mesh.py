@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.models import Model
 from rsajax.models.base import LOG_ZERO, piece_of
-from rsajax.models.interface import is_product, marks_of, may_attract
+from rsajax.models.interface import ends_of, is_product, marks_of, may_attract
 from rsajax.solver.continuum.marks import Kinks
 from rsajax.solver.continuum.weights import (
     BELOW,
@@ -20,7 +21,7 @@ from rsajax.solver.continuum.weights import (
     log_weight,
     weight,
 )
-from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.numerics.compiler import at, frozen
 from rsajax.solver.numerics.placement import (
     Survey,
     Table,
@@ -30,6 +31,7 @@ from rsajax.solver.numerics.placement import (
     survey,
 )
 from rsajax.solver.numerics.polynomials import ORDER, gauss
+from rsajax.solver.numerics.sums import running_sums
 
 # The weights of a mesh's costs. They were tuned together with those of `grid`, for the least errors
 # over the random models of benchmarks/accuracy.py and tests/random_processes.py.
@@ -61,21 +63,16 @@ class Mesh(NamedTuple):
     piece: Int[Array, " edges+1"]  # of the model, for each cell
 
     def piece_at(self, x: Array) -> Array:
-        return self.piece[jnp.searchsorted(self.edges, x, "right", method="compare_all")]
-
-    def piece_of_cell(self, cell: Array, model: Model) -> Array:
-        """`piece[cell]`. For a model of one piece, two comparisons are faster than looking up."""
-        if marks_of(model).size > 2:
-            return self.piece[cell]
-        below, bounded = jnp.sum(self.piece == BELOW), jnp.sum(self.piece != BEYOND)
-        return jnp.where(cell < below, BELOW, jnp.where(cell < bounded, 0, BEYOND))
+        return at(self.piece, jnp.searchsorted(self.edges, x, "right", method="compare_all"))
 
     def insert(self, points: Float[Array, " points"]) -> tuple["Mesh", Int[Array, " cells"]]:
-        """The mesh with `points` as edges too, and how many of them lie below each cell."""
+        """The mesh with `points` as edges too, and how many lie below each cell."""
         edges = jnp.concatenate([points, self.edges])
-        order = jnp.argsort(edges, stable=True)
-        passed = jnp.cumsum(jnp.pad(order < points.size, (1, 0)))
-        return Mesh(edges[order], self.piece[jnp.arange(passed.size) - passed]), passed
+        edges, is_point = jax.lax.sort(
+            (edges, 1.0 * (np.arange(edges.size) < points.size)), is_stable=True
+        )
+        passed = running_sums(frozen(is_point)).astype(np.int32)
+        return Mesh(edges, at(self.piece, np.arange(passed.size, dtype=np.int32) - passed)), passed
 
 
 class Quadrature(NamedTuple):
@@ -106,7 +103,8 @@ def build_meshes(
     marks = marks_of(model)
     if not any(splits):
         return [Mesh(marks, jnp.array([BELOW, *range(marks.size - 1), BEYOND]))] * len(splits)
-    pins, pieces = marks, jnp.arange(marks.size - 1)
+    pins = marks
+    pieces: Any = np.arange(marks.size - 1)
     if unnamed is not None:
         pins = jnp.sort(jnp.concatenate([marks[:-1], unnamed.places, marks[-1:]]))
         pieces = piece_of(*frozen((marks, pins[:-1])))
@@ -114,7 +112,7 @@ def build_meshes(
 
     def mesh(count: int) -> Mesh:
         edges, stretch = panels_between(pins, found, pieces.size + count, skip_empty=False)
-        piece = stretch if unnamed is None else pieces[stretch]
+        piece = stretch if unnamed is None else at(pieces, stretch)
         return Mesh(edges, jnp.hstack([BELOW, piece, BEYOND]))
 
     return [mesh(count) for count in splits]
@@ -133,13 +131,15 @@ def _survey(
 
         return survey(ends, max(points, _LEAST_POINTS), depth, surveyor)
 
+    if pieces.size == 1:
+        return in_stretch(pins, pieces)
     places, costs, _ = jax.vmap(in_stretch)(jnp.stack([pins[:-1], pins[1:]], axis=1), pieces)
     return Survey(places.ravel(), jnp.pad(costs, ((0, 0), (0, 1))).ravel()[:-1])
 
 
 def _costs(model: Model, table: Table, piece: Array, time: Array, every_scale: bool) -> Array:
     """A cell can span a few kT, or the width of a bend, and more where ω is small."""
-    x, reach = table.places, marks_of(model)[-1]
+    x, reach = table.places, ends_of(model)[1]
     logs = log_weight(model, x, piece)[None]
     if not is_product(model):  # it has structure that ω lacks, where both distances are alike
         logs = jnp.vstack([logs, kernel_weight(model, x, piece, x, piece).exponent])

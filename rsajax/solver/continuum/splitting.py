@@ -14,13 +14,16 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from rsajax.models.base import LOG_ZERO
-from rsajax.models.interface import is_stepped
+from rsajax.models.base import LOG_ZERO, Weight
+from rsajax.models.interface import is_product, is_stepped
 from rsajax.solver.continuum.cells import Cells, Overlay, cells, overlay
 from rsajax.solver.continuum.system import System
-from rsajax.solver.numerics.compiler import any_in_batch, unfused
+from rsajax.solver.continuum.tables import tabulate
+from rsajax.solver.continuum.weights import weight
+from rsajax.solver.numerics.compiler import any_in_batch, at, frozen, unfused
 from rsajax.solver.numerics.polynomials import (
     ORDER,
     POWERS_TO_LAGRANGE,
@@ -35,6 +38,7 @@ _MOST_CELLS, _BATCH_CELLS = 60_000, 8_000
 _SKIPPED_CELLS = 700
 # Nodes a cell for the rates that only place the grid.
 _ROUGH_ORDER = 4
+_IS_RIGHT = np.array([False, True])[:, None, None, None]
 
 
 class Rates(NamedTuple):
@@ -57,12 +61,29 @@ class Landings(NamedTuple):
         return jnp.sum(self.rate if f is None else self.rate * f, axis=(0, 1))
 
 
+class Grid(NamedTuple):
+    """Panels, whose edges end cells too, as the Lagrange polynomials jump there."""
+
+    edges: Float[Array, " panels+1"]
+    layers: Overlay
+    panel: Int[Array, " cell"]  # of each cell of A's mesh; it may lie off the grid
+
+
 def rate_overlay(system: System) -> Overlay:
     """A symmetric kernel is integrated up to y/2 only."""
-    return overlay(system.left, system.right, half=system.is_symmetric)
+    return _tabulated(system, overlay(system.left, system.right, half=system.is_symmetric))
 
 
-def rates(system: System, layers: Overlay, y: Float[Array, " row"], order: int = ORDER) -> Rates:
+def grid_on(system: System, edges: Float[Array, " panels+1"]) -> Grid:
+    left, edges_passed = system.left.insert(edges)
+    return Grid(edges, _tabulated(system, overlay(left, system.right)), edges_passed - 1)
+
+
+def _tabulated(system: System, layers: Overlay) -> Overlay:
+    return layers._replace(table=tabulate(system.model, [layers.left, layers.right]))
+
+
+def rates(system: System, layers: Overlay, y: Float[Array, " row"]) -> Rates:
     """`layers` is the system's `rate_overlay`."""
 
     def uncovered(length: Array) -> Array:
@@ -70,7 +91,7 @@ def rates(system: System, layers: Overlay, y: Float[Array, " row"], order: int =
         return jnp.where(excess > 0, excess, 0.0)
 
     def integrate(y: Array) -> Rates:
-        landings = landings_in(system, layers, y, min(order, _order(system, degree=1)))
+        landings = landings_in(system, layers, y, _order(system, degree=1))
         x = landings.x
         if system.is_symmetric:
             halves, gain = 2, uncovered(y) - uncovered(x) - uncovered(y - x)
@@ -94,29 +115,27 @@ def first_landing(system: System, layers: Overlay, y: Float[Array, " row"]) -> t
 
 
 def children(
-    system: System, edges: Float[Array, " panels+1"], y: Float[Array, " row"], rate: Rates
+    system: System, grid: Grid, y: Float[Array, " row"], rate: Rates
 ) -> Float[Array, "row node"]:
     """K over exp(shift): the rate at which y hands children to each node of the grid.
 
     Lagrange weights reproduce every polynomial on the child's panel, so they conserve its number
     and its length. Children below the grid change nothing any more, and are dropped.
     """
-    # The grid's edges end cells too, as the Lagrange polynomials jump there.
-    left, edges_passed = system.left.insert(edges)
-    layers = overlay(left, system.right)
 
-    def handed(y: Array) -> tuple[Array, Array]:
-        landings = landings_in(system, layers, y, _order(system, degree=ORDER - 1))
-        panel = edges_passed[landings.cells.left] - 1
-        moments = _moments(edges, panel, landings.x, landings.rate)
-        return _shares(edges, panel, moments), moments[0].sum(axis=0)
+    def handed(y: Array, split: Array) -> Array:
+        landings = landings_in(system, grid.layers, y, _order(system, degree=ORDER - 1))
+        # Normalise by this quadrature's own total, so that a split makes exactly two children.
+        total = landings.integral()
+        scale = 2 * jnp.where(total > 0, split / jnp.where(total > 0, total, 1.0), 1.0)
+        panel = at(grid.panel, landings.cells.left)
+        return to_nodes(grid.edges, panel, landings.x, scale * landings.rate)
 
+    if is_stepped(system.model):  # their rows cost less than the loop that would skip some
+        return by_batches(handed, grid.layers, y, rate.split)
     # Most panels crowd at the front, where an interval is too short to have a child on the grid.
-    is_parent = y >= edges[0] + system.right.edges[0]
-    matrix, total = where_wanted(handed, layers, y, is_parent)
-    # Normalise by this quadrature's own total, so that a split makes exactly two children.
-    scale = jnp.where(total > 0, rate.split / jnp.where(total > 0, total, 1.0), 1.0)
-    return 2 * scale[:, None] * matrix
+    is_parent = y >= grid.edges[0] + system.right.edges[0]
+    return _where_wanted(handed, grid.layers, is_parent, y, rate.split)
 
 
 def to_nodes(
@@ -130,45 +149,46 @@ def to_nodes(
     Powers of the position are cheaper than Lagrange polynomials, so the masses' moments are
     summed on each panel first, and turned into the nodes' shares once.
     """
-    return _shares(edges, panel, _moments(edges, panel, x, mass))
-
-
-def _moments(edges: Array, panel: Array, x: Array, mass: Array) -> Float[Array, "order cell row"]:
     position = position_in_panel(edges, panel, x)
     position, flat_mass = (unfused(part.reshape(len(part), -1)) for part in (position, mass))
-    return unfused(jnp.sum(powers(position) * flat_mass, axis=1)).reshape(ORDER, *mass.shape[1:])
-
-
-def _shares(edges: Array, panel: Array, moments: Array) -> Float[Array, "row node"]:
-    panels, rows = edges.size - 1, moments.shape[-1]
-    moments = jnp.where((panel >= 0) & (panel < panels), moments, 0.0)
-    by_panel = jnp.zeros((rows, panels, ORDER))
-    by_panel = by_panel.at[jnp.arange(rows), jnp.clip(panel, 0, panels - 1)].add(
-        jnp.moveaxis(moments, 0, -1)
-    )
+    moments = unfused(jnp.sum(powers(position) * flat_mass, axis=1))
+    panels, rows = edges.size - 1, panel.shape[1]
+    slot = jnp.where((panel >= 0) & (panel < panels), np.arange(rows) * panels + panel, -1)
+    by_panel = jax.ops.segment_sum(moments.T, slot.ravel(), rows * panels)
     return (by_panel @ POWERS_TO_LAGRANGE).reshape(rows, -1)
 
 
 def landings_in(system: System, layers: Overlay, y: Array, order: int) -> Landings:
     where = cells(layers, y)
-    shape = (order, *where.start.shape)
-
-    def flat(values: Array) -> Array:
-        """Cells and rows share one axis in here, as XLA vectorises only a loop that is long."""
-        return unfused(jnp.broadcast_to(values, where.start.shape).ravel())
-
-    nodes, weights = (column[:, None] for column in gauss(order))
-    width = flat(where.width)
-    x = unfused(where.start.ravel() + nodes * width)
-    piece = layers.left.piece_of_cell(where.left, system.model)
-    rest_piece = layers.right.piece_of_cell(where.right, system.model)
-    exponent, factor = system.kernel(x, piece.ravel(), flat(y) - x, rest_piece.ravel())
-    exponent = unfused(jnp.broadcast_to(exponent, x.shape))
+    sides = distances(where, y, order)
+    if layers.table is None and not (system.is_symmetric and is_product(system.model)):
+        pieces = at(layers.left.piece, where.left), at(layers.right.piece, where.right)
+        exponent, factor = system.kernel(sides[0], pieces[0], sides[1], pieces[1])
+    else:
+        exponent, factor = side_weights(system, layers, where, sides)
+        exponent = exponent[0] + exponent[1]
+        factor = factor if isinstance(factor, float) else factor[0] * factor[1]
+    exponent = unfused(exponent.reshape(-1, *where.start.shape))
     # A row's scale is its largest term. Any scale gives the same ψ, so it needs no derivative.
-    shift = jnp.max(jax.lax.stop_gradient(exponent).reshape(shape), axis=(0, 1))
-    shift = jnp.maximum(shift, LOG_ZERO / 2)  # where every term is log 0, the rate must be 0
-    rate = unfused(weights * width * factor * jnp.exp(exponent - flat(shift)))
-    return Landings(where, x.reshape(shape), rate.reshape(shape), shift)
+    # Where every term is log 0, the rate must be 0.
+    shift = jnp.max(frozen(exponent), axis=(0, 1), initial=LOG_ZERO / 2)
+    rate = gauss(order)[1][:, None, None] * where.width * (factor * jnp.exp(exponent - shift))
+    return Landings(where, sides[0], unfused(rate), shift)
+
+
+def distances(where: Cells, y: Array, order: int) -> Float[Array, "side point cell row"]:
+    """x and y − x at the Gauss nodes of each cell."""
+    x = where.start + gauss(order)[0][:, None, None] * where.width
+    return unfused(jnp.where(_IS_RIGHT, y - x, x))
+
+
+def side_weights(system: System, layers: Overlay, where: Cells, sides: Array) -> Weight:
+    """A(x) and B(y − x) at the `distances`, from one evaluation of the model."""
+    cell = jnp.where(_IS_RIGHT, where.right + layers.left.piece.size, where.left)
+    if layers.table is not None:
+        return layers.table.weight(sides, cell)
+    pieces = jnp.concatenate([layers.left.piece, layers.right.piece])
+    return weight(system.model, sides, at(pieces, cell))
 
 
 def _order(system: System, degree: int) -> int:
@@ -176,27 +196,27 @@ def _order(system: System, degree: int) -> int:
     return degree // 2 + 1 if is_stepped(system.model) else ORDER
 
 
-def by_batches(function: Callable[[Array], Any], layers: Overlay, y: Array) -> Any:
-    """`function(y)`, a few rows at a time if a model has so many marks that memory counts."""
+def by_batches(function: Callable[..., Any], layers: Overlay, *columns: Array) -> Any:
+    """`function(*columns)`, a few rows at a time if a model has so many marks that memory counts."""
     cell_count = len(layers.thresholds)
-    if y.size * cell_count <= _MOST_CELLS:
-        return function(y)
-    return _mapped(function, max(_BATCH_CELLS // cell_count, ORDER), y)
+    if columns[0].size * cell_count <= _MOST_CELLS:
+        return function(*columns)
+    return _mapped(function, max(_BATCH_CELLS // cell_count, ORDER), *columns)
 
 
-def where_wanted(
-    function: Callable[[Array], Any], layers: Overlay, y: Array, wanted: Bool[Array, " row"]
-) -> Any:
-    """`function(y)` in small batches of rows, with zeros for a batch of which none is wanted."""
+def _where_wanted(
+    function: Callable[..., Array], layers: Overlay, wanted: Bool[Array, " row"], *columns: Array
+) -> Array:
+    """`function(*columns)` in small batches of rows, with zeros for a batch that is not wanted."""
 
-    def zeros(y: Array) -> Any:
-        return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, y))
+    def zeros(*columns: Array) -> Array:
+        return jnp.zeros_like(jax.eval_shape(function, *columns))
 
-    def if_wanted(y: Array, wanted: Array) -> Any:
-        return jax.lax.cond(any_in_batch(wanted), function, zeros, y)
+    def if_wanted(wanted: Array, *columns: Array) -> Array:
+        return jax.lax.cond(any_in_batch(wanted), function, zeros, *columns)
 
     rows = ORDER * max(_SKIPPED_CELLS // (ORDER * len(layers.thresholds)), 1)
-    return _mapped(if_wanted, rows, y, wanted)
+    return _mapped(if_wanted, rows, wanted, *columns)
 
 
 def _mapped(function: Callable[..., Any], rows: int, *columns: Array) -> Any:

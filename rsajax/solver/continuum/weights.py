@@ -6,7 +6,8 @@ from jaxtyping import Array
 
 from rsajax.models import Model
 from rsajax.models.base import LOG_ZERO, Weight
-from rsajax.models.interface import marks_of, pair_weight, weight_in_piece
+from rsajax.models.interface import ends_of, pair_weight, weight_in_piece
+from rsajax.solver.numerics.compiler import frozen
 
 # The piece where the weight is 0, and the one where it is 1.
 BELOW = -1
@@ -19,24 +20,23 @@ NEAREST_TO_ZERO = 1e-120
 
 def inside(model: Model, x: Array) -> Array:
     """The point nearest to x that lies strictly between the model's ends."""
-    marks = jax.lax.stop_gradient(marks_of(model))
-    lowest = marks[0] * (1 + _ROUNDING) + NEAREST_TO_ZERO * marks[-1]
-    highest = marks[-1] * (1 - _ROUNDING)
-    return jnp.where(x < lowest, lowest, jnp.where(x > highest, highest, x))
+    core, reach = frozen(ends_of(model))
+    lowest, highest = core * (1 + _ROUNDING) + NEAREST_TO_ZERO * reach, reach * (1 - _ROUNDING)
+    return jax.lax.clamp(lowest, x, highest)
 
 
 def weight(model: Model, x: Array, piece: Array) -> Weight:
     """ω at x in a cell of the given piece, which may be `BELOW` or `BEYOND`."""
     exponent, factor = weight_in_piece(model, inside(model, x), jnp.maximum(piece, 0))
-    exponent = jnp.where(exponent < LOG_ZERO, LOG_ZERO, exponent)
-    exponent = jnp.where(piece < 0, jnp.where(piece == BELOW, LOG_ZERO, 0.0), exponent)
+    is_flat = (piece < 0) | (exponent < LOG_ZERO)
+    exponent = jnp.where(is_flat, jnp.where(piece == BEYOND, 0.0, LOG_ZERO), exponent)
     is_constant = isinstance(factor, float)
     return Weight(exponent, factor if is_constant else jnp.where(piece < 0, 1.0, factor))
 
 
 def kernel_weight(model: Model, x: Array, piece: Array, rest: Array, rest_piece: Array) -> Weight:
     """A `Kernel`'s Ω(x, rest), in cells of the given pieces."""
-    reach = marks_of(model)[-1]
+    reach = ends_of(model)[1]
     left = jnp.where(piece == BEYOND, reach, inside(model, x))
     right = jnp.where(rest_piece == BEYOND, reach, inside(model, rest))
     exponent = pair_weight(model, left, right).exponent

@@ -16,11 +16,11 @@ from rsajax.models.interface import may_attract
 from rsajax.solver.continuum.counts import counts, needs_every_scale
 from rsajax.solver.continuum.grid import build_grids
 from rsajax.solver.continuum.shortest import Front, has_split
-from rsajax.solver.continuum.splitting import children
+from rsajax.solver.continuum.splitting import children, grid_on
 from rsajax.solver.continuum.system import build_system
 from rsajax.solver.contract import SPOIL_COVERAGE, Checked, Effort, Fault, at_most_one, defect_fault
 from rsajax.solver.line.resolution import cascades
-from rsajax.solver.line.source import Dropped, dropped, follow_siblings
+from rsajax.solver.line.source import Dropped, dropped
 from rsajax.solver.line.supply import excess_of, grid_rates, landed_in_tail, landed_on_grid
 from rsajax.solver.line.tail import lifetime, log_level
 from rsajax.solver.numerics import resolvent
@@ -50,14 +50,13 @@ def coverages(
     (edges,) = build_grids(
         system, first * _JUDGED, [panels], every_scale=every_scale, cascade=may_cascade
     )
-    y = panel_nodes(edges).ravel()
+    y, grid = panel_nodes(edges).ravel(), grid_on(system, edges)
     rate, at_end = grid_rates(system, edges)
 
     s, weights, residues = clocks(times, first, system.tail_start, lifetime(system), in_time)
     spans = source_span(times, system.tail_start)
     level, last_levels = jnp.split(jnp.exp(log_level(system, jnp.append(s, spans))), [s.size])
-    path = follow_siblings(system, edges, s, in_time.poles)
-    by_sample = dropped(system, edges, path, jnp.diag(2 * s * level))
+    by_sample, _ = dropped(system, grid, s, jnp.diag(2 * s * level), in_time.poles)
     sources = Dropped(*(part @ residues for part in by_sample))
 
     def for_all(handed: Array | None) -> Checked:
@@ -83,7 +82,7 @@ def coverages(
         return jax.lax.map(lambda own: at(*own), by_time)
 
     def cascading() -> Checked:
-        return for_all(children(system, edges, y, rate))
+        return for_all(children(system, grid, y, rate))
 
     cascade = cascades(process, size) if effort.cascade is True else effort.cascade
     return (

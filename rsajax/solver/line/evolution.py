@@ -15,7 +15,7 @@ from rsajax.models import Process
 from rsajax.solver.continuum.counts import counts, needs_every_scale
 from rsajax.solver.continuum.grid import build_grids
 from rsajax.solver.continuum.shortest import Front, has_split
-from rsajax.solver.continuum.splitting import Rates, children
+from rsajax.solver.continuum.splitting import Rates, children, grid_on
 from rsajax.solver.continuum.system import System, build_systems
 from rsajax.solver.contract import Effort, Fault
 from rsajax.solver.line.resolution import cascades
@@ -68,18 +68,18 @@ def evolve_at(
 
 
 def _solved(system: System, edges: Array, time: Array, in_time: TimeCounts, cascade: Any) -> State:
-    y = panel_nodes(edges).ravel()
+    y, grid = panel_nodes(edges).ravel(), grid_on(system, edges)
     rate, at_end = grid_rates(system, edges)
     clock = clock_for(time, system.tail_start, lifetime(system), in_time)
     s = jnp.hstack([0.0, source_span(time, system.tail_start), clock.times])
-    given = supply(system, edges, at_end, clock, s, jnp.exp(log_level(system, s)))
+    given = supply(system, grid, at_end, clock, s, jnp.exp(log_level(system, s)))
     scales = resolvent.balance(time, rate.shift, rate.split)
 
     def direct() -> tuple[Array, Array]:
         return resolvent.exposure(scales, rate.split, None, given.source), jnp.array(False)
 
     def cascading() -> tuple[Array, Array]:
-        handed = children(system, edges, y, rate)
+        handed = children(system, grid, y, rate)
         outcome = resolvent.outcome(scales, rate.split, handed, given.source)
         return outcome.exposure, outcome.is_cut_short(y)
 

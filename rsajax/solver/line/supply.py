@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from rsajax.solver.continuum.splitting import Rates, rate_overlay, rates
+from rsajax.solver.continuum.splitting import Grid, Rates, rate_overlay, rates
 from rsajax.solver.continuum.system import System
-from rsajax.solver.line.source import Dropped, Siblings, dropped, follow_siblings, siblings_at
+from rsajax.solver.line.source import Dropped, Siblings, dropped, siblings_at
 from rsajax.solver.numerics.clock import Clock
 from rsajax.solver.numerics.compiler import frozen, unfused
 from rsajax.solver.numerics.contour import total
@@ -57,7 +57,7 @@ def grid_rates(system: System, edges: Array) -> tuple[Rates, TailRates]:
 
 def supply(
     system: System,
-    edges: Array,
+    grid: Grid,
     at_end: TailRates,
     clock: Clock,
     s: Float[Array, " 2+time"],
@@ -65,11 +65,10 @@ def supply(
 ) -> Supply:
     """For a tail that has this `level` at the times `s`: start, end, and those of the `clock`."""
     landed = landed_in_tail(system, at_end, s[2:], clock.weights * level[2:])
-    path = follow_siblings(system, edges, s[2:], clock.residues.shape[1] // 2)
     strength = (2 * s * level)[2:, None] * clock.residues
-    children = dropped(system, edges, path, strength)
+    children, siblings = dropped(system, grid, s[2:], strength, strength.shape[1] // 2)
     excess = excess_of(system, children, landed, s[:2], level[:2])
-    return Supply(landed, children.on_grid, excess, s[2:], strength, path.siblings)
+    return Supply(landed, children.on_grid, excess, s[2:], strength, siblings)
 
 
 def excess_of(
@@ -80,7 +79,7 @@ def excess_of(
     level: Float[Array, " 2"],
 ) -> Excess:
     """Between the two `ends` in time. The tail holds s · level intervals, 1/s longer than X."""
-    number, length = total(children.number), total(children.length)
+    number, length = total(children.totals)
     (gained,) = jnp.diff(ends * level)
     length += level[1] - level[0] + system.tail_start * gained
     if not system.is_symmetric:  # the particles take their own length out of the gaps

@@ -38,8 +38,8 @@ def frozen(tree: Any) -> Any:
 
 
 def at(values: Any, index: Any) -> Array:
-    """`values[index]` for an index that is not negative, with no code to allow for one."""
-    return jnp.asarray(values).at[index].get(mode="clip", wrap_negative_indices=False)
+    """`values[..., index]`, or the nearer end. Indexing would add code for a negative index."""
+    return jnp.take(values, index, axis=-1, mode="clip")
 
 
 @jax.custom_batching.custom_vmap

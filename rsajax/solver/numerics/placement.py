@@ -18,6 +18,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.solver.numerics.compiler import at, frozen
+from rsajax.solver.numerics.sums import running_sums
 
 # A table is laid twice. The second time, this share of it goes where the first has found the cost.
 _ROUNDS = 2
@@ -67,13 +68,12 @@ def eighth_root(values: Array) -> Array:
 def interpolate(x: Float[Array, " x"], places: Any, rises: Float[Array, " gap"]) -> Array:
     """The broken line that starts from 0, and has these `rises` between the `places`."""
     along = (x[:, None] - places[:-1]) / jnp.maximum(change(places), _TINY)
-    return jnp.sum(jax.lax.clamp(0.0, along, 1.0) * rises, axis=1)
+    return jax.lax.clamp(0.0, along, 1.0) @ rises
 
 
 def _where_cost_is(cost: Any, places: Array, costs: Array) -> Float[Array, " x"]:
     """The inverse of `Survey.cost_below`."""
-    below = np.tri(places.size, costs.size, -1) @ costs
-    return places[0] + interpolate(cost, below, change(places))
+    return places[0] + interpolate(cost, running_sums(costs), change(places))
 
 
 def survey(
@@ -112,24 +112,35 @@ class Panels(NamedTuple):
 def panels_between(
     pins: Float[Array, " pin"], found: Survey, count: int, *, skip_empty: bool = True
 ) -> Panels:
-    """So many panels from the first to the last of the rising `pins`, each of which is an edge.
-
-    The stretches between the pins share the panels as parties share seats by D'Hondt's method,
-    which makes the dearest panel as cheap as it can be.
-    """
+    """So many panels from the first to the last of the rising `pins`, each of which is an edge."""
     still = frozen(pins)
-    below, widths = found.cost_below(still), change(still)
-    costs = change(below)
-    seats = count if skip_empty else count - costs.size + 1
-    bids = costs[:, None] / np.maximum(np.arange(seats), 1)
-    has_panel = (widths > 0) | (np.arange(costs.size) == 0) | (not skip_empty)
-    bids = jnp.where(has_panel[:, None], jnp.where(np.arange(seats) == 0, np.inf, bids), -1.0)
-    won = jax.lax.sort(jax.lax.top_k(bids.ravel().astype(np.float32), count)[1])
-    stretch, seat = jax.lax.div(won, np.int32(seats)), jax.lax.rem(won, np.int32(seats))
-
-    share_of_cost = seat / jnp.sum(stretch[:, None] == stretch, axis=1, dtype=float)
-    cost = at(below, stretch) + share_of_cost * at(costs, stretch)
-    offset = _where_cost_is(cost, found.places, found.costs) - at(still, stretch)
-    along = jax.lax.clamp(0.0, offset / jnp.maximum(at(widths, stretch), _TINY), 1.0) * (seat > 0)
-    lefts = at(pins, stretch) + along * at(change(pins), stretch)
+    below = found.cost_below(still) if pins.size > 2 else jnp.pad(found.costs.sum()[None], (1, 0))
+    stretch, share_of_cost = _apportion(change(below), change(still) > 0, count, skip_empty)
+    stretches = jnp.stack([pins[:-1], change(pins), below[:-1], change(below)])
+    start, width, *costs = at(stretches, stretch)
+    cost = frozen(costs[0] + share_of_cost * costs[1])
+    offset = _where_cost_is(cost, found.places, found.costs) - frozen(start)
+    along = jax.lax.clamp(0.0, offset / jnp.maximum(frozen(width), _TINY), 1.0)
+    lefts = start + along * (share_of_cost > 0) * width
     return Panels(jnp.concatenate([lefts, pins[-1:]]), stretch)
+
+
+def _apportion(costs: Array, is_open: Array, count: int, skip_empty: bool) -> tuple[Any, Any]:
+    """For each panel its stretch, and the share of that stretch's cost that lies before it.
+
+    The stretches share the panels as parties share seats by D'Hondt's method, which makes the
+    dearest panel as cheap as it can be.
+    """
+    if costs.size == 1:
+        return np.zeros(count, np.int32), np.arange(count) / count
+    seats = count if skip_empty else count - costs.size + 1
+    bids = jnp.where(
+        np.arange(seats) == 0, np.inf, costs[:, None] / np.maximum(np.arange(seats), 1)
+    )
+    if skip_empty:
+        bids = jnp.where((is_open | (np.arange(costs.size) == 0))[:, None], bids, -1.0)
+    won = jax.lax.sort(jax.lax.top_k(bids.ravel().astype(np.float32), count)[1])
+    stretch = jax.lax.div(won, np.int32(seats))
+    return stretch, (won - stretch * seats) / jnp.sum(
+        stretch[:, None] == stretch, axis=1, dtype=float
+    )

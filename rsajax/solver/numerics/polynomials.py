@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.models.fractions import fraction
+from rsajax.solver.numerics.compiler import at
 
 # Nodes in a panel. Of 6, 8 and 12, eight reached 1e-7 to 1e-9 with the fewest nodes in all.
 ORDER = 8
@@ -38,8 +39,8 @@ def position_in_panel(
     A point off the grid, or in a panel of no width, carries no mass. It is kept within half a
     panel all the same, as a polynomial would overflow further out and turn that 0 into NaN.
     """
-    panel = jnp.clip(panel, 0, edges.size - 2)
-    return jnp.clip(fraction(x, edges[panel], edges[panel + 1]), -0.5, 1.5)
+    start, end = at(jnp.stack([edges[:-1], edges[1:]]), panel)
+    return jax.lax.clamp(-0.5, fraction(x, start, end), 1.5)
 
 
 def lagrange(order: int, at: np.ndarray, derivative: int = 0) -> np.ndarray:

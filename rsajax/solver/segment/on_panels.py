@@ -23,7 +23,7 @@ from rsajax.solver.continuum.counts import counts as line_counts
 from rsajax.solver.continuum.counts import needs_every_scale
 from rsajax.solver.continuum.offspring import made_by, offspring, pointwise, surviving
 from rsajax.solver.continuum.shortest import Front, has_split
-from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
+from rsajax.solver.continuum.splitting import Rates, children, grid_on, rate_overlay, rates
 from rsajax.solver.continuum.system import System, build_system
 from rsajax.solver.contract import Checked, Effort, Fault, Want
 from rsajax.solver.numerics import contour, resolvent
@@ -115,7 +115,7 @@ def _descend(
     # The last row is the whole segment, which is nobody's child.
     y = unfused(jnp.append(panel_nodes(edges), length))
     rows = rates(system, rate_overlay(system), y)
-    handed = followed * children(system, edges, y, rows)
+    handed = followed * children(system, grid_on(system, edges), y, rows)
     rate, whole = (Rates(*(part[which] for part in rows)) for which in (slice(-1), slice(-1, None)))
 
     poles = time_counts(effort.resolution).poles

@@ -17,7 +17,7 @@ from rsajax.models.stacks import Stacks, row_of
 from rsajax.solver.continuum.counts import needs_every_scale
 from rsajax.solver.continuum.offspring import offspring
 from rsajax.solver.continuum.shortest import Front, has_split
-from rsajax.solver.continuum.splitting import Rates, children, rate_overlay, rates
+from rsajax.solver.continuum.splitting import Rates, children, grid_on, rate_overlay, rates
 from rsajax.solver.continuum.system import System
 from rsajax.solver.contract import Effort, Fault
 from rsajax.solver.line.schedule.grid import cascades, shared_grid, stage_systems
@@ -145,12 +145,13 @@ def _stage(
     start, lasted = when.for_tail()
 
     def on_grid(system: System) -> _Stage:
+        grid = grid_on(system, edges)
         rate, at_end = grid_rates(system, edges)
         clock = stage_clock(when, system.tail_start, lifetime(system, start), counts)
         s = start + jnp.hstack([0.0, lasted, clock.times])
         own = log_level(system, s)
         logs = log_level_before + (own - own[0])
-        given = supply(system, edges, at_end, clock, s, jnp.exp(logs))
+        given = supply(system, grid, at_end, clock, s, jnp.exp(logs))
         probed = None
         if x is not None:
             probed = _Probed(
@@ -161,7 +162,7 @@ def _stage(
         return _Stage(
             rates=rate,
             scales=resolvent.balance(when.duration, rate.shift, rate.split),
-            children=children(system, edges, y, rate) if cascade else None,
+            children=children(system, grid, y, rate) if cascade else None,
             source=given.source,
             landed=given.landed,
             excess=given.excess,

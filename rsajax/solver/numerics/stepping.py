@@ -15,9 +15,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_batching import sequential_vmap
+from jax.custom_batching import custom_vmap, sequential_vmap
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
+
+from rsajax.solver.numerics.compiler import any_in_batch
 
 # Stage i solves (1/(γh) − J) uᵢ = f(y + Σ aᵢⱼ uⱼ) + Σ cᵢⱼ uⱼ/h. The last row of a is the step.
 _GAMMA = 0.21193756319429014
@@ -60,21 +62,38 @@ Rate = Callable[[Float[Array, " n"]], Float[Array, " n"]]
 Jacobian = Callable[[Float[Array, " n"]], Float[Array, "n n"]]
 
 
-# Under vmap these three go one at a time, as jaxlib's batched LAPACK calls can hang. They factor
-# the transpose, Mᵀ[order] = LU, because LAPACK keeps matrices by columns and XLA by rows.
-@sequential_vmap
+def _unbatched_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Under `vmap`, a CPU takes one row at a time, as jaxlib's batched LAPACK calls can hang.
+
+    Other devices have libraries of their own, and take the whole batch. The choice is made when
+    the program is lowered, so it also holds for a CPU that is not JAX's default device.
+    """
+    wrapped = custom_vmap(function)
+
+    @wrapped.def_vmap
+    def over_rows(size: int, is_batched: list[bool], *arguments: Array) -> tuple[Any, Any]:
+        axes = [0 if has_rows else None for has_rows in is_batched]
+        in_turn, at_once = jax.vmap(sequential_vmap(function), axes), jax.vmap(function, axes)
+        result = jax.lax.platform_dependent(*arguments, cpu=in_turn, default=at_once)
+        return result, jax.tree.map(lambda _: True, result)
+
+    return wrapped
+
+
+# These factor the transpose, Mᵀ[order] = LU, as LAPACK keeps matrices by columns and XLA by rows.
+@_unbatched_on_cpu
 def _factor(matrix: Array) -> tuple[Array, Array]:
     both, _, order = jax.lax.linalg.lu(matrix.T)
     return both.T, order
 
 
-@sequential_vmap
+@_unbatched_on_cpu
 def _solve(both: Array, order: Array, b: Array) -> Array:
     b = solve_triangular(both.T, b, trans=1)
     return b.at[order].set(solve_triangular(both.T, b, trans=1, lower=True, unit_diagonal=True))
 
 
-@sequential_vmap
+@_unbatched_on_cpu
 def _solve_transposed(both: Array, order: Array, b: Array) -> Array:
     return solve_triangular(
         both.T, solve_triangular(both.T, b[order], lower=True, unit_diagonal=True)
@@ -120,14 +139,20 @@ def integrate(
     stride = jnp.minimum(stride, jnp.maximum(end, _LEAST_RANGE) / _STENCIL)
     steps = jnp.clip(jnp.ceil(end / stride), _STENCIL, most)
 
+    # What passes through a `cond` no longer counts as a constant of the loop. So without this
+    # checkpoint, a gradient would keep a copy of the equation's coefficients for every step.
+    @jax.checkpoint
     def advance(y: Array, index: Array) -> tuple[Array, Array]:
+        is_due = index < steps
+
         # A backward pass factors each step anew, rather than keep hundreds of matrices.
         @jax.checkpoint
         def step(y: Array) -> Array:
-            length = time_scale * jnp.exp(index * stride) * jnp.expm1(stride)
-            return _step(rate, jacobian, y, length)
+            # Under vmap, a row that has ended tries the shortest step, which is safe, and drops it.
+            length = time_scale * jnp.exp(is_due * index * stride) * jnp.expm1(stride)
+            return jnp.where(is_due, _step(rate, jacobian, y, length), y)
 
-        y = jax.lax.cond(index < steps, step, lambda y: y, y)
+        y = jax.lax.cond(any_in_batch(is_due), step, lambda y: y, y)
         return y, y
 
     _, states = jax.lax.scan(advance, start, jnp.arange(float(most)))

@@ -61,3 +61,14 @@ def across(decay: Array, supplied: Array, start: Array) -> Array:
     push = supplied - (decay * start)[..., None]
     change = (push @ into.T / (rates + decay[..., None])) @ out.T
     return start[..., None] + (change if jnp.iscomplexobj(push) else change.real)
+
+
+def response(decay: Array) -> Float[Array, "... source node"]:
+    """`across` from y₀ = 0 as a matrix: the transpose of (D + w λ)⁻¹, for each `decay` w λ."""
+    rates, into, out = modes()
+    projectors = into[:, :, None] * out.T[:, None, :]
+    # The real part of Σ projector/(rate + w λ), as one real product of matrices.
+    real = rates.real + decay[..., None]
+    norm = jnp.hypot(real, rates.imag)
+    weights = jnp.concatenate([real / norm / norm, rates.imag / norm / norm], axis=-1)
+    return jnp.tensordot(weights, np.vstack([projectors.real, projectors.imag]), 1)

@@ -150,31 +150,54 @@ def _residues(edges: Array, time: Array, stretches: Stretches, counts: TimeCount
     return jnp.pad(jnp.vstack(rows), ((0, 1), (0, 0)))
 
 
+class _Propagator(NamedTuple):
+    """The solution of Q′ = −λ Q + S at one site, as linear maps of S and of Q(0).
+
+    They depend on λ alone. So they are made for many sites at once, and the pass along the sites,
+    which must go one by one, is left with a few products and no loop of its own.
+    """
+
+    forced: Float[Array, "stretch source node"]  # Q in a stretch that starts from 0, from its S
+    free: Float[Array, "stretch node"]  # Q in a stretch that starts from 1, with no S
+    carried: Float[Array, "edge edge"]  # Q at each edge, from what is added at the edges up to it
+
+    def solve(self, supply: Float[Array, " time"], start: Array) -> Float[Array, " time"]:
+        forced = jnp.sum(supply[:-1].reshape(-1, NODES, 1) * self.forced, axis=1)
+        added = jnp.append(start, jnp.sum(forced * relaxation.TO_END, axis=1))
+        at_edges = jnp.sum(self.carried * added, axis=1)
+        return jnp.append(forced + at_edges[:-1, None] * self.free, at_edges[-1])
+
+
+def _propagator(widths: Float[Array, " stretch"], loss: Array) -> _Propagator:
+    forced = widths[:, None, None] * relaxation.response(widths * loss)
+    free = 1 - loss * forced.sum(axis=1)
+
+    def next_edge(before: Array, edge: tuple[Array, Array]) -> tuple[Array, Array]:
+        surviving, own = edge
+        return (own + surviving * before,) * 2
+
+    edges = jnp.append(0.0, free @ relaxation.TO_END), jnp.eye(widths.size + 1)
+    return _Propagator(forced, free, jax.lax.scan(next_edge, jnp.zeros(widths.size + 1), edges)[1])
+
+
 def _last_particle(omega: Array, rates: Array, fixed: Array, edges: Array, times: Array) -> Side:
     span, widths = omega.size, jnp.diff(edges)
     losses = window_sums(rates, omega)
     opened = jnp.pad(rates, (0, span))[span - 1 : -1]  # the rate of the site i + a − 1
 
-    def in_time(loss: Array, supply: Array, start: Array) -> Array:
-        """Q at the `times`. Each stretch has a part from its source, and one from its start."""
-        supplied = widths[:, None] * supply[:-1].reshape(-1, NODES)
-        both = jnp.stack([supplied, jnp.zeros_like(supplied)])
-        forced, free = relaxation.across(widths * loss, both, jnp.array([[0.0], [1.0]]))
-        ends = forced @ relaxation.TO_END, free @ relaxation.TO_END
-        last, starts = jax.lax.scan(lambda q, end: (end[0] + q * end[1], q), start, ends)
-        return jnp.append(forced + starts[:, None] * free, last)
-
-    def next_site(behind: Side, site: tuple[Array, ...]) -> tuple[Side, Side]:
+    def next_site(behind: Side, site: tuple[Array, _Propagator, Array, Array]) -> tuple[Side, Side]:
         # `behind.near[u − 1]` is the term of the particle u sites back, but for this site's factor.
-        rate, loss, newly_open, is_fixed = site
-        untried = jnp.exp(-times * newly_open)
+        rate, in_time, untried, is_fixed = site
         far = untried * (behind.far + behind.near[-1])
         supply = rate * (untried * (omega[1:] @ behind.near[:-1]) + far)
-        q = in_time(loss, supply, is_fixed.astype(float))
+        q = in_time.solve(supply, is_fixed.astype(float))
         return Side(jnp.vstack([q, untried * behind.near[:-1]]), far), Side(q, far)
 
     def block(behind: Side, sites: tuple[Array, ...]) -> tuple[Side, Side]:
-        return jax.lax.scan(next_site, behind, sites)
+        rate, loss, newly_open, is_fixed = sites
+        in_time = jax.vmap(_propagator, (None, 0))(widths, loss)
+        untried = jnp.exp(-times * newly_open[:, None])
+        return jax.lax.scan(next_site, behind, (rate, in_time, untried, is_fixed))
 
     # A gradient keeps `behind` at the start of each block only.
     length = math.isqrt(rates.size)

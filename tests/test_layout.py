@@ -15,6 +15,7 @@ EVERYWHERE = {
     "_results",
     "_text",
     "_compiling",
+    "_devices",
     "_version",
     "_waiting",
     "models",

@@ -9,6 +9,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
+from rsajax import _devices
 from rsajax._compiling.programs import search_program
 from rsajax.design import optimizers
 from rsajax.design.families import Family
@@ -106,9 +107,11 @@ def advance(
         return Climbers(point, state, best)
 
     def update_all(climbers: Climbers) -> Climbers:
-        # Under vmap the closure could not skip the steps that lie past the horizon, nor a stage
-        # the work that it does not need.
-        if problem.is_on_closure or is_staged(jax.eval_shape(family.build, climbers.point[0])):
+        # Under vmap, the closure and stages do for every start what any one of them needs. A CPU
+        # gains more by skipping that work than by batching.
+        if _devices.is_cpu() and (
+            problem.is_on_closure or is_staged(jax.eval_shape(family.build, climbers.point[0]))
+        ):
             return jax.lax.map(update, climbers)
         return jax.vmap(update)(climbers)
 

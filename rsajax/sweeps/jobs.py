@@ -12,7 +12,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float
 
-from rsajax import _checks
+from rsajax import _checks, _devices
 from rsajax._compiling import revisions
 from rsajax._compiling.builds import emitter_options
 from rsajax.models import BUILT_IN, Feed, Model, Process, Schedule
@@ -34,11 +34,15 @@ from rsajax.sweeps.setting import Setting, Substrate, setting_for
 
 # Rows under one vmap: on a CPU what fits the cache, on an accelerator what fills it. Both are
 # for a model with no kinks, and shrink as its arrays grow.
-_BLOCK = {"cpu": 8}
+_CPU_BLOCK = 8
 _ACCELERATOR_BLOCK = 512
 _BLOCKS_PER_CHUNK = 64
-# A row of the closure, of a segment or of stages takes up to seconds, so a chunk puts few at stake.
+# A row of the closure, of a segment or of stages takes up to seconds, so a chunk puts few at stake:
+# this many on a CPU, and on accelerators one block for each.
 _SLOW_ROWS_PER_CHUNK = 8
+# A block of such rows may take this share of an accelerator's memory. The rest is a margin for the
+# compiler's own copies, and for the libraries' work space.
+_MEMORY_SHARE = 0.5
 # From this many points on, the compiler's slower emitter earns its wait.
 _LONG_SWEEP = 30_000
 # A lattice of this span costs as much memory as a model with no kinks does on the line.
@@ -130,10 +134,6 @@ class CoverageJob:
         at_rest = recipe.sweeps("desorption") and bool(np.all(times == np.inf))
         self.recipe = recipe = recipe._replace(setting=setting, at_rest=at_rest)
         jax.eval_shape(lambda row: admit(_prepared(recipe, row).process, times), row)
-        self.block = max(1, int(_BLOCK.get(jax.default_backend(), _ACCELERATOR_BLOCK) / memory))
-        self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
-        if (recipe.sweeps("desorption") and not at_rest) or self._is_bounded or in_stages:
-            self.block, self.chunk_rows = 1, _SLOW_ROWS_PER_CHUNK
         self.revision = frozenset[str]()  # of a user's class; a built-in model does not change
         if kind not in BUILT_IN.values() and not in_stages:
             # From the row on, as the class's constructor and defaults may change too.
@@ -141,6 +141,24 @@ class CoverageJob:
                 lambda row: sample_of(recipe.model(row)), np.zeros(row.shape)
             )
             self.revision = frozenset([own])
+        is_slow = (recipe.sweeps("desorption") and not at_rest) or self._is_bounded or in_stages
+        if not is_slow:
+            plain_block = _CPU_BLOCK if _devices.is_cpu() else _ACCELERATOR_BLOCK
+            self.block = max(1, int(plain_block / memory))
+            self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
+        elif _devices.is_cpu():
+            self.block, self.chunk_rows = 1, _SLOW_ROWS_PER_CHUNK
+        else:
+            self.block = self._slow_block(row, points.count)
+            self.chunk_rows = self.block * jax.local_device_count()
+
+    def _slow_block(self, row: jax.ShapeDtypeStruct, count: int) -> int:
+        """As many rows as fit an accelerator, but not more than its share of the `count`."""
+        one_row = functools.partial(_one_row, self.recipe, self.gradients, self.resolution)
+        with revisions.in_force(self.revision):
+            trace = jax.make_jaxpr(one_row)(row, True)
+        fitting = int(_MEMORY_SHARE * _devices.memory() / _devices.peak_bytes(trace.jaxpr))
+        return max(1, min(fitting, _ACCELERATOR_BLOCK, math.ceil(count / jax.device_count())))
 
     @property
     def _is_bounded(self) -> bool:
@@ -167,16 +185,19 @@ class CoverageJob:
 
     def compute(self, rows: np.ndarray, chunk_rows: int) -> np.ndarray:
         mesh = Mesh(jax.local_devices(), ("rows",))
-        blocks = math.ceil(chunk_rows / (mesh.size * self.block))
-        padded = np.zeros((mesh.size * blocks * self.block, rows.shape[1]))
+        # A folder that was begun on a CPU has chunks that are smaller than an accelerator's block.
+        share = math.ceil(chunk_rows / mesh.size)
+        block = self.block if _devices.is_cpu() else min(self.block, share)
+        blocks = math.ceil(share / block)
+        padded = np.zeros((mesh.size * blocks * block, rows.shape[1]))
         # Rows are dealt to the devices in turn, so that a short last chunk keeps them all busy.
         index = np.arange(len(rows))
-        slots = index % mesh.size * blocks * self.block + index // mesh.size
+        slots = index % mesh.size * blocks * block + index // mesh.size
         padded[slots] = rows
         wanted = np.zeros(len(padded), bool)
         wanted[slots] = True
         program = _program(
-            self.recipe, self.gradients, self.resolution, self.block, mesh, self.wants_tuning
+            self.recipe, self.gradients, self.resolution, block, mesh, self.wants_tuning
         )
         sharded = jax.device_put((padded, wanted), NamedSharding(mesh, PartitionSpec("rows")))
         result = self.blank(chunk_rows)
@@ -215,11 +236,12 @@ class CoverageJob:
         return "failed: the energy or its gradient is NaN, or a value overflows"
 
 
-@functools.cache
-def _program(
-    recipe: Recipe, gradients: bool, resolution: float, block: int, mesh: Mesh, tuned: bool
-) -> Any:
-    def coverage(row: Array, cascade: Array) -> tuple[Array, Array]:
+def _one_row(
+    recipe: Recipe, gradients: bool, resolution: float, row: Array, cascade: Array
+) -> Array:
+    """The coverage, its error and, with `gradients`, its slope in each column."""
+
+    def coverage(row: Array) -> tuple[Array, Array]:
         process, size, valid = _prepared(recipe, row)
         time = recipe.time(row)
         found = coverage_and_error(process, time, size, resolution, cascade, recipe.at_rest)
@@ -228,11 +250,17 @@ def _program(
         error = jnp.where(found.faults == 0, found.error, -found.faults)
         return found.coverage * soundness, error * soundness
 
-    def one_row(row: Array, cascade: Array) -> Array:
-        if not gradients:
-            return jnp.stack(coverage(row, cascade))
-        (value, error), slopes = jax.value_and_grad(coverage, has_aux=True)(row, cascade)
-        return jnp.hstack([value, error, slopes])
+    if not gradients:
+        return jnp.stack(coverage(row))
+    (value, error), slopes = jax.value_and_grad(coverage, has_aux=True)(row)
+    return jnp.hstack([value, error, slopes])
+
+
+@functools.cache
+def _program(
+    recipe: Recipe, gradients: bool, resolution: float, block: int, mesh: Mesh, tuned: bool
+) -> Any:
+    one_row = functools.partial(_one_row, recipe, gradients, resolution)
 
     def one_block(part: tuple[Array, Array]) -> Array:
         rows, kinds = part
@@ -240,7 +268,7 @@ def _program(
 
         def run() -> Array:
             cascade = jnp.any(kinds == 2)
-            # Under vmap, a row of the closure could not skip the steps past its time.
+            # Under vmap, even one row would run both branches of each `cond` on its values.
             return (
                 one_row(rows[0], cascade)[None]
                 if block == 1

@@ -20,6 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from rsajax import _devices
 from rsajax.solver.numerics import contour, resolvent
 from rsajax.solver.numerics.compiler import frozen
 from rsajax.solver.segment.chain import Chain
@@ -27,8 +28,10 @@ from rsajax.solver.segment.tail import Tail
 
 # Lengths in a block, at most. One product of matrices gives a block all from the longer blocks.
 _BLOCK = 14
-# Poles are solved together while they make at most this many unknowns, which fit the cache.
+# Poles are solved together while they make at most this many unknowns, which fit a CPU's cache.
 _MOST_UNKNOWNS = 200_000
+# On an accelerator, this many. A gradient then takes some 2 GB.
+_MOST_ACCELERATOR_UNKNOWNS = 3_000_000
 
 
 class Intervals(NamedTuple):
@@ -96,9 +99,8 @@ def solve_band(chain: Chain, tail: Tail, time: Array, first: Any, sites: int) ->
         setting = _Setting(rates, opening, closing, whole, chain.end, jnp.asarray(poles)[pole])
         return _descend(blocks, jnp.pad(stack, ((0, 1), (0, 0), (0, 0), (0, 0))), setting)
 
-    together = max(
-        size for size in _divisors(poles.size) if size == 1 or size * split.size <= _MOST_UNKNOWNS
-    )
+    most = _MOST_UNKNOWNS if _devices.is_cpu() else _MOST_ACCELERATOR_UNKNOWNS
+    together = max(size for size in _divisors(poles.size) if size == 1 or size * split.size <= most)
 
     def add(totals: tuple[Array, Array], batch: Array) -> tuple[Any, None]:
         found = jax.vmap(at_pole)(batch)

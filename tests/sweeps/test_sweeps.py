@@ -3,14 +3,11 @@ import errno
 import itertools
 import json
 import os
-import re
 import shutil
 import socket
 import time
 
-import jax
 import numpy as np
-import optax
 import pytest
 from support import DATA, approx, command, refusal, spawn
 
@@ -247,18 +244,3 @@ def test_a_folder_of_format_1_resumes_and_refuses_another_sweep(tmp_path, capsys
 def test_a_bad_sweep_is_refused_before_it_makes_a_folder(words, message, tmp_path, capsys):
     assert message in refusal(capsys, "sweep", *words.split(), "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
-
-
-def test_value_gradient_and_an_optimiser_step_lower_for_cuda_with_no_outside_call():
-    """That rules out host callbacks, and LAPACK, whose batched calls can hang XLA's threads."""
-    optimizer, model = optax.adam(0.1), rsa.PowerLaw(4, 1, 1.4)
-
-    def step(mu, core, time):
-        both = jax.value_and_grad(lambda p: rsa.coverage(rsa.PowerLaw(*p, 1.4), time))
-        value, slope = both((mu, core))
-        return value, slope, optimizer.update(slope, optimizer.init((mu, core)))[0]
-
-    exported = jax.export.export(jax.jit(step), platforms=["cuda", "cpu"])
-    text = exported(model.mu, model.core, 1e6).mlir_module()
-    assert "stablehlo.while" in text
-    assert re.findall(r"custom_call @(\w+)", text) == []

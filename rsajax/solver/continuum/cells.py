@@ -36,7 +36,7 @@ class Overlay(NamedTuple):
 
     left: Mesh
     right: Mesh
-    thresholds: Float[Array, "k i"]
+    thresholds: Float[Array, "k j"]
     table: Table | None = None  # of the weights on both meshes, where looking them up is cheaper
 
 
@@ -51,21 +51,22 @@ def overlay(left: Mesh, right: Mesh, *, half: bool = False) -> Overlay:
     """With `half`, the two meshes are one, and the cells stop at y/2."""
     own, other = frozen((left.edges, right.edges))
     # By symmetry, half of the merged edges lie below y/2.
-    shape = 1 + own.size + (0 if half else other.size), own.size
-    k, i = (jax.lax.broadcasted_iota(np.int32, shape, axis) for axis in range(2))
-    # Off either end of the list, the comparison always holds or never does.
-    padded = jnp.concatenate([np.array([-np.inf]), other, np.array([np.inf])])
-    return Overlay(left, right, own + at(padded, other.size + 1 - k + i))
+    shape = 1 + own.size + (0 if half else other.size), other.size
+    # They are listed by j = m − k + i, as B's mesh is the shorter. Off either end of A's, the
+    # comparison always holds or never does.
+    k, j = (jax.lax.broadcasted_iota(np.int32, shape, axis) for axis in range(2))
+    padded = jnp.concatenate([np.array([-np.inf]), own, np.array([np.inf])])
+    return Overlay(left, right, at(padded, j + k + 1 - other.size) + other)
 
 
 def cells(layers: Overlay, y: Float[Array, " row"]) -> Cells:
     left, right, thresholds, _ = layers
     # After k merged edges, x is in this cell of A's mesh, and y − x in that one of B's.
-    if left.edges.size <= _FEW_EDGES:
-        in_left = jnp.sum(thresholds[..., None] <= y, axis=1, dtype=np.int32)
+    if right.edges.size <= _FEW_EDGES:
+        in_right = jnp.sum(thresholds[..., None] <= y, axis=1, dtype=np.int32)
     else:
-        in_left = jax.vmap(lambda row: jnp.searchsorted(row, y, "right"))(thresholds)
-    in_right = in_left + (right.edges.size - np.arange(len(thresholds), dtype=np.int32)[:, None])
+        in_right = jax.vmap(lambda row: jnp.searchsorted(row, y, "right"))(thresholds)
+    in_left = in_right + (np.arange(len(thresholds), dtype=np.int32)[:, None] - right.edges.size)
     before, after = in_left[:-1], in_left[1:]
     edges = jnp.where(after > before, at(left.edges, before), y - at(right.edges, in_right[1:]))
     is_half = len(edges) == left.edges.size

@@ -32,11 +32,21 @@ def needs_every_scale(model: Model, for_numbers: bool) -> bool:
 
 
 def counts(
-    model: Model, resolution: float, *, size: Any = None, every_scale: bool = False
+    model: Model,
+    resolution: float,
+    *,
+    size: Any = None,
+    every_scale: bool = False,
+    is_plain_line: bool = False,
 ) -> Counts:
-    """The constants are the least that held 1e-6 over benchmarks/accuracy.py, with a margin."""
+    """The constants are the least that held 1e-6 over benchmarks/accuracy.py, with a margin.
+
+    The coverage of the plain line, which has no ends, stages or desorption, needs the fewest.
+    """
     kinks = jax.eval_shape(lambda: marks_of(model)).size - 2
     mesh_splits, panels, unnamed = 8, min(16 + 10 * kinks, 56), 0
+    if is_plain_line and size is None and not every_scale:
+        mesh_splits, panels = 6, min(12 + 2 * is_stepped(model) + 8 * kinks, 56)
     if is_stepped(model):
         mesh_splits = 0
     elif is_opaque(model) or not is_product(model):

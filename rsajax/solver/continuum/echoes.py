@@ -18,16 +18,16 @@ from jaxtyping import Array
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.interface import is_product
 from rsajax.solver.continuum.system import System
-from rsajax.solver.numerics.compiler import frozen
+from rsajax.solver.numerics.compiler import frozen, unfused
 from rsajax.solver.numerics.placement import Survey, change
 from rsajax.solver.numerics.toeplitz import by_parent
 
 # A site's weight is the mean of ω at this many points, which sees a well narrower than a step.
-_SAMPLES = 4
+_SAMPLES = 16
 # A generation that moves an interval by fewer sites than this is soon blurred on this lattice.
 _SITES_PER_GENERATION = 6
 # The weight of these costs beside those of `grid`, with which it was tuned.
-_ECHO_COST = 1.6
+_ECHO_COST = 2.5
 # Fourth differences under this are rounding, which must not steer the grid.
 _NOISE = 1e-12
 # exp(this) landings have surely split an interval, and do not overflow.
@@ -40,7 +40,8 @@ def echoes(system: System, log_time: Array, end: Array, sites: int, every_scale:
     step = end / (sites - 3)
     y = step * np.arange(sites)
     x = y + step * ((np.arange(_SAMPLES)[:, None] + 0.5) / _SAMPLES - 0.5)
-    logs = jax.nn.logsumexp(system.log_right_weight(x), axis=0, b=1 / _SAMPLES)
+    logs = system.log_right_weight(x)
+    logs = (top := logs.max(axis=0)) + jnp.log(jnp.exp(logs - top).mean(axis=0))
     logs = jnp.where(np.arange(sites) > 0, logs, LOG_ZERO)
     if is_product(system.model):
         exponent = by_parent(logs, LOG_ZERO) + (logs if system.is_symmetric else 0.0)
@@ -49,18 +50,18 @@ def echoes(system: System, log_time: Array, end: Array, sites: int, every_scale:
         exponent = system.kernel(y, pieces, rest, by_parent(pieces, 0)).exponent
         exponent = jnp.where(np.tri(sites, k=-1) * np.arange(sites) > 0, exponent, LOG_ZERO)
     shift = jnp.maximum(exponent.max(axis=1), LOG_ZERO / 2)
-    kernel = jnp.exp(exponent - shift[:, None])
+    kernel = jnp.exp(unfused(exponent - shift[:, None]))
     split = kernel.sum(axis=1)
     has_split = 1 - jnp.exp(-split * step * jnp.exp(jnp.minimum(shift + log_time, _LOG_SURE)))
 
     own = jnp.ones(sites) if every_scale else jnp.maximum(y - system.footprint, 0) / end
     kept, handed = (1 - has_split) * own, 2 * has_split / jnp.maximum(split, 1.0)
 
-    def next_generation(values: Array, _: None) -> tuple[Array, Array]:
-        values = kept + handed * (kernel @ values)
-        return values, values
+    def next_generation(_: int, values: Array) -> Array:
+        return kept + handed * (kernel @ values)
 
-    last, generations = jax.lax.scan(next_generation, own, length=sites // _SITES_PER_GENERATION)
-    rough = abs(change(change(change(change(last - generations[0])))))
+    first = next_generation(0, own)
+    last = jax.lax.fori_loop(1, sites // _SITES_PER_GENERATION, next_generation, first)
+    rough = abs(change(change(change(change(last - first)))))
     rough = rough / last[2:-2] if every_scale else rough
     return Survey(y[1:-2] + step / 2, _ECHO_COST * jnp.cbrt(jnp.maximum(rough - _NOISE, 0) / sites))

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rsajax.models.interface import marks_of
+from rsajax.models.interface import ends_of, marks_of
 from rsajax.solver.continuum.echoes import echoes
 from rsajax.solver.continuum.kinks import find_kinks
 from rsajax.solver.continuum.marks import Kinks
@@ -29,9 +29,8 @@ from rsajax.solver.numerics.placement import (
     Table,
     change,
     eighth_root,
-    interpolate,
     panels_between,
-    survey,
+    table_between,
 )
 
 # The weights of a grid's costs. They were tuned together with those of `mesh` and `echoes`, for the
@@ -40,7 +39,9 @@ from rsajax.solver.numerics.placement import (
 # A front costs 1 for its far side, where the last intervals split, up to ψt of the second figure.
 _NEAR_SIDE_COST = 1.15
 _FAR_SIDE = 33.0
+_LOG_PASSED = math.log(5 * _FAR_SIDE)
 _SHAPE_COST = 1.35
+_POLE_COST = 0.5
 _EVEN_COST = 0.05
 _LAYER_COST = 0.3
 _DECADE_COST = 0.15
@@ -48,14 +49,16 @@ _DECADE_COST = 0.15
 _DENSITY_HEIGHT = 0.05
 # A kink is pinned if its strength, times the chance that anything has split there, is above this
 # over the fourth power of the panels. The second figure is the most of the edges that may be pins.
-_LEAST_HARM = 1e-9
-_PINNED_SHARE = 0.65
+_LEAST_HARM = 0.1
+_PINNED_SHARE = 0.8
+# Within this share of y, what happens on either side of a kink counts for it.
+_BESIDE_KINK = 0.02
 
 # The survey crowds towards the strongest kinks: two, and one more for each of this many panels.
-_PANELS_PER_ANCHOR = 4
-_MOST_ANCHORS = 16
-# It has this many points between two of them, and the root of the panels more.
-_POINTS = 7
+_PANELS_PER_ANCHOR = 3
+_MOST_ANCHORS = 32
+# It has this many points between two of them, and more by the root of the panels.
+_POINTS = 10
 # It comes this many e-folds near them. A thinner layer holds too little to matter.
 _DEPTH = 14.0
 # Two kinks closer than this share of y are one, but for rounding.
@@ -63,6 +66,8 @@ _SAME_PLACE = 1e-12
 _ROUNDED_BITS = 12  # of the 52 in a float64, which leaves that share
 # Equal kinks are made unequal by this share, so that rounding does not choose between them.
 _TILT = 1e-3
+# With this many landings expected, one over e of a length's intervals still count as unsplit.
+_UNSPLIT = 3.0
 # Under this, log ψ is that of a closed interval, and its shape means nothing.
 _LEAST_LOG_RATE = -1e4
 # Stands for log ∞. Added to any real log ψ it wins, and added to `LOG_ZERO` it loses.
@@ -76,7 +81,8 @@ class Assessment(NamedTuple):
 
     lateness: Float[Array, "front place"]  # log ψt, for each front
     shapes: Float[Array, "shape place"]  # functions of order 1 that may have layers
-    log_rates: Float[Array, "rate place"] | None = None  # if even their thinnest layers count
+    log_rates: Float[Array, "rate place"]  # log ψ, of each kind of landing
+    layers_count: bool = False  # even the thinnest of log ψ
     activity: Array | None = None  # how much an error matters; by default the chance to have split
 
 
@@ -138,12 +144,15 @@ def grids(
     anchors = frozen(_pins(kinks, count, start, end))
     if from_zero:
         anchors = jnp.sort(jnp.append(anchors, frozen(jnp.maximum(start, end * _TOWARDS_ZERO))))
-    points = math.ceil((anchors.size - 1) * (_POINTS + math.sqrt(max(panels)))) + 1
-    found = survey(anchors, points, _DEPTH, lambda table: _costs(table, assess(table.places)))
+    points = math.ceil((anchors.size - 1) * (_POINTS + 1.5 * math.sqrt(max(panels)))) + 1
+    table = table_between(anchors, points, _DEPTH)
+    costs, activity = _costs(table, assess(table.places))
     if later is not None:
-        found = found._replace(costs=found.costs + change(later.cost_below(found.places)))
-    activity = found.extra[0] + interpolate(frozen(kinks.places), found.places, change(found.extra))
-    harm = kinks.strengths * activity**8
+        costs += change(later.cost_below(table.places))
+    found = Survey(table.places, costs)
+    # A kink matters if anything happens on either side of it.
+    is_near = abs(frozen(kinks.places)[:, None] - table.places) < _BESIDE_KINK * table.places
+    harm = kinks.strengths * jnp.max(is_near * activity, axis=1) ** 8
 
     def grid(count: int) -> Array:
         harmful = Kinks(kinks.places, jnp.where(harm > _LEAST_HARM / count**4, harm, 0.0))
@@ -180,18 +189,22 @@ def _pins(kinks: Kinks, count: int, start: Array, end: Array) -> Array:
 def _costs(table: Table, found: Assessment) -> tuple[Array, Array]:
     """The cost of each gap, and at each place the eighth root of how much an error matters."""
     share = table.widths / (table.places[1:] - table.widths / 2 + 1e-300)
-    expected = jnp.exp(jnp.minimum(found.lateness, math.log(5 * _FAR_SIDE)))
+    expected = jnp.exp(jnp.minimum(found.lateness, _LOG_PASSED))
     begun = eighth_root(expected / (1 + expected))
     crossed = abs(change(_NEAR_SIDE_COST * begun - jnp.exp(-expected / _FAR_SIDE))).max(axis=0)
     front = eighth_root(crossed) ** 7 * eighth_root(share)
 
     activity = begun.max(axis=0) if found.activity is None else eighth_root(found.activity)
-    bending = jnp.cbrt(jnp.minimum(table.bends(found.shapes).max(axis=0), 1.0) * share)
-    smooth = _SHAPE_COST * bending + _EVEN_COST * share
-    if found.log_rates is not None:
+    bent = jnp.minimum(table.bends(found.shapes).max(axis=0), 1.0) * share
+    smooth = _SHAPE_COST * jnp.cbrt(bent) + _EVEN_COST * share
+    # Where ψ rises steeply from a kink, a mean over its landings has a pole just behind that. The
+    # gap is √bends times as wide as its distance from the pole, and the pole as high as the shapes'
+    # bends over those of log ψ. The estimate of `placement` then gives these powers.
+    bends = table.bends(jnp.maximum(found.log_rates, _LEAST_LOG_RATE)).max(axis=0)
+    smooth += _POLE_COST * jnp.minimum(bends, 1.0) ** (5 / 16) * eighth_root(bent)
+    if found.layers_count:
         # A cascade can pass all intervals through a layer of ψ, and the density shows each one.
-        bends = table.bends(jnp.maximum(found.log_rates, _LEAST_LOG_RATE)).max(axis=0)
-        smooth += _LAYER_COST * jnp.sqrt(jnp.sqrt(bends) * table.steps) * eighth_root(share)
+        smooth += _LAYER_COST * jnp.sqrt(jnp.sqrt(bends) * table.step) * eighth_root(share)
         smooth += _DECADE_COST * share
     return front + jnp.minimum(activity[1:], activity[:-1]) * smooth, activity
 
@@ -201,10 +214,16 @@ def assessor(system: System, time: Array, *, every_scale: bool) -> Assessor:
 
     def assess(y: Array) -> Assessment:
         log_rate, place = first_landing(system, layers, y)
-        if not every_scale:
-            return Assessment(log_rate + log_times, place[None])
-        shapes = jnp.stack([place, *density_shapes(system, time.max(), y)])
-        return Assessment(log_rate + log_times, shapes, log_rate[None])
+        lateness = log_rate + log_times
+        if every_scale:
+            shapes = jnp.stack([place, *density_shapes(system, time.max(), y)])
+            return Assessment(lateness, shapes, log_rate[None], layers_count=True)
+        # If both children are covered and cannot split, it does not matter where a particle lands.
+        shortest_that_counts = jnp.minimum(system.footprint, system.least_splittable)
+        is_last = y < ends_of(system.model)[0] + shortest_that_counts
+        expected = jnp.exp(jnp.minimum(lateness, _LOG_PASSED))
+        activity = expected / (1 + expected) * jnp.exp(-expected * is_last / _UNSPLIT)
+        return Assessment(lateness, place[None], log_rate[None], activity=activity.max(axis=0))
 
     return assess
 

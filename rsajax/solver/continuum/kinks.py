@@ -7,16 +7,23 @@ smoother. So the candidates are sums of marks, in *generations* of falling harm.
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from rsajax.solver.continuum.marks import FEW_MARKS, Kinks, joined
+from rsajax.solver.continuum.splitting import first_landing, rate_overlay
 from rsajax.solver.continuum.system import System
+from rsajax.solver.numerics.compiler import at, frozen
 
 # The error that a kink of full strength causes in the middle of a panel, over the panel's
 # relative width squared, for each generation.
 _GENERATION_ERRORS = (1e-2, 2e-3, 1e-4)
 # The same for one that passes from one stage of a schedule to another, which few intervals do.
 INHERITED_ERROR = 1e-3
+# A landing is near a mark within this share of X, which is the width of a usual panel.
+_NEARBY = 0.03
+# ω at a mark is the larger of its values at these multiples of the mark.
+_BOTH_SIDES = np.array([[1 - 1e-9], [1 + 1e-9]])
 
 
 def find_kinks(system: System, start: Array, every_scale: bool) -> Kinks:
@@ -27,9 +34,8 @@ def find_kinks(system: System, start: Array, every_scale: bool) -> Kinks:
     if system.is_symmetric:
         # The gain has a corner where a child is as long as the footprint, and children that fall
         # below the grid's start are dropped. Both act like one more mark.
-        first = [marks.sums_of(2), corner.plus(marks)]
-        second = [few.sums_of(3)]
-        third = [bottom.plus(few.sums_of(2))]
+        pairs, triples = _pairs_and_triples(system, joined(marks, corner))
+        first, second, third = [pairs], [triples], [bottom.plus(few.sums_of(2))]
     else:  # A's one mark is 0, so each sum has a term fewer
         first, second, third = [marks], [marks.sums_of(2)], [few.sums_of(3)]
     if every_scale:
@@ -39,4 +45,28 @@ def find_kinks(system: System, start: Array, every_scale: bool) -> Kinks:
         first += [marks, corner, marks.mirrored(end)]
         second += [few.mirrored(end).plus(few.mirrored()), few.plus(few.mirrored())]
     generations = zip((first, second, third), _GENERATION_ERRORS, strict=True)
-    return joined(*(joined(*groups).scaled(error) for groups, error in generations))
+    return joined(*(group.scaled(error) for groups, error in generations for group in groups))
+
+
+def _pairs_and_triples(system: System, marks: Kinks) -> tuple[Kinks, Kinks]:
+    """The first two generations of a potential. The last of the `marks` is the corner.
+
+    Between two walls, a kink is hidden if the interval has easier places to land. So each strength
+    is multiplied by the share of ψ that lands near the marks which make it.
+    """
+    count = marks.places.size - 1
+    one, other = (index[:-1] for index in np.triu_indices(count + 1))  # the corner only once
+    few = min(count, FEW_MARKS)
+    child, sibling = np.nonzero((other < few)[:, None] & np.ones(few, bool))
+    pairs = marks.at(one).along_with(marks.at(other))
+    triples = pairs.at(child).along_with(marks.at(sibling))
+    if count == 2:  # one piece hides nothing
+        return pairs, triples
+
+    system, places, y = frozen((system, marks.places, jnp.append(pairs.places, triples.places)))
+    level = system.log_right_weight(places * _BOTH_SIDES).max(axis=0)
+    log_kernel = jnp.append(at(level, one) + at(level, other), at(level, sibling))
+    log_rate, _ = first_landing(system, rate_overlay(system), y, order=1)
+    log_share = log_kernel + jnp.log(_NEARBY * system.tail_start) - log_rate
+    of_pairs, of_triples = jnp.split(jnp.exp(jnp.minimum(log_share, 0)), [one.size])
+    return pairs.scaled(of_pairs), triples.scaled(of_triples * at(of_pairs, child))

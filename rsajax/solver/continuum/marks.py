@@ -1,7 +1,7 @@
 """How sharp each of a model's marks is, and where a user's model has marks that it did not name."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -44,11 +44,18 @@ class Kinks(NamedTuple):
         places = self.places[:, None] + other.places
         return Kinks(places.ravel(), (self.strengths[:, None] * other.strengths).ravel())
 
+    def along_with(self, other: "Kinks") -> "Kinks":
+        """The sum of each of these and its counterpart among the `other`."""
+        return Kinks(self.places + other.places, self.strengths * other.strengths)
+
+    def at(self, index: Any) -> "Kinks":
+        return Kinks(at(self.places, index), at(self.strengths, index))
+
     def sums_of(self, count: int) -> "Kinks":
         """Every sum of `count` of these, each once."""
         chosen = itertools.combinations_with_replacement(range(self.places.size), count)
-        terms = np.array(list(chosen)).T
-        return Kinks(at(self.places, terms).sum(axis=0), at(self.strengths, terms).prod(axis=0))
+        terms = self.at(np.array(list(chosen)).T)
+        return Kinks(terms.places.sum(axis=0), terms.strengths.prod(axis=0))
 
     def mirrored(self, about: Array | float = 0.0) -> "Kinks":
         return Kinks(about - self.places, self.strengths)

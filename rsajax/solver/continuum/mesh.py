@@ -28,7 +28,7 @@ from rsajax.solver.numerics.placement import (
     change,
     eighth_root,
     panels_between,
-    survey,
+    table_between,
 )
 from rsajax.solver.numerics.polynomials import ORDER, gauss
 from rsajax.solver.numerics.sums import running_sums
@@ -51,9 +51,9 @@ _FAINTEST = 1e-9
 _DEPTH = 20.0
 _DEPTH_ON_EVERY_SCALE = 42.0
 # Its table has this many points, and the second figure more for each split, if there is one piece.
-_POINTS = 24
-_POINTS_PER_SPLIT = 3
-_LEAST_POINTS = 7
+_POINTS = 48
+_POINTS_PER_SPLIT = 6
+_LEAST_POINTS = 12
 
 
 class Mesh(NamedTuple):
@@ -68,9 +68,8 @@ class Mesh(NamedTuple):
     def insert(self, points: Float[Array, " points"]) -> tuple["Mesh", Int[Array, " cells"]]:
         """The mesh with `points` as edges too, and how many lie below each cell."""
         edges = jnp.concatenate([points, self.edges])
-        edges, is_point = jax.lax.sort(
-            (edges, 1.0 * (np.arange(edges.size) < points.size)), is_stable=True
-        )
+        is_point = jnp.asarray(np.arange(edges.size) < points.size, float)
+        edges, is_point = jax.lax.sort((edges, is_point), is_stable=True)
         passed = running_sums(frozen(is_point)).astype(np.int32)
         return Mesh(edges, at(self.piece, np.arange(passed.size, dtype=np.int32) - passed)), passed
 
@@ -126,14 +125,12 @@ def _survey(
     depth = _DEPTH_ON_EVERY_SCALE if every_scale else _DEPTH
 
     def in_stretch(ends: Array, piece: Array) -> Survey:
-        def surveyor(table: Table) -> tuple[Array, None]:
-            return _costs(model, table, piece, time, every_scale), None
-
-        return survey(ends, max(points, _LEAST_POINTS), depth, surveyor)
+        table = table_between(ends, max(points, _LEAST_POINTS), depth)
+        return Survey(table.places, _costs(model, table, piece, time, every_scale))
 
     if pieces.size == 1:
         return in_stretch(pins, pieces)
-    places, costs, _ = jax.vmap(in_stretch)(jnp.stack([pins[:-1], pins[1:]], axis=1), pieces)
+    places, costs = jax.vmap(in_stretch)(jnp.stack([pins[:-1], pins[1:]], axis=1), pieces)
     return Survey(places.ravel(), jnp.pad(costs, ((0, 0), (0, 1))).ravel()[:-1])
 
 
@@ -163,7 +160,7 @@ def _costs(model: Model, table: Table, piece: Array, time: Array, every_scale: b
         bending *= _faintness(logs, bends) ** -_TAIL_POWER
     widths = jnp.max(_STEEPNESS_COST * abs(change(matters)) + bending, axis=0)
     share = table.widths / reach
-    return widths * eighth_root(share / jnp.maximum(table.steps, 1e-30)) + _EVEN_COST * share
+    return widths * eighth_root(share / table.step) + _EVEN_COST * share
 
 
 def _faintness(logs: Array, bends: Array) -> Array:

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from rsajax import _devices
 from rsajax.models.base import LOG_ZERO, Weight
 from rsajax.models.interface import is_product, is_stepped
 from rsajax.solver.continuum.cells import Cells, Overlay, cells, overlay
@@ -32,12 +33,16 @@ from rsajax.solver.numerics.polynomials import (
     powers,
 )
 
-# Beyond the first count of cells, rows are taken in batches of the second, which fit the cache.
-_MOST_CELLS, _BATCH_CELLS = 60_000, 8_000
+# Beyond this many cells, a CPU takes the rows in batches.
+_MOST_CELLS = 60_000
+# So many fit its cache.
+_BATCH_CELLS = 8_000
+# An accelerator's batch, whose gradient takes some hundred MB.
+_ACCELERATOR_CELLS = 200_000
 # Rows are skipped in batches of about this many cells; smaller ones cost more than they save.
 _SKIPPED_CELLS = 700
 # Nodes a cell for the rates that only place the grid.
-_ROUGH_ORDER = 4
+_ROUGH_ORDER = 3
 _IS_RIGHT = np.array([False, True])[:, None, None, None]
 
 
@@ -102,11 +107,13 @@ def rates(system: System, layers: Overlay, y: Float[Array, " row"]) -> Rates:
     return by_batches(integrate, layers, y)
 
 
-def first_landing(system: System, layers: Overlay, y: Float[Array, " row"]) -> tuple[Array, Array]:
+def first_landing(
+    system: System, layers: Overlay, y: Float[Array, " row"], order: int = _ROUGH_ORDER
+) -> tuple[Array, Array]:
     """log ψ, and the mean of x/y; only good enough to place a grid, and with no derivative."""
 
     def integrate(y: Array) -> tuple[Array, Array]:
-        landings = landings_in(system, layers, y, min(_ROUGH_ORDER, _order(system, degree=1)))
+        landings = landings_in(system, layers, y, min(order, _order(system, degree=1)))
         total = jnp.maximum(landings.integral(), 0) * (2 if system.is_symmetric else 1)
         return landings.shift + jnp.log(total), landings.integral(landings.x) / (total * y + 1e-300)
 
@@ -131,7 +138,8 @@ def children(
         panel = at(grid.panel, landings.cells.left)
         return to_nodes(grid.edges, panel, landings.x, scale * landings.rate)
 
-    if is_stepped(system.model):  # their rows cost less than the loop that would skip some
+    # For steps, and on an accelerator, a row costs less than the loop that would skip it.
+    if is_stepped(system.model) or not _devices.is_cpu():
         return by_batches(handed, grid.layers, y, rate.split)
     # Most panels crowd at the front, where an interval is too short to have a child on the grid.
     is_parent = y >= grid.edges[0] + system.right.edges[0]
@@ -197,11 +205,12 @@ def _order(system: System, degree: int) -> int:
 
 
 def by_batches(function: Callable[..., Any], layers: Overlay, *columns: Array) -> Any:
-    """`function(*columns)`, a few rows at a time if a model has so many marks that memory counts."""
+    """`function(*columns)`, a few rows at a time if they have so many cells that memory counts."""
+    most, batch = (_MOST_CELLS, _BATCH_CELLS) if _devices.is_cpu() else (_ACCELERATOR_CELLS,) * 2
     cell_count = len(layers.thresholds)
-    if columns[0].size * cell_count <= _MOST_CELLS:
+    if columns[0].size * cell_count <= most:
         return function(*columns)
-    return _mapped(function, max(_BATCH_CELLS // cell_count, ORDER), *columns)
+    return _mapped(function, max(batch // cell_count, ORDER), *columns)
 
 
 def _where_wanted(

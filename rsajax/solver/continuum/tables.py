@@ -56,7 +56,7 @@ def tabulate(model: Model, meshes: Sequence[Mesh]) -> Table | None:
         return None
     pieces = jnp.concatenate([mesh.piece for mesh in meshes])
     if is_stepped(model):
-        exponent, factor = weight(model, np.zeros(pieces.size), pieces)
+        exponent, factor = weight(model, jnp.zeros(pieces.size), pieces)
         return Table(exponent[None], None if isinstance(factor, float) else factor)
 
     # The nodes stay where they are, as a polynomial also holds just beyond a cell that moves.

@@ -157,7 +157,8 @@ def _assessor(process: Process, system: System, gas: equilibrium.Gas, latest: Ar
         inherited = _CHILD_WEIGHT * jnp.exp(-jnp.exp(children))
         landed = jnp.stack([*inherited, omega, *(turnover * peak for peak in peaks)])
         is_live = jnp.maximum(active, turnover * at_rest)
-        return Assessment(own, jnp.vstack([*shapes, jnp.sqrt(active) * landed]), activity=is_live)
+        all_shapes = jnp.vstack([*shapes, jnp.sqrt(active) * landed])
+        return Assessment(own, all_shapes, log_rate[None, : y.size], activity=is_live)
 
     return assess
 

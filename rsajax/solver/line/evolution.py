@@ -56,7 +56,10 @@ def evolve_at(
     """`evolve` at several resolutions, the finest first. The coarser meshes and grids are free."""
     model = process.model
     every_scale = needs_every_scale(model, effort.every_scale)
-    wanted = [counts(model, r, size=size, every_scale=every_scale) for r in resolutions]
+    wanted = [
+        counts(model, r, size=size, every_scale=every_scale, is_plain_line=True)
+        for r in resolutions
+    ]
     systems = build_systems(model, time, size, wanted, every_scale=every_scale)
     panels, may_cascade = [own.panels for own in wanted], effort.cascade is not False
     grids = build_grids(systems[0], time, panels, every_scale=every_scale, cascade=may_cascade)

@@ -23,6 +23,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from rsajax.models.interface import is_stepped
 from rsajax.solver.continuum.cells import cells
 from rsajax.solver.continuum.splitting import Grid, distances, side_weights
 from rsajax.solver.continuum.system import System
@@ -82,21 +83,18 @@ def dropped(
     # H = B = 1 where the sibling is out of reach. H is continuous, so from one cell to the next,
     # D gains the fall of B, less what B's slope has taken in the cell before.
     cell = _across(b, width, s, poles)
-    fall = (
-        jnp.pad(cell.end_without_lag[:-1], ((1, 0), (0, 0)), constant_values=1.0) - cell.b_at_start
-    )
-    lag = decaying_sums(fall, start, s)
-    masses = (gauss(ORDER)[1] * b)[..., None] + cell.entering * lag[:, None] - cell.within
-    masses = (own * width[:, None])[..., None] * (masses.reshape(-1, s.size) @ strength).reshape(
-        *x.shape, -1
-    )
+    before = jnp.pad(cell.end_without_lag[:-1], ((1, 0), (0, 0)), constant_values=1.0)
+    lag = decaying_sums(before - cell.b_at_start, cell.decay)
+    by_time = (gauss(ORDER)[1] * b)[..., None] + cell.entering * lag[:, None]
+    if not is_stepped(system.model):  # or else b has no slope
+        by_time -= jnp.tensordot(b, _layers(poles).within.T, 1) @ cell.basis
+    masses = (own * width[:, None])[..., None] * jnp.tensordot(by_time, strength, 1)
 
     panel, panels = at(grid.panel, left), grid.edges.size - 1
-    shares = jnp.einsum(
-        "dcm,dn->cnm", powers(position_in_panel(grid.edges, panel[:, None], x)), POWERS_TO_LAGRANGE
-    )
-    on_grid = (np.arange(panels)[:, None] == panel) @ (shares @ masses).reshape(len(x), -1)
-    totals = jnp.tensordot(*frozen((jnp.stack([jnp.ones_like(x), x]), masses)), 2)
+    position = position_in_panel(grid.edges, panel[:, None], x)
+    by_cell = jnp.einsum("dcm,dn->cnm", powers(position), POWERS_TO_LAGRANGE) @ masses
+    on_grid = jnp.tensordot(np.arange(panels)[:, None] == panel, by_cell, 1)
+    totals = jnp.tensordot(frozen(jnp.stack([jnp.ones_like(x), x])), frozen(masses), 2)
     siblings = Siblings(start, at(system.right.piece, right), lag + cell.b_at_start)
     return Dropped(on_grid.reshape(panels * ORDER, -1), totals), siblings
 
@@ -107,44 +105,44 @@ def siblings_at(
     """H(x, s) at any x below the tail: (*) across the part of x's cell that lies below x."""
     index = jnp.maximum(jnp.searchsorted(known.start, x, "right") - 1, 0)
     start, piece, at_start = (part[index] for part in known)
-    width = x - start
-    width = jnp.where(width < 0, 0.0, width)
+    width = jnp.where(x < start, 0.0, x - start)
     points = unfused(start[:, None] + gauss(ORDER)[0] * width[:, None])
     b = system.right_weight(system.tail_start - points, piece[:, None]).value
-    cell = _across(jnp.broadcast_to(b, points.shape), width, s, poles, with_masses=False)
-    return jnp.exp(-width[:, None] * s) * (at_start - cell.b_at_start) + cell.end_without_lag
+    cell = _across(jnp.broadcast_to(b, points.shape), width, s, poles)
+    return cell.decay * (at_start - cell.b_at_start) + cell.end_without_lag
 
 
 class _Cell(NamedTuple):
     """The parts of (*) on whole cells."""
 
     b_at_start: Float[Array, "cell 1"]
+    decay: Float[Array, "cell time"]  # exp(−z)
     end_without_lag: Float[Array, "cell time"]  # H(1) − exp(−z) D(0)
-    entering: Float[Array, "cell m time"]  # ∫ ℓₘ(ξ) exp(−zξ) dξ
-    within: Float[Array, "cell m time"]  # ∫∫ ℓₘ(ξ) b′(ξ′) exp(−z(ξ − ξ′)), over ξ′ < ξ
+    entering: Float[Array, "cell m time"]  # see `_Layers`
+    basis: Float[Array, "cell residue time"]  # `contour.fractions` of z
 
 
-def _across(
-    b: Float[Array, "cell point"], width: Array, s: Array, poles: int, *, with_masses: bool = True
-) -> _Cell:
-    poles = min(poles, _MOST_POLES)
-    entering, within = _layers(poles)
+def _across(b: Float[Array, "cell point"], width: Array, s: Array, poles: int) -> _Cell:
+    z = unfused(jnp.where(width < 0, 0.0, width)[:, None] * s)
+    residues = _layers(poles).entering.T
+    basis = contour.fractions(residues.shape[1] // 2, z)
+    entering = jnp.broadcast_to(residues, (len(b), *residues.shape)) @ basis
     # ∫ b′(ξ′) exp(−z(1 − ξ′)) dξ′ is the entering layer mirrored, which reverses the nodes.
-    leaving = (entering[:, ::-1] @ _TO_SLOPES).T[:, None]
-    of_slope = np.hstack([leaving, within.T]) if with_masses else leaving
-    residues = jnp.tensordot(b, of_slope, 1)
-    if with_masses:
-        residues = jnp.hstack([residues, jnp.broadcast_to(entering.T, (len(b), ORDER, 2 * poles))])
-    z = jnp.where(width < 0, 0.0, width)[:, None] * s
-    layers = residues @ contour.fractions(poles, unfused(z))
-    at_start, at_end = jnp.split(b @ _TO_ENDS.T, 2, axis=1)
-    taken, within, entering = jnp.split(layers, [1, 1 + ORDER] if with_masses else [1, 1], axis=1)
-    return _Cell(at_start, at_end - taken[:, 0], entering, within)
+    at_start, at_end, slopes = jnp.split(b @ np.vstack([_TO_ENDS, _TO_SLOPES[::-1]]).T, [1, 2], 1)
+    taken = jnp.sum(slopes[..., None] * entering, axis=1)
+    return _Cell(at_start, jnp.exp(-z), at_end - taken, entering, basis)
+
+
+class _Layers(NamedTuple):
+    """Residues of two functions of z, for the Lagrange polynomials ℓ of the unit cell."""
+
+    entering: Float[np.ndarray, "residue m"]  # ∫ ℓₘ(ξ) exp(−zξ) dξ
+    within: Float[np.ndarray, "residue m n"]  # ∫∫ ℓₘ(ξ) ℓₙ′(ξ′) exp(−z(ξ − ξ′)), over ξ′ < ξ
 
 
 @functools.cache
-def _layers(poles: int) -> tuple[Float[np.ndarray, "residue m"], Float[np.ndarray, "residue m n"]]:
-    """The residues of `_Cell.entering`, and of `_Cell.within` where b is ℓₙ."""
+def _layers(poles: int) -> _Layers:
+    poles = min(poles, _MOST_POLES)
     # In the distance d = ξ − ξ′, both are Laplace transforms of polynomials g(d).
     distance, points = gauss(2 * ORDER)[0], 2 * ORDER
     nodes, inner_weights = gauss(ORDER)
@@ -156,4 +154,4 @@ def _layers(poles: int) -> tuple[Float[np.ndarray, "residue m"], Float[np.ndarra
     ages, weights = contour.graded_rule()
     made = np.vstack([-weights[:, None] * lagrange(points, ages, 1), lagrange(points, np.ones(1))])
     residues = contour.residues_of(poles, np.append(ages, 1), made @ both, chain=0)
-    return residues[:, :ORDER], residues[:, ORDER:].reshape(-1, ORDER, ORDER)
+    return _Layers(residues[:, :ORDER], residues[:, ORDER:].reshape(-1, ORDER, ORDER))

@@ -57,7 +57,10 @@ def log_level(system: System, s: Float[Array, " time"]) -> Float[Array, " time"]
         levels = omega.omega[: marks.size - 1]  # at the first node of each piece
         blocked = ein(s[:, None] * marks) @ jnp.diff(levels, prepend=0.0, append=1.0)
     else:
-        blocked = ein(s * marks[-1]) - decayed(s[:, None] * omega.x) @ (omega.weights / omega.x)
+        # Only a huge ω needs the last digits of a small 1 − exp(−us).
+        z = s[:, None] * omega.x
+        passed = decayed(z) if may_attract(system.model) else 1 - jnp.exp(-z)
+        blocked = ein(s * marks[-1]) - passed @ (omega.weights / omega.x)
     return -2 * blocked - system.tail_rate * s
 
 

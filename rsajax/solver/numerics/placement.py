@@ -9,7 +9,6 @@ The costs rest on one estimate. A feature of the height h and the width w makes 
 err by about h w n^q, with q near 8. Equal errors then ask for (h w)^(1/q) panels in each width.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -20,9 +19,6 @@ from jaxtyping import Array, Float, Int
 from rsajax.solver.numerics.compiler import at, frozen
 from rsajax.solver.numerics.sums import running_sums
 
-# A table is laid twice. The second time, this share of it goes where the first has found the cost.
-_ROUNDS = 2
-_FOLLOWED_SHARE = 0.55
 # A table's spacing in the middle between two anchors, over that at either end, in e-folds.
 _MIDDLE_SPACING = 0.22
 _TINY = 1e-300
@@ -32,7 +28,7 @@ class Table(NamedTuple):
     """Rising places, which crowd towards both sides of some anchors."""
 
     places: Float[Array, " place"]
-    steps: Float[Array, " gap"]  # in a coordinate that rises by 1 from one anchor to the next
+    step: Any  # in a coordinate that rises by 1 from one anchor to the next
 
     @property
     def widths(self) -> Float[Array, " gap"]:
@@ -50,7 +46,6 @@ class Table(NamedTuple):
 class Survey(NamedTuple):
     places: Float[Array, " place"]
     costs: Float[Array, " gap"]
-    extra: Any = None  # whatever else the surveyor has found at the places
 
     def cost_below(self, x: Float[Array, " x"]) -> Float[Array, " x"]:
         return interpolate(x, self.places, self.costs)
@@ -76,32 +71,21 @@ def _where_cost_is(cost: Any, places: Array, costs: Array) -> Float[Array, " x"]
     return places[0] + interpolate(cost, running_sums(costs), change(places))
 
 
-def survey(
-    anchors: Float[Array, " anchor"],
-    points: int,
-    depth: float,
-    surveyor: Callable[[Table], tuple[Float[Array, " gap"], Any]],
-) -> Survey:
-    """The costs from the first to the last of the rising `anchors`, on a table of so many `points`.
+def table_between(anchors: Float[Array, " anchor"], points: int, depth: float) -> Table:
+    """So many `points` from the first to the last of the rising `anchors`.
 
-    The table comes within exp(−`depth`) of each anchor, in units of the distance to the next.
+    They come within exp(−`depth`) of each anchor, in units of the distance to the next. Anchors
+    that lie on the last one take none.
     """
-    last = anchors.size - 1
-    shares = np.linspace(0, 1, points)
-
-    def once(coordinates: Array, _: None) -> tuple[Array, Survey]:
-        index = jnp.minimum(coordinates.astype(np.int32), last - 1)
-        centred = 2 * (coordinates - index) - 1
-        e_folds = depth * centred * (_MIDDLE_SPACING + (1 - _MIDDLE_SPACING) * centred**2)
-        places = at(anchors, index) + at(change(anchors), index) / (1 + jnp.exp(-e_folds))
-        steps = change(coordinates)
-        costs, extra = surveyor(Table(places, steps))
-        wanted = _FOLLOWED_SHARE * costs / (costs.sum() + _TINY)
-        wanted += (1 - _FOLLOWED_SHARE) * steps / last
-        return _where_cost_is(shares, coordinates, wanted), Survey(places, costs, extra)
-
-    _, surveys = jax.lax.scan(once, jnp.asarray(last * shares), length=_ROUNDS)
-    return jax.tree.map(lambda rounds: rounds[-1], surveys)
+    still = frozen(anchors)
+    stretches = 1 if still.size == 2 else jnp.maximum(jnp.sum(still < still[-1], dtype=float), 1)
+    coordinates = stretches * np.linspace(0, 1, points)
+    xp = np if still.size == 2 else jnp
+    index = xp.minimum(xp.floor(coordinates), stretches - 1)
+    centred = 2 * (coordinates - index) - 1
+    e_folds = depth * centred * (_MIDDLE_SPACING + (1 - _MIDDLE_SPACING) * centred**2)
+    start, width = at(jnp.stack([still[:-1], change(still)]), index.astype(np.int32))
+    return Table(start + width / (1 + xp.exp(-e_folds)), stretches / (points - 1))
 
 
 class Panels(NamedTuple):

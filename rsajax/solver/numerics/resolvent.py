@@ -21,6 +21,8 @@ from rsajax.solver.numerics.compiler import any_in_batch
 from rsajax.solver.numerics.contour import pack, unpack
 from rsajax.solver.numerics.polynomials import ORDER
 
+_EYE: Any = np.eye(ORDER)[..., None]
+
 
 class Balance(NamedTuple):
     """1/t and exp(shift), each divided by their sum. Both are finite from t = 0 to t = ∞."""
@@ -101,77 +103,87 @@ def _solve(scales: Balance, split: Array, children: Array | None, source: Array)
     """The balanced system at every pole; its solution is e · (1/t + exp(shift))."""
     count, inverse_time = source.shape[1] // 2, scales.inverse_time
     splitting = scales.rate_scale * split
-    children = None if children is None else scales.rate_scale[:, None] * children
     diagonal = inverse_time[:, None] * contour.poles(count) + splitting[:, None]
     if children is None:
         return pack(unpack(source) / diagonal)
 
     def apply(v: Array) -> Array:
-        turned = v @ contour.times_poles(count)
-        return inverse_time[:, None] * turned + splitting[:, None] * v - children.T @ v
+        turned, made = v @ contour.times_poles(count), children.T @ (scales.rate_scale[:, None] * v)
+        return inverse_time[:, None] * turned + splitting[:, None] * v - made
 
     panels = len(source) // ORDER
-    diagonal, matrix = jax.lax.stop_gradient((diagonal, children))
-    own = matrix.reshape(panels, ORDER, panels, ORDER)[np.arange(panels), :, np.arange(panels)]
+    diagonal, matrix, scale = jax.lax.stop_gradient((diagonal, children, scales.rate_scale))
+    scale = scale.reshape(panels, ORDER, 1)
+    own = scale * matrix.reshape(-1).at[_own_entries(panels)].get(wrap_negative_indices=False)
+    blocks = diagonal.reshape(panels, ORDER, 1, count), own[..., None]
     # A child is at least a core shorter than its parent, so narrow panels keep none of their own.
-    inverse = jax.lax.cond(
-        any_in_batch(own != 0), _invert, _reciprocal, diagonal.reshape(panels, ORDER, count), own
-    )
+    inverse = jax.lax.cond(any_in_batch(own != 0), _invert, _reciprocal, *blocks)
     # Derivatives take one more sweep with the same inverses, in either mode and to any order.
     return jax.lax.custom_linear_solve(
         apply,
         source,
-        lambda _, b: _substitute(inverse.mT, matrix.T, b, reverse=True),
-        lambda _, b: _substitute(inverse.conj(), matrix, b, reverse=False),
+        lambda _, b: _substitute_down(inverse, scale, matrix, b),
+        lambda _, b: _substitute_up(inverse, scale, matrix, b),
     )
+
+
+def _own_entries(panels: int) -> np.ndarray:
+    """Where each panel's own block lies in the flattened matrix."""
+    nodes = np.arange(panels * ORDER, dtype=np.int32).reshape(panels, ORDER)
+    return nodes.size * nodes[:, :, None] + nodes[:, None]
 
 
 def _reciprocal(diagonal: Array, own: Array) -> Array:
     """`_invert`, where `own` is 0."""
-    return (1 / diagonal).mT[..., None] * np.eye(ORDER)
+    return _EYE * (1 / diagonal)
 
 
 def _invert(
-    diagonal: Complex[Array, "panel node pole"], own: Float[Array, "panel node node"]
-) -> Complex[Array, "panel pole node node"]:
+    diagonal: Complex[Array, "panel node 1 pole"], own: Float[Array, "panel node node 1"]
+) -> Complex[Array, "panel node node pole"]:
     """The inverse of each panel's block, diag(`diagonal`) − `own`, by Gauss–Jordan elimination.
 
     LAPACK is no option: jaxlib's batched calls wait for XLA's threads from inside one of them,
     and two such calls at once can hang for ever. Children go to shorter nodes, so from the
     longest node down the blocks are all but triangular, and need no pivoting.
     """
-    panels, _, count = diagonal.shape
-    diagonal = diagonal.swapaxes(0, 1).reshape(ORDER, 1, -1)
-    own, eye = jnp.repeat(own.transpose(1, 2, 0), count, axis=-1), np.eye(ORDER)[..., None]
 
-    def eliminate(block: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], None]:
-        # Real and imaginary parts are kept apart, as XLA does not vectorise complex numbers.
-        is_k = (jnp.arange(ORDER) == k)[:, None]
-        p, q = (part[k, k] for part in block)
-        r, s = (jnp.where(is_k, one, part[k]) for part, one in zip(block, (1.0, 0.0), strict=True))
-        size = abs(p) + abs(q)  # the pivot's own square could underflow
-        p, q = p / size, q / size
-        norm = (p * p + q * q) * size
-        r, s = (r * p + s * q) / norm, (s * p - r * q) / norm
-        c, d = (part[:, k, None] for part in block)
-        a, b = (jnp.where(is_k, 0.0, part) for part in block)
-        rest = a - c * r + d * s, b - c * s - d * r
-        return (jnp.where(is_k[:, None], r, rest[0]), jnp.where(is_k[:, None], s, rest[1])), None
+    def eliminate(block: Array, k: Array) -> tuple[Array, None]:
+        is_k = (np.arange(ORDER) == k)[:, None]
+        row, column = (jax.lax.dynamic_slice_in_dim(block, k, 1, axis) for axis in (1, 2))
+        row = jnp.where(is_k, 1.0, row) / jax.lax.dynamic_slice_in_dim(row, k, 1, 2)
+        return jnp.where(is_k[:, None], row, jnp.where(is_k, 0.0, block) - column * row), None
 
-    start = diagonal.real * eye - own, diagonal.imag * eye
-    parts, _ = jax.lax.scan(eliminate, start, jnp.arange(ORDER), reverse=True)
-    return jax.lax.complex(*parts).transpose(2, 0, 1).reshape(panels, count, ORDER, ORDER)
+    order = np.arange(ORDER, dtype=np.uint32)
+    return jax.lax.scan(eliminate, _EYE * diagonal - own, order, reverse=True)[0]
 
 
-def _substitute(inverse: Array, matrix: Array, source: Array, *, reverse: bool) -> Array:
-    """Block substitution. Panels not yet solved hold 0, so whole rows can be multiplied."""
-    panels = len(inverse)
+def _substitute_down(inverse: Array, scale: Array, matrix: Array, source: Array) -> Array:
+    """From the longest panel down. Panels not yet solved hold 0, so whole columns can be used."""
+
+    def step(scaled: Array, panel: tuple[Array, ...]) -> tuple[Array, Array]:
+        first, inverse, scale, b = panel
+        columns = jax.lax.dynamic_slice_in_dim(matrix, first, ORDER, axis=1)
+        solved = pack(jnp.sum(inverse * unpack(b + columns.T @ scaled)[:, None], axis=0))
+        return jax.lax.dynamic_update_slice_in_dim(scaled, scale * solved, first, 0), solved
+
+    steps = _firsts(inverse), inverse, scale, source.reshape(len(inverse), ORDER, -1)
+    return jax.lax.scan(step, jnp.zeros_like(source), steps, reverse=True)[1].reshape(source.shape)
+
+
+def _substitute_up(inverse: Array, scale: Array, matrix: Array, source: Array) -> Array:
+    """The transpose of `_substitute_down`."""
 
     def step(v: Array, panel: tuple[Array, ...]) -> tuple[Array, None]:
-        index, inverse, rows, b = panel
-        solved = jnp.sum(inverse * unpack(b + rows @ v).T[:, None], axis=-1).T
-        return jax.lax.dynamic_update_slice_in_dim(v, pack(solved), index * ORDER, 0), None
+        first, inverse, scale, b = panel
+        rows = jax.lax.dynamic_slice_in_dim(matrix, first, ORDER, axis=0)
+        solved = pack(jnp.sum(inverse.conj() * unpack(b + scale * (rows @ v)), axis=1))
+        return jax.lax.dynamic_update_slice_in_dim(v, solved, first, 0), None
 
-    by_panel = (part.reshape(panels, ORDER, -1) for part in (matrix, source))
-    steps = (jnp.arange(panels), inverse, *by_panel)
-    return jax.lax.scan(step, jnp.zeros_like(source), steps, reverse=reverse)[0]
+    steps = _firsts(inverse), inverse, scale, source.reshape(len(inverse), ORDER, -1)
+    return jax.lax.scan(step, jnp.zeros_like(source), steps)[0]
+
+
+def _firsts(inverse: Array) -> Any:
+    """The first node of each panel. An unsigned index needs no code for negative ones."""
+    return ORDER * np.arange(len(inverse), dtype=np.uint32)

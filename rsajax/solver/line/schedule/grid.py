@@ -157,14 +157,14 @@ def _assessor(systems: Stacks, when: Timing, every_scale: bool) -> Assessor:
         first_in_stage = jnp.exp(-before) * -jnp.expm1(-expected)
         lateness, shapes = jnp.log(before + expected), first_in_stage * place
         if not every_scale:
-            return Assessment(lateness, shapes)
+            return Assessment(lateness, shapes, log_rate)
 
         def for_density(system: System, time: Array) -> Array:
             return jnp.stack(density_shapes(system, time, y))
 
         by_stage = systems.each(for_density, when.start + when.duration).joined()
         shapes = jnp.vstack([shapes, jnp.sum(first_in_stage[:, None] * by_stage, axis=0)])
-        return Assessment(lateness, shapes, log_rate)
+        return Assessment(lateness, shapes, log_rate, layers_count=True)
 
     return assess
 

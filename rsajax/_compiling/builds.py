@@ -1,63 +1,65 @@
-"""Two builds of one program: a quick one for the first answer, and a tuned one for the thousandth.
+"""The build of a program for plain calls, which is compiled once.
 
 A person waits for the compiler far longer than for the arithmetic. Without LLVM's optimisation a
-program compiles in a third of the time, and runs some three times slower. So it starts that way,
-and is tuned once its calls have lost as much time as tuning costs. The options belong to the one
-program, and change none of JAX's settings.
+program compiles in a third of the time, and runs some three times slower. That *quick* build serves
+wherever a call is short, and is kept, so that no later call waits or changes its last bits.
+ The options belong to the one program, and change none of JAX's settings.
 """
 
 import contextlib
 import gc
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
-import jax.extend
 import jaxlib
 
 from rsajax._waiting import waiting
 
-# Work is counted in array elements, of which a quick build makes some 3e9 a second. By a count and
-# not by the clock, a script changes builds at the same call in every run, and so repeats exactly.
-# A program is tuned once it has done the first figure, or at once if one call does the second.
-_QUICK_WORK, _LONGEST_QUICK_RUN = 1e10, 1.5e9
+# Work is counted in array elements, of which a quick build makes some 3e9 a second.
+LONGEST_QUICK_RUN = 1e9
+# By then a search has lost as much time on the quick build as optimising takes.
+_QUICK_SEARCH = 1e10
 
 
-class Builds:
-    """A program that is lowered for the CPU. `work` is from `work_of`.
+class Build:
+    """A program that is lowered for the CPU.
 
     The compiler runs on a thread of its own, so Python can trace the next program meanwhile.
     """
 
-    def __init__(self, lowered: jax.stages.Lowered, work: float, may_start_quick: bool) -> None:
-        self.lowered: jax.stages.Lowered | None = lowered  # until the last build is made
-        self.quick_calls_left = _QUICK_WORK / max(work, 1)
-        # A user who has switched optimisation off gets none from tuning either.
-        is_unoptimised = jax.config.values["jax_disable_most_optimizations"]
-        if is_unoptimised or work > _LONGEST_QUICK_RUN or not may_start_quick:
-            self.build, self.lowered = _started(lowered), None
-        else:
-            self.build = _started(lowered, xla_backend_optimization_level=0)
+    def __init__(self, lowered: jax.stages.Lowered, *, is_quick: bool) -> None:
+        options = emitter_options(newer=False)
+        if is_quick:
+            options["xla_backend_optimization_level"] = 0
+        thread = ThreadPoolExecutor(1)
+        self.compiled = thread.submit(lowered.compile, options)
+        thread.shutdown(wait=False)
 
     def __call__(self, *arrays: Any) -> Any:
-        self.quick_calls_left -= 1
-        if self.quick_calls_left < 0 and (lowered := self.lowered) is not None:
-            with waiting("compiling a faster build, as the calls have become many"):
-                self.build, self.lowered = _started(lowered), None
-                self.build.result()
-        if not self.build.done():
+        if not self.compiled.done():
             with compiling():
-                self.build.result()
+                self.compiled.result()
         with waiting("computing", is_vague=True):
-            return jax.block_until_ready(self.build.result()(*arrays))
+            return jax.block_until_ready(self.compiled.result()(*arrays))
 
 
-def _started(lowered: jax.stages.Lowered, **options: Any) -> Future[Any]:
-    thread = ThreadPoolExecutor(1)
-    build = thread.submit(lowered.compile, options | emitter_options(newer=False))
-    thread.shutdown(wait=False)
-    return build
+class HastyBuild:
+    """For the command's search, which may be over before an optimised build would be ready.
+
+    It changes builds by a count and not by the clock, so that a run repeats exactly.
+    """
+
+    def __init__(self, lowered: jax.stages.Lowered, work: float) -> None:
+        self.lowered, self.build = lowered, Build(lowered, is_quick=True)
+        self.quick_calls_left = int(_QUICK_SEARCH / max(work, 1))
+
+    def __call__(self, *arrays: Any) -> Any:
+        if self.quick_calls_left == 0:
+            self.build = Build(self.lowered, is_quick=False)
+        self.quick_calls_left -= 1
+        return self.build(*arrays)
 
 
 def emitter_options(*, newer: bool) -> dict[str, Any]:

@@ -1,12 +1,10 @@
 """The cache of compiled programs on disk, which the command always uses and Python on request."""
 
 import contextlib
-import functools
 import os
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
 
 import jax
 import jaxlib
@@ -42,7 +40,6 @@ def use_cache(folder: str | os.PathLike[str] | None = None) -> None:
     if (cache := local_folder()) is not None:
         with contextlib.suppress(OSError):
             _create(cache)
-        _replace_damaged_programs()
 
 
 def local_folder() -> Path | None:
@@ -75,28 +72,3 @@ def _silence_false_alarms() -> None:
         before = jax.config.values["jax_logging_level"]
         jax.config.update("jax_logging_level", "CRITICAL")
         jax.config.update("jax_logging_level", before)  # this restores Python's loggers, not XLA's
-
-
-@functools.cache  # once in a process
-def _replace_damaged_programs() -> None:
-    """Remove a cached program that cannot be read, so that JAX stores it again.
-
-    JAX writes an entry in place, so a kill or a full disk leaves half of one, and it never
-    overwrites an entry. Its warning does not name the file, so we wrap its private reader.
-    If a later JAX has no such reader, nothing is lost but this repair.
-    """
-    with contextlib.suppress(ImportError, AttributeError):
-        from jax._src import compilation_cache
-
-        read = compilation_cache.get_executable_and_time
-
-        def read_or_remove(cache_key: str, *arguments: Any, **options: Any) -> Any:
-            try:
-                return read(cache_key, *arguments, **options)
-            except Exception:
-                with contextlib.suppress(OSError):
-                    folder = jax.config.values["jax_compilation_cache_dir"]
-                    Path(folder, f"{cache_key}-cache").unlink()
-                raise
-
-        compilation_cache.get_executable_and_time = read_or_remove

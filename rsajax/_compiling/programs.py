@@ -14,7 +14,7 @@ import numpy as np
 
 from rsajax import _checks
 from rsajax._compiling import revisions, traces
-from rsajax._compiling.builds import Builds, compiling
+from rsajax._compiling.builds import LONGEST_QUICK_RUN, Build, HastyBuild, compiling
 from rsajax._compiling.frames import Frame, shapes_of, taken_apart
 from rsajax._compiling.work import work_of
 
@@ -35,9 +35,9 @@ class program:
         functools.update_wrapper(self, function)
         self.jitted = jax.jit(flat, static_argnums=0)
         # By trace, so that JAX decides which calls are alike, and when to forget them.
-        self.builds: weakref.WeakKeyDictionary[Any, Builds] = weakref.WeakKeyDictionary()
+        self.builds: weakref.WeakKeyDictionary[Any, Callable] = weakref.WeakKeyDictionary()
         self.seen: set[Any] = set()
-        self.from_disk: dict[Any, Builds] = {}
+        self.from_disk: dict[Any, Callable] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         return self.ahead(*arguments)()
@@ -59,27 +59,24 @@ class program:
         with revisions.in_force(revised):
             return self.jitted(frame, *arrays)
 
-    def _may_start_quick(self) -> bool:
-        return True
+    def _build(self, lowered: jax.stages.Lowered, work: float) -> Callable[..., Any]:
+        return Build(lowered, is_quick=work <= LONGEST_QUICK_RUN)
 
-    def _fresh(self, revised: frozenset[str], frame: Frame, shapes: tuple) -> Builds:
+    def _fresh(self, revised: frozenset[str], frame: Frame, shapes: tuple) -> Callable[..., Any]:
         is_new = (revised, frame, shapes) not in self.seen
         with revisions.in_force(revised), compiling() if is_new else contextlib.nullcontext():
             traced = self.jitted.trace(frame, *shapes)
             if traced.jaxpr not in self.builds:
-                work = work_of(traced.jaxpr)
-                self.builds[traced.jaxpr] = Builds(traced.lower(), work, self._may_start_quick())
+                self.builds[traced.jaxpr] = self._build(traced.lower(), work_of(traced.jaxpr))
         self.seen.add((revised, frame, shapes))
         return self.builds[traced.jaxpr]
 
-    def _stored(self, store: traces.Store, frame: Frame, shapes: tuple) -> Builds:
+    def _stored(self, store: traces.Store, frame: Frame, shapes: tuple) -> Callable[..., Any]:
         key = store, frame, shapes
         if key not in self.from_disk:
             with compiling():
                 call, work = store.recalled(self.name, self.jitted, frame, shapes)
-                self.from_disk[key] = Builds(
-                    jax.jit(call).lower(*shapes), work, self._may_start_quick()
-                )
+                self.from_disk[key] = self._build(jax.jit(call).lower(*shapes), work)
         return self.from_disk[key]
 
 
@@ -95,13 +92,12 @@ def _is_plainly_eager(arrays: list[Any]) -> bool:
 
 
 class search_program(program):
-    """A `program` of a search, which would magnify the rounding by which two builds differ.
+    """A `program` that a search calls thousands of times, so that optimising it pays."""
 
-    So that a seed gives one result however often it is run, it has the tuned build alone.
-    """
-
-    def _may_start_quick(self) -> bool:
-        return _is_only_search.get()
+    def _build(self, lowered: jax.stages.Lowered, work: float) -> Callable[..., Any]:
+        if _is_only_search.get() and work <= LONGEST_QUICK_RUN:
+            return HastyBuild(lowered, work)
+        return Build(lowered, is_quick=False)
 
 
 _is_only_search = contextvars.ContextVar("is_only_search", default=False)
@@ -109,7 +105,7 @@ _is_only_search = contextvars.ContextVar("is_only_search", default=False)
 
 @contextlib.contextmanager
 def only_search() -> Iterator[None]:
-    """For the command: a process that runs one search repeats exactly on any builds."""
+    """For the command. In Python, a seed must give one result however often it is run."""
     token = _is_only_search.set(True)
     try:
         yield

@@ -10,7 +10,6 @@ or 1 for the count. With the chance h that y has split, and the distribution P o
 The lattice's own error is smooth, so the fourth differences of U show what the grid must resolve.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -18,7 +17,7 @@ from jaxtyping import Array
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.interface import is_product
 from rsajax.solver.continuum.system import System
-from rsajax.solver.numerics.compiler import frozen, unfused
+from rsajax.solver.numerics.compiler import frozen, scan, unfused
 from rsajax.solver.numerics.placement import Survey, change
 from rsajax.solver.numerics.toeplitz import by_parent
 
@@ -57,11 +56,11 @@ def echoes(system: System, log_time: Array, end: Array, sites: int, every_scale:
     own = jnp.ones(sites) if every_scale else jnp.maximum(y - system.footprint, 0) / end
     kept, handed = (1 - has_split) * own, 2 * has_split / jnp.maximum(split, 1.0)
 
-    def next_generation(_: int, values: Array) -> Array:
-        return kept + handed * (kernel @ values)
+    def next_generation(values: Array, _: None = None) -> tuple[Array, None]:
+        return kept + handed * (kernel @ values), None
 
-    first = next_generation(0, own)
-    last = jax.lax.fori_loop(1, sites // _SITES_PER_GENERATION, next_generation, first)
+    first, _ = next_generation(own)
+    last, _ = scan(next_generation, first, length=sites // _SITES_PER_GENERATION - 1)
     rough = abs(change(change(change(change(last - first)))))
     rough = rough / last[2:-2] if every_scale else rough
     return Survey(y[1:-2] + step / 2, _ECHO_COST * jnp.cbrt(jnp.maximum(rough - _NOISE, 0) / sites))

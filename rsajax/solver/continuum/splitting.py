@@ -24,7 +24,7 @@ from rsajax.solver.continuum.cells import Cells, Overlay, cells, overlay
 from rsajax.solver.continuum.system import System
 from rsajax.solver.continuum.tables import tabulate
 from rsajax.solver.continuum.weights import weight
-from rsajax.solver.numerics.compiler import any_in_batch, at, frozen, unfused
+from rsajax.solver.numerics.compiler import any_in_batch, at, frozen, scan, unfused
 from rsajax.solver.numerics.polynomials import (
     ORDER,
     POWERS_TO_LAGRANGE,
@@ -232,5 +232,5 @@ def _mapped(function: Callable[..., Any], rows: int, *columns: Array) -> Any:
     """`function(*columns)`, this many rows at a time. A backward pass computes each batch again."""
     count = columns[0].size
     batches = [jnp.pad(column, (0, -count % rows), "edge").reshape(-1, rows) for column in columns]
-    results = jax.lax.map(lambda batch: jax.checkpoint(function)(*batch), batches)
+    _, results = scan(lambda _, batch: (None, jax.checkpoint(function)(*batch)), None, batches)
     return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], results)

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rsajax.models import Process
+from rsajax.models.interface import is_opaque
 from rsajax.solver.continuum.counts import counts, needs_every_scale
 from rsajax.solver.continuum.grid import build_grids
 from rsajax.solver.continuum.shortest import Front, has_split
@@ -23,6 +24,7 @@ from rsajax.solver.line.supply import Supply, grid_rates, landed_on_grid, supply
 from rsajax.solver.line.tail import lifetime, log_level
 from rsajax.solver.numerics import resolvent
 from rsajax.solver.numerics.clock import TimeCounts, clock_for, source_span, time_counts
+from rsajax.solver.numerics.compiler import inlined
 from rsajax.solver.numerics.contour import total
 from rsajax.solver.numerics.polynomials import panel_nodes
 
@@ -57,17 +59,18 @@ def evolve_at(
     model = process.model
     every_scale = needs_every_scale(model, effort.every_scale)
     wanted = [
-        counts(model, r, size=size, every_scale=every_scale, is_plain_line=True)
-        for r in resolutions
+        counts(model, resolution, size=size, every_scale=every_scale, is_plain_line=True)
+        for resolution in resolutions
     ]
-    systems = build_systems(model, time, size, wanted, every_scale=every_scale)
     panels, may_cascade = [own.panels for own in wanted], effort.cascade is not False
-    grids = build_grids(systems[0], time, panels, every_scale=every_scale, cascade=may_cascade)
     cascade = cascades(process, size) if effort.cascade is True else effort.cascade
-    return [
-        _solved(system, edges, time, time_counts(resolution), cascade)
-        for system, edges, resolution in zip(systems, grids, resolutions, strict=True)
-    ]
+    with inlined(not is_opaque(model)):
+        systems = build_systems(model, time, size, wanted, every_scale=every_scale)
+        grids = build_grids(systems[0], time, panels, every_scale=every_scale, cascade=may_cascade)
+        return [
+            _solved(system, edges, time, time_counts(resolution), cascade)
+            for system, edges, resolution in zip(systems, grids, resolutions, strict=True)
+        ]
 
 
 def _solved(system: System, edges: Array, time: Array, in_time: TimeCounts, cascade: Any) -> State:

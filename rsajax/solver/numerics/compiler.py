@@ -1,5 +1,7 @@
 """Hints to JAX and its compiler. None changes a value: skip them when reading the mathematics."""
 
+import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -30,6 +32,28 @@ def unfused_both_ways(x: Array) -> Array:
 def _hidden_ones(x: Array) -> Array:
     # Ones that vmap saw no need to batch would be broadcast, and XLA would multiply by them.
     return jax.lax.optimization_barrier(jax.lax.select(x < 0, *[jnp.ones_like(x)] * 2))
+
+
+def inlined(is_wanted: bool) -> contextlib.AbstractContextManager[Any]:
+    """Within it, tracing takes 40% less time, and every loop must be this module's `scan`.
+
+    Each operator and function of `jax.numpy` is a `jit` of its own, which is traced anew for every
+    shape. Here they are plain calls within the trace around them. JAX's loops would be unrolled
+    too, so this is not for a user's code.
+    """
+    return jax.disable_jit() if is_wanted else contextlib.nullcontext()
+
+
+def scan(step: Callable[[Any, Any], Any], start: Any, steps: Any = None, **options: Any) -> Any:
+    """`jax.lax.scan`, which stays a loop within `inlined`."""
+    is_inlined = jax.config.values["jax_disable_jit"]
+
+    def body(carried: Any, one: Any) -> Any:
+        with inlined(is_inlined):
+            return step(carried, one)
+
+    with jax.disable_jit(False):
+        return jax.lax.scan(body, start, steps, **options)
 
 
 def frozen(tree: Any) -> Any:

@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from rsajax.solver.numerics import contour
-from rsajax.solver.numerics.compiler import any_in_batch
+from rsajax.solver.numerics.compiler import any_in_batch, scan
 from rsajax.solver.numerics.contour import pack, unpack
 from rsajax.solver.numerics.polynomials import ORDER
 
@@ -155,7 +155,7 @@ def _invert(
         return jnp.where(is_k[:, None], row, jnp.where(is_k, 0.0, block) - column * row), None
 
     order = np.arange(ORDER, dtype=np.uint32)
-    return jax.lax.scan(eliminate, _EYE * diagonal - own, order, reverse=True)[0]
+    return scan(eliminate, _EYE * diagonal - own, order, reverse=True)[0]
 
 
 def _substitute_down(inverse: Array, scale: Array, matrix: Array, source: Array) -> Array:
@@ -168,7 +168,7 @@ def _substitute_down(inverse: Array, scale: Array, matrix: Array, source: Array)
         return jax.lax.dynamic_update_slice_in_dim(scaled, scale * solved, first, 0), solved
 
     steps = _firsts(inverse), inverse, scale, source.reshape(len(inverse), ORDER, -1)
-    return jax.lax.scan(step, jnp.zeros_like(source), steps, reverse=True)[1].reshape(source.shape)
+    return scan(step, jnp.zeros_like(source), steps, reverse=True)[1].reshape(source.shape)
 
 
 def _substitute_up(inverse: Array, scale: Array, matrix: Array, source: Array) -> Array:
@@ -181,7 +181,7 @@ def _substitute_up(inverse: Array, scale: Array, matrix: Array, source: Array) -
         return jax.lax.dynamic_update_slice_in_dim(v, solved, first, 0), None
 
     steps = _firsts(inverse), inverse, scale, source.reshape(len(inverse), ORDER, -1)
-    return jax.lax.scan(step, jnp.zeros_like(source), steps)[0]
+    return scan(step, jnp.zeros_like(source), steps)[0]
 
 
 def _firsts(inverse: Array) -> Any:

@@ -11,7 +11,7 @@ from rsajax.cli.runtime import configure_jax
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
 # Reading a program back pays only if compiling it takes longer than this.
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
-configure_jax()  # as the command does: float64, and a damaged entry of the cache is replaced
+configure_jax()  # as the command does: float64, and no false alarms from the cache
 
 import jax
 import matplotlib

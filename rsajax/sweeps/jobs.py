@@ -146,6 +146,9 @@ class CoverageJob:
             plain_block = _CPU_BLOCK if _devices.is_cpu() else _ACCELERATOR_BLOCK
             self.block = max(1, int(plain_block / memory))
             self.chunk_rows = self.block * _BLOCKS_PER_CHUNK
+            # One row of the line fills a CPU's vector units, and alone it can skip more work.
+            if _devices.is_cpu() and not (substrate.lattice or at_rest):
+                self.block = 1
         elif _devices.is_cpu():
             self.block, self.chunk_rows = 1, _SLOW_ROWS_PER_CHUNK
         else:

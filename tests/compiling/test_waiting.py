@@ -12,9 +12,11 @@ from support import approx
 
 import rsajax as rsa
 from rsajax import _waiting
-from rsajax._compiling import builds
+from rsajax._compiling import builds, programs
 from rsajax._compiling.programs import program, search_program
+from rsajax._compiling.work import work_of
 from rsajax.solver.curves import _blocks
+from rsajax.solver.numerics import compiler
 
 LAW = rsa.PowerLaw(4, 1, 1.4)
 
@@ -33,36 +35,49 @@ def options(monkeypatch):
 
 
 @pytest.mark.optimised
-def test_a_program_is_tuned_once_it_has_worked_enough_unless_it_searches(options, monkeypatch):
-    monkeypatch.setattr(builds, "_QUICK_WORK", 350)
-    double = program(lambda x: 2 * x)
-    for call in range(6):
-        assert double(np.ones(100)).tolist() == [2] * 100
-        assert options == ([0] if call < 3 else [0, "tuned"])
-    search_program(lambda x: 2 * x)(np.ones(3))
-    assert options == [0, "tuned", "tuned"]
-
-
-@pytest.mark.slow
-@pytest.mark.optimised
-def test_the_two_builds_agree_and_change_no_setting(options, monkeypatch):
-    class Law(rsa.PowerLaw):
-        """A class that no other test has compiled."""
-
-    before = dict(jax.config.values)
-    monkeypatch.setattr(builds, "_QUICK_WORK", 5e7)
-    model = Law(4, 0.3, 1.4)
-    first, *_, last = (rsa.coverage(model, 30.0, resolution=0.5) for _ in range(20))
-    assert options == [0, "tuned"]
-    assert first == approx(last, abs=1e-13)
+def test_a_plain_call_keeps_its_first_build_and_changes_no_setting(options):
+    before, light = dict(jax.config.values), program(lambda x: jnp.sin(x).sum())
+    results = {float(light(np.ones(10**6))) for _ in range(30)}
+    assert (options, len(results)) == ([0], 1)
     assert jax.config.values == before
+
+
+@pytest.mark.optimised
+def test_a_long_program_and_a_search_are_optimised_at_once(options, monkeypatch):
+    search_program(lambda x: 2 * x)(np.ones(3))
+    monkeypatch.setattr(programs, "LONGEST_QUICK_RUN", 99)
+    program(lambda x: 2 * x)(np.ones(100))
+    assert options == ["tuned", "tuned"]
+
+
+@pytest.mark.optimised
+def test_the_commands_search_is_optimised_once_it_has_worked_enough(options, monkeypatch):
+    monkeypatch.setattr(builds, "_QUICK_SEARCH", 350)
+    double = search_program(lambda x: 2 * x)
+    with programs.only_search():
+        for call in range(6):
+            assert double(np.ones(100)).tolist() == [2] * 100
+            assert options == ([0] if call < 3 else [0, "tuned"])
+
+
+@pytest.mark.parametrize("disable_jit", [False, True])
+def test_a_loop_stays_a_loop_where_tracing_is_inlined(disable_jit):
+    def halved(x):
+        with compiler.inlined(True):
+            return compiler.scan(lambda x, _: (jnp.clip(x / 2, 0, 9), None), x, length=50)[0]
+
+    with jax.disable_jit(disable_jit):
+        (loop,) = jax.make_jaxpr(halved)(1.0).eqns
+        assert jax.config.values["jax_disable_jit"] == disable_jit
+    assert loop.params["length"] == 50
+    assert "jit" not in str(loop)
 
 
 def test_work_counts_every_trip_of_a_loop():
     def loop(trips):
         return jax.make_jaxpr(lambda x: jax.lax.scan(lambda c, _: (c * c, None), x, length=trips))
 
-    assert builds.work_of(loop(50)(jnp.ones(10))) == 500
+    assert work_of(loop(50)(jnp.ones(10))) == 500
 
 
 def test_a_program_inside_jit_is_part_of_it():

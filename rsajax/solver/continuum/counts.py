@@ -18,6 +18,7 @@ from rsajax.models.interface import (
     marks_of,
     may_attract,
 )
+from rsajax.solver.continuum.tables import is_dear
 
 
 class Counts(NamedTuple):
@@ -51,7 +52,8 @@ def counts(
         mesh_splits = 0
     elif is_opaque(model) or not is_product(model):
         # Nothing is known of a user's potential: it may wiggle, or hide a kink.
-        mesh_splits, panels = 20, max(panels, 36)
+        # A network may hide dozens, and its table makes cells cheap.
+        mesh_splits, panels = 48 if is_dear(model) else 20, max(panels, 36)
         unnamed = math.ceil(4 * math.sqrt(resolution)) if is_opaque(model) else 0
     if leaves_gaps(model):  # the smallest size may lie many decades under the largest
         mesh_splits, panels = mesh_splits and 24, max(panels, 24)

@@ -17,7 +17,7 @@ from jaxtyping import Array
 from rsajax.models.base import LOG_ZERO
 from rsajax.models.interface import is_product
 from rsajax.solver.continuum.system import System
-from rsajax.solver.numerics.compiler import frozen, scan, unfused
+from rsajax.solver.numerics.compiler import frozen, scan
 from rsajax.solver.numerics.placement import Survey, change
 from rsajax.solver.numerics.toeplitz import by_parent
 
@@ -29,8 +29,8 @@ _SITES_PER_GENERATION = 6
 _ECHO_COST = 2.5
 # Fourth differences under this are rounding, which must not steer the grid.
 _NOISE = 1e-12
-# exp(this) landings have surely split an interval, and do not overflow.
-_LOG_SURE = 300.0
+# log ω is kept within this bound, so that the product of two weights stays within float64.
+_LOG_BOUND = 340.0
 
 
 def echoes(system: System, log_time: Array, end: Array, sites: int, every_scale: bool) -> Survey:
@@ -39,22 +39,18 @@ def echoes(system: System, log_time: Array, end: Array, sites: int, every_scale:
     step = end / (sites - 3)
     y = step * np.arange(sites)
     x = y + step * ((np.arange(_SAMPLES)[:, None] + 0.5) / _SAMPLES - 0.5)
-    logs = system.log_right_weight(x)
-    logs = (top := logs.max(axis=0)) + jnp.log(jnp.exp(logs - top).mean(axis=0))
-    logs = jnp.where(np.arange(sites) > 0, logs, LOG_ZERO)
+    omega = _bounded_exp(system.log_right_weight(x)).mean(axis=0) * (np.arange(sites) > 0)
     if is_product(system.model):
-        exponent = by_parent(logs, LOG_ZERO) + (logs if system.is_symmetric else 0.0)
+        kernel = by_parent(omega, 0.0) * (omega if system.is_symmetric else 1.0)
     else:
         pieces, rest = system.right.piece_at(y), y[:, None] - y
         exponent = system.kernel(y, pieces, rest, by_parent(pieces, 0)).exponent
-        exponent = jnp.where(np.tri(sites, k=-1) * np.arange(sites) > 0, exponent, LOG_ZERO)
-    shift = jnp.maximum(exponent.max(axis=1), LOG_ZERO / 2)
-    kernel = jnp.exp(unfused(exponent - shift[:, None]))
-    split = kernel.sum(axis=1)
-    has_split = 1 - jnp.exp(-split * step * jnp.exp(jnp.minimum(shift + log_time, _LOG_SURE)))
+        kernel = _bounded_exp(exponent) * (np.tri(sites, k=-1) * np.arange(sites) > 0)
+    split = kernel @ np.ones(sites)
+    has_split = 1 - jnp.exp(-jnp.exp(jnp.log(split * step) + log_time))
 
     own = jnp.ones(sites) if every_scale else jnp.maximum(y - system.footprint, 0) / end
-    kept, handed = (1 - has_split) * own, 2 * has_split / jnp.maximum(split, 1.0)
+    kept, handed = (1 - has_split) * own, jnp.where(split > 0, 2 * has_split / split, 0.0)
 
     def next_generation(values: Array, _: None = None) -> tuple[Array, None]:
         return kept + handed * (kernel @ values), None
@@ -64,3 +60,7 @@ def echoes(system: System, log_time: Array, end: Array, sites: int, every_scale:
     rough = abs(change(change(change(change(last - first)))))
     rough = rough / last[2:-2] if every_scale else rough
     return Survey(y[1:-2] + step / 2, _ECHO_COST * jnp.cbrt(jnp.maximum(rough - _NOISE, 0) / sites))
+
+
+def _bounded_exp(logs: Array) -> Array:
+    return jnp.exp(jnp.clip(logs, -_LOG_BOUND, _LOG_BOUND)) * (logs > LOG_ZERO / 2)

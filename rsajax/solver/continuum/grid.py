@@ -23,7 +23,7 @@ from rsajax.solver.continuum.kinks import find_kinks
 from rsajax.solver.continuum.marks import Kinks
 from rsajax.solver.continuum.splitting import first_landing, rate_overlay
 from rsajax.solver.continuum.system import System
-from rsajax.solver.numerics.compiler import at, frozen, unfused
+from rsajax.solver.numerics.compiler import any_in_batch, at, frozen, unfused
 from rsajax.solver.numerics.placement import (
     Survey,
     Table,
@@ -113,12 +113,21 @@ def build_grids(
     """
     start, end = lowest_length(system, every_scale), system.tail_start
     assess = assessor(*frozen((system, time)), every_scale=every_scale)
-    later = None
-    if cascade:
-        later = echoes(system, log_of_time(time).max(), end, echo_sites(max(panels)), every_scale)
-        later = later._replace(costs=later.costs * frozen(end > start + marks_of(system.model)[0]))
+    later = _echoes(system, time, start, max(panels), every_scale) if cascade else None
     kinks = find_kinks(system, start, every_scale)
     return grids(start, end, panels, kinks, assess, later, from_zero=every_scale)
+
+
+def _echoes(system: System, time: Array, start: Array, panels: int, every_scale: bool) -> Survey:
+    """There are none if no child falls on the grid, and then they take no time."""
+    end, sites = system.tail_start, echo_sites(panels)
+    exist = frozen(end > start + ends_of(system.model)[0])
+    found = jax.lax.cond(
+        any_in_batch(exist),
+        lambda: echoes(system, log_of_time(time).max(), end, sites, every_scale),
+        lambda: Survey(jnp.zeros(sites - 3), jnp.zeros(sites - 4)),
+    )
+    return found._replace(costs=exist * found.costs)
 
 
 def grids(

@@ -155,15 +155,14 @@ def to_nodes(
     """Σ mass · ℓⱼ(x) for each node j of the cell's `panel`, if that is on the grid.
 
     Powers of the position are cheaper than Lagrange polynomials, so the masses' moments are
-    summed on each panel first, and turned into the nodes' shares once.
+    summed on each cell first, and turned into the nodes' shares once.
     """
     position = position_in_panel(edges, panel, x)
     position, flat_mass = (unfused(part.reshape(len(part), -1)) for part in (position, mass))
-    moments = unfused(jnp.sum(powers(position) * flat_mass, axis=1))
+    shares = jnp.sum(powers(position) * flat_mass, axis=1).T @ POWERS_TO_LAGRANGE
     panels, rows = edges.size - 1, panel.shape[1]
     slot = jnp.where((panel >= 0) & (panel < panels), np.arange(rows) * panels + panel, -1)
-    by_panel = jax.ops.segment_sum(moments.T, slot.ravel(), rows * panels)
-    return (by_panel @ POWERS_TO_LAGRANGE).reshape(rows, -1)
+    return jax.ops.segment_sum(shares, slot.ravel(), rows * panels).reshape(rows, -1)
 
 
 def landings_in(system: System, layers: Overlay, y: Array, order: int) -> Landings:
@@ -174,7 +173,7 @@ def landings_in(system: System, layers: Overlay, y: Array, order: int) -> Landin
         exponent, factor = system.kernel(sides[0], pieces[0], sides[1], pieces[1])
     else:
         exponent, factor = side_weights(system, layers, where, sides)
-        exponent = exponent[0] + exponent[1]
+        exponent = jnp.add(*unfused(exponent))
         factor = factor if isinstance(factor, float) else factor[0] * factor[1]
     exponent = unfused(exponent.reshape(-1, *where.start.shape))
     # A row's scale is its largest term. Any scale gives the same ψ, so it needs no derivative.

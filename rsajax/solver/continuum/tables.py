@@ -52,7 +52,7 @@ class Table(NamedTuple):
 
 def tabulate(model: Model, meshes: Sequence[Mesh]) -> Table | None:
     """None for a model whose own formula is as cheap."""
-    if not is_stepped(model) and not _is_dear(model):
+    if not is_stepped(model) and not is_dear(model):
         return None
     pieces = jnp.concatenate([mesh.piece for mesh in meshes])
     if is_stepped(model):
@@ -71,7 +71,8 @@ def tabulate(model: Model, meshes: Sequence[Mesh]) -> Table | None:
     return Table(series, frame=jnp.stack([start + width / 2, scale, top + _HEADROOM]))
 
 
-def _is_dear(model: Model) -> bool:
+def is_dear(model: Model) -> bool:
+    """True for a user's potential whose formula costs more than a table."""
     if not is_opaque(model) or not is_product(model):
         return False
     probe = jax.make_jaxpr(lambda x, piece: weight_in_piece(model, x, piece).exponent)

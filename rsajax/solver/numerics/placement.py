@@ -16,12 +16,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from rsajax.solver.numerics.compiler import at, frozen
+from rsajax.solver.numerics.compiler import at, frozen, unfused
 from rsajax.solver.numerics.sums import running_sums
 
 # A table's spacing in the middle between two anchors, over that at either end, in e-folds.
 _MIDDLE_SPACING = 0.22
 _TINY = 1e-300
+_ROUNDING = 2e-16
+# Bids are compared as float32, and none must tie with the infinite one for a first panel.
+_HIGHEST_BID = 1e30
 
 
 class Table(NamedTuple):
@@ -36,8 +39,9 @@ class Table(NamedTuple):
 
     def bends(self, values: Float[Array, "... place"]) -> Float[Array, "... gap"]:
         """How far the values are from straight: the second derivative times the width squared."""
-        widths = self.widths
-        slopes = change(values) / jnp.maximum(widths, _TINY)
+        # The compiler may round the places one way for the values, and another for the widths.
+        widths = jnp.maximum(self.widths, _ROUNDING * self.places[1:] + _TINY)
+        slopes = change(values) / widths
         at_places = abs(change(slopes)) * jnp.minimum(widths[1:], widths[:-1])
         padded = jnp.pad(at_places, [(0, 0)] * (values.ndim - 1) + [(1, 1)])
         return (padded[..., 1:] + padded[..., :-1]) / 2
@@ -85,7 +89,7 @@ def table_between(anchors: Float[Array, " anchor"], points: int, depth: float) -
     centred = 2 * (coordinates - index) - 1
     e_folds = depth * centred * (_MIDDLE_SPACING + (1 - _MIDDLE_SPACING) * centred**2)
     start, width = at(jnp.stack([still[:-1], change(still)]), index.astype(np.int32))
-    return Table(start + width / (1 + xp.exp(-e_folds)), stretches / (points - 1))
+    return Table(unfused(start + width / (1 + xp.exp(-e_folds))), stretches / (points - 1))
 
 
 class Panels(NamedTuple):
@@ -118,9 +122,8 @@ def _apportion(costs: Array, is_open: Array, count: int, skip_empty: bool) -> tu
     if costs.size == 1:
         return np.zeros(count, np.int32), np.arange(count) / count
     seats = count if skip_empty else count - costs.size + 1
-    bids = jnp.where(
-        np.arange(seats) == 0, np.inf, costs[:, None] / np.maximum(np.arange(seats), 1)
-    )
+    bids = jnp.minimum(costs, _HIGHEST_BID)[:, None] / np.maximum(np.arange(seats), 1)
+    bids = jnp.where(np.arange(seats) == 0, np.inf, bids)
     if skip_empty:
         bids = jnp.where((is_open | (np.arange(costs.size) == 0))[:, None], bids, -1.0)
     won = jax.lax.sort(jax.lax.top_k(bids.ravel().astype(np.float32), count)[1])

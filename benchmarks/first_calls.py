@@ -7,7 +7,9 @@ from collections.abc import Callable
 from math import inf
 from typing import Any
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from measure import once, repeated
 
@@ -54,8 +56,39 @@ def line() -> dict[str, float]:
         "then time_to_coverage": lambda: rsa.time_to_coverage(law(), 0.85),
     }
     seconds = {name: once(call)[0] for name, call in calls.items()}
-    again = repeated(calls["then jax.grad(coverage)"])[1]
-    return seconds | {"the four together": sum(seconds.values()), "jax.grad again, no jit": again}
+    return seconds | {"jax.grad again, no jit": repeated(calls["then jax.grad(coverage)"])[1]}
+
+
+def loop() -> dict[str, float]:
+    model = law()
+    _, *later = (once(lambda: rsa.coverage(model, 1e6))[0] for _ in range(2000))
+    return {"2,000 plain calls, the mean": np.mean(later), "and the longest": max(later)}
+
+
+def jitted(name: str, model: Any, time: float, varied: Any) -> dict[str, float]:
+    """The value, and the gradient in the leaves that `varied` marks."""
+    numbers, rest = eqx.partition(model, varied)
+    both = jax.jit(jax.value_and_grad(lambda own: rsa.coverage(eqx.combine(own, rest), time)))
+    first, _ = once(lambda: both(numbers))
+    return {f"{name}, first call": first, f"{name}, later": repeated(lambda: both(numbers))[1]}
+
+
+def steps() -> dict[str, float]:
+    model = rsa.Staircase([8, 5, 2], [1.3, 1.6], 1, 1.9)
+    return jitted("jitted gradient of three steps", model, 1e6, lambda leaf: leaf.ndim > 0)
+
+
+def network() -> dict[str, float]:
+    class Neural(rsa.Potential):
+        net: eqx.nn.MLP
+        core, reach = 1.0, 1.4
+
+        def energy(self, x: jax.Array) -> jax.Array:
+            outputs = jax.vmap(self.net)((x.reshape(-1, 1) - 1) / 0.4)
+            return 4 * jax.nn.softplus(outputs).reshape(x.shape)
+
+    model = Neural(eqx.nn.MLP(1, 1, 16, 2, jnp.tanh, key=jax.random.key(0)))
+    return jitted("jitted gradient of a network", model, 1e3, eqx.is_array)
 
 
 def curve() -> dict[str, float]:
@@ -71,12 +104,14 @@ def sweep() -> dict[str, float]:
     return {"4,000 rows of a sweep": once(lambda: rsa.sweep(rsa.PowerLaw, grid))[0]}
 
 
+MEASURES = {f.__name__: f for f in (line, loop, steps, network, curve, sweep)}
+
 if __name__ == "__main__":
     name = sys.argv[1]
     if name == "sweep":
         jax.config.update("jax_num_cpu_devices", os.cpu_count())  # as the command does
     rsa.coverage, jax.devices()
     if name in PROCESSES:
-        print(json.dumps({"first call": once(PROCESSES[name])[0]}))
+        print(json.dumps({f"first call: {name}": once(PROCESSES[name])[0]}))
     else:
-        print(json.dumps({"line": line, "curve": curve, "sweep": sweep}[name]()))
+        print(json.dumps(MEASURES[name]()))

@@ -1,11 +1,15 @@
-"""What a person waits for, beside the release of commit cffba97, which git must have.
+"""What a person waits for, and with `--beside COMMIT` what they waited for then.
 
-Every measure has a process of its own and an empty cache, unless it says otherwise.
+Every measure has a process of its own and an empty cache, unless it says otherwise. The versions
+take turns, and a figure is the median of the rounds.
 """
 
+import argparse
 import io
 import json
 import os
+import shutil
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -14,9 +18,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from first_calls import PROCESSES
+from first_calls import MEASURES, PROCESSES
 
-RELEASE = "cffba97"
 HERE = Path(__file__).resolve().parent
 SOLVE = "solve power-law --mu 4 --core 1 --reach 1.4 --time 1e6"
 DEMO = "optimize --core 1 --reach 1.4 --horizon 1e6 --out best --force"
@@ -39,54 +42,52 @@ class Version:
         output = subprocess.check_output([sys.executable, *words], cwd=self.home, env=environment)
         return time.perf_counter() - start, output.decode()
 
-    def command(self, words: str, cache: str) -> float:
-        return self.run("-m", "rsajax", *words.split(), cache=cache)[0]
-
     def measure(self, name: str) -> dict[str, float]:
-        return json.loads(self.run(HERE / "first_calls.py", name, cache="unused")[1])
+        """One of first_calls.py, or the commands."""
+        if name != "commands":
+            return json.loads(self.run(HERE / "first_calls.py", name, cache="unused")[1])
+        for cache in ("a", "b"):
+            shutil.rmtree(self.home / cache, ignore_errors=True)
+        return {
+            label: self.run("-m", "rsajax", *words.split(), cache=cache)[0]
+            for label, words, cache in (
+                ("rsajax --help", "--help", "a"),
+                ("rsajax solve, empty cache", SOLVE, "a"),
+                ("rsajax solve, again", SOLVE, "a"),
+                ("the demo, empty cache", DEMO, "b"),
+            )
+        }
 
 
-def released(folder: Path) -> Path:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "rsajax"], cwd=HERE.parent)
+def checked_out(commit: str, folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", commit, "rsajax"], cwd=HERE.parent)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     return folder
 
 
-def compare(label: str, old: float, new: float, goal: float | None = None) -> None:
-    wanted = "" if goal is None else f"; goal {goal:g}"
-    print(f"{label:44} {old:9.4g} {new:9.4g} {old / new:6.2f} times{wanted}", flush=True)
-
-
 def main(folder: Path) -> None:
-    both = (
-        Version(released(folder / "source"), folder / "old"),
-        Version(HERE.parent, folder / "new"),
-    )
-    for version in both:  # Python compiles its own files once, too
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=["commands", *MEASURES, *PROCESSES])
+    parser.add_argument("--beside", metavar="COMMIT")
+    parser.add_argument("--rounds", type=int, default=1)
+    options = parser.parse_args()
+    versions = [Version(HERE.parent, folder / "now")]
+    if options.beside:
+        versions.append(Version(checked_out(options.beside, folder / "source"), folder / "then"))
+    for version in versions:  # Python compiles its own files once, too
         version.run("-m", "compileall", "-q", version.source / "rsajax", cache="unused")
-    both[0].run("-c", "import matplotlib.figure", cache="unused")
-    print(f"{'seconds':44} {RELEASE:>9} {'now':>9}")
+    versions[0].run("-c", "import matplotlib.figure", cache="unused")
 
-    old, new = (version.measure("line") for version in both)
-    for name in old:
-        compare(name, old[name], new[name], 2.5 if name == "the four together" else None)
-    for label, words, cache, goal in (
-        ("rsajax --help", "--help", "a", None),
-        ("rsajax solve, empty cache", SOLVE, "a", 2),
-        ("rsajax solve, again", SOLVE, "a", None),
-        ("the demo, cold", DEMO, "b", 1.5),
-    ):
-        before, now = (version.command(words, cache) for version in both)
-        compare(label, before, now, goal)
-    for name, goal in (("curve", 3), ("sweep", 2)):
-        before, now = (version.measure(name) for version in both)
-        for label in before:
-            compare(label, before[label], now[label], goal)
-
-    print("\nThe first call of each process, beside the release's first coverage")
-    for name in PROCESSES:
-        compare(name, old["first coverage"], both[1].measure(name)["first call"], 1)
+    print(f"{'seconds':44} {'now':>9} {options.beside or '':>9}")
+    for name in options.names:
+        rounds = [[version.measure(name) for version in versions] for _ in range(options.rounds)]
+        for label in rounds[0][0]:
+            now, *then = (
+                statistics.median(run[label] for run in runs) for runs in zip(*rounds, strict=True)
+            )
+            beside = "".join(f" {old:9.3g} {old / now:6.2f} times" for old in then)
+            print(f"{label:44} {now:9.3g}{beside}", flush=True)
 
 
 if __name__ == "__main__":

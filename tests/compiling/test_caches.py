@@ -40,7 +40,7 @@ jax.jit(lambda x: x + 1)(1.0)
 """
 
 
-def test_a_damaged_compiled_program_is_replaced_in_a_folder_for_its_owner_alone(tmp_path):
+def test_a_damaged_compiled_program_only_slows_a_run_and_its_folder_is_its_owners_alone(tmp_path):
     def finds_it_cached():
         return "cache_hits" in python("-c", SMALL_PROGRAM, XDG_CACHE_HOME=str(tmp_path))
 
@@ -48,10 +48,10 @@ def test_a_damaged_compiled_program_is_replaced_in_a_folder_for_its_owner_alone(
     folder.chmod(0o775)
     assert not finds_it_cached()
     assert folder.stat().st_mode & 0o777 == 0o700
+    assert finds_it_cached()
     (entry,) = folder.glob("*-cache")
     entry.write_bytes(zlib.compress(b"no program")[:-1])
     assert not finds_it_cached()
-    assert finds_it_cached()
 
 
 CACHED = """

@@ -22,19 +22,19 @@ from rsajax.solver.numerics import stepping
 CASES = cases()
 # What benchmarks/launches.py prints, and 5 to 10% more for other versions of JAX.
 CEILINGS = {
-    "line": Counts(equations=3_700, launches=750),
-    "line with a cascade": Counts(equations=5_600, launches=2_000),
-    "lattice": Counts(equations=1_000, launches=260),
-    "feed": Counts(equations=2_850, launches=2_400),
-    "schedule": Counts(equations=5_900, launches=3_400),
-    "equilibrium": Counts(equations=1_120, launches=185),
-    "closure": Counts(equations=7_700, launches=450_000),
-    "closure on a lattice": Counts(equations=3_900, launches=440_000),
-    "segment": Counts(equations=4_600, launches=9_200),
-    "segment at equilibrium": Counts(equations=3_650, launches=465),
+    "line": Counts(equations=2_850, launches=245),
+    "line with a cascade": Counts(equations=3_700, launches=590),
+    "lattice": Counts(equations=840, launches=250),
+    "feed": Counts(equations=2_800, launches=2_400),
+    "schedule": Counts(equations=4_700, launches=1_220),
+    "equilibrium": Counts(equations=1_030, launches=170),
+    "closure": Counts(equations=6_700, launches=450_000),
+    "closure on a lattice": Counts(equations=3_850, launches=440_000),
+    "segment": Counts(equations=2_870, launches=940),
+    "segment at equilibrium": Counts(equations=3_260, launches=420),
     "1,000 sites": Counts(equations=2_350, launches=49_000),
     "1,000 sites of nucleosomes": Counts(equations=2_250, launches=87_000),
-    "1,000 sites at equilibrium": Counts(equations=890, launches=30_000),
+    "1,000 sites at equilibrium": Counts(equations=870, launches=30_000),
 }
 CUDA_LU = {"cusolver_getrf_ffi", "cu_lu_pivots_to_permutation"}
 

@@ -43,6 +43,7 @@ def lowered(program, platform):
     return program.lower(lowering_platforms=(platform,)).as_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_value_and_gradient_lower_for_cuda_and_stay_small(name, monkeypatch):
     monkeypatch.setattr(_devices, "is_cpu", lambda: False)

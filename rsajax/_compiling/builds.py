@@ -3,7 +3,7 @@
 A person waits for the compiler far longer than for the arithmetic. Without LLVM's optimisation a
 program compiles in a third of the time, and runs some three times slower. That *quick* build serves
 wherever a call is short, and is kept, so that no later call waits or changes its last bits.
- The options belong to the one program, and change none of JAX's settings.
+The options belong to the one program, and change none of JAX's settings.
 """
 
 import contextlib

@@ -35,6 +35,21 @@ def test_steps_of_any_shape_are_resolved(draw, tolerance):
         assert rsa.coverage(model, time) == approx(fine, abs=tolerance), (model, time)
 
 
+@pytest.mark.slow
+def test_a_front_that_lies_on_a_kink_moves_with_it():
+    """Between high walls, ψ falls by many decades at the end of a low step's own range."""
+    both = jax.jit(
+        jax.value_and_grad(lambda p, t: rsa.coverage(rsa.Staircase(p[:4], p[4:7], *p[7:]), t))
+    )
+    for point, time in (
+        ([42.979, 0.533, 15.073, 42.254, 0.573, 0.917, 0.957, 0.436, 1.0], 1e13),
+        ([32, 0.7, 52, 50, 0.47, 0.535, 0.9, 0.46, 1], 1e10),
+    ):
+        point, steps = np.array(point), np.diag([1e-2] * 4 + [1e-4] * 5)
+        rises = [both(point + step, time)[0] - both(point - step, time)[0] for step in steps]
+        assert both(point, time)[1] == approx(np.array(rises) / 2 / steps.sum(axis=0), abs=1e-3)
+
+
 @pytest.mark.parametrize("dearest", [1.0, 1e60, 1e280])
 def test_no_cost_takes_a_pin_away(dearest):
     pins, places = jnp.arange(5.0), jnp.linspace(0, 4, 41)
@@ -99,6 +114,25 @@ def test_a_networks_table_gives_the_value_and_gradient_of_its_formula(monkeypatc
         assert 0 < abs(value - direct) < 1e-8
         for own, other in zip(*map(jax.tree.leaves, (slopes, direct_slopes)), strict=True):
             assert np.asarray(own) == approx(np.asarray(other), abs=1e-6)
+
+
+class Wall(rsa.Potential):
+    core = 1.0
+    reach = 1.9
+
+    def energy(self, x):
+        return 1e-6 * (((x - 1) / 0.9) ** -12 - 1)
+
+
+@pytest.mark.slow
+def test_a_table_does_not_ripple_up_through_a_steep_wall(monkeypatch):
+    class DearWall(Wall):
+        pass
+
+    times = [1e20, 1e100, np.inf]
+    direct = rsa.coverage(Wall(), times)
+    monkeypatch.setattr(tables, "is_dear", lambda model: True)
+    assert rsa.coverage(DearWall(), times) == approx(direct, abs=1e-6)
 
 
 @pytest.mark.slow

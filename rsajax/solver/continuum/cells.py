@@ -24,7 +24,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rsajax.solver.continuum.mesh import Mesh
-from rsajax.solver.continuum.tables import Table
+from rsajax.solver.continuum.tables import WeightTable
 from rsajax.solver.numerics.compiler import at, frozen, unfused
 
 # Up to this many edges, comparing with all of them is faster than a binary search.
@@ -37,7 +37,7 @@ class Overlay(NamedTuple):
     left: Mesh
     right: Mesh
     thresholds: Float[Array, "k j"]
-    table: Table | None = None  # of the weights on both meshes, where looking them up is cheaper
+    table: WeightTable | None = None  # for both meshes, if looking ω up is cheaper
 
 
 class Cells(NamedTuple):

@@ -36,20 +36,27 @@ from rsajax.solver.numerics.placement import (
 # The weights of a grid's costs. They were tuned together with those of `mesh` and `echoes`, for the
 # least errors over the random models of benchmarks/accuracy.py and tests/random_processes.py.
 #
-# A front costs 1 for its far side, where the last intervals split, up to ψt of the second figure.
+# A front costs 1 for its far side, where the last intervals split, and this for its near side.
 _NEAR_SIDE_COST = 1.15
-_FAR_SIDE = 33.0
-_LOG_PASSED = math.log(5 * _FAR_SIDE)
+# Of the bends of a shape.
 _SHAPE_COST = 1.35
+# Of a shape's near poles.
 _POLE_COST = 0.5
+# Of any length, however smooth.
 _EVEN_COST = 0.05
+# On every scale: of a layer of log ψ, and of each e-fold of the length.
 _LAYER_COST = 0.3
 _DECADE_COST = 0.15
+# A front's far side reaches up to this ψt. At five times that it has passed, and ψt is cut off.
+_FAR_SIDE = 33.0
+_LOG_PASSED = math.log(5 * _FAR_SIDE)
 # The height of the shapes that serve the density alone, beside that of the landing place.
 _DENSITY_HEIGHT = 0.05
 # A kink is pinned if its strength, times the chance that anything has split there, is above this
-# over the fourth power of the panels. The second figure is the most of the edges that may be pins.
+# over the fourth power of the panels.
 _LEAST_HARM = 0.1
+# This many edges are kept for the front. Of the rest, at most the share below are pins.
+_FRONT_EDGES = 2
 _PINNED_SHARE = 0.8
 # Within this share of y, what happens on either side of a kink counts for it.
 _BESIDE_KINK = 0.02
@@ -83,7 +90,8 @@ class Assessment(NamedTuple):
     shapes: Float[Array, "shape place"]  # functions of order 1 that may have layers
     log_rates: Float[Array, "rate place"]  # log ψ, of each kind of landing
     layers_count: bool = False  # even the thinnest of log ψ
-    activity: Array | None = None  # how much an error matters; by default the chance to have split
+    # How much an error matters, as a product of factors; by default the chance to have split.
+    activity: Float[Array, "factor place"] | None = None
 
 
 Assessor = Callable[[Float[Array, " place"]], Assessment]
@@ -159,13 +167,15 @@ def grids(
     if later is not None:
         costs += change(later.cost_below(table.places))
     found = Survey(table.places, costs)
-    # A kink matters if anything happens on either side of it.
+    # Each factor counts at its largest beside a kink, as a whole front may lie on it.
     is_near = abs(frozen(kinks.places)[:, None] - table.places) < _BESIDE_KINK * table.places
-    harm = kinks.strengths * jnp.max(is_near * activity, axis=1) ** 8
+    harm = kinks.strengths * jnp.max(is_near * activity[:, None], axis=2).prod(axis=0) ** 8
 
     def grid(count: int) -> Array:
         harmful = Kinks(kinks.places, jnp.where(harm > _LEAST_HARM / count**4, harm, 0.0))
-        pins = _pins(harmful, math.floor(_PINNED_SHARE * count), start, end)
+        pins = _pins(
+            harmful, max(math.floor(_PINNED_SHARE * (count - _FRONT_EDGES)), 1), start, end
+        )
         return unfused(panels_between(pins, found, count).edges)
 
     return [grid(count) for count in panels]
@@ -196,26 +206,28 @@ def _pins(kinks: Kinks, count: int, start: Array, end: Array) -> Array:
 
 
 def _costs(table: Table, found: Assessment) -> tuple[Array, Array]:
-    """The cost of each gap, and at each place the eighth root of how much an error matters."""
+    """The cost of each gap, and the eighth roots of the factors of the activity."""
     share = table.widths / (table.places[1:] - table.widths / 2 + 1e-300)
     expected = jnp.exp(jnp.minimum(found.lateness, _LOG_PASSED))
     begun = eighth_root(expected / (1 + expected))
     crossed = abs(change(_NEAR_SIDE_COST * begun - jnp.exp(-expected / _FAR_SIDE))).max(axis=0)
     front = eighth_root(crossed) ** 7 * eighth_root(share)
 
-    activity = begun.max(axis=0) if found.activity is None else eighth_root(found.activity)
+    factors = begun.max(axis=0)[None] if found.activity is None else eighth_root(found.activity)
+    activity = factors.prod(axis=0)
     bent = jnp.minimum(table.bends(found.shapes).max(axis=0), 1.0) * share
     smooth = _SHAPE_COST * jnp.cbrt(bent) + _EVEN_COST * share
-    # Where ψ rises steeply from a kink, a mean over its landings has a pole just behind that. The
-    # gap is √bends times as wide as its distance from the pole, and the pole as high as the shapes'
-    # bends over those of log ψ. The estimate of `placement` then gives these powers.
+    # Where ψ rises steeply from a kink, a mean over its landings has a pole a distance w behind it.
+    # A gap spans n = √b such distances, where b are the bends of log ψ, and the feature's height is
+    # h = (the shapes' bends)/b. As w = (the gap's width)/n, the estimate n (h w)^(1/8) of
+    # `placement` is b^(5/16) times the eighth root of `bent`.
     bends = table.bends(jnp.maximum(found.log_rates, _LEAST_LOG_RATE)).max(axis=0)
     smooth += _POLE_COST * jnp.minimum(bends, 1.0) ** (5 / 16) * eighth_root(bent)
     if found.layers_count:
         # A cascade can pass all intervals through a layer of ψ, and the density shows each one.
         smooth += _LAYER_COST * jnp.sqrt(jnp.sqrt(bends) * table.step) * eighth_root(share)
         smooth += _DECADE_COST * share
-    return front + jnp.minimum(activity[1:], activity[:-1]) * smooth, activity
+    return front + jnp.minimum(activity[1:], activity[:-1]) * smooth, factors
 
 
 def assessor(system: System, time: Array, *, every_scale: bool) -> Assessor:
@@ -231,8 +243,8 @@ def assessor(system: System, time: Array, *, every_scale: bool) -> Assessor:
         shortest_that_counts = jnp.minimum(system.footprint, system.least_splittable)
         is_last = y < ends_of(system.model)[0] + shortest_that_counts
         expected = jnp.exp(jnp.minimum(lateness, _LOG_PASSED))
-        activity = expected / (1 + expected) * jnp.exp(-expected * is_last / _UNSPLIT)
-        return Assessment(lateness, place[None], log_rate[None], activity=activity.max(axis=0))
+        activity = jnp.stack([expected / (1 + expected), jnp.exp(-expected * is_last / _UNSPLIT)])
+        return Assessment(lateness, place[None], log_rate[None], activity=activity.max(axis=1))
 
     return assess
 

@@ -43,6 +43,7 @@ _ACCELERATOR_CELLS = 200_000
 _SKIPPED_CELLS = 700
 # Nodes a cell for the rates that only place the grid.
 _ROUGH_ORDER = 3
+# Tells y − x from x, along the first axis of `distances`.
 _IS_RIGHT = np.array([False, True])[:, None, None, None]
 
 

@@ -158,7 +158,7 @@ def _assessor(process: Process, system: System, gas: equilibrium.Gas, latest: Ar
         landed = jnp.stack([*inherited, omega, *(turnover * peak for peak in peaks)])
         is_live = jnp.maximum(active, turnover * at_rest)
         all_shapes = jnp.vstack([*shapes, jnp.sqrt(active) * landed])
-        return Assessment(own, all_shapes, log_rate[None, : y.size], activity=is_live)
+        return Assessment(own, all_shapes, log_rate[None, : y.size], activity=is_live[None])
 
     return assess
 

@@ -1,4 +1,4 @@
-"""Hints to JAX and its compiler. None changes a value: skip them when reading the mathematics."""
+"""Small tools for JAX and its compiler. Only `at` and `frozen` matter to the mathematics."""
 
 import contextlib
 from collections.abc import Callable
@@ -35,7 +35,7 @@ def _hidden_ones(x: Array) -> Array:
 
 
 def inlined(is_wanted: bool) -> contextlib.AbstractContextManager[Any]:
-    """Within it, tracing takes 40% less time, and every loop must be this module's `scan`.
+    """Within it, tracing takes 40% less time, and a long loop must be this module's `scan`.
 
     Each operator and function of `jax.numpy` is a `jit` of its own, which is traced anew for every
     shape. Here they are plain calls within the trace around them. JAX's loops would be unrolled

@@ -133,7 +133,7 @@ def _fading(system: System, time: Array, *, every_scale: bool) -> Assessor:
 
     def assess(y: Array) -> Assessment:
         found = on_line(y)
-        has_split = jax.nn.sigmoid(found.lateness[0])
+        has_split = jax.nn.sigmoid(found.lateness[:1])
         return found._replace(activity=has_split / (1 + (y / system.tail_start / 4) ** 8))
 
     return assess

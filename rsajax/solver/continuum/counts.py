@@ -47,7 +47,8 @@ def counts(
     kinks = jax.eval_shape(lambda: marks_of(model)).size - 2
     mesh_splits, panels, unnamed = 8, min(16 + 10 * kinks, 56), 0
     if is_plain_line and size is None and not every_scale:
-        mesh_splits, panels = 6, min(13 + is_stepped(model) + 8 * kinks, 56)
+        mesh_splits = 8 if may_attract(model) else 6  # the others have no well, and no faint tail
+        panels = min(13 + is_stepped(model) + 8 * kinks, 56)
     if is_stepped(model):
         mesh_splits = 0
     elif is_opaque(model) or not is_product(model):

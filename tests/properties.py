@@ -82,7 +82,8 @@ def line_moments(case, solution):
 def empty_chance(case, solution):
     model, length = case.process.model, float(case.process.segment)
     if case.process.desorption is not None:
-        return np.asarray(rsa.counts(case.process, case.times))[:, 0]
+        # With no core, a segment may hold more particles than are counted. Then it is never empty.
+        return 0.0 if solution.counts is None else solution.counts[:, 0]
 
     def kernel(x):
         return np.asarray(model.weight(x) * (1 if leaves_gaps(model) else model.weight(length - x)))

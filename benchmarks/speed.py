@@ -24,7 +24,7 @@ STEPS = rsa.Staircase([10.4985, 6.0687, 4.2647], [1.1948, 1.2309], 1, 1.4)
 FREE_FORM = rsa.PiecewiseLinear(KNOTS, 1 + 50 * (1.4 - KNOTS) ** 2)
 # Each case: the model, the field that is differentiated, the time, and rsajax's resolutions.
 CASES = {
-    "power law": (rsa.PowerLaw(4, 1, 1.4), "mu", 1e6, (0.35, 0.5, 1, 2)),
+    "power law": (rsa.PowerLaw(4, 1, 1.4), "mu", 1e6, (0.35, 0.4, 0.5, 1, 2)),
     "3 steps": (STEPS, "energies", 1e12, (0.35, 0.5, 1)),
     "64 knots": (FREE_FORM, "energies", 1e6, (0.3, 0.45, 1)),
     "nucleosome": (rsa.Nucleosome(), "stiffness", 0.14081230507, (0.35, 0.5, 1)),

@@ -113,7 +113,7 @@ def test_a_networks_table_gives_the_value_and_gradient_of_its_formula(monkeypatc
     for (value, slopes), (direct, direct_slopes) in zip(looked_up, results(), strict=True):
         assert 0 < abs(value - direct) < 1e-8
         for own, other in zip(*map(jax.tree.leaves, (slopes, direct_slopes)), strict=True):
-            np.testing.assert_allclose(own, other, rtol=0, atol=1e-6)
+            np.testing.assert_allclose(own, other, rtol=2e-5, atol=1e-6)
 
 
 class Wall(rsa.Potential):

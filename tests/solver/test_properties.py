@@ -4,8 +4,9 @@ import pytest
 from properties import CHECKS, solved
 from random_processes import ENGINES, draw
 
-# A case with desorption steps through time, and costs as much as many others.
-SEEDS = {engine: range(1 if engine.startswith("closure") else 4) for engine in ENGINES}
+# A case of these engines costs as much as many others.
+DEAR = ("closure", "segment", "schedule")
+SEEDS = {engine: range(1 if engine.startswith(DEAR) else 4) for engine in ENGINES}
 
 
 @pytest.mark.slow

@@ -83,6 +83,7 @@ def test_design_and_theory_refuse_a_segment_and_do_not_ignore_it(length):
 @pytest.mark.slow
 def test_a_long_segment_has_the_coverage_of_the_line():
     assert rsa.coverage(on(ROD, 1e6), inf) == approx(RENYI, abs=1e-11)
+    assert rsa.coverage(on(ROD, 1e9), inf) == approx(RENYI, abs=1e-9)
 
 
 @pytest.mark.slow

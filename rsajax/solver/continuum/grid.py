@@ -54,11 +54,13 @@ _LOG_PASSED = math.log(5 * _FAR_SIDE)
 _DENSITY_HEIGHT = 0.05
 # A kink is pinned if its strength, times the chance that anything has split there, is above this
 # over the fourth power of the panels.
-_LEAST_HARM = 0.1
+_LEAST_HARM = 1e-9
+# The plain line's coverage has the fewest panels, and spends them better on its front.
+_LEAST_HARM_TO_COVERAGE = 0.1
 # This many edges are kept for the front. Of the rest, at most the share below are pins.
 _FRONT_EDGES = 2
 _PINNED_SHARE = 0.8
-# Within this share of y, what happens on either side of a kink counts for it.
+# What happens within this share of y, or up to the next place of the table, counts for a kink.
 _BESIDE_KINK = 0.02
 
 # The survey crowds towards the strongest kinks: two, and one more for each of this many panels.
@@ -123,7 +125,10 @@ def build_grids(
     assess = assessor(*frozen((system, time)), every_scale=every_scale)
     later = _echoes(system, time, start, max(panels), every_scale) if cascade else None
     kinks = find_kinks(system, start, every_scale)
-    return grids(start, end, panels, kinks, assess, later, from_zero=every_scale)
+    least_harm = _LEAST_HARM if every_scale else _LEAST_HARM_TO_COVERAGE
+    return grids(
+        start, end, panels, kinks, assess, later, from_zero=every_scale, least_harm=least_harm
+    )
 
 
 def _echoes(system: System, time: Array, start: Array, panels: int, every_scale: bool) -> Survey:
@@ -147,6 +152,7 @@ def grids(
     later: Survey | None = None,
     *,
     from_zero: bool,
+    least_harm: float = _LEAST_HARM,
 ) -> list[Float[Array, " panels+1"]]:
     """For each count of `panels`, edges that lie on the worst kinks and resolve what `assess` sees.
 
@@ -168,11 +174,14 @@ def grids(
         costs += change(later.cost_below(table.places))
     found = Survey(table.places, costs)
     # Each factor counts at its largest beside a kink, as a whole front may lie on it.
-    is_near = abs(frozen(kinks.places)[:, None] - table.places) < _BESIDE_KINK * table.places
+    around, places = jnp.pad(table.places, 1, "edge"), frozen(kinks.places)[:, None]
+    is_near = (places * (1 + _BESIDE_KINK) > around[:-2]) & (
+        places * (1 - _BESIDE_KINK) < around[2:]
+    )
     harm = kinks.strengths * jnp.max(is_near * activity[:, None], axis=2).prod(axis=0) ** 8
 
     def grid(count: int) -> Array:
-        harmful = Kinks(kinks.places, jnp.where(harm > _LEAST_HARM / count**4, harm, 0.0))
+        harmful = Kinks(kinks.places, jnp.where(harm > least_harm / count**4, harm, 0.0))
         pins = _pins(
             harmful, max(math.floor(_PINNED_SHARE * (count - _FRONT_EDGES)), 1), start, end
         )

@@ -26,7 +26,7 @@ _NEARBY = 0.03
 _BOTH_SIDES = np.array([[1 - 1e-9], [1 + 1e-9]])
 
 
-def find_kinks(system: System, start: Array, every_scale: bool) -> Kinks:
+def find_kinks(system: System, start: Array, every_scale: bool, *, may_hide: bool = True) -> Kinks:
     """The candidates for a grid from `start`; a strength is the error that the kink would cause."""
     marks = system.marks
     few = marks.first(FEW_MARKS)
@@ -34,7 +34,7 @@ def find_kinks(system: System, start: Array, every_scale: bool) -> Kinks:
     if system.is_symmetric:
         # The gain has a corner where a child is as long as the footprint, and children that fall
         # below the grid's start are dropped. Both act like one more mark.
-        pairs, triples = _pairs_and_triples(system, joined(marks, corner))
+        pairs, triples = _pairs_and_triples(system, joined(marks, corner), may_hide)
         first, second, third = [pairs], [triples], [bottom.plus(few.sums_of(2))]
     else:  # A's one mark is 0, so each sum has a term fewer
         first, second, third = [marks], [marks.sums_of(2)], [few.sums_of(3)]
@@ -48,11 +48,11 @@ def find_kinks(system: System, start: Array, every_scale: bool) -> Kinks:
     return joined(*(group.scaled(error) for groups, error in generations for group in groups))
 
 
-def _pairs_and_triples(system: System, marks: Kinks) -> tuple[Kinks, Kinks]:
+def _pairs_and_triples(system: System, marks: Kinks, may_hide: bool) -> tuple[Kinks, Kinks]:
     """The first two generations of a potential. The last of the `marks` is the corner.
 
-    Between two walls, a kink is hidden if the interval has easier places to land. So each strength
-    is multiplied by the share of ψ that lands near the marks which make it.
+    Between two walls, a kink is hidden if the interval has easier places to land. So if it
+    `may_hide`, each strength is multiplied by the share of ψ that lands near the kink's marks.
     """
     count = marks.places.size - 1
     one, other = (index[:-1] for index in np.triu_indices(count + 1))  # the corner only once
@@ -60,7 +60,7 @@ def _pairs_and_triples(system: System, marks: Kinks) -> tuple[Kinks, Kinks]:
     child, sibling = np.nonzero((other < few)[:, None] & np.ones(few, bool))
     pairs = marks.at(one).along_with(marks.at(other))
     triples = pairs.at(child).along_with(marks.at(sibling))
-    if count == 2:  # one piece hides nothing
+    if count == 2 or not may_hide:  # one piece hides nothing
         return pairs, triples
 
     system, places, y = frozen((system, marks.places, jnp.append(pairs.places, triples.places)))

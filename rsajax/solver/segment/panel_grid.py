@@ -36,6 +36,8 @@ MOST_REACHES = 1e9
 # Edges at these multiples of the reach keep a long panel from being ill conditioned. Past the
 # first, nothing is left of the kinks.
 _MILESTONES = 4.0 ** np.arange(2, 15)
+# Their strength, which outweighs the fading of the activity up to the longest segment.
+_ALWAYS = 1e80
 # For the generations after those of `find_kinks`: how many of the strongest marks they draw on,
 # and the error that one of their kinks causes, on the scale used there.
 _LATER_GENERATIONS = {4: (6, 1e-4), 5: (4, 1e-6), 6: (3, 1e-8), 7: (2, 1e-10)}
@@ -71,7 +73,9 @@ def segment_grid(
     if may_attract(system.model):
         steps = growth_of(system).steps(system.least_splittable, panels // (_PANELS_PER_STEP + 1))
         kinks = joined(kinks, steps)
-    milestones = Kinks(_MILESTONES * marks_of(system.model)[-1], jnp.ones(_MILESTONES.size))
+    milestones = Kinks(
+        _MILESTONES * marks_of(system.model)[-1], jnp.full(_MILESTONES.size, _ALWAYS)
+    )
     kinks, later = joined(kinks, milestones), _echoes(system, end, time, panels, every_scale)
     return grids(start, end, [panels], kinks, assess, later, from_zero=every_scale)[0]
 

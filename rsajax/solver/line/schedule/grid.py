@@ -127,7 +127,8 @@ def _kinks(systems: Stacks, when: Timing, start: Array, every_scale: bool) -> Ki
     """Each stage's own, and those that a parent in one stage has from its child in a later one."""
 
     def own(system: System, duration: Array) -> Kinks:
-        places, strengths = find_kinks(system, start, every_scale)
+        # These compete with the crossed kinks below, of which it is not known how hidden they are.
+        places, strengths = find_kinks(system, start, every_scale, may_hide=False)
         # A stage that lasts for ever leaves jumps, which the edges must follow before any kink.
         return Kinks(places, strengths * (duration > 0) * (1 + jnp.isinf(duration)))
 

@@ -70,7 +70,7 @@ def test_running_sums_equal_a_loop(count):
     expected = terms.copy()
     for index in range(1, count):
         expected[index] += decays[index - 1] * expected[index - 1]
-    assert np.asarray(jax.jit(decaying_sums)(terms, decays)) == approx(expected, rel=1e-14)
+    np.testing.assert_allclose(jax.jit(decaying_sums)(terms, decays), expected, rtol=1e-14)
     assert running_sums(terms[:, 0]) == approx(np.cumsum([0, *terms[:, 0]]), rel=1e-14)
 
 
@@ -142,3 +142,23 @@ def test_the_many_corners_of_a_relu_network_are_resolved_under_jit():
         model = neural(seed, jax.nn.relu, reach=1.2 + seed / 8)
         fine = at(model, np.array(time), resolution=2.0)
         assert at(model, np.array(time)) == approx(fine, abs=1e-6)
+
+
+class HiddenStep(rsa.Potential):
+    """A sloping well that ends at `edge`, which it does not declare."""
+
+    edge: float
+    core = 0.6
+    reach = 1.0
+
+    def energy(self, x):
+        return -5.0 * (x < self.edge) - 4 * (1 - x)
+
+
+@pytest.mark.slow
+def test_a_well_with_an_undeclared_jump_is_solved_under_jit():
+    at = jax.jit(lambda edge: rsa.coverage(HiddenStep(edge), 10.0, size=0.6))
+    for edge in np.random.default_rng(0).uniform(0.62, 0.98, 30):
+        x = np.array([0.6, edge, edge, 1])
+        declared = rsa.PiecewiseLinear(x, np.array([-5, -5, 0, 0]) - 4 * (1 - x))
+        assert at(edge) == approx(rsa.coverage(declared, 10.0, size=0.6), abs=1e-7), edge

@@ -29,6 +29,8 @@ _NODE_DISTANCE = 0.01
 _FIRST_STEPS = 1024
 _LATER_STEPS = 64
 _SEARCH_ROUNDS = 6
+# So the true mark lies within this share of the range from the one that is found.
+UNNAMED_ERROR = 5e-10
 # In that search log ω is seen through ω to this power, so that a wall of any height is one jump.
 _SEEN_POWER = 1 / 30
 

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int
 from rsajax.models import Model
 from rsajax.models.base import LOG_ZERO, piece_of
 from rsajax.models.interface import ends_of, is_product, marks_of, may_attract
-from rsajax.solver.continuum.marks import Kinks
+from rsajax.solver.continuum.marks import UNNAMED_ERROR, Kinks
 from rsajax.solver.continuum.weights import (
     BELOW,
     BEYOND,
@@ -54,6 +54,8 @@ _DEPTH_ON_EVERY_SCALE = 42.0
 _POINTS = 48
 _POINTS_PER_SPLIT = 6
 _LEAST_POINTS = 12
+# It skips at most this share of a mark's distance from the core, where every scale may count.
+_MOST_SKIPPED = 1e-3
 
 
 class Mesh(NamedTuple):
@@ -107,7 +109,8 @@ def build_meshes(
     if unnamed is not None:
         pins = jnp.sort(jnp.concatenate([marks[:-1], unnamed.places, marks[-1:]]))
         pieces = piece_of(*frozen((marks, pins[:-1])))
-    found = _survey(frozen(model), frozen(pins), pieces, frozen(time), max(splits), every_scale)
+    ends = _surveyed_ends(frozen(pins), are_exact=unnamed is None)
+    found = _survey(frozen(model), ends, pieces, frozen(time), max(splits), every_scale)
 
     def mesh(count: int) -> Mesh:
         edges, stretch = panels_between(pins, found, pieces.size + count, skip_empty=False)
@@ -117,20 +120,34 @@ def build_meshes(
     return [mesh(count) for count in splits]
 
 
+def _surveyed_ends(pins: Array, *, are_exact: bool) -> Array:
+    """Of each stretch between two pins. They keep clear of a jump that was only searched for.
+
+    A survey that saw it beside its pin would crowd the cells there. The nodes of one would then lie
+    on both sides of the jump, and the polynomial through them would spoil the source.
+    """
+    if are_exact:
+        return pins if pins.size == 2 else jnp.stack([pins[:-1], pins[1:]], axis=1)
+    margins = jnp.minimum(UNNAMED_ERROR * (pins[-1] - pins[0]), _MOST_SKIPPED * (pins - pins[0]))
+    middles = (pins[:-1] + pins[1:]) / 2
+    starts = jnp.minimum((pins + margins)[:-1], middles)
+    return jnp.stack([starts, jnp.maximum((pins - margins)[1:], middles)], axis=1)
+
+
 def _survey(
-    model: Model, pins: Array, pieces: Array, time: Array, splits: int, every_scale: bool
+    model: Model, ends: Array, pieces: Array, time: Array, splits: int, every_scale: bool
 ) -> Survey:
     """Each stretch between two pins on its own, as ω may jump from one to the next."""
     points = math.ceil((_POINTS + _POINTS_PER_SPLIT * splits) / math.sqrt(pieces.size))
     depth = _DEPTH_ON_EVERY_SCALE if every_scale else _DEPTH
 
-    def in_stretch(ends: Array, piece: Array) -> Survey:
-        table = table_between(ends, max(points, _LEAST_POINTS), depth)
+    def in_stretch(own: Array, piece: Array) -> Survey:
+        table = table_between(own, max(points, _LEAST_POINTS), depth)
         return Survey(table.places, _costs(model, table, piece, time, every_scale))
 
     if pieces.size == 1:
-        return in_stretch(pins, pieces)
-    places, costs = jax.vmap(in_stretch)(jnp.stack([pins[:-1], pins[1:]], axis=1), pieces)
+        return in_stretch(ends, pieces)
+    places, costs = jax.vmap(in_stretch)(ends, pieces)
     return Survey(places.ravel(), jnp.pad(costs, ((0, 0), (0, 1))).ravel()[:-1])
 
 

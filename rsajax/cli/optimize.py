@@ -15,8 +15,9 @@ from rsajax.cli.output import Output, add_output
 from rsajax.cli.parsing import add_command, given, number, only
 
 ENDS = ("core", "reach", "smallest", "largest")
-_EPILOG = f"""With --core and --reach it searches all repulsive potentials, and with --smallest and
---largest all size distributions. With a MODEL it ascends within that family.
+_EPILOG = f"""With --core and --reach it searches all potentials V ≥ 0 that never rise, and with
+--no-monotone those of any shape, which cover more. With --smallest and --largest it searches all
+size distributions. With a MODEL it ascends within that family; --fix holds its fields.
 With --stages the design changes in time: a feed of sizes, or with --size, potentials in turn.
 With --lattice it finds the energy at each whole distance, or the share of each whole size.
 With --desorption a finite horizon is judged by an approximate closure, and the result is then
@@ -27,12 +28,14 @@ Ctrl-C stores the best design so far, marked as unfinished.
 
 examples:
   rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/
+  rsajax optimize --core 1 --reach 1.4 --horizon 1e3 --no-monotone
   rsajax optimize --core 1 --reach 1.4 --target 0.9 --max-energy 4 --steps 1
   rsajax optimize --smallest 0.6 --largest 1.4 --horizon 1e4 --stages 8 --out feed/
   rsajax optimize --core 1 --reach 1.4 --size 1 --horizon 1e3 --stages 3
   rsajax optimize --core 10 --reach 14 --lattice --horizon 1e6
   rsajax optimize --core 10 --reach 14 --lattice --desorption 1e-3 --horizon 1e4
-  rsajax optimize power-law --mu 1 --core 1 --reach 1.4 --horizon 1e6"""
+  rsajax optimize power-law --mu 1 --core 1 --reach 1.4 --horizon 1e6
+  rsajax optimize --from best/ --horizon 1e3 --fix edges"""
 
 
 def register(commands: Any) -> None:
@@ -43,6 +46,8 @@ def register(commands: Any) -> None:
     add("--steps", type=int, metavar="N", help="the most steps that the potential may have")
     add("--stages", type=int, metavar="N", help="the most stages of a design that changes in time")
     add("--max-energy", type=float, metavar="V", help="a cap on the potential, in kT")
+    add("--no-monotone", action="store_true", help="let the potential have any shape, V ≥ 0")
+    add("--fix", action="append", default=[], metavar="NAME", help="hold a field of the MODEL")
     add("--size", dest="footprint", type=float, metavar="X", help="a footprint in place of σ")
     add("--seed", type=int, metavar="N", help="of the search's random starts (0)")
     add_model(parser, without=("size",))
@@ -54,6 +59,8 @@ def run(options: argparse.Namespace) -> None:
     from rsajax.design import Interrupted, optimize
 
     request = given(options, "horizon", "target", "steps", "stages", "max_energy", "seed")
+    request["monotone"] = not options.no_monotone
+    request["fixed"] = [name for word in options.fix for name in word.split(",")]
     size = options.footprint
     if options.model is None and options.source is None:
         texts = given(options, *MODEL_FLAGS)

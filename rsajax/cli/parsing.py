@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 _LONGEST_RANGE = 20_000_000
 _LIKE_A_NUMBER = re.compile(r"[-+]?(\.?\d|inf|nan)", re.IGNORECASE)
 # The library's arguments whose flags have another name.
-_RENAMED = {"times": "time", "fixed": "fix"}
+_RENAMED = {"times": "time", "fixed": "fix", "monotone": "no_monotone"}
 # A flag whose value has one of these placeholders names a file or a folder.
 _PATHS = ("FILE", "DIR", "PATH")
 

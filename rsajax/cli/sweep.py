@@ -19,13 +19,14 @@ from rsajax.cli.optimize import ENDS
 from rsajax.cli.output import remark
 from rsajax.cli.parsing import add_command, add_model_name, add_times, flag, given, only, values
 
-_GOALS = ("horizon", "target", "steps", "stages", "max_energy")
+_GOALS = ("horizon", "target", "steps", "stages", "max_energy", "monotone")
 _OF_PROCESS = ("desorption", "segment", "landscape")
 _EPILOG = f"""A value is a number, a list A,B,C, or a range start:stop:count[:log], ends included.
 In a flag that takes a list, such as --energies, each entry is a number or a range.
 --segment may range in the continuum; on a lattice it is one length.
 With --from, the stored values stand for those that are not given; a stored Schedule is swept
 over --time, --switches and its footprint, --size.
+For optimize, --monotone 1,0 finds both the best potential that never rises and that of any shape.
 The same command carries on where an earlier run stopped.
 
 {LISTING}
@@ -55,6 +56,9 @@ def register(commands: Any) -> None:
     group = parser.add_argument_group("for optimize (see rsajax optimize --help; --size too)")
     for name in _GOALS:
         group.add_argument(flag(name), metavar="X")
+    group.add_argument(
+        "--no-monotone", dest="monotone", action="store_const", const="0", help="--monotone 0"
+    )
     group.add_argument("--seed", type=int, metavar="N")
     cluster.add_flags(parser)
 

@@ -110,7 +110,7 @@ def advance(
         # Under vmap, the closure and stages do for every start what any one of them needs. A CPU
         # gains more by skipping that work than by batching.
         if _devices.is_cpu() and (
-            problem.is_on_closure or is_staged(jax.eval_shape(family.build, climbers.point[0]))
+            problem.is_on_closure or is_staged(family.build(climbers.point[0]))
         ):
             return jax.lax.map(update, climbers)
         return jax.vmap(update)(climbers)

@@ -12,6 +12,7 @@ _NO_BEST = (
     "overlap larger than it has to be, and so takes ever longer; the limit itself is a hard rod, "
     "which jams at {hard_rods}. Give a finite horizon to get a design."
 )
+_NOT_PROVED = " That no V ≥ 0 of another shape passes φ_opt is not proved."
 _ALL_FILL = (
     "φ_opt is 1, and every potential with σ ≥ {filling} tends to it, so none is the best at "
     "infinite time. Only the speed of filling is left to win: give a finite horizon, or a target."
@@ -28,7 +29,7 @@ def limit_of(process: Process) -> float:
     return filled_coverage(reach, shortest_filled=core if as_sizes else 2 * core - reach)
 
 
-def why_none_is_best(process: Process) -> str:
+def why_none_is_best(process: Process, monotone: bool) -> str:
     (low, high), as_sizes = map(float, ends_of(process.model)), leaves_gaps(process.model)
     least, filling, hard_rods = 0, "2·core", "Rényi's constant"
     if process.lattice:
@@ -38,7 +39,7 @@ def why_none_is_best(process: Process) -> str:
         return _ANY_SIZES.format(least=least)
     if not as_sizes and high > 2 * low - least:
         return _ALL_FILL.format(filling=filling)
-    return _NO_BEST.format(hard_rods=hard_rods)
+    return _NO_BEST.format(hard_rods=hard_rods) + ("" if monotone else _NOT_PROVED)
 
 
 def require_endless(process: Process, verb: str) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from rsajax import _checks
 from rsajax._compiling.revisions import unchanging
 from rsajax._waiting import waiting
 from rsajax.design import deadline
-from rsajax.design.desorption import DesorptionRun
 from rsajax.design.families import sites_of
 from rsajax.design.limits import limit_of, why_none_is_best
 from rsajax.design.monitor import monitoring
@@ -21,15 +20,17 @@ from rsajax.design.problem import Problem, Task
 from rsajax.design.request import (
     check_method,
     checked_cap,
+    checked_fixed,
     checked_goal,
+    checked_monotone,
     checked_stages,
     start_of,
     with_leaving,
 )
 from rsajax.design.result import Design, Interrupted
-from rsajax.design.spaces import space_for
+from rsajax.design.running import in_words, run, with_shapes
+from rsajax.design.shapes import Shapes
 from rsajax.design.spaces.own_family import own_horizon
-from rsajax.design.valuing import run_and_value
 from rsajax.models import Model, Process
 from rsajax.models.base import is_built_in
 from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps, stages_of
@@ -74,9 +75,12 @@ def optimize(
     progress: bool = False,
     lattice: bool = False,
     desorption: float | None = None,
+    monotone: bool = True,
+    fixed: Collection[str] = (),
 ) -> Design:
     """Find the repulsive potential, or the size distribution, that covers the line best.
 
+    By default V ≥ 0 never rises with the distance, as in the paper; `monotone=False` covers more.
     Give `core` and `reach` to search all potentials, `smallest` and `largest` to search all
     size distributions, or a `model` or a `Process` to ascend within its family with its ends fixed.
     A `Schedule` or a `Feed` ascends in each of its stages, and in its switches.
@@ -91,7 +95,7 @@ def optimize(
         max_energy: a cap on V, in kT.
         size: a fixed footprint to measure the coverage with, in place of σ.
         objective: a differentiable function of the model, of order 1, to maximise in place
-            of the coverage. The result still reports the coverage at `horizon`.
+            of the coverage. The result reports its value, and the coverage at `horizon`.
         optimizer: an optax optimizer, for the ascent within a model's family. It minimises
             1 − φ, or the negative of `objective`.
         iterations: the most updates in one ascent. An `optimizer` of yours makes them all.
@@ -102,6 +106,9 @@ def optimize(
         desorption: k, as `Process` defines it. A finite horizon is then judged by the approximate
             closure, and the result is simulated; a `RuntimeWarning` says if that contradicts it,
             or would take too long. The horizon `inf` is the exact equilibrium.
+        monotone: if False, V may have any shape from 0 up to `max_energy`. The result is then
+            never worse than with True.
+        fixed: the names of the model's fields that must not move, as for `fit`.
 
     Raises:
         Interrupted: on Ctrl-C; a `KeyboardInterrupt` that holds the best design so far.
@@ -128,6 +135,7 @@ def optimize(
     cap = checked_cap(max_energy, start)
     seed, iterations = _checks.as_count("seed", seed, 0), _checks.as_count("iterations", iterations)
     check_method(model, steps, optimizer, objective)
+    monotone, fixed = checked_monotone(monotone, start), checked_fixed(fixed, start, model is None)
 
     # The answer for an infinite horizon. A search fills in its own findings.
     request = Design(
@@ -144,10 +152,12 @@ def optimize(
         stages=stages,
         target=target,
         lattice=process.lattice,
+        monotone=monotone,
+        fixed=fixed,
     )
     is_free = all(x is None for x in (model, steps, cap, size, objective))
     if horizon == math.inf and stays and is_free and not is_in_time:
-        return dataclasses.replace(request, note=why_none_is_best(process))
+        return dataclasses.replace(request, note=why_none_is_best(process, monotone))
 
     if target is not None:
         horizon = own_horizon(start) or deadline.first_guess(target, limit, high)
@@ -172,16 +182,17 @@ def optimize(
             optimizer=optimizer,
             iterations=iterations,
             seed=seed,
+            monotone=monotone,
+            fixed=fixed,
         )
-        if stays:
-            design = run_and_value(space_for(task), request)
-        else:
-            design = DesorptionRun(task, request).run()
+        task = with_shapes(task)
+        design = run(task, dataclasses.replace(request, among=in_words(task)))
     if monitor.interrupted:
         raise Interrupted(design)
     if design.confirmation is not None and design.confirmation.reason:
         warnings.warn(design.confirmation.reason, RuntimeWarning, stacklevel=4)
-    if model is not None and is_built_in(start) and _attracts(process):
+    is_lifted = model is not None and is_built_in(start) and task.shapes is not Shapes.ANY
+    if is_lifted and _attracts(process):
         design = dataclasses.replace(design, note=f"{_LIFTED} {design.note}".strip())
     scores = design.history
     if optimizer is not None and target is None and scores.size > 1 and scores[-1] == scores[0]:

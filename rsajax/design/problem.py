@@ -13,6 +13,7 @@ from jaxtyping import Array
 from rsajax._compiling.revisions import revision_of
 from rsajax.design.monitor import Monitor
 from rsajax.design.sensitivity import Optimality, optimality
+from rsajax.design.shapes import Shapes
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_product, is_staged
 from rsajax.models.process import with_model
@@ -61,17 +62,21 @@ class Problem(eqx.Module):
             process, self.horizon, self.size, self.resolution, self.cascade, self.at_rest
         )
 
+    def objective_of(self, model: Model) -> float | None:
+        """The value of the user's objective, if there is one."""
+        return None if self.objective is None else float(self.objective(model))
+
     def process(self, model: Model) -> Process:
         return with_model(self.setting, model)
 
-    def optimality(self, model: Model, cap: Any) -> Optimality | None:
+    def optimality(self, model: Model, cap: Any, shapes: Shapes | None) -> Optimality | None:
         """None unless the model has one V(x), and for an objective, which may read any field."""
         if is_staged(model) or not is_product(model) or self.objective is not None:
             return None
         if self.is_on_closure and not self.setting.lattice:
             return None  # it would take fifty solves, each with a derivative
         time = math.inf if self.at_rest else self.horizon
-        return optimality(self.process(model), time, self.size, cap)
+        return optimality(self.process(model), time, self.size, cap, shapes or Shapes.FALLING)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,6 +94,10 @@ class Task:
     optimizer: Any = None
     iterations: int = 1
     seed: int = 0
+    monotone: bool = True
+    fixed: tuple[str, ...] = ()
+    falling: Model | None = None  # unless `monotone`: the best design that is, as a further start
+    shapes: Shapes | None = None  # the class that the search keeps to; None where there is no V
 
     @functools.cached_property
     def core(self) -> float:

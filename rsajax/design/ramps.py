@@ -75,7 +75,7 @@ class RampFamily(Family):
 
     def build(self, point: Array) -> Ramps:
         count = 2 * (point.size // 3) + 1
-        marks = spread(point[count:], self.start, self.end)
+        marks = spread(point[count:] ** 2, self.start, self.end)
         return Ramps(marks, falling_energies(point[:count], None))
 
     def point(self, stairs: Stairs) -> np.ndarray:

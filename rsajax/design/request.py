@@ -1,14 +1,16 @@
 """The checks of what `optimize` is asked."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from rsajax import _checks
 from rsajax.design.limits import require_endless
+from rsajax.design.own_families import field_names
 from rsajax.design.valuing import TIE
-from rsajax.models import Mixture, Model, PowerLawSizes, Process, Staircase
+from rsajax.models import Mixture, Model, PowerLawSizes, Process, Schedule, Staircase
 from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps, require_footprint
 from rsajax.models.process import as_process, settings_of
 from rsajax.theory.kmers import whole
@@ -79,6 +81,32 @@ def checked_cap(max_energy: Any, start: Model) -> np.ndarray | None:
     cap = _checks.as_number("max_energy", max_energy)
     _checks.enforce([_checks.positive("max_energy", cap)])
     return cap
+
+
+def checked_monotone(monotone: Any, start: Model) -> bool:
+    if not isinstance(monotone, bool | np.bool_):
+        raise ValueError(f"monotone must be True or False, got {monotone!r}")
+    if not monotone and (leaves_gaps(start) or not is_product(start)):
+        raise ValueError(
+            "monotone applies to potentials only: sizes have a weight that must rise, and a kernel "
+            "has no V"
+        )
+    return bool(monotone)
+
+
+def checked_fixed(fixed: Any, start: Model, from_ends: bool) -> tuple[str, ...]:
+    """In a `Schedule`, a name holds that field in every stage that has it."""
+    if not isinstance(fixed, Collection):
+        raise ValueError(f"fixed must be a list of the model's fields, got {fixed!r}")
+    names = (fixed,) if isinstance(fixed, str) else tuple(fixed)
+    if names and from_ends:
+        raise ValueError("fixed needs a model, whose fields it holds; the ends always stay")
+    owners = [start, *start.models] if isinstance(start, Schedule) else [start]
+    fields = list(dict.fromkeys(name for owner in owners for name in field_names(owner)))
+    for name in names:
+        if name not in fields:
+            raise ValueError(f"fixed names {name!r}, which is not one of {', '.join(fields)}")
+    return names
 
 
 def check_method(model: Any, steps: Any, optimizer: Any, objective: Any) -> None:

@@ -10,7 +10,7 @@ from rsajax._text import Shown, Table, with_error
 from rsajax.design.confirmation import Confirmation
 from rsajax.design.sensitivity import Optimality
 from rsajax.models import Model, Process
-from rsajax.models.interface import described, ends_of
+from rsajax.models.interface import described, ends_of, marks_of, stages_of
 from rsajax.models.outdating import note_revision
 from rsajax.models.process import in_words
 from rsajax.theory import RENYI, kmer_coverage
@@ -36,7 +36,9 @@ class Design(Result, Shown):
         optimality: the first-order check, `.gain` per kT at `.x`; None if it was not made.
         finished: False if the search was interrupted.
         note: what else the reader of these numbers should know, or "".
-        seed, size, max_energy, steps, stages, target: as they were given.
+        among: in words, the class of designs of which this is the best found.
+        objective: the value of your `objective` for this design; None without one.
+        seed, size, max_energy, steps, stages, target, monotone, fixed: as they were given.
         process: the design in the process for which it was made.
         lattice: True if that is on a lattice, as `limit` then is, also where there is no model.
         confirmation: with desorption and a finite horizon, `coverage` is the closure's, which is
@@ -64,6 +66,10 @@ class Design(Result, Shown):
     lattice: bool = False
     confirmation: Confirmation | None = None
     stages: int | None = None
+    monotone: bool = True
+    fixed: tuple[str, ...] = ()
+    among: str = ""
+    objective: float | None = None
 
     def __post_init__(self) -> None:
         if self.process is None and self.model is not None:
@@ -77,8 +83,13 @@ class Design(Result, Shown):
 
     def _parts(self) -> list[Table | str]:
         rows = [
-            ("design", "none" if self.model is None else described(self.model, 6)),
+            (
+                "design",
+                "none" if self.model is None else described(self.model, _digits(self.model)),
+            ),
+            *([("best among", self.among)] if self.among else []),
             ("horizon", f"{self.horizon:.8g}"),
+            *([] if self.objective is None else [("objective", f"{self.objective:.10g}")]),
             *self._coverages(),
         ]
         if self.process is not None and self.process.desorption is not None:
@@ -110,6 +121,13 @@ class Design(Result, Shown):
             return []
         size = math.ceil(ends_of(self.model)[1])
         return [(f"{size}-mers jam at", f"{kmer_coverage(math.inf, size):.10f}")]
+
+
+def _digits(model: Model) -> int:
+    """Six, or enough to give the width of the thinnest step to two."""
+    marks = [np.unique(marks_of(stage)) for stage in stages_of(model)]
+    thinnest = min(np.min(np.diff(own) / own[-1], initial=1.0) for own in marks)
+    return int(np.clip(2 - math.floor(math.log10(thinnest)), 6, 12))
 
 
 class Interrupted(KeyboardInterrupt):

@@ -62,7 +62,7 @@ class Space(abc.ABC, Generic[Shape]):
 
     def optimality(self) -> Optimality | None:
         """The first-order check of the best shape, if there is one."""
-        return self.problem.optimality(self.model(), self.task.cap)
+        return self.problem.optimality(self.model(), self.task.cap, self.task.shapes)
 
     def aim_at(self, horizon: float) -> None:
         """Turn to a new horizon, and carry the best shape over to it."""

@@ -16,6 +16,8 @@ from rsajax._waiting import waiting
 from rsajax.design import corners
 from rsajax.design.families import sites_of
 from rsajax.design.limits import require_endless
+from rsajax.design.shapes import Shapes
+from rsajax.design.stretches import Cells
 from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_staged, leaves_gaps
 from rsajax.models.process import span_of, with_model
@@ -41,14 +43,15 @@ _NEARLY_CAPPED, _BEYOND_CORE = 0.9999, 1e-9
 
 
 class Optimality(NamedTuple):
-    """The first-order check of a design against all repulsive changes of it.
+    """The first-order check of a design against all changes that its class allows.
 
-    Every such change is a sum of moves that raise or lower V on all of x < `x`.
+    Where V must never rise, every such change is a sum of moves that raise or lower V on all of
+    x < `x`. Otherwise a move raises or lowers V on any stretch, as far as its bounds allow.
 
     Attributes:
         gain: the most that any admissible move adds to the objective, per kT. It is 0 at a
             local optimum. Nothing here proves an optimum global.
-        x: the place of that move.
+        x: the place of that move; for a stretch, where the sensitivity is largest.
     """
 
     gain: float
@@ -143,30 +146,51 @@ def sensitivity(
     return (above - below) / (high - low)
 
 
-def optimality(process: Process, time: float, size: Any, cap: Any) -> Optimality:
-    """The check for any model, at each site, or on its marks and evenly spaced places between."""
-    omega = Sampled(process.model)
-    if process.lattice:
-        sites = sites_of(omega.model)
-        # `Sampled` takes the core itself for closed, but on a lattice it is a site like any other.
-        energies = -omega(np.maximum(sites, np.nextafter(omega.core, np.inf)))
-        falls = energies > np.append(energies[1:], 0.0) + SPENT_DROP
-        at_cap = cap is not None and energies[0] > cap * _NEARLY_CAPPED
-        is_smooth = size is not None or leaves_gaps(omega.model) or not corners.is_corner(energies)
-        lifts = [0.0] if is_smooth else [-corners.CLEAR_OF_CORNER, corners.CLEAR_OF_CORNER]
-        sides = [_site_slopes(process, time, size, sites, lift).cumsum() for lift in lifts]
-        move = functools.partial(best_move, sites + 1, falls=falls, at_cap=at_cap)
-        return move(corners.balanced(sides[0], sides[-1], lambda response: move(response).gain))
+def optimality(process: Process, time: float, size: Any, cap: Any, shapes: Shapes) -> Optimality:
+    """The check for any model."""
+    cells = cells_of(process, time, size, cap, shapes)
+    if process.lattice or shapes is not Shapes.FALLING:
+        return best_move_in(cells, cap, shapes)
+    omega, places = Sampled(process.model), cells.edges[1:]
     width = omega.reach - omega.core
-    places = np.union1d(omega.marks[1:], omega.core + width * np.linspace(0, 1, _EVEN_PROBES)[1:-1])
-    response = _responses(with_model(process, omega.model), float(time), size, places)
     falls = omega(places + _BESIDE * width) - omega(places - _BESIDE * width) > _LEAST_FALL
     near_core = np.array([omega.core + _BEYOND_CORE * width])
     at_cap = cap is not None and -omega(near_core)[0] > cap * _NEARLY_CAPPED
-    return best_move(places, response, falls, at_cap)
+    return _best_falling_move(places, cells.gains.cumsum(), falls, at_cap)
 
 
-def best_move(
+def cells_of(process: Process, time: float, size: Any, cap: Any, shapes: Shapes) -> Cells:
+    """The sensitivity at each site, or between the marks and evenly spaced places."""
+    omega = Sampled(process.model)
+    if not process.lattice:
+        even = np.linspace(omega.core, omega.reach, _EVEN_PROBES)[1:-1]
+        edges = np.union1d(omega.marks, even)
+        response = _responses(with_model(process, omega.model), float(time), size, edges[1:])
+        return Cells(edges, -omega((edges[1:] + edges[:-1]) / 2), np.diff(response, prepend=0.0))
+    sites = sites_of(omega.model)
+    # `Sampled` takes the core itself for closed, but on a lattice it is a site like any other.
+    energies = -omega(np.maximum(sites, np.nextafter(omega.core, np.inf)))
+    is_smooth = size is not None or leaves_gaps(omega.model) or not corners.is_corner(energies)
+    lifts = [0.0] if is_smooth else [-corners.CLEAR_OF_CORNER, corners.CLEAR_OF_CORNER]
+    sides = [_site_slopes(process, time, size, sites, lift).cumsum() for lift in lifts]
+    cells = functools.partial(Cells.of_sites, sites, energies)
+    return cells(
+        corners.balanced(
+            sides[0], sides[-1], lambda mean: best_move_in(cells(mean), cap, shapes).gain
+        )
+    )
+
+
+def best_move_in(cells: Cells, cap: Any, shapes: Shapes) -> Optimality:
+    """If V must fall, the `cells` must be sites."""
+    if shapes is not Shapes.FALLING:
+        return Optimality(*cells.best_move(cap, shapes))
+    falls = cells.energies > np.append(cells.energies[1:], 0.0) + SPENT_DROP
+    at_cap = cap is not None and cells.energies[0] > cap * _NEARLY_CAPPED
+    return _best_falling_move(cells.edges[1:] + 0.5, cells.gains.cumsum(), falls, at_cap)
+
+
+def _best_falling_move(
     places: np.ndarray, response: np.ndarray, falls: np.ndarray, at_cap: bool
 ) -> Optimality:
     """From the `response` to raising V on all x below each place, and whether V `falls` there."""

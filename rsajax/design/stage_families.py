@@ -40,13 +40,17 @@ class Timetable(eqx.Module):
 
     Attributes:
         pace: e-folds of a duration for each unit of its parameter.
+        held: switches that stay as they are, whatever the parameters.
     """
 
     span: Any
     live: Any
     pace: Any
+    held: Any = None
 
     def switches(self, point: Float[Array, " stage"]) -> Float[Array, " stage-1"]:
+        if self.held is not None:
+            return self.held
         stage = np.arange(point.size)
         shares = jax.nn.softmax(self.pace * point, where=stage < self.live)
         return self.span * jnp.where(stage < self.live - 1, shares.cumsum(), 2 + stage)[:-1]
@@ -55,8 +59,8 @@ class Timetable(eqx.Module):
         return by_stage[jnp.minimum(np.arange(len(by_stage)), self.live - 1)]
 
 
-def timetable(span: float, live: int, pace: float = 1.0) -> Timetable:
-    return Timetable(np.asarray(span, float), np.asarray(live), np.asarray(pace, float))
+def timetable(span: float, live: int, pace: float = 1.0, held: Any = None) -> Timetable:
+    return Timetable(np.asarray(span, float), np.asarray(live), np.asarray(pace, float), held)
 
 
 def rising_switches(logs: np.ndarray, span: float) -> np.ndarray:
@@ -158,6 +162,10 @@ class Schedules(Family):
         return jnp.all(
             jnp.array([f.admits(part) for f, part in zip(self.stages, parts, strict=False)])
         )
+
+    def slack(self, point: Array) -> Array:
+        parts = jnp.split(point, self.ends)
+        return jnp.hstack([f.slack(part) for f, part in zip(self.stages, parts, strict=False)])
 
 
 def schedules(stages: list[Family], points: list[np.ndarray], times: Timetable) -> Schedules:

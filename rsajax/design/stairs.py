@@ -47,13 +47,6 @@ class Stairs(NamedTuple):
         """Both ends included."""
         return np.append(0.0, np.cumsum(self.widths))
 
-    def probed_places(self) -> np.ndarray:
-        """Chebyshev's points on each step. They crowd towards its edges, where thin steps open."""
-        counts = _PLACES_PER_STEP + np.ceil(_PLACES_SHARED * self.widths).astype(int)
-        shares = [(1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2 for count in counts]
-        steps = zip(self.edges[:-1], self.widths, shares, strict=True)
-        return np.concatenate([left + width * share for left, width, share in steps])
-
     def split(self, place: float, drop: float) -> tuple["Stairs", int]:
         """With an edge at `place`, below which V is higher by `drop`; and that edge's index."""
         step = int(np.clip(np.searchsorted(self.edges, place) - 1, 0, self.steps - 1))
@@ -100,6 +93,14 @@ class Stairs(NamedTuple):
 
     def scaled(self, factor: float) -> "Stairs":
         return Stairs(self.drops * factor, self.widths)
+
+
+def probed_places(widths: np.ndarray) -> np.ndarray:
+    """Chebyshev's points on each step. They crowd towards its edges, where thin steps open."""
+    counts = _PLACES_PER_STEP + np.ceil(_PLACES_SHARED * widths).astype(int)
+    shares = [(1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2 for count in counts]
+    steps = zip(np.append(0.0, widths.cumsum()[:-1]), widths, shares, strict=True)
+    return np.concatenate([left + width * share for left, width, share in steps])
 
 
 def random_stairs(steps: int, height: float, random: np.random.Generator) -> Stairs:

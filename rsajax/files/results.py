@@ -15,18 +15,19 @@ import numpy as np
 from rsajax import models
 from rsajax._version import __version__
 from rsajax.files.bedgraph import Origin, as_origin
+from rsajax.files.own_models import filled, own_keys
 from rsajax.files.stages import stage_table
 from rsajax.files.writing import to_csv
 from rsajax.models import Model, Process
-from rsajax.models.base import numbers
-from rsajax.models.interface import is_plain, is_product, is_staged, leaves_gaps
+from rsajax.models.base import is_built_in, numbers
+from rsajax.models.interface import is_plain, is_product, is_staged, leaves_gaps, stages_of
 from rsajax.models.process import DEFAULTS, as_process, settings_of
 from rsajax.models.sampling import Sampled
 
 # Format 2 is format 1 with a `process` that matters, and format 3 has a model that changes in time.
-# A file carries the lowest number that holds it, so that an earlier release refuses just the files
-# that it cannot read, and says why.
-FORMAT = 3
+# Format 4 has a user's class. A file carries the lowest number that holds it, so that an earlier
+# release refuses just the files that it cannot read, and says why.
+FORMAT = 4
 _STAGED: dict[str, type[Model]] = {"Feed": models.Feed, "Schedule": models.Schedule}
 RESULT, LANDSCAPE = "result.json", "landscape.npy"
 # A longer landscape is stored beside result.json, which thus stays under some 250 kB.
@@ -49,7 +50,8 @@ def describe_model(model: Model) -> dict[str, Any]:
     args = numbers(model)
     if isinstance(model, models.Schedule):
         args = {"models": list(map(describe_model, model.models)), **args}
-    return {"model": type(model).__name__, "args": args}
+    own = {} if is_built_in(model) else own_keys(model)
+    return {"model": type(model).__name__, "args": args, **own}
 
 
 def digest_of(landscape: Any) -> dict[str, Any]:
@@ -73,10 +75,17 @@ def stamped(record: dict[str, Any]) -> dict[str, Any]:
     versions = {name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "optax")}
     versions |= {"numpy": np.__version__, "python": platform.python_version()}
     return {
-        "format": 3 if record.get("model") in _STAGED else 2 if record.get("process") else 1,
+        "format": _format_of(record),
         **record,
         "versions": {"rsajax": __version__, **versions},
     }
+
+
+def _format_of(record: dict[str, Any]) -> int:
+    stages = record["args"].get("models", ()) if record.get("model") == "Schedule" else ()
+    if any("leaves" in part for part in (record, *stages)):
+        return 4
+    return 3 if record.get("model") in _STAGED else 2 if record.get("process") else 1
 
 
 def read_record(path: str | os.PathLike[str], name: str = RESULT) -> tuple[Path, dict[str, Any]]:
@@ -98,11 +107,16 @@ def read_record(path: str | os.PathLike[str], name: str = RESULT) -> tuple[Path,
     return file, record
 
 
-def load(path: str | os.PathLike[str]) -> Model | Process:
+def load(path: str | os.PathLike[str], *, like: Model | Process | None = None) -> Model | Process:
     """The model stored in a `result.json`, or in the folder that holds one.
 
     It comes in a `Process` if that has any field away from its default.
+
+    Args:
+        like: for a class of yours, any model of it. Its numbers, a network's too, are replaced by
+            the stored ones. For a `Schedule`, give a schedule like it, or one model for all stages.
     """
+    like = None if like is None else as_process(like).model
     file, record = read_record(path)
     if record.get("model", "") is None:
         raise ValueError(f"{file} holds no model: no design is the best at an infinite horizon")
@@ -110,26 +124,35 @@ def load(path: str | os.PathLike[str]) -> Model | Process:
     if not isinstance(settings, dict) or not set(settings) <= set(DEFAULTS):
         raise ValueError(f"{file}: process may hold only {', '.join(DEFAULTS)}")
     try:
-        model = _built(record, models.BUILT_IN | _STAGED)
+        model = _built(record, models.BUILT_IN | _STAGED, like)
+        if like is not None and type(like) not in (type(model), *map(type, stages_of(model))):
+            kinds = type(model).__name__, type(like).__name__
+            raise ValueError("like must be of the stored class, {}, but is a {}".format(*kinds))
         return Process(model, **_restored(settings, file.parent)) if settings else model
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
 
 
-def _built(record: Any, kinds: dict[str, type[Model]]) -> Model:
-    """The inverse of `describe_model`, for a model of one of these classes."""
+def _built(record: Any, kinds: dict[str, type[Model]], like: Model | None) -> Model:
+    """The inverse of `describe_model`, for a model of one of these classes, or one `like` this."""
     name = record.get("model") if isinstance(record, dict) else None
-    if not isinstance(name, str) or name not in kinds:
-        raise ValueError(f"model must be one of {', '.join(kinds)}, got {name!r}")
+    if like is not None and not is_built_in(like) and type(like).__name__ == name:
+        return filled(like, record)
+    if not isinstance(name, str) or name not in kinds or "leaves" in record:
+        raise ValueError(
+            f"model must be one of {', '.join(kinds)}, got {name!r}. A class of your own is read "
+            "in Python, by load(path, like=a model of that class)"
+        )
     args = record.get("args")
     fields = [field.name for field in dataclasses.fields(kinds[name]) if field.init]
     if not isinstance(args, dict) or set(args) != set(fields):
         raise ValueError(f"args of {name} must be {', '.join(fields)}")
     if isinstance(args.get("models"), list):
-        stages = []
+        stages, likes = [], () if like is None else stages_of(like)
         for index, stage in enumerate(args["models"]):
             try:
-                stages.append(_built(stage, models.BUILT_IN))
+                own = likes[min(index, len(likes) - 1)] if likes else None
+                stages.append(_built(stage, models.BUILT_IN, own))
             except ValueError as error:
                 raise ValueError(f"models[{index}]: {error}") from None
         args = args | {"models": stages}

@@ -78,6 +78,9 @@ class Model(eqx.Module):
 
     @staticmethod
     def _show(value: Any, digits: int) -> str:
+        if isinstance(value, eqx.Module) and not isinstance(value, Model):
+            count = sum(leaf.size for leaf in jax.tree.leaves(value) if eqx.is_inexact_array(leaf))
+            return f"<{type(value).__name__} of {count} numbers>"
         if not eqx.is_inexact_array(value) or _checks.is_traced(value):
             return repr(value)
         rounded = np.vectorize(lambda number: float(f"{number:.{digits}g}"), otypes=[float])

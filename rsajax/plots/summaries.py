@@ -12,7 +12,7 @@ from rsajax.files.profiles import Measured
 from rsajax.models import Feed, PiecewiseLinear, Process
 from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps, switches_of
 from rsajax.models.process import in_words, with_desorption
-from rsajax.plots import fits, panels, readings, segments, stages, style, sweeps
+from rsajax.plots import designs, fits, panels, readings, segments, stages, style, sweeps
 from rsajax.plots.curves import Curves, is_simulated
 from rsajax.plots.times import latest_drawn, time_axis
 from rsajax.solver.interface import caveat
@@ -56,7 +56,10 @@ def of_design(design: "Design") -> Figure:
 
     assert design.model is not None and design.process is not None
     figure, (left, middle, right) = style.panels(3)
-    _model(design.process, design.horizon, left).set_title("the design")
+    if is_staged(design.model):
+        _model(design.process, design.horizon, left).set_title("the design")
+    else:
+        designs.potential(design, left)
     t = time_axis(design.process, np.array([design.horizon]))
     values = rsajax.coverage(design.process, t, size=design.size, resolution=REPORT_RESOLUTION)
     style.axes(middle).plot(t, values)

@@ -21,6 +21,7 @@ _PARAMETER_LABELS = {
     "desorption": "desorption $k$ (length units)",
     "segment": "segment $L$ (length units)",
     "stages": "stages $N$",
+    "monotone": "any shape (0), or never rising (1)",
     "mu": r"exponent $\mu$",
     "core": r"core $\Delta$ (length units)",
     "reach": "reach $a$ (length units)",

@@ -1,6 +1,7 @@
 """A sweep of `optimize`. A chunk is one design, as JSON in an array of a fixed shape."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ _CONFIRMATION = ("approximate", "simulated_coverage", "simulated_error", "verdic
 _TEXTS = ("status", "model", "verdict", "note")
 
 
+def with_numbers_for_truths(columns: Any) -> Any:
+    """A sweep's columns hold numbers, so `monotone` is 1 for True and 0 for False."""
+    if isinstance(columns, Mapping) and np.asarray(columns.get("monotone")).dtype == bool:
+        return {**columns, "monotone": np.asarray(columns["monotone"], int)}
+    return columns
+
+
 class DesignJob:
     """One `optimize` a point. Each has the same seed, so a row equals the single call."""
 
@@ -34,6 +42,7 @@ class DesignJob:
         "target",
         "horizon",
         "desorption",
+        "monotone",
     )
     most_points, chunk_rows = 100_000, 1
 
@@ -70,6 +79,8 @@ class DesignJob:
         for name in ("steps", "stages"):
             if request.get(name, 0.5).is_integer():
                 request[name] = int(request[name])
+        if request.get("monotone") in (0, 1):
+            request["monotone"] = bool(request["monotone"])
         try:
             design = optimize(**request, seed=self.seed, lattice=self.lattice)
         except ValueError as error:

@@ -24,7 +24,7 @@ from rsajax.models.interface import list_fields
 from rsajax.models.process import as_process
 from rsajax.solver.interface import check_resolution
 from rsajax.sweeps import own_models, team
-from rsajax.sweeps.designs import DesignJob
+from rsajax.sweeps.designs import DesignJob, with_numbers_for_truths
 from rsajax.sweeps.folder import MANIFEST, RESULTS, Folder, Identity, Memory, claim
 from rsajax.sweeps.jobs import CoverageJob, has_field
 from rsajax.sweeps.points import Points
@@ -62,7 +62,7 @@ def sweep(
         grid: for each field, for "time" and, where they apply, for "desorption" and "segment", one
             value or a list of them; but a lattice has one segment, and `inf` stands alone. A field
             that is a list, such as `energies`, takes that for each of its entries. For `optimize`,
-            the names are those of its numeric arguments.
+            the names are those of its numeric arguments, and "monotone".
         points: listed points, as a CSV file or as columns by name; each is crossed with `grid`.
         gradients: add the derivative of the coverage in each parameter, as columns `d_mu`, …
         resolution: as for `coverage`.
@@ -112,7 +112,7 @@ def _plan(
     if model is design.optimize:
         if gradients or resolution != 1 or substrate.landscape is not None:
             raise ValueError("gradients, resolution and landscape apply to a sweep of a model only")
-        points = Points(DesignJob.fields, (), grid, table)
+        points = Points(DesignJob.fields, (), *map(with_numbers_for_truths, (grid, table)))
         job = DesignJob(points, _checks.as_count("seed", seed, 0), substrate.lattice)
     elif isinstance(model, Model | Process):
         process = as_process(model)

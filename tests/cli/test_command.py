@@ -76,7 +76,7 @@ def test_a_design_of_format_1_opens(capsys):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b'{"format": 4}', "upgrade rsajax"),
+        (b'{"format": 5}', "upgrade rsajax"),
         (b'{"format": 1,\n"model"', "line 2"),
         (b"\xff\x00\xfe", "not JSON"),
         (b"[1]", "not a file that rsajax wrote"),

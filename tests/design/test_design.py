@@ -7,10 +7,11 @@ from support import Hertz, approx, slow
 
 import rsajax as rsa
 from rsajax._meaning import parameter
-from rsajax.design import families, search
+from rsajax.design import own_families, search
 from rsajax.design.ascent import ascend
-from rsajax.design.families import built, family_of
+from rsajax.design.families import built
 from rsajax.design.monitor import monitoring
+from rsajax.design.own_families import family_of
 from rsajax.design.problem import Problem, Task
 from rsajax.models.interface import ends_of
 from rsajax.theory.quadrature import composite
@@ -210,13 +211,13 @@ class Gaussian(rsa.Potential):
 
 def test_a_new_built_in_model_is_designed_on_its_logarithms(monkeypatch):
     assert family_of(Gaussian(0.5, 3.0, 1.0, 2.0), None)[1].tolist() == [0] * 4  # as a user's
-    monkeypatch.setattr(families, "is_built_in", lambda _: True)
+    monkeypatch.setattr(own_families, "is_built_in", lambda _: True)
     assert np.exp(family_of(Gaussian(0.5, 3.0, 1.0, 2.0), None)[1]) == approx([3, 0.5])
     assert np.exp(family_of(Gaussian(0.5, -3.0, 1.0, 2.0), None)[1]) == approx([0.1, 0.5])
 
 
 def test_a_new_built_in_model_keeps_under_the_cap(monkeypatch):
-    monkeypatch.setattr(families, "is_built_in", lambda _: True)
+    monkeypatch.setattr(own_families, "is_built_in", lambda _: True)
     family, point = family_of(Gaussian(0.5, 30.0, 0.0, 2.0), np.asarray(4.0))
     assert family.admits(point + 50)
     assert family.build(point + 50).height == approx(2)

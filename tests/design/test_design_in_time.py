@@ -78,7 +78,7 @@ def test_switches_rise_even_where_a_stage_has_vanished():
 
 
 def test_stages_that_share_their_ends_still_do_under_a_trace():
-    family, point = rsa.design.families.family_of(SALT.models[0], None)
+    family, point = rsa.design.own_families.family_of(SALT.models[0], None)
     six = schedules([family] * 6, [point] * 6, timetable(1.0, 6))
     assert variety_of(jax.eval_shape(six.build, np.zeros(18))) < 6
 

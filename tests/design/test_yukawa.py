@@ -7,7 +7,7 @@ import pytest
 from support import approx, command, slow
 
 import rsajax as rsa
-from rsajax.design.families import family_of
+from rsajax.design.own_families import family_of
 
 # Ordinary, negligible, attractive, a spike at the core, a wall, and unscreened.
 STARTS = [(5, 0.2), (0.01, 0.01), (-2, 0.1), (50, 0.02), (100, 0.3), (1, 100)]

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from rsajax.design.problem import Task
 from rsajax.design.search import Space
 from rsajax.design.spaces.feeds import FeedSpace, WholeFeedSpace
+from rsajax.design.spaces.free_schedules import FreeScheduleSpace, FreeSiteScheduleSpace
+from rsajax.design.spaces.free_sites import ClosureFreeSiteSpace, FreeSiteSpace
+from rsajax.design.spaces.free_staircases import FreeStairSpace
 from rsajax.design.spaces.own_family import FamilySpace, OwnStagesSpace
 from rsajax.design.spaces.schedules import ScheduleSpace, SiteScheduleSpace
 from rsajax.design.spaces.sites import ClosureSiteSpace, SiteSpace
@@ -18,11 +21,16 @@ SPACES: list[tuple[set[str], Callable[[Task], Space]]] = [
     ({"own model"}, FamilySpace),
     ({"in time", "sizes", "lattice"}, WholeFeedSpace),
     ({"in time", "sizes"}, FeedSpace),
+    ({"in time", "lattice", "may rise"}, FreeSiteScheduleSpace),
     ({"in time", "lattice"}, SiteScheduleSpace),
+    ({"in time", "may rise"}, FreeScheduleSpace),
     ({"in time"}, ScheduleSpace),
+    ({"closure", "lattice", "may rise"}, ClosureFreeSiteSpace),
     ({"closure", "lattice"}, ClosureSiteSpace),
     ({"closure"}, FamilySpace),
+    ({"lattice", "may rise"}, FreeSiteSpace),
     ({"lattice"}, SiteSpace),
+    ({"may rise"}, FreeStairSpace),
     ({"sizes", "may spread"}, SizeSpace),
     (set(), StairSpace),
 ]
@@ -35,6 +43,7 @@ def space_for(task: Task) -> Space:
         "sizes": leaves_gaps(task.start),
         # A limit on the steps asks for point masses, and an objective expects their `Mixture`.
         "may spread": task.steps is None and task.problem.objective is None,
+        "may rise": not task.monotone,
         "lattice": task.problem.setting.lattice,
         "closure": task.problem.is_on_closure,
     }

@@ -5,11 +5,13 @@ import math
 
 import numpy as np
 
-from rsajax.design.families import Family, built, family_of
+from rsajax.design.families import Family, built
 from rsajax.design.optimizers import check_optimizer
+from rsajax.design.own_families import can_move, family_of, field_names
 from rsajax.design.problem import Task
 from rsajax.design.quasi_newton import quasi_newton
 from rsajax.design.search import Found
+from rsajax.design.sliding import is_blocked, slide
 from rsajax.design.spaces.feeds import off_the_ends, pace_of
 from rsajax.design.spaces.smooth import SmoothSpace
 from rsajax.design.stage_families import (
@@ -23,7 +25,7 @@ from rsajax.design.stage_families import (
     timetable,
 )
 from rsajax.models import Feed, Model
-from rsajax.models.interface import ends_of, stages_of, switches_of
+from rsajax.models.interface import ends_of, is_staged, stages_of, switches_of
 
 # It stops on gains under this, which the closure's own grid would blur.
 _CLOSURE_OPTIMIZER = quasi_newton(1e-7)
@@ -37,7 +39,9 @@ class FamilySpace(SmoothSpace[np.ndarray]):
 
     def __init__(self, task: Task, start: tuple[Family, np.ndarray] | None = None) -> None:
         super().__init__(task)
-        self.family, point = start or family_of(task.start, task.cap, task.problem.setting.lattice)
+        self.family, point = start or families_of_stages(task)[0]
+        if task.fixed and not can_move(self.family, point):
+            raise ValueError("fixed leaves nothing to optimise")
         self.best = Found(-math.inf, point)
         if task.optimizer is not None:
             check_optimizer(task.optimizer, point.size)
@@ -47,6 +51,20 @@ class FamilySpace(SmoothSpace[np.ndarray]):
 
     def model(self) -> Model:
         return built(self.family, self.best.shape)
+
+    def ascend(self, starts: list[np.ndarray], rival: float, price: float) -> Found[np.ndarray]:
+        found = super().ascend(starts, rival, price)
+        if self.task.optimizer is not None or not is_blocked(
+            self.family, *self.evaluate([found.shape])
+        ):
+            return found
+        self.best = found
+
+        def seen(here: Found[np.ndarray]) -> None:
+            self.record(here, np.array([[here.score]]))
+
+        slide(self.problem, self.family, found.shape, self.task.iterations, seen)
+        return self.best
 
     def encode(self, shape: np.ndarray) -> tuple[Family, np.ndarray]:
         return self.family, shape
@@ -74,10 +92,11 @@ class OwnStagesSpace(FamilySpace):
     def __init__(self, task: Task) -> None:
         span = span_of(float(task.problem.horizon), task.reach)
         switches = np.array(switches_of(task.start))
+        held = switches.copy() if "switches" in task.fixed else None
         if switches.size and switches[-1] >= span:
             switches *= _LATEST_SWITCH * span / switches[-1]
         logs = np.log(np.diff(switches, prepend=0.0, append=span))
-        self.count, self.times = logs.size, timetable(span, logs.size)
+        self.count, self.times = logs.size, timetable(span, logs.size, held=held)
         family, point = _family_of_stages(task, self.times)
         if point.size == 0 and switches.size == 0:
             raise ValueError("model has nothing to optimise: its only stage has no free number")
@@ -86,6 +105,8 @@ class OwnStagesSpace(FamilySpace):
         super().__init__(task, (family, np.append(point, logs - logs.max())))
 
     def model(self) -> Model:
+        if self.times.held is not None:
+            return super().model()
         switches = rising_switches(self._logs(), float(self.times.span))
         return dataclasses.replace(super().model(), switches=switches)  # type: ignore[call-arg]
 
@@ -93,7 +114,7 @@ class OwnStagesSpace(FamilySpace):
         super().aim_at(horizon)
         span, logs = span_of(horizon, self.task.reach), self._logs()
         pace = pace_of(span * self.task.reach, self.count) if self.is_paced else 1.0
-        self.times = timetable(span, self.count, pace)
+        self.times = timetable(span, self.count, pace, self.times.held)
         self.family = dataclasses.replace(self.family, timetable=self.times)  # type: ignore[call-arg]
         self.best = self.best._replace(shape=np.append(self.best.shape[: -self.count], logs / pace))
 
@@ -104,21 +125,28 @@ class OwnStagesSpace(FamilySpace):
 
 def _family_of_stages(task: Task, times: Timetable) -> tuple[Family, np.ndarray]:
     """The family, and the parameters of the stages in it."""
-    lattice = task.problem.setting.lattice
     if isinstance(task.start, Feed):
         sizes = np.asarray(task.start.sizes)
-        if lattice or sizes.min() == sizes.max():
+        if task.problem.setting.lattice or "sizes" in task.fixed or sizes.min() == sizes.max():
             return FixedSizes(sizes, times), np.zeros(0)
         feeds = Feeds(np.asarray(sizes.min()), np.asarray(sizes.max()), times)
         return feeds, feeds.turns(off_the_ends(sizes, sizes.min(), sizes.max()))
-    families, points = [], []
+    families, points = map(list, zip(*families_of_stages(task), strict=True))
+    return schedules(families, points, times), np.concatenate(points)
+
+
+def families_of_stages(task: Task) -> list[tuple[Family, np.ndarray]]:
+    """For each stage of the start, which may be its own only one: its family, and its point."""
+    lattice, in_stages = task.problem.setting.lattice, is_staged(task.start)
+    found: list[tuple[Family, np.ndarray]] = []
     for index, stage in enumerate(stages_of(task.start)):
         low, high = ends_of(stage)
+        if in_stages and low == high:
+            found.append((Unchanging(stage), np.zeros(0)))
+            continue
+        fixed = field_names(stage) if in_stages and "models" in task.fixed else task.fixed
         try:
-            fixed = Unchanging(stage), np.zeros(0)
-            family, point = fixed if low == high else family_of(stage, task.cap, lattice)
+            found.append(family_of(stage, task.cap, lattice, monotone=task.monotone, fixed=fixed))
         except ValueError as error:
-            raise ValueError(f"models[{index}]: {error}") from None
-        families.append(family)
-        points.append(point)
-    return schedules(families, points, times), np.concatenate(points)
+            raise ValueError(f"models[{index}]: " * in_stages + str(error)) from None
+    return found

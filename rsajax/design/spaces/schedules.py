@@ -20,7 +20,7 @@ _DEFAULT_STEPS = 2
 _LEAST_DROP = 0.02
 # No step starts under this share of the range, for the same reason.
 _LEAST_WIDTH = 0.02
-# A step that is narrower than this share of the range, or drops by fewer kT, is left out of the
+# A step that is narrower than this share of the range, or differs by fewer kT, is left out of the
 # result.
 _VANISHED = 1e-7
 # A duration matters less than an energy or an edge, so it moves this many e-folds a unit.
@@ -68,8 +68,12 @@ class ScheduleSpace(StageSpace):
 
     def decode(self, point: np.ndarray, start: Plan) -> Plan:
         stages, times = np.split(point, [-self.most_stages])
-        stages = abs(stages.reshape(self.most_stages, -1))
+        stages = self._canonical(stages.reshape(self.most_stages, -1))
         return Plan(stages[: start.length], _PACE * times[: start.length])
+
+    def _canonical(self, stages: np.ndarray) -> np.ndarray:
+        """One of the points that make each stage, so that like stages have like points."""
+        return abs(stages)
 
     def model(self) -> Model:
         staircases = (built(self.stage, stage) for stage in self.best.shape.stages)
@@ -96,5 +100,5 @@ def _without_vanished_steps(staircase: Any) -> Staircase:
     is_wide = np.diff(marks) > _VANISHED * (reach - core)
     energies, starts = energies[is_wide], marks[:-1][is_wide]
     energies = np.where(energies < _VANISHED, 0.0, energies)
-    is_new = np.diff(energies, prepend=math.inf) < -_VANISHED
+    is_new = abs(np.diff(energies, prepend=math.inf)) > _VANISHED
     return Staircase(energies[is_new], starts[is_new][1:], core, reach)

@@ -16,7 +16,7 @@ The lattice's solver is quick, so all this runs in Python around one compiled gr
 import contextlib
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -28,8 +28,10 @@ from rsajax.design import corners
 from rsajax.design.families import sites_of, stepped_model
 from rsajax.design.problem import Problem, Task
 from rsajax.design.search import Effort, Found, Space, highest
-from rsajax.design.sensitivity import Optimality, best_move
+from rsajax.design.sensitivity import Optimality, best_move_in
+from rsajax.design.shapes import asked_for
 from rsajax.design.stairs import e_folds_of, random_stairs, usual_height
+from rsajax.design.stretches import Cells
 from rsajax.models import Model
 from rsajax.models.interface import leaves_gaps
 
@@ -38,9 +40,9 @@ _LEAST_GAIN = 1e-11
 # A change must gain this to be kept, well above what two ascents to one optimum differ by.
 _WORTH_KEEPING = 1e-9
 # A new edge opens for a gain per kT above this.
-_WORTH_TRYING = 1e-8
+WORTH_TRYING = 1e-8
 # A smaller drop, in kT, is what an ascent leaves of one that has vanished.
-_LEAST_DROP = 1e-8
+LEAST_DROP = 1e-8
 # The search ends after this many kicks in a row have failed. A kick is cheap.
 _PATIENCE = 16
 # A sketch only starts another search, so it ends sooner.
@@ -58,7 +60,7 @@ _HIGHEST_DROP = 4.0
 
 
 def _model_of(marks: tuple[float, ...], as_sizes: bool, drops: Array) -> Model:
-    return stepped_model(np.array(marks), _energies(drops), as_sizes)
+    return stepped_model(np.array(marks), energies_of(drops), as_sizes)
 
 
 @search_program
@@ -69,6 +71,15 @@ def _score_and_slopes(
         return problem.score(_model_of(marks, as_sizes, drops))
 
     return jax.value_and_grad(score)(drops)
+
+
+class Coordinates(NamedTuple):
+    """In which an ascent moves. The drops are `basis @ values`."""
+
+    basis: np.ndarray
+    values: np.ndarray
+    bounds: Any
+    constraints: list[Any]
 
 
 class SiteSpace(Space[np.ndarray]):
@@ -86,10 +97,10 @@ class SiteSpace(Space[np.ndarray]):
 
     def model(self) -> Model:
         """Neighbouring sites of equal energy make one step."""
-        edges = _edges(self.best.shape)
+        edges = edges_of(self.best.shape)
         marks = np.array(self.marks)[np.append(0, edges + 1)]
-        energies = np.minimum(_energies(self.best.shape[edges]), self.cap)
-        return stepped_model(marks, energies, self.as_sizes)
+        energies = np.minimum(energies_of(self.best.shape[edges]), self.cap)
+        return stepped_model(marks, np.where(energies < LEAST_DROP, 0.0, energies), self.as_sizes)
 
     def optimality(self) -> Optimality:
         return self._best_move(self.best.shape, self._slopes(self.best))
@@ -123,7 +134,8 @@ class SiteSpace(Space[np.ndarray]):
         return [self._found(drops) for drops in shapes]
 
     def _best_move(self, drops: np.ndarray, slopes: np.ndarray) -> Optimality:
-        return best_move(self.sites + 1, slopes, drops > 0, self._is_capped(drops))
+        cells = Cells.of_sites(self.sites, energies_of(drops), slopes)
+        return best_move_in(cells, self.task.cap, asked_for(self.task.monotone))
 
     def _slopes(self, held: Found) -> np.ndarray:
         """Its own, or on a corner the mean of both sides' that tells how to move along it."""
@@ -138,16 +150,16 @@ class SiteSpace(Space[np.ndarray]):
         before = -math.inf
         while held.score > before + _WORTH_KEEPING:
             before = held.score
-            for edge in _edges(held.shape)[:-1]:
+            for edge in edges_of(held.shape)[:-1]:
                 for direction in (-1, 1):
                     held = self._jump(held, edge, direction)
             held = self._open_edges(held)
 
     def _jump(self, held: Found, edge: int, stride: int) -> Found:
         """Move an edge by strides that double, for as long as that gains."""
-        while held.shape[edge] > 0 and 0 <= edge + stride < self.sites.size:
-            drops = _moved(held.shape, edge, edge + stride)
-            edges = _edges(drops).tobytes()
+        while held.shape[edge] != 0 and 0 <= edge + stride < self.sites.size:
+            drops = self._admissible(_moved(held.shape, edge, edge + stride))
+            edges = edges_of(drops).tobytes()
             if edges in self._jumped_to:
                 break
             self._jumped_to.add(edges)
@@ -158,15 +170,10 @@ class SiteSpace(Space[np.ndarray]):
         return held
 
     def _open_edges(self, held: Found) -> Found:
-        """Add the edges at which the gain per kT peaks, until the gradient asks for none."""
+        """Add edges until the gradient asks for none."""
         while True:
-            edges, slopes = _edges(held.shape), self._slopes(held)
-            # At the cap, a new drop must be taken from an old one.
-            price = slopes[held.shape > 0].min() if self._is_capped(held.shape) else 0.0
-            gains = np.pad(np.where(held.shape > 0, 0.0, slopes - price), 1)
-            rivals = np.maximum(np.maximum(gains[:-2], gains[2:]), _WORTH_TRYING)
-            peaks = np.flatnonzero(gains[1:-1] >= rivals)
-            opened = peaks[np.argsort(-slopes[peaks])][: self.most_steps - edges.size]
+            edges = edges_of(held.shape)
+            opened = self._wanted_edges(held)[: self.most_steps - edges.size]
             if opened.size == 0:
                 return held
             trial = self._ascend(held.shape, np.union1d(edges, opened))
@@ -174,44 +181,58 @@ class SiteSpace(Space[np.ndarray]):
                 return held
             held = trial
 
+    def _wanted_edges(self, held: Found) -> np.ndarray:
+        """Those at which the gain per kT peaks, the best first."""
+        slopes = self._slopes(held)
+        # At the cap, a new drop must be taken from an old one.
+        price = slopes[held.shape > 0].min() if self._is_capped(held.shape) else 0.0
+        gains = np.pad(np.where(held.shape > 0, 0.0, slopes - price), 1)
+        rivals = np.maximum(np.maximum(gains[:-2], gains[2:]), WORTH_TRYING)
+        peaks = np.flatnonzero(gains[1:-1] >= rivals)
+        return peaks[np.argsort(-slopes[peaks])]
+
+    def _coordinates(self, start: np.ndarray, free: np.ndarray) -> Coordinates:
+        """The drops at `free` themselves."""
+        basis = (np.arange(start.size)[:, None] == free).astype(float)
+        bounds = scipy.optimize.Bounds(0, max(_HIGHEST_DROP * self._height(), start.max()))
+        under_cap = scipy.optimize.LinearConstraint(np.ones(free.size), ub=self.cap)
+        return Coordinates(basis, start[free], bounds, [under_cap] if self.cap < math.inf else [])
+
     def _ascend(self, start: np.ndarray, free: np.ndarray | None = None) -> Found:
         """The best met on an ascent in the drops at `free`, which are the edges by default."""
-        free = _edges(start) if free is None else free
+        free = edges_of(start) if free is None else free
         scale, top = _FLATNESS * self._e_folds() ** 2, _unscored(start)
-
-        def spread(values: np.ndarray) -> np.ndarray:
-            return np.bincount(free, values, start.size)
+        basis, first, bounds, limits = self._coordinates(start, free)
 
         def weights(values: np.ndarray) -> np.ndarray:
-            return np.exp(-_energies(spread(values)))
+            return np.exp(-energies_of(basis @ values))
 
         def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
             nonlocal top
-            here = self._found(self._admissible(spread(values)))
+            here = self._found(self._admissible(basis @ values))
             self.record(here, np.array([[here.score]]))
             top = highest([top, here])
-            return -scale * here.score, -scale * here.slopes[free]
+            return -scale * here.score, -scale * here.slopes @ basis
 
-        under_cap = scipy.optimize.LinearConstraint(np.ones(free.size), ub=self.cap)
-        limits = [under_cap] if self.cap < math.inf else []
         minimize = functools.partial(
             scipy.optimize.minimize,
             loss,
             jac=True,
             method="SLSQP",
-            bounds=scipy.optimize.Bounds(0, max(_HIGHEST_DROP * self._height(), start.max())),
+            bounds=bounds,
             options={"maxiter": self.task.iterations, "ftol": scale * _LEAST_GAIN},
         )
-        minimize(start[free], constraints=limits)
+        minimize(first, constraints=limits)
         if free.size > 1 and self._is_on_corner(top.shape):
             # An ascent stalls there, so it goes on along the corner, with σ held whole.
-            whole = round(weights(top.shape[free]).sum())
+            first = self._coordinates(top.shape, free).values
+            whole = round(weights(first).sum())
             on_corner = {
                 "type": "eq",
                 "fun": lambda values: weights(values).sum() - whole,
-                "jac": lambda values: -weights(values).cumsum()[free],
+                "jac": lambda values: -weights(values).cumsum() @ basis,
             }
-            minimize(top.shape[free], constraints=[*limits, on_corner])
+            minimize(first, constraints=[*limits, on_corner])
         return top
 
     def _found(self, drops: np.ndarray) -> Found:
@@ -221,7 +242,7 @@ class SiteSpace(Space[np.ndarray]):
         return here if is_finite else _unscored(drops)
 
     def _kicked(self, drops: np.ndarray) -> np.ndarray:
-        edges, site = _edges(drops), int(self.random.integers(self.sites.size))
+        edges, site = edges_of(drops), int(self.random.integers(self.sites.size))
         if self.random.random() < _FRESH_SHARE:
             return self._fresh(
                 1 + int(self.random.integers(min(self.most_steps, _MOST_FRESH_EDGES)))
@@ -242,16 +263,20 @@ class SiteSpace(Space[np.ndarray]):
         edges = np.clip(np.round(stairs.edges[1:] * count).astype(int) - 1, 0, count - 1)
         return self._admissible(np.bincount(edges, stairs.drops, count))
 
+    def _drops_of(self, staircase: Any) -> np.ndarray:
+        step = np.searchsorted(np.asarray(staircase.edges), self.sites, side="right")
+        return self._admissible(-np.diff(np.asarray(staircase.energies)[step], append=0.0))
+
     def _admissible(self, drops: np.ndarray) -> np.ndarray:
-        drops = np.where(drops < _LEAST_DROP, 0.0, drops)
+        drops = np.where(drops < LEAST_DROP, 0.0, drops)
         return drops * (self.cap / drops.sum()) if drops.sum() > self.cap else drops
 
     def _is_capped(self, drops: np.ndarray) -> bool:
-        return bool(drops.any() and drops.sum() > self.cap - _LEAST_DROP * drops.size)
+        return bool(drops.any() and drops.sum() > self.cap - LEAST_DROP * drops.size)
 
     def _is_on_corner(self, drops: np.ndarray) -> bool:
         covers_sigma = self.problem.size is None and not self.as_sizes
-        return covers_sigma and corners.is_corner(_energies(drops))
+        return covers_sigma and corners.is_corner(energies_of(drops))
 
     def _e_folds(self) -> float:
         return e_folds_of(float(self.problem.horizon), self.task.reach)
@@ -269,14 +294,11 @@ class ClosureSiteSpace(SiteSpace):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        staircase: Any = task.start
-        step = np.searchsorted(np.asarray(staircase.edges), self.sites, side="right")
-        drops = -np.diff(np.asarray(staircase.energies)[step], append=0.0)
-        self.best, self._updates_left = _unscored(self._admissible(drops)), math.inf
+        self.best, self._updates_left = _unscored(self._drops_of(task.start)), math.inf
 
     def by_site(self) -> Model:
         """The model with a step for each site. Its size never changes, so it compiles once."""
-        return stepped_model(np.array(self.marks), _energies(self.best.shape), as_sizes=False)
+        return stepped_model(np.array(self.marks), energies_of(self.best.shape), as_sizes=False)
 
     def aim_at(self, horizon: float) -> None:
         self.problem = self.problem.at(horizon)  # first, so that the design is not rescaled
@@ -305,11 +327,11 @@ def _unscored(drops: np.ndarray) -> Found:
     return Found(-math.inf, drops, np.zeros_like(drops))
 
 
-def _energies(drops: Any) -> Any:
+def energies_of(drops: Any) -> Any:
     return drops[::-1].cumsum()[::-1]
 
 
-def _edges(drops: np.ndarray) -> np.ndarray:
+def edges_of(drops: np.ndarray) -> np.ndarray:
     """The last site always counts, as a staircase ends at its reach."""
     return np.append(np.flatnonzero(drops[:-1]), drops.size - 1)
 

@@ -41,7 +41,7 @@ class SizeSpace(StairSpace):
     def optimality(self) -> Optimality | None:
         if self.spread is None:
             return super().optimality()
-        return self.problem.optimality(self.model(), cap=None)
+        return self.problem.optimality(self.model(), cap=None, shapes=None)
 
     def chains(self, thorough: bool) -> list[Effort]:
         return super().chains(thorough=False)

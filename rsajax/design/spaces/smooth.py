@@ -1,6 +1,7 @@
 """Spaces whose shapes are points of a `Family`, so that the compiled gradient ascent serves."""
 
 import abc
+import math
 
 import numpy as np
 
@@ -8,6 +9,13 @@ from rsajax.design.ascent import DEFAULT_OPTIMIZER, Climbers, ascend
 from rsajax.design.families import Family
 from rsajax.design.quasi_newton import is_settled
 from rsajax.design.search import Found, Shape, Space, highest
+
+
+def is_too_slow(scores: np.ndarray, rival: float, price: float, chunks: float) -> bool:
+    """Whether one ascent would need more `chunks` like its last to earn the price or catch up."""
+    first, last = scores[0, 0], scores[-1, 0]
+    # No gain at all is a line search that is still shortening its first step.
+    return first == -math.inf or 0 < (last - first) * chunks < max(price, rival - last)
 
 
 class SmoothSpace(Space[Shape]):

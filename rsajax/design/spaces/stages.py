@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from rsajax.design.problem import Task
 from rsajax.design.search import Effort, Found
-from rsajax.design.spaces.smooth import SmoothSpace
+from rsajax.design.spaces.smooth import SmoothSpace, is_too_slow
 from rsajax.design.stage_families import rising_switches, span_of
 
 # A stage must add this to the coverage, which is a few times the noise of the search's grid.
@@ -106,11 +106,7 @@ class StageSpace(SmoothSpace[Plan]):
         return [self._as_start(self._with_new_stages(shape, failures))]
 
     def is_hopeless(self, scores: np.ndarray, rival: float, price: float) -> bool:
-        first, last = scores[0, 0], scores[-1, 0]
-        if first == -math.inf:
-            return True
-        # No gain at all is a line search that is still shortening its first step.
-        return 0 < (last - first) * _HOPELESS_CHUNKS < max(STAGE_PRICE, rival - last)
+        return is_too_slow(scores, rival, STAGE_PRICE, _HOPELESS_CHUNKS)
 
     def parts(self, shape: Plan) -> int:
         return shape.length

@@ -16,7 +16,7 @@ from rsajax.design.problem import Task
 from rsajax.design.search import Effort, Found
 from rsajax.design.sensitivity import SPENT_DROP, Optimality
 from rsajax.design.spaces.smooth import SmoothSpace
-from rsajax.design.stairs import Stairs, e_folds_of, random_stairs, usual_height
+from rsajax.design.stairs import Stairs, e_folds_of, probed_places, random_stairs, usual_height
 from rsajax.models import Model
 from rsajax.models.interface import leaves_gaps
 
@@ -154,7 +154,7 @@ class StairSpace(SmoothSpace[Stairs]):
 
     def _gains_of_new_drops(self, stairs: Stairs) -> tuple[np.ndarray, np.ndarray]:
         """Places on the unit range, and the gain per kT of raising V on all x below each."""
-        places = stairs.probed_places()
+        places = probed_places(stairs.widths)
         probes, added = zip(*(stairs.split(place, _PROBE_DROP) for place in places), strict=True)
         return places, self._slopes_in_drops(list(probes))[np.arange(places.size), added]
 

@@ -20,7 +20,7 @@ _LONGEST_MOVE = 1.0
 _MOST_TRIALS = 10
 
 
-class State(NamedTuple):
+class LineSearch(NamedTuple):
     memory: Any
     base: Array  # the last accepted point, its loss, and the slope along `direction`
     loss: Array
@@ -33,17 +33,17 @@ class State(NamedTuple):
     settled: Array
 
 
-def _new_line(memory: Any, **line: Array) -> State:
+def _new_line(memory: Any, **line: Array) -> LineSearch:
     """The state before a line's first trial, when no step is known to be too short or too long."""
     zero = jnp.zeros(())
-    return State(memory=memory, short=zero, long=jnp.full((), jnp.inf), trials=zero, **line)
+    return LineSearch(memory=memory, short=zero, long=jnp.full((), jnp.inf), trials=zero, **line)
 
 
 def quasi_newton(tolerance: float) -> optax.GradientTransformationExtraArgs:
     """A minimiser of a flat vector. It settles when it expects to gain under `tolerance`."""
     lbfgs = optax.scale_by_lbfgs(_MEMORY)
 
-    def init(point: Array) -> State:
+    def init(point: Array) -> LineSearch:
         infinite, zero = jnp.full((), jnp.inf), jnp.zeros(())
         # An infinite loss and no direction make the first update accept the start itself.
         return _new_line(
@@ -56,7 +56,7 @@ def quasi_newton(tolerance: float) -> optax.GradientTransformationExtraArgs:
             settled=jnp.array(False),
         )
 
-    def update(gradient: Array, state: State, point: Array, *, value: Array, **_: Any) -> Any:
+    def update(gradient: Array, state: LineSearch, point: Array, *, value: Array, **_: Any) -> Any:
         lower = value <= state.loss + _DECREASE * state.step * state.slope
         lower &= jnp.all(jnp.isfinite(gradient))
         flatter = gradient @ state.direction >= _FLATTENING * state.slope
@@ -100,4 +100,4 @@ def quasi_newton(tolerance: float) -> optax.GradientTransformationExtraArgs:
 
 def is_settled(state: Any) -> Array:
     """Whether an optimiser has nothing left to gain. Only ours can say."""
-    return state.settled if isinstance(state, State) else jnp.array(False)
+    return state.settled if isinstance(state, LineSearch) else jnp.array(False)

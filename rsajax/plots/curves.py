@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rsajax._results import Result, ResultKind, kind_of
 from rsajax.models import Process
 from rsajax.models.interface import ends_of, leaves_gaps
 from rsajax.models.outdating import require_current
@@ -29,7 +30,7 @@ class Curves(NamedTuple):
 
 
 def is_simulated(source: Any) -> bool:
-    return hasattr(source, "replicas")
+    return isinstance(source, Result) and kind_of(source) is ResultKind.SIMULATION
 
 
 def spread(times: np.ndarray, most: int) -> np.ndarray:

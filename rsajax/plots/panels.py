@@ -11,6 +11,7 @@ from rsajax.models import Model, Process
 from rsajax.models.interface import ends_of, is_staged, leaves_gaps
 from rsajax.models.process import as_process
 from rsajax.models.sampling import Sampled
+from rsajax.plots.curves import is_simulated
 from rsajax.plots.stages import mark_switches
 from rsajax.plots.style import (
     BLUE,
@@ -127,7 +128,7 @@ def coverage(
     else:
         process, t, values, errors = source.process, source.times, source.coverage, source.error
     ax, shown = axes(ax), [i for i in np.argsort(t) if 0 < t[i] < np.inf]
-    if hasattr(source, "replicas"):
+    if is_simulated(source):
         style = {"fmt": "o", "markersize": 4, "color": RED, **line}
         ax.errorbar(t[shown], values[shown], errors[shown], **style)
     else:

@@ -41,7 +41,7 @@ class History(NamedTuple):
     edges: Float[Array, " panels+1"] | None  # in the continuum
 
 
-class State(NamedTuple):
+class ClosureState(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
@@ -75,14 +75,14 @@ def history(process: Process, horizon: Array, size: Array | None, resolution: fl
     return History(gas, trajectory, jnp.arange(float(by_site.shape[1])), network.end, edges=None)
 
 
-def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State | Gas:
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> ClosureState | Gas:
     if effort.at_rest:
         return equilibrium.evolve(process, size, effort.resolution)
     past = history(process, jnp.where(jnp.isinf(time), 0.0, time), size, effort.resolution)
     return look_up(process, time, size, past)
 
 
-def look_up(process: Process, time: Array, size: Array | None, past: History) -> State:
+def look_up(process: Process, time: Array, size: Array | None, past: History) -> ClosureState:
     gas, is_late = past.gas, time > past.trajectory.horizon
     y = past.trajectory.at(jnp.where(is_late, past.trajectory.horizon, time))
     # The equations are homogeneous, so this takes out the rounding of the total length exactly.
@@ -105,7 +105,7 @@ def look_up(process: Process, time: Array, size: Array | None, past: History) ->
         # The empty line holds only the closure's seed.
         return jnp.where(is_late, at_rest, closed - jnp.where(time > 0, 0.0, frozen(closed)))
 
-    return State(
+    return ClosureState(
         coverage=at_time(coverage, gas.coverage),
         number_density=at_time(jnp.sum(m) + number, gas.number_density),
         effective_size=gas.effective_size,
@@ -121,7 +121,11 @@ def look_up(process: Process, time: Array, size: Array | None, past: History) ->
 
 
 def density(
-    process: Process, state: State | Gas, time: Array, x: Float[Array, " x"], cascade: bool = True
+    process: Process,
+    state: ClosureState | Gas,
+    time: Array,
+    x: Float[Array, " x"],
+    cascade: bool = True,
 ) -> Array:
     if isinstance(state, Gas):
         return equilibrium.density(process, state, x)
@@ -138,7 +142,7 @@ def density(
     )
 
 
-def spacing_law(process: Process, state: State | Gas, time: Array) -> Law:
+def spacing_law(process: Process, state: ClosureState | Gas, time: Array) -> Law:
     if not isinstance(state, Gas):
         raise ValueError("time must be inf with desorption: spacings are fitted at equilibrium")
     return equilibrium.spacing_law(process, state)

@@ -33,7 +33,7 @@ _POLE_ERROR, _GAIN_BY_DOUBLING = 3e-9, 30
 RESOLUTIONS = (2.0, 3.0, 6.0, 11.0, 16.0)
 
 
-class State(NamedTuple):
+class LatticeState(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
@@ -51,7 +51,7 @@ class _Lattice(NamedTuple):
     is_cut_short: Array  # in any stage
 
 
-def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> LatticeState:
     model, end = process.model, 2 * span_of(process)
     poles, early, late = time_counts(effort.resolution)
     counts = TimeCounts(poles, max(early, _LEAST_EARLY_NODES), max(late, _LEAST_LATE_NODES))
@@ -78,7 +78,7 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     if not leaves_gaps(model):  # or else the length that the gaps lack is the coverage
         length = np.arange(end) @ p + jnp.exp(log_level) * (1 + (end - 1) * tried)
         defect = jnp.maximum(defect, abs(length - 1))
-    return State(
+    return LatticeState(
         coverage=coverage,
         number_density=number,
         effective_size=effective_size,
@@ -150,7 +150,7 @@ def _log_mean_excess(first: Array, t: Array) -> Array:
 
 
 def density(
-    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+    process: Process, state: LatticeState, time: Array, x: Float[Array, " x"], cascade: bool = True
 ) -> Array:
     end, t = state.intervals.size, _tail_time(time)
     site = jnp.round(x) + leaves_gaps(process.model)
@@ -160,7 +160,7 @@ def density(
     return p * jnp.where(x % 1 == 0, 1.0, jnp.nan)
 
 
-def spacing_law(process: Process, state: State, time: Array) -> Law:
+def spacing_law(process: Process, state: LatticeState, time: Array) -> Law:
     """Each site's share is spread evenly over the unit around it, so whole bins are exact."""
     end = state.intervals.size
     shares = jnp.where(state.intervals < 0, 0.0, state.intervals) / state.number_density

@@ -11,14 +11,14 @@ from jaxtyping import Array, Float
 
 from rsajax.models import Process
 from rsajax.solver.continuum.offspring import offspring, pointwise, surviving
-from rsajax.solver.line.evolution import State
+from rsajax.solver.line.evolution import LineState
 from rsajax.solver.line.resolution import cascades
 from rsajax.solver.line.supply import source_at
 from rsajax.solver.line.tail import log_level
 
 
 def density(
-    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+    process: Process, state: LineState, time: Array, x: Float[Array, " x"], cascade: bool = True
 ) -> Array:
     system = state.system._replace(model=process.model)
     end = system.tail_start

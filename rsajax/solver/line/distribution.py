@@ -9,7 +9,7 @@ from rsajax.models.fractions import fraction
 from rsajax.models.interface import is_stepped, marks_of
 from rsajax.solver.contract import Law
 from rsajax.solver.line.density import density
-from rsajax.solver.line.evolution import State
+from rsajax.solver.line.evolution import LineState
 from rsajax.solver.line.tail import log_level
 from rsajax.solver.numerics.polynomials import ORDER, POWERS_TO_LAGRANGE, gauss, panel_nodes
 
@@ -19,7 +19,7 @@ _INSIDE = np.array([0, 0.01, 0.06, 0.2, 0.35, 0.5, 0.6, 0.7, 0.8, 0.88, 0.95])
 _OUTSIDE = np.array([0.004, 0.02, 0.06, 0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.96, 1])
 
 
-def spacing_law(process: Process, state: State, time: Array) -> Law:
+def spacing_law(process: Process, state: LineState, time: Array) -> Law:
     system = state.system._replace(model=process.model)
     marks, end = marks_of(process.model), system.tail_start
     core, reach = marks[0], marks[-1]

@@ -29,7 +29,7 @@ from rsajax.solver.numerics.contour import total
 from rsajax.solver.numerics.polynomials import panel_nodes
 
 
-class State(NamedTuple):
+class LineState(NamedTuple):
     """The line at one time. The fields after the first five are what `density` needs."""
 
     coverage: Array
@@ -48,13 +48,13 @@ class State(NamedTuple):
         return self.supply.source
 
 
-def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> LineState:
     return evolve_at(process, time, size, effort, [effort.resolution])[0]
 
 
 def evolve_at(
     process: Process, time: Array, size: Array | None, effort: Effort, resolutions: Sequence[float]
-) -> list[State]:
+) -> list[LineState]:
     """`evolve` at several resolutions, the finest first. The coarser meshes and grids are free."""
     model = process.model
     every_scale = needs_every_scale(model, effort.every_scale)
@@ -73,7 +73,9 @@ def evolve_at(
         ]
 
 
-def _solved(system: System, edges: Array, time: Array, in_time: TimeCounts, cascade: Any) -> State:
+def _solved(
+    system: System, edges: Array, time: Array, in_time: TimeCounts, cascade: Any
+) -> LineState:
     y, grid = panel_nodes(edges).ravel(), grid_on(system, edges)
     rate, at_end = grid_rates(system, edges)
     clock = clock_for(time, system.tail_start, lifetime(system), in_time)
@@ -94,7 +96,7 @@ def _solved(system: System, edges: Array, time: Array, in_time: TimeCounts, casc
     exhausted = jnp.isinf(time) & jnp.all(rate.split > 0)
     front = Front(system, edges, has_split(time, rate), edges.size - 1)
     coverage, number_density, faults = front.totals(*landed, exhausted)
-    return State(
+    return LineState(
         coverage,
         number_density,
         effective_size=system.effective_size,

@@ -41,7 +41,7 @@ _MOST_COUNTED_REACHES = 128
 _LEAST_ERROR = 1e-7
 
 
-class State(NamedTuple):
+class PanelState(NamedTuple):
     """The segment at one time. The fields after the first five are what `density` needs."""
 
     coverage: Array
@@ -144,7 +144,7 @@ def beside_barrier(
     return Checked(handed @ contour.total(depositions) / 2, leftmost.faults)
 
 
-def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> PanelState:
     model, length = process.model, jnp.asarray(process.segment)
     effort = effort._replace(every_scale=needs_every_scale(model, effort.every_scale))
     on_line = line_counts(model, effort.resolution, size=size, every_scale=effort.every_scale)
@@ -160,7 +160,7 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     coverage, number_density, faults = front.totals(coverage, number_density, exhausted)
     faults |= descent.faults
     faults |= Fault.UNRESOLVED.where(is_too_coarse(system, length, time, panels))
-    return State(
+    return PanelState(
         coverage=coverage,
         number_density=number_density,
         effective_size=system.effective_size,
@@ -178,7 +178,7 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
 
 
 def density(
-    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+    process: Process, state: PanelState, time: Array, x: Float[Array, " x"], cascade: bool = True
 ) -> Array:
     """As on the line, what makes intervals of length x, and their survival, are taken at x."""
     system, length = state.system._replace(model=process.model), process.segment

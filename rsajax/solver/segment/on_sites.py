@@ -45,7 +45,7 @@ _SETTLED = 1e-7
 _LEAST_ERROR = 1e-9
 
 
-class State(NamedTuple):
+class SiteState(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array
@@ -75,13 +75,13 @@ def check_size(process: Process, want: Want) -> None:
         )
 
 
-def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> SiteState:
     return _evolve(process, time, size, effort)[0]
 
 
 def _evolve(
     process: Process, time: Array, size: Array | None, effort: Effort
-) -> tuple[State, Tail]:
+) -> tuple[SiteState, Tail]:
     length = room_of(process).length or window_reaches(effort.resolution) * span_of(process)
     chain, are_gaps = chain_on_sites(process, length), leaves_gaps(process.model)
     effective_size = jnp.sum(1 - chain.right)
@@ -91,7 +91,7 @@ def _evolve(
     shares, intervals, held, defect = _over_windows(chain, tail, time, footprint, are_gaps)
 
     faults = footprint_fault(footprint) | Fault.UNRESOLVED.where(~tail.is_resolved)
-    return State(
+    return SiteState(
         coverage=(jnp.sum(covered(shares, footprint)[1:-1]) if are_gaps else held) / length,
         number_density=jnp.sum(shares.taken) / length,
         effective_size=effective_size,
@@ -158,7 +158,7 @@ def _defect(excess: Float[Array, " site"], are_gaps: bool) -> Array:
 
 
 def density(
-    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+    process: Process, state: SiteState, time: Array, x: Float[Array, " x"], cascade: bool = True
 ) -> Array:
     span, starts = span_of(process), np.arange(state.openers.size)
 

@@ -41,7 +41,7 @@ _SHORTEST_CHILD = 1e-13
 _LOG_NODES = 32
 
 
-class State(NamedTuple):
+class FeedState(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array  # the last size
@@ -111,7 +111,7 @@ def _rate(y: Array, stage: _Stage) -> Array:
     return jnp.where(y > stage.size, y - stage.size, 0.0)
 
 
-def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> FeedState:
     feed: Any = process.model
     sizes, when = jnp.asarray(feed.sizes), timing(feed.switches, time)
     edges = feed_grid(sizes, when.duration, effort.resolution, effort.every_scale)
@@ -127,11 +127,11 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     # Every size is a number, so only too many generations in `solve_stage` can make a NaN.
     faults = Fault.UNRESOLVED.where(jnp.isnan(on_grid).any())
     defect = abs(stages.excess) @ sizes
-    return State(landed @ sizes, landed.sum(), sizes[-1], defect, faults, edges)
+    return FeedState(landed @ sizes, landed.sum(), sizes[-1], defect, faults, edges)
 
 
 def density(
-    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+    process: Process, state: FeedState, time: Array, x: Float[Array, " x"], cascade: bool = True
 ) -> Array:
     """Each x is followed on its own: it is made by the longer gaps, and may split in turn."""
     feed: Any = process.model

@@ -40,7 +40,7 @@ from rsajax.solver.numerics.stages import Timing, stage_clock, timing, with_inhe
 _DENSITY_RESOLUTION = 3.0
 
 
-class State(NamedTuple):
+class ScheduleState(NamedTuple):
     coverage: Array
     number_density: Array
     effective_size: Array  # of the last stage
@@ -82,7 +82,7 @@ class _Stage(NamedTuple):
     probed: _Probed | None
 
 
-def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> State:
+def evolve(process: Process, time: Array, size: Array | None, effort: Effort) -> ScheduleState:
     model, when = process.model, timing(switches_of(process.model), time)
     every_scale = needs_every_scale(model, effort.every_scale)
     systems = stage_systems(model, when, size, effort.resolution, every_scale)
@@ -115,7 +115,7 @@ def evolve(process: Process, time: Array, size: Array | None, effort: Effort) ->
     defect = front.defect(line.excess.defect(landed), line.gained, exhausted)
     faults |= Fault.UNRESOLVED.where(line.is_cut_short)
     faults |= Fault.OUTGROWN.where(jnp.logical_not(is_within_variety(model)))
-    return State(coverage, number_density, last.effective_size, defect, faults, edges)
+    return ScheduleState(coverage, number_density, last.effective_size, defect, faults, edges)
 
 
 def _empty(edges: Array) -> _Line:
@@ -189,7 +189,7 @@ def _crossed(line: _Line, stage: _Stage, duration: Array, edges: Array) -> tuple
 
 
 def density(
-    process: Process, state: State, time: Array, x: Float[Array, " x"], cascade: bool = True
+    process: Process, state: ScheduleState, time: Array, x: Float[Array, " x"], cascade: bool = True
 ) -> Array:
     """As on the plain line, each x is followed on its own, and its parents are made pointwise."""
     model, edges, when = process.model, state.edges, timing(switches_of(process.model), time)

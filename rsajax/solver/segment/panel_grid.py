@@ -70,9 +70,7 @@ def segment_grid(
     if every_scale:
         kinks = joined(kinks, _falling_kinks(system, start, length))
         assess = _with_first_children(frozen(system), frozen(length), assess)
-    if may_attract(system.model):
-        steps = growth_of(system).steps(system.least_splittable, panels // (_PANELS_PER_STEP + 1))
-        kinks = joined(kinks, steps)
+    kinks = _with_steps_of_well(system, kinks, panels)
     milestones = Kinks(
         _MILESTONES * marks_of(system.model)[-1], jnp.full(_MILESTONES.size, _ALWAYS)
     )
@@ -94,7 +92,8 @@ def counting_grid(
     # One size can leave exactly the longest child, which must not fall on the grid's end.
     end = jnp.where(length > start, length, 2 * start)
     assess = _fading(*frozen((system, time)), every_scale=False)
-    kinks, later = _rising_kinks(system, start), _echoes(system, end, time, panels, True)
+    kinks = _with_steps_of_well(system, _rising_kinks(system, start), panels)
+    later = _echoes(system, end, time, panels, True)
     (edges,) = grids(start, end, [panels], kinks, assess, later, from_zero=True)
     even = start + (end - start) * (np.arange(even_panels) + _OFF_KINKS) / even_panels
     return jnp.sort(jnp.hstack([0.0, edges, even]))
@@ -110,6 +109,13 @@ def _rising_kinks(system: System, start: Array) -> Kinks:
     fewer = 0 if system.is_symmetric else 1  # for sizes, A's one mark is 0
     later = [_sums(marks, terms - fewer, *rest) for terms, rest in _LATER_GENERATIONS.items()]
     return joined(find_kinks(system, start, every_scale=False), *later)
+
+
+def _with_steps_of_well(system: System, kinks: Kinks, panels: int) -> Kinks:
+    if not may_attract(system.model):
+        return kinks
+    count = panels // (_PANELS_PER_STEP + 1)
+    return joined(kinks, growth_of(system).steps(system.least_splittable, count))
 
 
 def _falling_kinks(system: System, start: Array, length: Array) -> Kinks:

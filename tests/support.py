@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import pytest
@@ -62,6 +63,22 @@ class Crowding(rsa.Kernel):
 
     def rate(self, left, right):
         return 1 / (1 + self.strength * (2 * self.reach - left - right) ** 2)
+
+
+class Neural(rsa.Potential):
+    """A user's potential with a network in it, for a lattice."""
+
+    net: eqx.nn.MLP
+    height: float
+    core, reach = 10.0, 14.0
+
+    def energy(self, x):
+        outputs = jax.vmap(self.net)(x.reshape(-1, 1) - 12).reshape(x.shape)
+        return self.height * jax.nn.softplus(outputs)
+
+    @classmethod
+    def of(cls, key, width=8, activation=jnp.tanh, **options):
+        return cls(eqx.nn.MLP(1, 1, width, 1, activation, key=jax.random.key(key), **options), 4.0)
 
 
 def on_lattice(model):

@@ -22,6 +22,9 @@ def run(task: Task, request: Design) -> Design:
     if task.monitor.interrupted:
         return falling
     found = _search(dataclasses.replace(task, falling=falling.model), request)
+    if _merit(found) < _merit(falling) and not (task.from_ends or task.monitor.interrupted):
+        assert falling.model is not None  # an ascent from the user's model is local: try from this
+        found = _search(dataclasses.replace(task, start=falling.model), request)
     if _merit(found) >= _merit(falling):
         return found
     if task.monitor.interrupted:

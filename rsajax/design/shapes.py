@@ -48,7 +48,7 @@ def sampled_energies(model: Potential) -> Float[Array, " place"]:
 
     rises = jnp.diff(jax.lax.stop_gradient(at(_SAMPLED_PLACES)))
     offsets = (rises[:-1] + rises[1:]) / (rises[:-1] - rises[1:]) / 2
-    offsets = jnp.pad(jnp.where(abs(offsets) < 0.5, offsets, 0.0), 1)
+    offsets = jnp.pad(jnp.where(abs(offsets) < 0.501, offsets, 0.0), 1)
     return at(_SAMPLED_PLACES + offsets / (_SAMPLED_PLACES.size - 1))
 
 

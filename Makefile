@@ -14,7 +14,7 @@ AFRESH := --clear
 endif
 endif
 
-.PHONY: demo test test-all lint figures design-figures bench
+.PHONY: demo test test-all lint figures design-figures shape-figures bench
 
 demo: .venv/.base
 	$(BIN)/rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/ --force
@@ -36,6 +36,9 @@ figures: .venv/.base
 
 design-figures: .venv/.base
 	$(BIN)/python experiments/run_all.py design
+
+shape-figures: .venv/.base
+	$(BIN)/python experiments/run_all.py shapes
 
 bench: .venv/.benchmark
 	$(BIN)/python benchmarks/run_all.py

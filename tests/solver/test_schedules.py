@@ -214,3 +214,12 @@ def test_the_default_grid_holds_the_jumps_that_long_stages_with_their_own_cores_
     model = rsa.Schedule(stages, [6650, 17420, 322300])
     usual, fine = (rsa.coverage(model, 7.55e10, size=0.5637, resolution=r) for r in (1, 2))
     assert usual == approx(fine, abs=1e-6)
+    stages = [
+        rsa.Staircase([5.368, 2.585], [0.5878], 0.5326, 1.168),
+        rsa.Staircase([10.03, 4.059], [1.096], 0.9175, 1.711),
+        rsa.Staircase([2.831, 0.7835], [0.691], 0.6909, 1.013),
+        rsa.Staircase([2.261, 1.938], [1.252], 0.6628, 1.263),
+    ]
+    model = rsa.Schedule(stages, [247.1, 562800, 6879000])
+    usual, fine = (rsa.jamming(model, size=0.5326, resolution=r) for r in (1, 2))
+    assert usual == approx(fine, abs=1e-6)

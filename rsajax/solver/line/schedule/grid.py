@@ -89,14 +89,22 @@ def stage_systems(
     return systems.each(extended)
 
 
-def panel_count(model: Model, resolution: float) -> int:
-    """The constants are the least that held 1e-6 over benchmarks/accuracy.py, with a margin."""
+def _panels_at_one(model: Model) -> tuple[float, float]:
+    """Those that it needs, and a margin. Both held 1e-6 over benchmarks/accuracy.py."""
     stacks = stacks_of(model)
     alone = max(counts(row_of(stack, 0), 1.0).panels for stack in stacks.kinds)
     # Steps leave layers at their kinks, and smooth potentials hardly any.
     is_sharp = any(map(is_stepped, stacks.kinds))
     for_kinks = alone * (variety_of(model) - 1) ** 0.8 * (1.2 if is_sharp else 0.2)
-    return math.ceil(resolution * (alone + 2 + for_kinks + math.log2(stacks.kind.size)))
+    # Among a few stages, each kink that one inherits from another is strong.
+    margin = 0.4 * alone * min(variety_of(model) - 1, 3) * is_sharp
+    return alone + 2 + for_kinks + math.log2(stacks.kind.size), margin
+
+
+def panel_count(model: Model, resolution: float) -> int:
+    """With as much of the margin as fits."""
+    needed, margin = (resolution * count for count in _panels_at_one(model))
+    return math.ceil(max(needed, min(needed + margin, _MOST_PANELS)))
 
 
 def shared_grid(
@@ -176,6 +184,6 @@ def cascades(process: Process, size: Any) -> Any:
 
 def resolutions(process: Process, tolerance: float) -> tuple[float, ...]:
     """Those of the plain line that fit, or else the finest two that do."""
-    finest = (_MOST_PANELS - 1) / panel_count(process.model, 1.0)
+    finest = (_MOST_PANELS - 1) / math.ceil(_panels_at_one(process.model)[0])
     usual = tuple(r for r in plain.resolutions(process, tolerance) if r <= finest)
     return usual if len(usual) > 1 else (max(finest, 1.0) / 2, max(finest, 1.0))

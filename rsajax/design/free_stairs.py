@@ -61,17 +61,14 @@ class FreeStairs(NamedTuple):
     def off_bounds(self, cap: Any, margin: float) -> "FreeStairs":
         return self._replace(energies=off_bounds(self.energies, cap, margin))
 
-    def mergers(self, edge: int) -> list["FreeStairs"]:
-        """With steps `edge` and `edge + 1` as one: at the wider one's V, or at their mean ω."""
+    def merge(self, edge: int) -> "FreeStairs":
+        """With steps `edge` and `edge + 1` as one, at their mean ω, so that σ stays."""
         pair = slice(edge, edge + 2)
-        energies, widths = self.energies[pair], self.widths[pair]
-        mean = -np.logaddexp.reduce(np.log(widths / widths.sum()) - energies)
-        merged = np.delete(self.widths, edge)
-        merged[edge] = widths.sum()
-        return [
-            FreeStairs(np.insert(np.delete(self.energies, pair), edge, energy), merged)
-            for energy in (energies[widths.argmax()], max(mean, 0.0))
-        ]
+        energies, widths = np.delete(self.energies, edge), np.delete(self.widths, edge)
+        widths[edge] = self.widths[pair].sum()
+        logs = np.log(self.widths[pair] / widths[edge]) - self.energies[pair]
+        energies[edge] = max(-np.logaddexp.reduce(logs), 0.0)
+        return FreeStairs(energies, widths)
 
     def scaled(self, factor: float) -> "FreeStairs":
         """With all weights raised to a power: ω on each step, and also the width of each dip."""

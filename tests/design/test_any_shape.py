@@ -45,7 +45,7 @@ def test_moves_keep_the_range_and_change_only_their_stretch(seed):
     moved = stairs.raised(left, right, -3.0)
     expected = np.maximum(stairs.energies[stairs.step_at(x)] - 3 * ((x > left) & (x < right)), 0)
     assert moved.energies[moved.step_at(x)] == approx(expected)
-    mean = moved.mergers(seed % 6)[-1]
+    mean = moved.merge(seed % 6)
     assert mean.widths @ np.exp(-mean.energies) == approx(moved.widths @ np.exp(-moved.energies))
     assert [mean.widths.sum(), moved.scaled(2).widths.sum()] == approx([1, 1])
 

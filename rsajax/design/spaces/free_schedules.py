@@ -50,7 +50,7 @@ class FreeScheduleSpace(ScheduleSpace):
             widest = stairs.widths.argmax()
             stairs = stairs.split(stairs.edges[widest] + stairs.widths[widest] / 2)
         while stairs.steps > self.stage.live.size:
-            stairs = stairs.mergers(stairs.steps - 2)[0]
+            stairs = stairs.merge(stairs.steps - 2)
         return self.stage.point(*stairs, _MARGIN)
 
     def _wall(self, place: float, height: float) -> np.ndarray:

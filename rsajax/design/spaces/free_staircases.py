@@ -6,6 +6,7 @@ sketches, of few steps on a coarse grid. `finish` goes on with the winner, on a 
 """
 
 import dataclasses
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -81,7 +82,7 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
         return stepped_model(marks, np.clip(energies, 0, self.task.cap), as_sizes=False)
 
     def optimality(self) -> Optimality:
-        gain, place = self._cells(self.best.shape).best_move(self.task.cap)
+        gain, place = self._cells(self.best.shape, at_once=1).best_move(self.task.cap)
         return Optimality(gain, float(self._distances(place)))
 
     def aim_at(self, horizon: float) -> None:
@@ -106,7 +107,8 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
 
     def moves(self, shape: FreeStairs, failures: int) -> list[FreeStairs]:
         if failures == 0:
-            self._stretches = self._cells(shape).stretches(self.task.cap)
+            spare_slots = self.room + 1 - shape.steps
+            self._stretches = self._cells(shape, spare_slots).stretches(self.task.cap)
         if failures < min(_FOLLOWED, len(self._stretches)):
             stretch = self._stretches[failures]
             change = _Change(stretch.left, stretch.right, stretch.sign * _OPENING)
@@ -156,7 +158,7 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
         return shape.steps
 
     def mergers(self, shape: FreeStairs) -> list[FreeStairs]:
-        return [merged for edge in range(shape.steps - 1) for merged in shape.mergers(edge)]
+        return [shape.merge(edge) for edge in range(shape.steps - 1)]
 
     def _set_grid(self, *, is_fine: bool) -> None:
         most_steps = self.task.steps or _MOST_STEPS
@@ -168,7 +170,7 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
         """By the mergers that lose least. What is too long to be evaluated loses its thinnest."""
         while stairs.steps > steps:
             if stairs.steps > self.room + 2:
-                stairs = stairs.mergers(int(stairs.widths[:-1].argmin()))[-1]
+                stairs = stairs.merge(int(stairs.widths[:-1].argmin()))
             else:
                 stairs = highest(self.evaluate(self.mergers(stairs))).shape
         return stairs
@@ -181,17 +183,23 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
                 found = trial if trial.score > found.score - _POLISH else found
         return found
 
-    def _cells(self, stairs: FreeStairs) -> Cells:
-        """From the slope in the left part of a step that is split, at each of many places."""
+    def _cells(self, stairs: FreeStairs, at_once: int) -> Cells:
+        """From the slopes in the parts of steps that are split, in `at_once` places at a time."""
         places = np.union1d(probed_places(stairs.widths), _BESIDE_CORE)
         places = places[[stairs.split(place).steps > stairs.steps for place in places]]
-        whole, *split = map(self._per_kt, self.evaluate([stairs, *map(stairs.split, places)]))
-        at_edges = np.append(0.0, whole.cumsum())
-        steps = zip(stairs.step_at(places), split, strict=True)
-        at_places = [at_edges[step] + slopes[step] for step, slopes in steps]
-        edges, first = np.unique(np.append(stairs.edges, places), return_index=True)
+        count = math.ceil(places.size / at_once)
+        groups = [places[first::count] for first in range(count)]
+        probes = (functools.reduce(FreeStairs.split, group, stairs) for group in groups)
+        whole, *split = self.evaluate([stairs, *probes])
+        at_edges, at_places = np.append(0.0, self._per_kt(whole).cumsum()), np.zeros(places.size)
+        for first, (group, probe) in enumerate(zip(groups, split, strict=True)):
+            # Each probe has its own grid, so only what it finds within a step is taken from it.
+            steps, sums = stairs.step_at(group), np.append(0.0, self._per_kt(probe).cumsum())
+            below = np.interp([stairs.edges[steps], group], probe.shape.edges, sums)
+            at_places[first::count] = at_edges[steps] + below[1] - below[0]
+        edges, kept = np.unique(np.append(stairs.edges, places), return_index=True)
         energies = stairs.energies[stairs.step_at((edges[1:] + edges[:-1]) / 2)]
-        return Cells(edges, energies, np.diff(np.append(at_edges, at_places)[first]))
+        return Cells(edges, energies, np.diff(np.append(at_edges, at_places)[kept]))
 
     def _per_kt(self, found: Found[FreeStairs]) -> np.ndarray:
         """The slope in each step's energy."""

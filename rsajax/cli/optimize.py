@@ -57,9 +57,9 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     from rsajax._compiling.programs import only_search
     from rsajax.design import Interrupted, optimize
+    from rsajax.files.results import read_record
 
     request = given(options, "horizon", "target", "steps", "stages", "max_energy", "seed")
-    request["monotone"] = not options.no_monotone
     request["fixed"] = [name for word in options.fix for name in word.split(",")]
     size = options.footprint
     if options.model is None and options.source is None:
@@ -70,6 +70,8 @@ def run(options: argparse.Namespace) -> None:
     else:
         request["model"] = build_process(options)
         size = stored_footprint(options.source, request["model"]) if size is None else size
+    stored = {} if options.source is None else read_record(options.source)[1]
+    request["monotone"] = not (options.no_monotone or stored.get("monotone") is False)
     output = Output(options)
     try:
         with only_search():

@@ -29,9 +29,9 @@ from rsajax.design.request import (
 )
 from rsajax.design.result import Design, Interrupted
 from rsajax.design.running import in_words, run, with_shapes
-from rsajax.design.shapes import Shapes
+from rsajax.design.shapes import Shapes, kept_from
 from rsajax.design.spaces.own_family import own_horizon
-from rsajax.models import Model, Process
+from rsajax.models import Model, Potential, Process
 from rsajax.models.base import is_built_in
 from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps, stages_of
 from rsajax.models.process import as_process, with_model
@@ -50,6 +50,10 @@ _STUCK = (
 _LIFTED = (
     "The start attracts, but only repulsive potentials are searched. It was first lifted to the "
     "nearest of those, and may itself cover more than this design."
+)
+_LEVELLED = (
+    "The start rises with the distance, but only potentials that never do were searched, so it may "
+    "itself cover more than this design. To keep its shape, set monotone to False (--no-monotone)."
 )
 
 
@@ -107,7 +111,7 @@ def optimize(
             closure, and the result is simulated; a `RuntimeWarning` says if that contradicts it,
             or would take too long. The horizon `inf` is the exact equilibrium.
         monotone: if False, V may have any shape from 0 up to `max_energy`. The result is then
-            never worse than with True.
+            never worse than the best design found that never rises.
         fixed: the names of the model's fields that must not move, as for `fit`.
 
     Raises:
@@ -194,10 +198,17 @@ def optimize(
     is_lifted = model is not None and is_built_in(start) and task.shapes is not Shapes.ANY
     if is_lifted and _attracts(process):
         design = dataclasses.replace(design, note=f"{_LIFTED} {design.note}".strip())
+    elif is_lifted and task.shapes is Shapes.FALLING and _rises(start):
+        design = dataclasses.replace(design, note=f"{_LEVELLED} {design.note}".strip())
     scores = design.history
     if optimizer is not None and target is None and scores.size > 1 and scores[-1] == scores[0]:
         return dataclasses.replace(design, note=f"{_STUCK} {design.note}".strip())
     return design
+
+
+def _rises(start: Model) -> bool:
+    stages = (stage for stage in stages_of(start) if isinstance(stage, Potential))
+    return any(kept_from(stage, cap=None, monotone=True) is Shapes.ANY for stage in stages)
 
 
 def _attracts(process: Process) -> bool:

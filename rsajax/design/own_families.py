@@ -201,7 +201,11 @@ def _levels(model: Model) -> Any:
 
 
 def _drops(energies: Any) -> np.ndarray:
-    """The drops of the lowest repulsive potential that lies above `energies`."""
+    """The drops of the lowest falling potential that lies above `energies`.
+
+    A wall further out does not lift all of V to its own height, from which no gradient leads back.
+    """
+    energies = np.minimum(energies, max(energies[0], _WALL_HEIGHT))
     falling = np.maximum.accumulate(np.append(energies, 0.0)[::-1])[::-1]
     return np.maximum(-np.diff(falling), NUDGE)
 
@@ -265,8 +269,12 @@ def _limit(model: Any, names: tuple[str, ...], cap: float, unit: float) -> np.nd
     return np.asarray(cap * unit * math.exp(root - ROUNDING))
 
 
+def _is_network(part: Any) -> bool:
+    return type(part).__module__.startswith("equinox.nn")
+
+
 def _leaves(model: Any, fixed: Collection[str]) -> tuple[Family, np.ndarray]:
-    """A field's numbers move in units of their start. A network's weights are of order 1."""
+    """A number moves in units of its start, but a network's weight in units of 1."""
     arrays, rest = eqx.partition(model, eqx.is_inexact_array)
     flat, rebuild = ravel_pytree(arrays)
     ends = jax.jacrev(lambda flat: jnp.hstack(ends_of(eqx.combine(rebuild(flat), rest))))(flat)
@@ -274,10 +282,9 @@ def _leaves(model: Any, fixed: Collection[str]) -> tuple[Family, np.ndarray]:
     if not free.any():
         raise ValueError("model has nothing to optimise: all its numbers set its core or reach")
 
-    def units_of(path: Any, leaf: Array) -> np.ndarray:
-        is_field = len(path) == 1
-        unit = np.where((leaf != 0) & is_field, abs(leaf), 1.0)
-        return unit * (path[0].name not in fixed)
+    def units_of(path: Any, part: Any) -> Any:
+        is_free, is_relative = path[0].name not in fixed, not _is_network(part)
+        return jax.tree.map(lambda v: is_free * np.where((v != 0) & is_relative, abs(v), 1.0), part)
 
-    units = ravel_pytree(jax.tree.map_with_path(units_of, arrays))[0]
+    units = ravel_pytree(jax.tree.map_with_path(units_of, arrays, is_leaf=_is_network))[0]
     return _Leaves(model, free * np.asarray(units)), np.zeros(flat.size)

@@ -98,7 +98,8 @@ class Design(Result, Shown):
             rows += [*self._hard_rods(), ("φ_opt", f"{self.limit:.10f}")]
         if self.optimality is not None:
             gain, x = self.optimality
-            rows.append(("best small change", f"gains {gain:.1e} per kT, at x = {x:.6g}"))
+            where = f"{gain:.1e} per kT, at x = {x:.6g}" if gain else "nothing"
+            rows.append(("best small change", f"gains {where}"))
         return [Table(rows, has_header=False), self.note]
 
     def _coverages(self) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ from math import inf
 
 from rsajax.design.desorption import DesorptionRun
 from rsajax.design.problem import Task
-from rsajax.design.result import Design
+from rsajax.design.result import UNFINISHED, Design
 from rsajax.design.shapes import Shapes, asked_for, widest
 from rsajax.design.spaces import space_for
 from rsajax.design.spaces.own_family import families_of_stages
@@ -20,7 +20,7 @@ def run(task: Task, request: Design) -> Design:
     if falling is None:
         return _search(task, request)
     if task.monitor.interrupted:
-        return falling
+        return _unfinished(falling)
     found = _search(dataclasses.replace(task, falling=falling.model), request)
     if _merit(found) < _merit(falling) and not (task.from_ends or task.monitor.interrupted):
         assert falling.model is not None  # an ascent from the user's model is local: try from this
@@ -28,7 +28,7 @@ def run(task: Task, request: Design) -> Design:
     if _merit(found) >= _merit(falling):
         return found
     if task.monitor.interrupted:
-        return dataclasses.replace(falling, finished=False, note=found.note, optimality=None)
+        return _unfinished(falling)
     optimality = None
     if found.optimality is not None:
         assert falling.model is not None
@@ -81,7 +81,12 @@ def _best_falling(task: Task, request: Design) -> Design | None:
         return None
 
 
+def _unfinished(design: Design) -> Design:
+    notes = dict.fromkeys([UNFINISHED, *design.notes])
+    return dataclasses.replace(design, finished=False, optimality=None, note="\n".join(notes))
+
+
 def _merit(design: Design) -> float:
     if design.target is not None:
-        return -design.horizon if design.finished else -inf
+        return -design.horizon if design.finished or design.coverage >= design.target else -inf
     return design.coverage if design.objective is None else design.objective

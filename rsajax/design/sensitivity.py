@@ -43,10 +43,11 @@ _NEARLY_CAPPED, _BEYOND_CORE = 0.9999, 1e-9
 
 
 class Optimality(NamedTuple):
-    """The first-order check of a design against all changes that its class allows.
+    """The first-order check of a design against all changes of V that its class allows.
 
     Where V must never rise, every such change is a sum of moves that raise or lower V on all of
-    x < `x`. Otherwise a move raises or lowers V on any stretch, as far as its bounds allow.
+    x < `x`. Otherwise a move raises or lowers V on any stretch, as far as its bounds allow. Moves
+    that need another step, or leave a model's family, count too.
 
     Attributes:
         gain: the most that any admissible move adds to the objective, per kT. It is 0 at a

@@ -81,8 +81,11 @@ def _restored(path: str, stored: Any, leaf: Any, is_field: bool) -> Any:
     if value.shape != np.shape(leaf) and value.size + np.size(leaf) > 0:
         raise ValueError(f"like must have the stored shape {value.shape} in {path}")
     if not eqx.is_array(leaf):
-        return type(leaf)(stored)
-    return jnp.asarray(value.reshape(leaf.shape), leaf.dtype)
+        return stored if isinstance(stored, bool | int) else float(value)
+    # It takes the type of its counterpart only if that loses nothing.
+    value = value.reshape(leaf.shape)
+    cast = value.astype(leaf.dtype)
+    return jnp.asarray(cast if np.array_equal(cast, value) else value)
 
 
 def _log_weights(model: Model) -> np.ndarray:

@@ -82,7 +82,7 @@ def stamped(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _format_of(record: dict[str, Any]) -> int:
-    stages = record["args"].get("models", ()) if record.get("model") == "Schedule" else ()
+    stages = record.get("args", {}).get("models", ()) if record.get("model") == "Schedule" else ()
     if any("leaves" in part for part in (record, *stages)):
         return 4
     return 3 if record.get("model") in _STAGED else 2 if record.get("process") else 1

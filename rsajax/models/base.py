@@ -78,6 +78,8 @@ class Model(eqx.Module):
 
     @staticmethod
     def _show(value: Any, digits: int) -> str:
+        if isinstance(value, list | tuple) and any(isinstance(v, eqx.Module) for v in value):
+            return f"[{', '.join(Model._show(part, digits) for part in value)}]"
         if isinstance(value, eqx.Module) and not isinstance(value, Model):
             count = sum(leaf.size for leaf in jax.tree.leaves(value) if eqx.is_inexact_array(leaf))
             return f"<{type(value).__name__} of {count} numbers>"
@@ -158,10 +160,11 @@ def numbers(model: Model) -> dict[str, Any]:
 
 
 def _is_numeric(value: Any) -> bool:
-    if value is None or isinstance(value, eqx.Module | dict):
-        return False
-    leaves = jax.tree.leaves(value)
-    return all(eqx.is_array_like(leaf) and not isinstance(leaf, bool) for leaf in leaves)
+    """True for what makes one array: not for a list of layers, or of arrays of several shapes."""
+    if isinstance(value, list | tuple):
+        shapes = {np.shape(part) for part in value if eqx.is_array(part) and part.ndim}
+        return len(shapes) <= 1 and all(map(_is_numeric, value))
+    return eqx.is_array_like(value) and not isinstance(value, bool)
 
 
 def validity(model: Model) -> Any:

@@ -29,7 +29,7 @@ class Potential(Interaction):
         """V(x) in kT, elementwise, for x between `core` and `reach`."""
 
     def _weight(self, x: Float[Array, "..."], piece: Int[Array, "..."]) -> Weight:
-        return Weight(-jnp.broadcast_to(self.energy(x), x.shape))
+        return Weight(-jnp.broadcast_to(self.energy(x), x.shape).astype(float))
 
     def _sample(self) -> Any:
         return self._ends(), self._kinks(), self.energy(jnp.zeros(1))

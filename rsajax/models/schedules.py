@@ -206,8 +206,9 @@ def require_footprint(model: Model, size: Any) -> None:
     if size is not None or not isinstance(model, Schedule) or model._leaves_gaps:
         return
     first, *others = model.models
-    if not others or (not _checks.is_traced(model.models) and eqx.tree_equal(first, *others)):
-        return
+    with jax.ensure_compile_time_eval():  # concrete stages are compared inside `jit` too
+        if not others or (not _checks.is_traced(model.models) and eqx.tree_equal(first, *others)):
+            return
     message = (
         "size is needed for the coverage of a Schedule of potentials: they change, and so have no "
         "single effective size. Give the length that a particle covers, as size=..."

@@ -21,7 +21,6 @@ _PARAMETER_LABELS = {
     "desorption": "desorption $k$ (length units)",
     "segment": "segment $L$ (length units)",
     "stages": "stages $N$",
-    "monotone": "any shape (0), or never rising (1)",
     "mu": r"exponent $\mu$",
     "core": r"core $\Delta$ (length units)",
     "reach": "reach $a$ (length units)",
@@ -56,7 +55,10 @@ def sweep(table: "Sweep", ax: Axes | None = None) -> Axes:
         side.set_label_text(labels.get(name, literal(name)))
         if kept.size and 0 < 100 * axis[kept[0]] <= axis[kept[-1]]:
             (ax.set_yscale if index else ax.set_xscale)("log")
-    if len(names) == 1:
+    if names[-1] == "monotone":
+        _by_class(ax, grid, values)
+        ax.set_ylabel(label)
+    elif len(names) == 1:
         ax.plot(grid[0], values, marker="o" if values.size < 40 else None)
         ax.set_ylabel(label)
     elif values.size:
@@ -66,6 +68,17 @@ def sweep(table: "Sweep", ax: Axes | None = None) -> Axes:
     if "approximate" in table.columns and table["approximate"].any():
         say_approximate(ax)
     return ax
+
+
+def _by_class(ax: Axes, grid: list[np.ndarray], values: np.ndarray) -> None:
+    """The last axis is `monotone`, which has no values between its two."""
+    names = ["never rising" if monotone else "any shape" for monotone in grid[-1]]
+    if len(grid) == 1:
+        ax.plot(names, values, "o")
+        ax.set(xlabel="class of potentials", xmargin=0.5)
+    else:
+        ax.plot(grid[0], values, marker="o", label=names)
+        ax.legend(frameon=False)
 
 
 def _cell_edges(centres: np.ndarray, scale: str) -> np.ndarray:

@@ -126,6 +126,18 @@ def test_a_search_that_fails_returns_the_best_falling_design(monkeypatch):
 
 
 @pytest.mark.slow
+def test_ctrl_c_between_the_two_searches_leaves_an_unfinished_design(monkeypatch):
+    def interrupt(monitor, stage):
+        monitor.interrupted |= stage == "valuing"
+
+    monkeypatch.setattr("rsajax.design.monitor.Monitor.say", interrupt)
+    with pytest.raises(rsa.Interrupted) as caught:
+        rsa.optimize(**SITES, horizon=30, monotone=False)
+    assert (caught.value.design.finished, caught.value.design.optimality) == (False, None)
+    assert "Unfinished" in caught.value.design.note
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -149,6 +161,8 @@ def test_a_sweep_takes_both_classes_as_a_column(on_sites):
     table = rsa.sweep(rsa.optimize, grid, lattice=True)
     assert table["monotone"].tolist() == [1, 0]
     assert table["coverage"][0] < table["coverage"][1] == on_sites.coverage
+    ticks = rsa.plots.sweep(table).get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["any shape", "never rising"]
     spoilt = rsa.sweep(rsa.optimize, grid | {"monotone": 0.5}, lattice=True)
     assert "True or False" in spoilt["status"][0]
 
@@ -163,6 +177,10 @@ def test_the_command_stores_the_class_and_draws_the_sensitivity(on_sites, tmp_pa
     assert record["coverage"] == approx(on_sites.coverage, abs=1e-8)
     labels = [ax.get_ylabel() for ax in rsa.saving.contents_of(on_sites).figure().axes]
     assert r"$\partial\phi/\partial V$" in labels
+    again = "--from", tmp_path, "--horizon", 30, "--fix", "edges", "--json"
+    record = json.loads(command(capsys, "optimize", *again)[1])
+    assert (record["monotone"], record["fixed"]) == (False, ["edges"])
+    assert record["coverage"] == approx(on_sites.coverage, abs=1e-7)
 
 
 def test_an_infinite_horizon_says_what_is_not_proved():

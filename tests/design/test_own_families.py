@@ -78,6 +78,31 @@ def test_a_dip_below_zero_between_the_sampled_places_is_not_admitted():
         assert family.admits(point + np.append(terms - [0, 0, 1], [0, 0])) == (depth > 0)
 
 
+def test_numbers_move_in_units_of_their_start_wherever_they_lie_but_in_a_network():
+    class Nested(rsa.Potential):
+        numbers: dict
+        layers: list
+        core, reach = 1.0, 2.0
+
+        def energy(self, x):
+            return self.numbers["joules"] / 4e-21 * (2 - x)
+
+    start = Nested({"joules": jnp.array(1e-21)}, [eqx.nn.Linear(1, 1, key=jax.random.key(0))])
+    family, point = family_of(start, None)
+    moved = family.build(point + 0.5)
+    assert moved.numbers["joules"] / 1e-21 == approx(1.5)
+    assert moved.layers[0].bias - start.layers[0].bias == approx([0.5])
+    assert "layers=[<Linear of 2 numbers>]" in repr(start)
+
+
+@pytest.mark.slow
+def test_a_wall_does_not_trap_an_ascent_that_must_fall_and_the_note_says_why_it_has_gone():
+    best = rsa.optimize(on_lattice(rsa.Staircase([0, 40], [6], 5, 7)), horizon=3)
+    falling = rsa.optimize(core=5, reach=7, lattice=True, horizon=3)
+    assert best.coverage == approx(falling.coverage, abs=1e-7)
+    assert "The start rises" in best.note
+
+
 @pytest.mark.slow
 def test_an_ascent_slides_along_the_bound_and_reports_its_objective(tmp_path):
     def objective(model):  # its best V ≥ 0 is 4 (s − 1/2)², which touches 0

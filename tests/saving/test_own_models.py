@@ -56,6 +56,21 @@ def test_a_model_that_is_not_like_the_stored_one_is_refused(like, message, store
         rsa.load(stored(Neural.of(key=0)), like=like)
 
 
+def test_numbers_keep_their_digits_whatever_types_the_like_model_has(stored):
+    class Ragged(rsa.Potential):
+        named: dict
+        parts: tuple
+        core, reach = 1.0, 2.0
+
+        def energy(self, x):
+            return (self.named["height"] * self.parts[1].sum() * (2 - x)).astype(np.float32)
+
+    model = Ragged({"height": 2.5}, (np.full((2, 2), 0.1), np.full(3, 0.1)))
+    like = Ragged({"height": 1}, (np.ones((2, 2), np.float32), np.ones(3, np.float32)))
+    loaded = rsa.load(stored(model), like=like)
+    assert (loaded.named["height"], loaded.parts[1].tolist()) == (2.5, [0.1] * 3)
+
+
 def test_a_class_with_a_built_in_name_is_not_taken_for_ours(stored):
     class Exponential(rsa.Exponential):
         def energy(self, x):

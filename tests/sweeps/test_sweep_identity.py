@@ -160,3 +160,12 @@ def test_a_class_keeps_its_own_constructor_and_its_defaults_count():
     doubled = fingerprint(mine(lambda s, d: 2 * s * d))
     assert own_models.is_same(fingerprint(with_default(1.4), grid), doubled)
     assert not own_models.is_same(fingerprint(with_default(1.5), grid), doubled)
+
+
+def test_a_sweep_of_a_schedule_is_stored_and_asks_for_its_footprint(tmp_path):
+    process = rsa.Process(rsa.Schedule([rsa.Hard(4), rsa.Hard(3)], [1.0]), lattice=True)
+    with pytest.raises(ValueError, match="size is needed"):
+        rsa.sweep(process, {"time": [2, 3]})
+    table = rsa.sweep(process, {"time": [2, 3], "size": 3}, out=tmp_path)
+    assert table["coverage"][1] == pytest.approx(float(rsa.coverage(process, 3, size=3)))
+    assert (tmp_path / "results.csv").exists()

@@ -8,7 +8,7 @@ from rsajax.design.families import FreeLevels, FreeSteps, point_of_energies, sit
 from rsajax.design.free_stairs import FreeStairs, free_stairs_of, random_free_stairs
 from rsajax.design.problem import Task
 from rsajax.design.search import Found
-from rsajax.design.spaces.schedules import ScheduleSpace
+from rsajax.design.spaces.schedules import LEAST_WIDTH, ScheduleSpace
 from rsajax.design.spaces.stages import Plan
 from rsajax.design.stairs import e_folds_of
 from rsajax.models.interface import stages_of, switches_of
@@ -17,8 +17,6 @@ from rsajax.models.interface import stages_of, switches_of
 _DEFAULT_STEPS = 3
 # No energy starts within this many kT of a bound, or it would stay there.
 _MARGIN = 0.02
-# No step starts under this share of the range, where it would have next to no gradient.
-_LEAST_WIDTH = 0.02
 # The usual start is open on this share of the range, so that particles land near each other.
 _OPENING = 0.15
 
@@ -45,7 +43,7 @@ class FreeScheduleSpace(ScheduleSpace):
 
     def _point_of(self, stairs: FreeStairs) -> np.ndarray:
         """With the widest steps halved, or the last ones merged, until the count is right."""
-        stairs = stairs._replace(widths=np.maximum(stairs.widths, _LEAST_WIDTH))
+        stairs = stairs._replace(widths=np.maximum(stairs.widths, LEAST_WIDTH))
         while stairs.steps < self.stage.live.size:
             widest = stairs.widths.argmax()
             stairs = stairs.split(stairs.edges[widest] + stairs.widths[widest] / 2)

@@ -26,6 +26,8 @@ from rsajax.design.stretches import Cells
 _WALL = 25.0
 # All mergers together may lose this much coverage, which is the error of the search's solver.
 _NEGLIGIBLE = 1e-10
+# Across a drop of fewer kT, φ is nearly linear in the energy of a site.
+_LEAST_JUMPING = 0.5
 # Of the kicks, this share gives a new energy to a few sites. The rest are those of any staircase.
 _LEVEL_SHARE = 0.4
 
@@ -54,6 +56,12 @@ class FreeSiteSpace(SiteSpace):
             for first in range(edges.size - 1)
             for gone, kept in ((first, first + 1), (first + 1, first))
         ]
+
+    def _jump(self, held: Found, edge: int, stride: int) -> Found:
+        """While there is room for more edges, the gradient itself moves a small drop."""
+        has_room = edges_of(held.shape).size < self.most_steps or self.task.steps is None
+        is_small = abs(held.shape[edge]) < _LEAST_JUMPING
+        return held if has_room and is_small else super()._jump(held, edge, stride)
 
     def _coordinates(self, start: np.ndarray, free: np.ndarray) -> Coordinates:
         """The energy of each step. Raising it adds to its drop, and takes from the one before."""

@@ -19,7 +19,7 @@ _DEFAULT_STEPS = 2
 # No drop starts under this many kT, or it would stay 0.
 _LEAST_DROP = 0.02
 # No step starts under this share of the range, for the same reason.
-_LEAST_WIDTH = 0.02
+LEAST_WIDTH = 0.02
 # A step that is narrower than this share of the range, or differs by fewer kT, is left out of the
 # result.
 _VANISHED = 1e-7
@@ -48,7 +48,7 @@ class ScheduleSpace(StageSpace):
         drops = np.full(steps, _LEAST_DROP)
         drops[inner - 1] += height
         widths = np.append(np.full(inner, place / inner), 1 - place)[:steps]
-        return self.stage.point(drops, np.maximum(widths, _LEAST_WIDTH))
+        return self.stage.point(drops, np.maximum(widths, LEAST_WIDTH))
 
     def _usual_plan(self) -> Plan:
         """A wall that retreats evenly from the reach to the core, as a feed's sizes do."""

@@ -23,18 +23,16 @@ from rsajax.design.stairs import e_folds_of, probed_places, usual_height
 from rsajax.design.stretches import Cells, Stretch
 from rsajax.models import Model
 
-_SKETCH_STEPS = 8  # enough for a dip, a shoulder, a trough and a wall, with a slope or two
 _MOST_STEPS = 16  # by default, as for potentials that never rise
 # A step has a kink with every other, and an ascent finds where a coarse grid errs upwards: by 1e-5
 # for twelve steps. A grid that is this much finer leaves about the price of a step.
 _FINER = 2.0
 # A sketch takes only the steps that shape the design.
-_SKETCH = Effort(patience=3, least_progress=1e-5, price=1e-5)
+_SKETCH = Effort(patience=2, least_progress=5e-6, price=5e-6)
 # What all further steps could add is about twice their price for each slope.
 _FINISH = Effort(patience=5, least_progress=5e-7, price=3e-7)
-# Chains in a thorough search, and one more for each of this many e-folds, as optima multiply.
-_CHAINS, _E_FOLDS_PER_CHAIN = 5, 8
-_FRESH_STEPS = 2, 5  # the fewest and the most with which a chain starts
+# The fewest and the most steps with which a chain starts. Fewer nearly always end in one basin.
+_FRESH_STEPS = 6, 8
 # An ascent ends once it would need this many more chunks of updates to pay or to catch up.
 _HOPELESS_CHUNKS = 30
 # The last ascent goes on for gains down to this, and a level moves onto a bound if it loses less.
@@ -51,6 +49,12 @@ _WIDEST_DIP, _NARROWING = 0.1, 1 / 3
 _SHIFT = 0.3
 # That stretch's ends are drawn from the range with this much added, so that some lie on its ends.
 _OVERHANG = 0.2
+# Up to some ten e-folds, a bump between two troughs often beats a smooth shoulder by 1e-4, and no
+# small change leads there. So this share of the random moves makes one, and the second opens a dip.
+_BUMP_SHARE, _DIP_SHARE = 0.6, 0.15
+# The ranges of a bump's middle, its half-width and its troughs' width, and of its height in kT.
+_BUMP_RANGES = (0.1, 0.8), (0.03, 0.2), (0.02, 0.08), (1.0, 3.0)
+_TROUGH_DEPTH = 1.5
 
 _energies = jax.jit(free_energies)
 _energy_slopes = jax.jit(jax.grad(lambda levels, cap: free_energies(levels, cap).sum()))
@@ -64,6 +68,18 @@ class _Change(NamedTuple):
     amount: float
 
 
+class _Sketching(NamedTuple):
+    steps: int
+    finer: float  # than the search's usual grid
+    chains: int
+    patience: int  # of the winning chain
+
+
+_USUAL = _Sketching(steps=12, finer=1.3, chains=8, patience=20)
+# Where children split again, an evaluation costs five times as much.
+_WITH_CASCADE = _Sketching(steps=10, finer=1.0, chains=4, patience=6)
+
+
 class FreeStairSpace(SmoothSpace[FreeStairs]):
     """Staircases with up to `task.steps` steps, each from 0 to `task.cap`."""
 
@@ -71,6 +87,7 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
+        self.sketching = _WITH_CASCADE if task.problem.cascade else _USUAL
         self._set_grid(is_fine=False)
         height = usual_height(self._e_folds(), as_sizes=False)
         self.best = Found(-math.inf, FreeStairs(np.array([height]), np.ones(1)))
@@ -91,10 +108,10 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
         self.best = self.best._replace(shape=self.best.shape.scaled(self._e_folds() / before))
 
     def chains(self, thorough: bool) -> list[Effort]:
-        return [_SKETCH] * (_CHAINS + int(self._e_folds() / _E_FOLDS_PER_CHAIN) if thorough else 1)
+        return [_SKETCH] * (self.sketching.chains if thorough else 1)
 
     def effort(self, thorough: bool) -> Effort:
-        return _SKETCH._replace(patience=0)
+        return _SKETCH._replace(patience=self.sketching.patience if thorough else 0)
 
     def starts(self, carried: Found[FreeStairs], chain: int) -> list[list[FreeStairs]]:
         """The first chain inherits a design, and the second takes the best that never rises."""
@@ -111,14 +128,14 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
             self._stretches = self._cells(shape, spare_slots).stretches(self.task.cap)
         if failures < min(_FOLLOWED, len(self._stretches)):
             stretch = self._stretches[failures]
-            change = _Change(stretch.left, stretch.right, stretch.sign * _OPENING)
+            changes = [_Change(stretch.left, stretch.right, stretch.sign * _OPENING)]
         else:
-            change = self._random_dip() if self.random.random() < 0.5 else self._random_shift()
-        while shape.raised(*change).steps > self.room:
+            changes = self._random_changes()
+        while (moved := _changed(shape, changes)).steps > self.room:
             if shape.steps == 1:
                 return [self._fresh()]
             shape = self._with_at_most(shape, shape.steps - 1)
-        return [shape.raised(*change)]
+        return [moved]
 
     def ascend(self, starts: list[FreeStairs], rival: float, price: float) -> Found[FreeStairs]:
         inside = [start.off_bounds(self.task.cap, _START_MARGIN) for start in starts]
@@ -162,8 +179,8 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
 
     def _set_grid(self, *, is_fine: bool) -> None:
         most_steps = self.task.steps or _MOST_STEPS
-        self.room = most_steps if is_fine else min(most_steps, _SKETCH_STEPS)
-        resolution = self.task.problem.resolution * (_FINER if is_fine else 1)
+        self.room = most_steps if is_fine else min(most_steps, self.sketching.steps)
+        resolution = self.task.problem.resolution * (_FINER if is_fine else self.sketching.finer)
         self.problem = dataclasses.replace(self.problem, resolution=resolution)
 
     def _with_at_most(self, stairs: FreeStairs, steps: int) -> FreeStairs:
@@ -206,6 +223,19 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
         levels, steps = self.encode(found.shape)[1][: self.room + 1], found.shape.steps
         return found.slopes[:steps] / np.asarray(_energy_slopes(levels, self.task.cap))[:steps]
 
+    def _random_changes(self) -> list[_Change]:
+        draw = self.random.random()
+        if draw < _BUMP_SHARE:
+            return self._random_bump()
+        return [self._random_dip() if draw < _BUMP_SHARE + _DIP_SHARE else self._random_shift()]
+
+    def _random_bump(self) -> list[_Change]:
+        middle, half, trough, height = (self.random.uniform(*ends) for ends in _BUMP_RANGES)
+        return [
+            _Change(middle - half - trough, middle + half + trough, -_TROUGH_DEPTH),
+            _Change(middle - half, middle + half, height + _TROUGH_DEPTH),
+        ]
+
     def _random_dip(self) -> _Change:
         """At contact, or where V should fall; so deep that it weighs about as much as the rest."""
         peaks = [stretch.peak for stretch in self._stretches if stretch.sign < 0]
@@ -215,7 +245,7 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
         return _Change(left, left + width, math.log(width) + self.random.normal())
 
     def _random_shift(self) -> _Change:
-        left, right = np.sort(self.random.uniform(-_OVERHANG, 1 + _OVERHANG, 2)).clip(0, 1)
+        left, right = np.sort(self.random.uniform(-_OVERHANG, 1 + _OVERHANG, 2))
         return _Change(left, right, self.random.normal() * _SHIFT * self._e_folds())
 
     def _fresh(self) -> FreeStairs:
@@ -227,3 +257,9 @@ class FreeStairSpace(SmoothSpace[FreeStairs]):
 
     def _e_folds(self) -> float:
         return e_folds_of(float(self.problem.horizon), self.task.reach)
+
+
+def _changed(stairs: FreeStairs, changes: list[_Change]) -> FreeStairs:
+    for change in changes:
+        stairs = stairs.raised(*change)
+    return stairs

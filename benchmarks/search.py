@@ -4,8 +4,8 @@ Core and reach are 1 and 1.4. No contender's compilation is timed. SciPy's take 
 alone, which costs less than a gradient.
 
 - *Never rising:* three steps at T = 1e12, on three seeds.
-- *Any shape:* SciPy's global methods get ten times the CPU that `optimize` took, for eight steps.
-  An optimiser finds where a grid errs, so each one's best is valued again on a fine grid.
+- *Any shape:* differential evolution gets ten times the CPU that `optimize` took, for eight steps.
+  An optimiser finds where a grid errs, so its best is valued again on a fine grid.
 """
 
 import contextlib
@@ -96,8 +96,8 @@ def never_rising(ax: Any) -> None:
     ax.set_title(r"never rising, three steps, $T = 10^{12}$")
 
 
-def within(seconds: float, method: Callable[..., Any], options: dict[str, Any]) -> float:
-    """The coverage of the best design that `method` meets, restarted until the time is up."""
+def evolved(seconds: float) -> float:
+    """The coverage of the best design that it meets, restarted until the time is up."""
     end, best = time.process_time() + seconds, (-np.inf, None)
 
     def free_loss(point: np.ndarray) -> float:
@@ -111,7 +111,9 @@ def within(seconds: float, method: Callable[..., Any], options: dict[str, Any]) 
 
     with contextlib.suppress(TimeoutError):
         for seed in range(1000):
-            method(free_loss, FREE_BOUNDS, seed=seed, **options)
+            scipy.optimize.differential_evolution(
+                free_loss, FREE_BOUNDS, seed=seed, popsize=5, tol=1e-7, maxiter=10**6, polish=False
+            )
     return float(rsa.coverage(free_model(best[1]), FREE_HORIZON, resolution=3))
 
 
@@ -119,18 +121,11 @@ def any_shape(ax: Any) -> None:
     def ours() -> float:
         return rsa.optimize(core=1, reach=1.4, horizon=FREE_HORIZON, monotone=False).coverage
 
-    rivals = {
-        "differential evolution": (
-            scipy.optimize.differential_evolution,
-            {"popsize": 5, "tol": 1e-8, "maxiter": 10**6, "polish": False},
-        ),
-        "annealing": (scipy.optimize.dual_annealing, {"no_local_search": True}),
-    }
     ours(), free_coverage(np.zeros(2 * FREE_STEPS))
     start = time.process_time()
     runs = {"rsajax": traced(ours)}
     allowed = ALLOWANCE * (time.process_time() - start)
-    runs |= {name: traced(within, allowed, *rival) for name, rival in rivals.items()}
+    runs["differential evolution"] = traced(evolved, allowed)
     top = max(value for value, *_ in runs.values())
     for index, (name, (value, times, values)) in enumerate(runs.items()):
         print(f"any shape, {name:24} {value:.8f} after {times[-1]:.0f} s")

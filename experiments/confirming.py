@@ -2,6 +2,7 @@
 
 import csv
 import json
+import time
 from typing import Any
 
 import numpy as np
@@ -43,12 +44,13 @@ def both_classes(reach: float, horizon: float, **options: Any) -> list[dict[str,
     """The rows of the best design that never rises, and of the best of any shape."""
     rows = []
     for monotone in (True, False):
+        start = time.process_time()
         design = rsa.optimize(core=1, reach=reach, horizon=horizon, monotone=monotone, **options)
+        print(f"{reach=}, {horizon=:g}, {monotone=}: {time.process_time() - start:.0f} s of CPU")
         row = {"reach": reach, "horizon": horizon, "monotone": monotone}
         row |= confirmed(design, seed=round(100 * reach + 10 * np.log(horizon)) + monotone)
         lists = {name: getattr(design.model, name).tolist() for name in ("energies", "edges")}
         rows.append(row | {name: json.dumps(values) for name, values in lists.items()})
-        print(f"reach {reach}, T = {horizon:g}, {design.among}: {design.coverage:.7f}", flush=True)
     return rows
 
 

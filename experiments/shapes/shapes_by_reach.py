@@ -6,12 +6,12 @@ import rsajax as rsa
 from experiments.common import panels, save
 from experiments.confirming import both_classes, model_of
 
-REACHES = 1.05, 1.2, 1.4, 1.7, 2.0
+REACHES = 1.05, 1.2, 1.3, 1.7, 2.0
 SHORT, LONG = 1e3, 1e24
 
 rows = [row for reach in REACHES for row in both_classes(reach, SHORT)]
-# At a reach of 2 the line is full long before then.
-rows += [row for reach in (1.05, 1.2, 1.7) for row in both_classes(reach, LONG)]
+# Longer reaches take many minutes there; shapes_on_lattice.py has some.
+rows += [row for reach in (1.05, 1.2, 1.3) for row in both_classes(reach, LONG)]
 figure, (left, middle, right) = panels(3)
 for ax, horizon in ((left, SHORT), (middle, LONG)):
     for row in (row for row in rows if row["horizon"] == horizon and not row["monotone"]):

@@ -28,7 +28,8 @@ figure, ax = panels(1)
 shares = np.array(gains)[:, 1:] / np.array(gains)[:, :1]
 labels = "the same two designs", "both designed for that footprint"
 for offset, own, label in zip((-0.2, 0.2), shares.T, labels, strict=True):
-    ax.bar(np.arange(len(HORIZONS)) + offset, own, 0.4, label=label)
+    bars = ax.bar(np.arange(len(HORIZONS)) + offset, own, 0.4, label=label)
+    ax.bar_label(bars, fmt="{:.0%}", fontsize=8)
 ax.axhline(0, color="k", linewidth=0.6)
 ax.set_xticks(range(len(HORIZONS)), [f"$10^{{{np.log10(t):.0f}}}$" for t in HORIZONS])
 ax.set(xlabel=r"horizon $T$ (attempts per $\Delta$)", ylabel="share of the gain that is left")

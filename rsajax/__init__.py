@@ -4,6 +4,7 @@ Names load on first use, so that `rsajax --help` does not wait for JAX.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from rsajax._version import __version__ as __version__
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from rsajax.sweeps import *
     from rsajax.theory import RENYI as RENYI
     from rsajax.theory import optimal_coverage as optimal_coverage
+
+if "jax" in sys.modules:  # or a `jit` in which a name first loads would compile twice
+    importlib.import_module("rsajax._compiling.context")
 
 _HOMES = {
     "models": (

@@ -26,9 +26,9 @@ import jax
 import numpy as np
 
 from rsajax import _checks
+from rsajax._compiling import context
 from rsajax._compiling.frames import classes_in, is_ours, shapes_of, taken_apart
 
-_in_force = jax.make_user_context(default_value=frozenset())
 # Within `unchanging`, the revisions that have been found, by class and shapes.
 _found = contextvars.ContextVar[dict[Any, str] | None]("found", default=None)
 # The functions of jax.numpy, and our own programs, recur from trace to trace as the same object.
@@ -53,7 +53,9 @@ def read_tracers(revisions: frozenset[str]) -> bool:
 
 def in_force(revisions: frozenset[str]) -> contextlib.AbstractContextManager[Any]:
     """Within it, JAX reuses nothing that it traced under other revisions."""
-    return _in_force(_in_force.value | revisions) if revisions else contextlib.nullcontext()
+    if not revisions:
+        return contextlib.nullcontext()
+    return context.in_force(context.in_force.value | revisions)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,8 @@
 """A user's class can change between two calls. Every answer follows, and none mixes two states."""
 
 import pickle
+import subprocess
+import sys
 
 import jax
 import numpy as np
@@ -254,3 +256,16 @@ def test_a_design_follows_a_global_that_its_objective_reads(start, rescale):
         rescale(scale)
         design = rsa.optimize(**start, horizon=10, objective=objective)
         assert design.model.weight(2.0) == approx(0.2 * scale, abs=1e-4)
+
+
+def test_a_jit_in_which_the_names_first_load_is_traced_once():
+    script = """
+import jax
+import rsajax as rsa
+jax.config.update("jax_enable_x64", True)
+traces = []
+weight = jax.jit(lambda mu: traces.append(mu) or rsa.PowerLaw(mu, 1, 1.4).weight(1.2))
+weight(2.0), weight(3.0)
+print(len(traces))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1\n"

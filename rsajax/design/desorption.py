@@ -202,7 +202,7 @@ class DesorptionRun:
             horizon=self.horizon,
             coverage=value,
             error=error,
-            objective=self.problem.objective_of(process.model),
+            objective=self.held.objective(),
             limit=math.nan,
             confirmation=confirmation,
             note="\n".join(filter(None, notes)),

@@ -62,10 +62,6 @@ class Problem(eqx.Module):
             process, self.horizon, self.size, self.resolution, self.cascade, self.at_rest
         )
 
-    def objective_of(self, model: Model) -> float | None:
-        """The value of the user's objective, if there is one."""
-        return None if self.objective is None else float(self.objective(model))
-
     def process(self, model: Model) -> Process:
         return with_model(self.setting, model)
 

@@ -32,9 +32,8 @@ def run(task: Task, request: Design) -> Design:
     optimality = None
     if found.optimality is not None:
         assert falling.model is not None
-        judge = dataclasses.replace(
-            task.problem.at(falling.horizon), at_rest=falling.horizon == inf
-        )
+        at_rest = falling.horizon == inf
+        judge = dataclasses.replace(task.problem.at(falling.horizon), at_rest=at_rest)
         optimality = judge.optimality(falling.model, task.cap, task.shapes)
     return dataclasses.replace(falling, optimality=optimality)
 

@@ -64,6 +64,15 @@ class Space(abc.ABC, Generic[Shape]):
         """The first-order check of the best shape, if there is one."""
         return self.problem.optimality(self.model(), self.task.cap, self.task.shapes)
 
+    def objective(self) -> float | None:
+        """The user's objective, if there is one, for the best model."""
+        if self.problem.objective is None:
+            return None
+        try:
+            return float(self.problem.objective(self.model()))
+        except (IndexError, TypeError, ValueError):  # it counts on steps that have been merged
+            return self.best.score
+
     def aim_at(self, horizon: float) -> None:
         """Turn to a new horizon, and carry the best shape over to it."""
         self.problem = self.problem.at(horizon)

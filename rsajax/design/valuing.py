@@ -83,7 +83,7 @@ def run_and_value(space: Space, request: Design) -> Design:
         horizon=horizon,
         coverage=value,
         error=error,
-        objective=space.problem.objective_of(model),
+        objective=space.objective(),
         history=np.array(monitor.history),
         optimality=optimality,
         finished=finished,

@@ -111,6 +111,15 @@ def test_a_cap_a_step_limit_and_a_target_are_obeyed(on_sites):
 
 
 @pytest.mark.slow
+def test_an_objective_that_reads_every_site_has_its_value_though_steps_merge():
+    wanted = np.array([1, 1, 0, 3, 3, 3.0])
+    options = {"objective": lambda model: 1 - ((model.energies - wanted) ** 2).sum() / 100}
+    best = rsa.optimize(**SITES, horizon=30, monotone=False, **options)
+    assert best.model.energies == approx([1, 0, 3], abs=1e-4)
+    assert best.objective == approx(1, abs=1e-9)
+
+
+@pytest.mark.slow
 def test_a_search_that_fails_returns_the_best_falling_design(monkeypatch):
     search = running._search
 

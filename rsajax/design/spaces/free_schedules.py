@@ -17,7 +17,7 @@ from rsajax.models.interface import stages_of, switches_of
 _DEFAULT_STEPS = 3
 # No energy starts within this many kT of a bound, or it would stay there.
 _MARGIN = 0.02
-# The usual start is open on this share of the range, so that particles land near each other.
+# One start opens its first wall on this share of the range, so that particles land close.
 _OPENING = 0.15
 
 

@@ -54,9 +54,8 @@ class FamilySpace(SmoothSpace[np.ndarray]):
 
     def ascend(self, starts: list[np.ndarray], rival: float, price: float) -> Found[np.ndarray]:
         found = super().ascend(starts, rival, price)
-        if self.task.optimizer is not None or not is_blocked(
-            self.family, *self.evaluate([found.shape])
-        ):
+        is_ours = self.task.optimizer is None
+        if not (is_ours and is_blocked(self.family, self.evaluate([found.shape])[0])):
             return found
         self.best = found
 

@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from rsajax.inference.parameters import Parameters, off_bounds
+from rsajax.inference.parameters import (
+    Located,
+    Parameters,
+    from_coordinates,
+    off_bounds,
+    to_coordinates,
+)
 from rsajax.models import Process
 
 if TYPE_CHECKING:
@@ -39,13 +45,38 @@ class Terms(NamedTuple):
 
 
 class Nuisance(NamedTuple):
-    """A parameter of the measurement. A search moves it in steps of about a tenth of its `unit`."""
+    """A parameter that one kind of data has, and the process has not.
+
+    A search moves it in steps of about a tenth of its `unit`, or with `log` of itself. Several
+    datasets each have their own, unless it `is_shared`, as a property of the particles is.
+    """
 
     name: str
     start: float
     unit: float = 1.0
     lower: float = -np.inf
     upper: float = np.inf
+    log: bool = False
+    is_shared: bool = False
+
+
+class Part(NamedTuple):
+    """What an estimate says about one of its datasets."""
+
+    point: np.ndarray
+    spread: np.ndarray  # the standard error of each coordinate, or inf
+    correlation: np.ndarray  # between those errors
+    converged: bool
+    notes: list[str]  # on the errors
+
+
+class Coordinates(NamedTuple):
+    """What each entry of a point stands for."""
+
+    names: np.ndarray
+    is_log: np.ndarray
+    unit: np.ndarray
+    may_jump: np.ndarray  # it may be the place of a jump in V
 
 
 class Scatter(NamedTuple):
@@ -62,6 +93,7 @@ class Budget(NamedTuple):
     starts: int = 3  # the best so many are descended from
     steps: int = 80  # in one descent, at most
     tolerance: float = 1e-5  # a descent ends at a step that gains less than this share
+    least_gain: float = 2e-6  # in deviance: the same for a thorough descent's second method
     leaps: int = 6  # at most; each is the best of all, and a model has few edges
     is_thorough: bool = False  # for exact slopes, which cost so little that nothing is cut short
 
@@ -73,6 +105,7 @@ class Dataset(abc.ABC):
         length: a typical spacing, which is the unit of starts and bounds.
         shortest: the shortest spacing that was seen, if any was. A core starts under it.
         is_approximate: a search sees only a stand-in, so `corrected` has to finish the fit.
+        uses_filling: False if the process's time or desorption does not enter.
         refusal: what to say if no start can be used.
     """
 
@@ -81,15 +114,17 @@ class Dataset(abc.ABC):
     nuisance: Sequence[Nuisance] = ()
     budget = Budget()
     is_approximate = False
+    uses_filling = True
     refusal = "model gives no likelihood at its start; are its core and reach near the spacings?"
 
     # `bound_to` sets these.
     parameters: Parameters
     split: int  # where the process's coordinates end
-    names: np.ndarray  # this and the next three are of the nuisance parameters
+    names: np.ndarray  # this and the next four are of the nuisance parameters
     free: np.ndarray
     held: np.ndarray
     unit: np.ndarray
+    is_log: np.ndarray
     lower: np.ndarray  # of the point
     upper: np.ndarray
 
@@ -105,16 +140,33 @@ class Dataset(abc.ABC):
         """The process, or one that is far cheaper to search and ends near it."""
         return process
 
+    def sketch(self) -> Self:
+        """So little of the data that a search is quick. The last descent sees it all."""
+        return self
+
+    def richer(self) -> Self | None:
+        """The same data with more nuisance parameters, which are kept if the data demand them."""
+        return None
+
+    def halves(self) -> tuple[Self, Self]:
+        """Alternate units of the data, such as molecules. Only a fit of conditions asks."""
+        raise NotImplementedError
+
+    def unit_deviances(self, point: np.ndarray) -> np.ndarray:
+        """The deviance, as a sum over independent units."""
+        return self.misfit(point) ** 2
+
     def bound_to(self, parameters: Parameters) -> Self:
         """A copy that takes points."""
         new = copy.copy(self)
         new.parameters, new.split = parameters, parameters.lower.size
         new.names = np.array([each.name for each in self.nuisance], str)
         new.free = ~np.isin(new.names, parameters.fixed)
-        table = np.reshape([each[1:] for each in self.nuisance], (-1, 4)).astype(float)
+        new.is_log = np.array([each.log for each in self.nuisance], bool)
+        table = np.reshape([each[1:5] for each in self.nuisance], (-1, 4)).astype(float)
         new.held, new.unit, lower, upper = table.T
-        new.lower = np.append(parameters.lower, (lower / new.unit)[new.free])
-        new.upper = np.append(parameters.upper, (upper / new.unit)[new.free])
+        new.lower = new.point_of(parameters.lower, lower)
+        new.upper = new.point_of(parameters.upper, upper)
         return new
 
     def replace(self, **changes: Any) -> Self:
@@ -128,8 +180,37 @@ class Dataset(abc.ABC):
     def measurement(self, point: np.ndarray) -> np.ndarray:
         """The values of all nuisance parameters."""
         values = self.held.copy()
-        values[self.free] = point[self.split :] * self.unit[self.free]
+        values[self.free] = from_coordinates(point[self.split :], *self._scales()).values
         return values
+
+    def point_of(self, coordinates: np.ndarray, measurement: np.ndarray) -> np.ndarray:
+        """From the process's coordinates, and the values of all nuisance parameters."""
+        return np.append(coordinates, to_coordinates(measurement[self.free], *self._scales()))
+
+    def _scales(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.is_log[self.free], self.unit[self.free]
+
+    def coordinates(self) -> Coordinates:
+        own, free = self.parameters, self.parameters.free
+        is_log, unit = self._scales()
+        return Coordinates(
+            np.append(own.names[free], self.names[self.free]),
+            np.append(own.logarithmic[free], is_log),
+            np.append(own.unit[free], unit),
+            np.append(own.may_jump, np.zeros(unit.size, bool)),
+        )
+
+    def located(self, point: np.ndarray) -> Located:
+        """The value behind each coordinate, and its slope in that."""
+        coordinates = self.coordinates()
+        return from_coordinates(point, coordinates.is_log, coordinates.unit)
+
+    def standard_errors(self, part: Part) -> dict[str, Any]:
+        """Of all that was fitted, by name."""
+        split = self.split
+        errors = self.parameters.standard_errors(part.point[:split], part.spread[:split])
+        own = (part.spread * self.located(part.point).slopes)[split:]
+        return errors | dict(zip(self.names[self.free].tolist(), own.tolist(), strict=True))
 
     def misfit(self, point: np.ndarray) -> np.ndarray:
         """The residuals, or NaN in place of an error, as a search steps back from NaN."""
@@ -185,8 +266,13 @@ class Dataset(abc.ABC):
 
     def completed(self, coordinates: np.ndarray) -> np.ndarray:
         """A start for the whole point, from one for the process."""
-        point = np.append(coordinates, (self.held / self.unit)[self.free])
-        return off_bounds(point, self.lower, self.upper)
+        return off_bounds(self.point_of(coordinates, self.held), self.lower, self.upper)
+
+    def carried(self, other: "Dataset", point: np.ndarray) -> np.ndarray:
+        """A start from the point of another form of this dataset, such as its sketch."""
+        known = dict(zip(other.names, other.measurement(point), strict=True))
+        values = np.array([known.get(*pair) for pair in zip(self.names, self.held, strict=True)])
+        return np.clip(self.point_of(point[: self.split], values), self.lower, self.upper)
 
     def starts(self) -> Iterator[Start]:
         """The user's, and the best of those whose lengths are moved to suit the data."""

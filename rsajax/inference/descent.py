@@ -47,25 +47,42 @@ def gauss_newton(start: Estimate, steps: int, movable: np.ndarray | None = None)
 
 
 def descend(start: Estimate) -> Estimate:
-    problem = start.problem
-    found = gauss_newton(start, problem.budget.steps)
-    if found.converged or not problem.budget.is_thorough:
-        return found
-
-    def half_deviance(point: np.ndarray) -> tuple[float, np.ndarray]:
-        residuals, slopes = problem.terms(point)
-        return problem.deviance(point) / 2, residuals @ slopes
-
+    budget = start.problem.budget
+    found = gauss_newton(start, budget.steps)
     # With a count or two in each bin, Gauss–Newton overrates the curvature and crawls.
-    second = scipy.optimize.minimize(
-        half_deviance,
-        found.point,
+    return found if found.converged or not budget.is_thorough else quasi_newton(found)
+
+
+def quasi_newton(start: Estimate) -> Estimate:
+    """SLSQP, in coordinates where the curvature that it learns starts as Gauss–Newton's."""
+    problem = start.problem
+    slopes = problem.terms(start.point).slopes
+    if not np.isfinite(slopes).all():
+        return start
+    # The identity keeps a first step along a flat direction short.
+    strengths, axes = np.linalg.eigh(slopes.T @ slopes + np.eye(start.point.size))
+    basis = axes / np.sqrt(strengths)
+
+    def moved(step: np.ndarray) -> np.ndarray:
+        return np.clip(start.point + basis @ step, problem.lower, problem.upper)
+
+    def gradient(step: np.ndarray) -> np.ndarray:
+        residuals, slopes = problem.terms(moved(step))
+        return residuals @ slopes @ basis
+
+    is_bounded = np.isfinite(problem.lower) | np.isfinite(problem.upper)
+    room = ((end - start.point)[is_bounded] for end in (problem.lower, problem.upper))
+    result = scipy.optimize.minimize(
+        lambda step: (problem.deviance(moved(step)) - start.deviance) / 2,
+        np.zeros(start.point.size),
         method="SLSQP",
-        jac=True,
-        bounds=scipy.optimize.Bounds(problem.lower, problem.upper),
-        options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-6},
+        jac=gradient,
+        constraints=[scipy.optimize.LinearConstraint(basis[is_bounded], *room)]
+        if is_bounded.any()
+        else (),
+        options={"maxiter": _MOST_ITERATIONS, "ftol": problem.budget.least_gain / 2},
     )
-    return best_of(problem.at(second.x, bool(second.success)), found)
+    return best_of(problem.at(moved(result.x), bool(result.success)), start)
 
 
 def along_ridges(found: Estimate) -> Estimate:

@@ -103,9 +103,8 @@ def _result(found: Estimate) -> Fit:
     laws = {"fit": spacings.quality(point, {})}
     laws |= quality.null_models(data, spacings.added, process.lattice)
 
-    spread, _, remarks = errors_of(found)
-    if not found.converged:
-        remarks.append(notes.NOT_CONVERGED)
+    (part,) = errors_of(found).parts
+    spread, remarks = part.spread, part.notes
     if process.lattice:
         remarks += _on_room(parameters, float(model.reach))
     # On a lattice, a grid of single sites is no rounding.

@@ -6,6 +6,7 @@ import numpy as np
 
 from rsajax.inference.alternatives import Alternative
 from rsajax.inference.binning import Binned
+from rsajax.inference.dataset import Dataset
 from rsajax.inference.laws import LOG_FLOOR
 from rsajax.inference.parameters import Parameters
 from rsajax.inference.quality import FEWEST_TO_JUDGE, Quality
@@ -82,8 +83,7 @@ def on_quality(data: Binned, laws: dict[str, Quality], origin: str) -> Iterator[
 
 
 def on_errors(
-    parameters: Parameters,
-    names: np.ndarray,
+    data: Dataset,
     point: np.ndarray,
     spread: np.ndarray,
     bound: np.ndarray,
@@ -91,6 +91,10 @@ def on_errors(
     others: Sequence[Alternative],
 ) -> list[str]:
     """Which coordinates of `point` have no error, or a misleading one. `spread` holds them all."""
+    parameters, (names, is_log, *_) = data.parameters, data.coordinates()
+    if not data.uses_filling:  # it is another dataset's
+        names = np.where(names == parameters.filling, "", names)
+        spread, bound = np.where(names == "", 0, spread), bound & (names != "")
     whole = "searched over whole numbers, so there is no standard error."
     remarks = [
         f"{', '.join(dict.fromkeys(which))}: {verdict}"
@@ -104,7 +108,7 @@ def on_errors(
         )
         if which.size
     ]
-    for index in np.flatnonzero(parameters.logarithmic[parameters.free]):
+    for index in np.flatnonzero(is_log):
         if not _LOPSIDED < spread[index] < np.inf:
             continue
         symbol = {"desorption": "k", "time": "t"}.get(names[index], names[index])

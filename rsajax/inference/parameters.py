@@ -149,20 +149,17 @@ class Parameters:
                 yield self.inside(np.append(values[:-1], filling))
 
     def point(self, values: np.ndarray) -> np.ndarray:
-        with np.errstate(divide="ignore"):  # a value with no lower bound has none in its logarithm
-            logs = np.log(np.where(self.logarithmic, np.maximum(values, 0), 1.0))
-        return np.where(self.logarithmic, logs, values / self.unit)[self.free]
+        return to_coordinates(values, self.logarithmic, self.unit)[self.free]
 
     def inside(self, values: np.ndarray) -> np.ndarray:
         """The point of `values`, moved off and within the bounds."""
         return off_bounds(self.point(values), self.lower, self.upper)
 
     def at(self, point: np.ndarray) -> Located:
-        logarithmic, unit = self.logarithmic[self.free], self.unit[self.free]
-        moved = np.where(logarithmic, np.exp(np.where(logarithmic, point, 0)), point * unit)
+        moved = from_coordinates(point, self.logarithmic[self.free], self.unit[self.free])
         values = self.values.copy()
-        values[self.free] = moved
-        return Located(values, slopes=np.where(logarithmic, moved, unit))
+        values[self.free] = moved.values
+        return Located(values, moved.slopes)
 
     def by_name(self, values: Any) -> dict[str, Any]:
         return unflatten(self.shapes, values)
@@ -180,6 +177,17 @@ class Parameters:
             for name, error in self.by_name(errors).items()
             if name in self.names[self.fitted]
         }
+
+
+def to_coordinates(values: np.ndarray, is_log: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):  # a value with no lower bound has none in its logarithm
+        logs = np.log(np.where(is_log, np.maximum(values, 0), 1.0))
+    return np.where(is_log, logs, values / unit)
+
+
+def from_coordinates(point: np.ndarray, is_log: np.ndarray, unit: np.ndarray) -> Located:
+    values = np.where(is_log, np.exp(np.where(is_log, point, 0)), point * unit)
+    return Located(values, slopes=np.where(is_log, values, unit))
 
 
 def _meaning(name: str, declared: Meaning) -> Meaning:

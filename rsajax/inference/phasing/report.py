@@ -129,7 +129,8 @@ def _standard_errors(estimate: Estimate) -> tuple[dict[str, Any], list[str]]:
         return _by_name(estimate, np.full(point.size, np.inf)) | of_spacing, []
     found = uncertainty(prediction, point)
     gain = prediction.systematic.gain if prediction.systematic else None
-    spread, others, notes = errors_of(estimate, found.covariance, gain)
+    spread, others, (part,), _ = errors_of(estimate, found.covariance, gain)
+    notes = part.notes
     if prediction.split:
         slopes = prediction.slopes(prediction.mean_spacing, point)
         error, plain = (float(np.sqrt(slopes @ each @ slopes)) for each in found)

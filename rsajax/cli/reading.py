@@ -27,6 +27,7 @@ READERS = {
         ),
     ),
     "positions": Reader("spacings", ("format", "column", "group", "track", "decimal")),
+    "molecules": Reader("molecules", ("format", "column", "group", "track", "by", "decimal")),
     "spacings": Reader("spacings", ("column", "decimal")),
     "profile": Reader(
         "profiles",
@@ -60,6 +61,7 @@ _HELP: dict[str, tuple[str | None, str]] = {
     "measure": ("KIND", "what the sizes' column holds: diameter, radius, area or volume"),
     "pan": ("X", "the least size of what fell through the last sieve, or drop"),
     "group": ("C", "the column of the chromosome or molecule, or none"),
+    "by": ("C", "split the molecules by this column or BAM tag; none pools them quietly"),
     "track": ("NAME", "which track, of a file that holds several"),
     "range": ("A:B", "the offsets from A up to B, without B"),
     "anchors": ("FILE", "count the positions at each offset from these places"),

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from rsajax._waiting import waiting
-from rsajax.files.positions import positions_in
+from rsajax.files.positions import conditions, positions_in
 from rsajax.files.positions.record import Options
 from rsajax.files.positions.table import ask_for_column, named
 from rsajax.files.reading import Reading, Report
 from rsajax.files.table import Table
+from rsajax.measurements.molecules import traced_to
 
 _SPACING = r"spacings?|dist(ances?)?|x|nrl|repeatlength"
 _COUNT = r"counts?|freq(uency)?|weights?|density|prob(ability)?"
@@ -43,11 +44,12 @@ def read_positions(
     """The spacings between neighbouring positions, in order along each chromosome or molecule.
 
     The file need not be sorted, and a position that repeats counts once. docs/formats.md says
-    how each format is recognised and read.
+    how each format is recognised and read. `fit` sees which molecule each spacing is from, for as
+    long as the array is not changed. A `UserWarning` tells of conditions that are pooled.
 
     Args:
-        format: "table", "bed", "narrowpeak", "gff", "danpos" or "fibertools", in place of the one
-            that is recognised. It also turns doubts about the result from refusals into notes.
+        format: "table", "bed", "narrowpeak", "gff", "danpos", "fibertools" or "bam", in place of
+            the one that is recognised. It also turns doubts from refusals into notes.
         track: one of several tracks, by name or by number from 1; in GFF, a type of feature.
         column: the positions' column, by name or by number from 1.
         group: the column of the chromosome or molecule; "none" if all rows lie on one line.
@@ -57,7 +59,7 @@ def read_positions(
     reading = positions_reading(
         path, format=format, track=track, column=column, group=group, decimal=decimal
     )
-    return reading.reported(report)
+    return conditions.reported(reading, report, path)
 
 
 def positions_reading(
@@ -78,6 +80,8 @@ def positions_reading(
         f"{count - spacings.size} chromosomes or molecules: {spacings.size} spacings, "
         f"median {np.median(spacings):g}"
     )
+    owners = positions.groups[1:][positions.have_next()]
+    spacings = traced_to(spacings, owners, positions.footprints())
     return Reading(spacings, positions.format, positions.columns, {}, [summary, *positions.notes])
 
 

@@ -96,6 +96,12 @@ class Molecules:
         starts, ends = self._intervals(own._replace(molecule=own.molecule - molecule), 1)
         return Snapshot(own.position, np.maximum(ends - starts, 0), self._sizes(own))
 
+    def footprints(self, time: float) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """For each molecule, the centres and the sizes."""
+        placed = self.placed(time)
+        cuts = np.searchsorted(placed.molecule, np.arange(1, self.replicas))
+        return np.split(placed.position, cuts), np.split(self._sizes(placed), cuts)
+
     def spacings(self, time: float) -> np.ndarray:
         starts, ends = self._intervals(self.placed(time), self.replicas)
         return np.maximum(ends - starts, 0)

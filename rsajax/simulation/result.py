@@ -6,11 +6,12 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsajax import _checks
+from rsajax import _checks, measurements
 from rsajax._results import Result, ResultKind
 from rsajax._text import Shown, Table, with_error
+from rsajax.measurements.molecules import traced_to
 from rsajax.models import Model, Process
-from rsajax.models.interface import ends_of
+from rsajax.models.interface import ends_of, leaves_gaps
 from rsajax.models.outdating import note_revision
 from rsajax.models.process import in_words, is_bounded, room_of
 from rsajax.simulation import correlations
@@ -126,14 +127,33 @@ class Simulation(Result, Shown):
 
         They are distances between centres, or empty gaps for sizes, and on rings follow
         p(x, t)/n(t). A molecule's include the two at its ends. With desorption, `time` must be
-        one of `times`.
+        one of `times`. `fit` sees which replica each is from, while the array is not changed.
         """
         when = self._checked_time(time)
         if isinstance(self._rings, Molecules):
-            return self._rings.spacings(when)
-        return np.concatenate(
-            [self._rings.at(ring, when).intervals for ring in range(self.replicas)]
-        )
+            spacings, counts = self._rings.spacings(when), self._rings.counts(when) + 1
+        else:
+            rings = [self._rings.at(ring, when).intervals for ring in range(self.replicas)]
+            spacings, counts = np.concatenate(rings), np.array([ring.size for ring in rings])
+        return traced_to(spacings, np.repeat(np.arange(self.replicas), counts), None)
+
+    def molecules(self, time: float | None = None) -> measurements.Molecules:
+        """Each replica as a molecule from 0 to `length`, at `time` or the latest one.
+
+        A ring is cut open at 0, and a segment's fixed particles are left out. The footprints are
+        as in `sizes`. On a lattice, a mixture's rod has the middle of the sites that it covers.
+        """
+        when = self._checked_time(time)
+        if isinstance(self._rings, Molecules):
+            centres, sizes = self._rings.footprints(when)
+        else:
+            rings = [self._rings.at(ring, when) for ring in range(self.replicas)]
+            centres, sizes = [ring.centres for ring in rings], [ring.sizes for ring in rings]
+        if self.process.lattice and leaves_gaps(self.model):
+            # Site i starts at i on a ring, and ends there between walls.
+            first_site = int(isinstance(self._rings, Molecules))
+            centres = [c - first_site + s % 2 / 2 for c, s in zip(centres, sizes, strict=True)]
+        return measurements.Molecules(centres, sizes, ends=(0, self.length))
 
     def pair_correlation(
         self, time: float | None = None, *, edges: ArrayLike | None = None

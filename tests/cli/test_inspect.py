@@ -35,6 +35,12 @@ EXAMPLES = {
         {"chromosome": "'chrom'", "position": "'dyad'"},
         {"spacings": 3, "median": 170, "mean": 190, "shortest": 150, "longest": 250},
     ),
+    "molecules": Example(
+        "read,dyad\na,100\na,250\na,420\nb,30\nb,280\nc,70\n",
+        {"molecule": "'read'", "position": "'dyad'"},
+        {"molecules": 3, "footprints": 6, "spacings": 3, "median": 170, "mean": 190}
+        | {"shortest": 150, "longest": 250},
+    ),
     "spacings": Example(
         "spacing\n150\n220\n170\n",
         {"spacing": "'spacing'"},

@@ -1,13 +1,23 @@
 """The centres of particles, from the files of nucleosome callers or from a plain table.
 
 Each known format has a module with `recognises(source)`, which looks for positive signs, and
-`read(source)`. A file that none of them recognises is a table.
+`read(source)`. A file that none of them recognises is a table. BAM alone is not text.
 """
 
 from pathlib import Path
 
-from rsajax.files.messages import require_choice
-from rsajax.files.positions import bed, danpos, fibertools, gff, narrowpeak, sense, table
+from rsajax.files.messages import fault, require_choice
+from rsajax.files.positions import (
+    bam,
+    bed,
+    conditions,
+    danpos,
+    fibertools,
+    gff,
+    narrowpeak,
+    sense,
+    table,
+)
 from rsajax.files.positions.record import Options, Positions
 from rsajax.files.positions.source import Source
 
@@ -28,6 +38,12 @@ def positions_in(path: Path, options: Options, *, with_repeats: bool = False) ->
     A spacing of 0 is none, so a position that repeats is kept once. A profile counts every row of
     a file that pools many cells, and asks for them `with_repeats`.
     """
+    if bam.recognises(path):
+        require_choice("format", options.format, ("bam", "fibertools"))
+        positions = bam.read(path, options)
+        if not options.whole and not positions.have_next().any():
+            raise fault(path, "no read holds two nucleosomes")
+        return positions
     require_choice("format", options.format, FORMATS)
     require_choice("decimal", options.decimal, ("point", "comma"))
     source = Source(path, options)
@@ -35,4 +51,7 @@ def positions_in(path: Path, options: Options, *, with_repeats: bool = False) ->
     format = options.format or next(recognised, "table")
     if options.track is not None and source.track is None and format != "gff":
         raise source.error("it has no track lines, so --track does not apply")
-    return sense.checked(FORMATS[format].read(source), source, with_repeats)
+    positions = sense.checked(FORMATS[format].read(source), source, with_repeats)
+    if options.by == "none":
+        return positions
+    return positions.noting(*conditions.pooling_notes(positions, options.splits))

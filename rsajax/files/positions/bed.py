@@ -8,6 +8,7 @@ from rsajax.files.positions.record import Positions
 from rsajax.files.positions.source import Source, is_whole
 
 START, END, NAME, STRAND, THICK_START, COLOUR = 1, 2, 3, 5, 6, 8  # columns, from 0
+_BLOCK_COUNT = 9
 _SUFFIXES = {".bed", ".broadpeak", ".bedgraph", ".bg", ".bdg"}
 _MOST = 0.9  # of the first rows must fit, so that a spoilt one is reported and hides nothing
 
@@ -47,6 +48,11 @@ def block_columns(source: Source) -> tuple[int, int] | None:
                 for cell in lists
             ):
                 return count + 1, count + 2
+    # With one block in each row, the rows are particles, unless molecules were asked for.
+    if source.options.whole and source.width > _BLOCK_COUNT + 2:
+        is_bed12 = all(row[_BLOCK_COUNT] in ("0", "1") for row in rows)
+        if is_bed12 and all(is_whole(row[THICK_START]) and row[STRAND] in "+-." for row in rows):
+            return _BLOCK_COUNT + 1, _BLOCK_COUNT + 2
     return None
 
 
@@ -54,6 +60,8 @@ def read(source: Source) -> Positions:
     lists = block_columns(source) if source.options.column is None else None
     if lists is not None:
         is_placed = min(lists) > END and has_intervals(source.sample)
+        # A spoilt start in plain BED12 must be reported, and not cost every molecule its ends.
+        is_placed |= source.options.whole and not source.header and lists[0] == _BLOCK_COUNT + 1
         return blocks.read(source, "bed", *lists, origin_at=START if is_placed else None)
     if source.options.group is None and _is_pile(source):
         raise source.error(

@@ -4,8 +4,49 @@ from array import array
 
 import numpy as np
 
-from rsajax.files.positions.record import Positions
-from rsajax.files.positions.source import Source
+from rsajax.files.positions import names
+from rsajax.files.positions.record import Group, Positions
+from rsajax.files.positions.source import Source, is_whole
+
+FURTHER_ALIGNMENT = 0x900  # SAM's flags of a secondary and of a supplementary record
+_END, _NAME, _STRAND = 2, 3, 5  # as in BED
+_RISING = 8  # so many sizes rise by chance on one molecule in 40,000
+_SWAPPED = "if sizes and starts are swapped, name them blockSizes and blockStarts in a header"
+
+
+class Blocks:
+    """The footprints of one molecule after another."""
+
+    def __init__(self) -> None:
+        self._centres, self._sizes, self._counts = array("d"), array("d"), array("q")
+        self.about: list[Group] = []
+
+    def add(self, starts: np.ndarray, sizes: np.ndarray, molecule: Group) -> None:
+        """Raises a `ValueError` that does not say where the molecule is."""
+        if np.any(starts[1:] < starts[:-1] + sizes[:-1]):
+            order = np.lexsort((sizes, starts))
+            starts, sizes = starts[order], sizes[order]
+            if (clashes := np.flatnonzero(starts[1:] < starts[:-1] + sizes[:-1])).size:
+                first, second = starts[clashes[0] : clashes[0] + 2] - molecule.zero
+                raise ValueError(f"the blocks that start at {first:.0f} and {second:.0f} overlap")
+        if molecule.ends and starts.size and starts[-1] + sizes[-1] > molecule.ends[1]:
+            length = molecule.ends[1] - molecule.ends[0]
+            raise ValueError(f"a block runs past the end of its molecule, of length {length:.10g}")
+        self._centres.frombytes((starts + sizes / 2).tobytes())
+        self._sizes.frombytes(sizes.astype(float).tobytes())
+        self._counts.append(starts.size)
+        self.about.append(molecule)
+
+    def positions(self, chromosomes: list[str], format: str, columns: dict[str, str]) -> Positions:
+        groups = np.repeat(np.arange(len(self.about), dtype=np.int32), self._counts)
+        centres, sizes = np.asarray(self._centres), np.asarray(self._sizes)
+        return Positions(
+            centres, groups, chromosomes, format, columns, sizes=sizes, about=self.about
+        )
+
+
+def further_alignments(count: int) -> list[str]:
+    return [f"{count} secondary or supplementary alignments are left out"] if count else []
 
 
 def entries(cell: str) -> list[str]:
@@ -37,25 +78,77 @@ def read(
     With `origin_at`, the blocks' starts count from that column's place on the chromosome in the
     first column. Without it, each molecule is a line of its own.
     """
-    centres, counts, chromosomes, widest = array("d"), [], [], 0
-    for line, row in source.rows(max(sizes_at, starts_at)):
+    found, chromosomes, left_out = Blocks(), [], 0
+    molecules, flag_at = _Molecules(source, origin_at), source.find("samflag")
+    for line, row in source.rows(max(sizes_at, starts_at, flag_at or 0)):
+        if flag_at is not None and is_whole(row[flag_at]) and int(row[flag_at]) & FURTHER_ALIGNMENT:
+            left_out += 1
+            continue
         sizes, starts = pair(source, row, line, sizes_at, starts_at)
-        if np.any(sizes < 0) or np.any(starts < 0):
+        if sizes.min(initial=0) < 0 or starts.min(initial=0) < 0:
             raise source.error("a block's size and start must not be negative", line)
         origin = 0 if origin_at is None else source.number(row, origin_at, line)
-        middles = (origin + starts + sizes / 2)[_are_real(sizes, starts)]
-        centres.frombytes(middles.tobytes())
-        counts.append(middles.size)
+        real, molecule = _are_real(sizes, starts), molecules.of(row, line, origin)
+        if source.options.whole and not (row[sizes_at] or molecule.name):
+            raise source.error("it has neither a name nor blocks; is it a sum of rows?", line)
+        molecule = molecule._replace(name=molecule.name or f"line {line}")
+        try:
+            found.add(origin + starts[real], sizes[real], molecule)
+        except ValueError as error:
+            raise source.error(f"{error}; {_SWAPPED}", line) from None
         chromosomes.append(f"line {line}" if origin_at is None else row[0])
-        widest = max(widest, sizes.max(initial=0))
-    notes = []
-    if widest == 1:
+    columns = {"block starts": source.title(starts_at), "block sizes": source.title(sizes_at)}
+    positions = found.positions(chromosomes, format, columns)
+    assert positions.sizes is not None
+    rises = np.diff(positions.sizes)[positions.have_next()] > 0
+    if rises.all() and np.bincount(positions.groups).max(initial=0) >= _RISING:
+        raise source.error(f"the sizes in {source.title(sizes_at)} only rise; {_SWAPPED}")
+    notes = further_alignments(left_out)
+    if positions.sizes.max(initial=0) == 1:
         notes.append("no block is wider than 1: these may be marked bases, and not footprints")
     if source.options.group is not None:
         notes.append("each row is a molecule, so --group is not used")
-    groups = np.repeat(np.arange(len(counts)), counts)
-    columns = {"block starts": source.title(starts_at), "block sizes": source.title(sizes_at)}
-    return Positions(np.asarray(centres), groups, chromosomes, format, columns, notes)
+    return positions._replace(notes=notes, labelled_by=molecules.labels)
+
+
+class _Molecules:
+    """What the other columns of a row say of its molecule."""
+
+    def __init__(self, source: Source, origin_at: int | None) -> None:
+        self.source, self.labels, self.is_placed = source, source.labels(), origin_at is not None
+        self.places = {
+            "name": source.find(f"{names.MOLECULE}|name"),
+            "chromosome": source.find(f"ct|{names.CHROMOSOME}"),
+            "origin": source.find(f"st|{names.START}"),
+            "strand": source.find("strand"),
+        }
+        self.length_at = source.find(f"{names.MOLECULE_LENGTH}|{names.LENGTH}")
+        if self.is_placed:
+            self.places |= {"chromosome": 0, "origin": origin_at}
+            if not source.header or self.places["name"] is None:
+                self.places |= {"name": _NAME, "strand": _STRAND}
+
+    def of(self, row: list[str], line: int, origin: float) -> Group:
+        source = self.source
+        labels = source.labelled(row, self.labels, line)
+        if not source.options.whole:
+            return Group("", labels, zero=origin)
+        name, chromosome, start, strand = (
+            "" if place is None or place >= len(row) else row[place]
+            for place in self.places.values()
+        )
+        ends = None
+        if self.is_placed:
+            ends = origin, source.number(row, _END, line)
+        elif self.length_at is not None and self.length_at < len(row):
+            ends = 0, source.number(row, self.length_at, line)
+        if ends and ends[1] < ends[0]:
+            raise source.error("a molecule must not end before its start", line)
+        if chromosome in ("", ".", "*", name):  # tools name an unmapped read's sequence after it
+            return Group(name, labels, ends=ends)
+        place = origin if self.is_placed else int(start) if is_whole(start) else -1
+        strand = strand if strand in ("+", "-") else "."
+        return Group(name, labels, chromosome, int(place), strand, ends, origin)
 
 
 def _are_real(sizes: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from array import array
 import numpy as np
 
 from rsajax.files.positions import bed, blocks, intervals
-from rsajax.files.positions.record import Groups, Positions
+from rsajax.files.positions.record import Group, Groups, Positions
 from rsajax.files.positions.source import Source
 
 # In its BED files, only the colour says what a row or its blocks are.
@@ -74,14 +74,24 @@ def _centred(source: Source) -> Positions:
         starts_at, ends_at = _named(source, "centerednucstarts", "centerednucends")
     else:
         starts_at, ends_at = _named(source, "centeredstart", "centeredend")
-    centres, groups, known = array("d"), array("i"), Groups()
+    centres, sizes, groups, known = array("d"), array("d"), array("i"), Groups()
+    labels, about = source.labels(), {}
     for line, row in source.rows(max(*site, kind or 0, starts_at, ends_at)):
-        if kind is None or row[kind] == "nuc":
+        is_nucleosome = kind is None or row[kind] == "nuc"
+        if is_nucleosome or source.options.whole:
+            cells, labelled = [row[place] for place in site], source.labelled(row, labels, line)
+            number = known[" ".join(cells), "", *labelled]
+            # The strand is the site's. And `--dist` drops footprints, so the ends would mislead.
+            about[number] = Group(cells[-1], labelled, cells[0])
+        if is_nucleosome:
             starts, ends = blocks.pair(source, row, line, starts_at, ends_at)
+            if np.any(ends < starts):
+                raise source.error("an interval must not end before its start", line)
             centres.extend(starts / 2 + ends / 2)
-            groups.extend([known[" ".join(row[place] for place in site), ""]] * starts.size)
+            sizes.extend(ends - starts)
+            groups.extend([number] * starts.size)
     columns = {"start": source.title(starts_at), "end": source.title(ends_at)}
     notes = ["a molecule that covers several sites counts once at each"]
     return Positions(
         np.asarray(centres), np.asarray(groups), known.chromosomes(), "fibertools", columns, notes
-    )
+    )._replace(sizes=np.asarray(sizes), about=list(about.values()), labelled_by=labels)

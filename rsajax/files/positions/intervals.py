@@ -9,6 +9,8 @@ import numpy as np
 from rsajax.files.positions.record import Groups, Positions
 from rsajax.files.positions.source import Source
 
+_STRAND = 5  # as in BED
+
 
 class Layout(NamedTuple):
     """The columns of a format, numbered from 0. The chromosome is always the first.
@@ -37,9 +39,16 @@ def read(
     if group is not None:
         molecule_at = None if group == "none" else source.column(group, "--group")
     centres, widths, groups, known = array("d"), array("d"), array("i"), Groups()
-    summits = 0
+    summits, labels, strands = 0, source.labels(), {}
     for line, row in source.rows(max(end_at, centre_at or 0, molecule_at or 0, summit_at or 0)):
-        if keep is not None and not keep(row):
+        is_kept = keep is None or keep(row)
+        # A molecule counts even if none of its rows is a particle.
+        if is_kept or (molecule_at and source.options.whole):
+            key = "" if group == "none" else row[0], row[molecule_at] if molecule_at else ""
+            number = known[key + source.labelled(row, labels, line) if labels else key]
+            if molecule_at and row[_STRAND : _STRAND + 1] in (["+"], ["-"]):
+                strands[number] = row[_STRAND]
+        if not is_kept:
             continue
         start, end = source.number(row, start_at, line), source.number(row, end_at, line)
         if end < start:
@@ -53,8 +62,7 @@ def read(
             centre, summits = start + offset, summits + 1
         centres.append(centre)
         widths.append(end - start)
-        chromosome = "" if group == "none" else row[0]
-        groups.append(known[chromosome, row[molecule_at] if molecule_at else ""])
+        groups.append(number)
 
     columns = {} if group == "none" else {"chromosome": source.title(0)}
     if molecule_at:
@@ -76,4 +84,6 @@ def read(
         columns,
         notes,
         widths=None if "position" in columns else np.asarray(widths),
+        about=[g._replace(strand=strands.get(i, ".")) for i, g in enumerate(known.about())],
+        labelled_by=labels,
     )

@@ -6,6 +6,32 @@ from typing import NamedTuple
 import numpy as np
 
 
+class Group(NamedTuple):
+    """What a file says of one molecule or chromosome, besides its centres.
+
+    Attributes:
+        labels: its cells in the columns `Positions.labelled_by`.
+        chromosome, origin, strand: as in `Molecules`.
+        ends: in the coordinates of the centres.
+        zero: where the molecule's own coordinates start, in those of the centres.
+    """
+
+    name: str
+    labels: tuple[str, ...] = ()
+    chromosome: str = ""
+    origin: int = -1
+    strand: str = "."
+    ends: tuple[float, float] | None = None
+    zero: float = 0
+
+
+class Label(NamedTuple):
+    """A column that tells experiments apart. No group spans two of its values."""
+
+    place: int
+    name: str  # as `--by` takes it
+
+
 class Positions(NamedTuple):
     """The centres of particles, in the file's own coordinates.
 
@@ -17,6 +43,9 @@ class Positions(NamedTuple):
             Molecules that are mapped to one chromosome share its name.
         format, columns, notes: as in `Reading`.
         widths: for each centre, the length of its interval, where a row is an interval.
+        sizes: for each centre, the length of its footprint, where a row is no interval.
+        about: each group, also those without centres.
+        labelled_by: the column that `by` names comes first.
     """
 
     centres: np.ndarray
@@ -26,14 +55,26 @@ class Positions(NamedTuple):
     columns: Mapping[str, str]
     notes: Sequence[str] = ()
     widths: np.ndarray | None = None
+    sizes: np.ndarray | None = None
+    about: Sequence[Group] = ()
+    labelled_by: Sequence[Label] = ()
 
     def take(self, which: np.ndarray) -> "Positions":
         """The centres that an array of indices, or a mask, picks."""
-        widths = None if self.widths is None else self.widths[which]
-        return self._replace(centres=self.centres[which], groups=self.groups[which], widths=widths)
+        widths, sizes = (a if a is None else a[which] for a in (self.widths, self.sizes))
+        centres, groups = self.centres[which], self.groups[which]
+        return self._replace(centres=centres, groups=groups, widths=widths, sizes=sizes)
 
     def in_order(self) -> "Positions":
+        steps = np.diff(self.groups)
+        if np.all((steps > 0) | ((steps == 0) & (np.diff(self.centres) >= 0))):
+            return self
         return self.take(np.lexsort((self.centres, self.groups)))
+
+    def footprints(self) -> np.ndarray | None:
+        """The size of each. Single bases mark centres, and say nothing of sizes."""
+        sizes = self.widths if self.sizes is None else self.sizes
+        return None if sizes is None or np.isin(sizes, (0, 1)).all() else sizes
 
     def noting(self, *notes: str) -> "Positions":
         return self._replace(notes=[*self.notes, *notes])
@@ -48,21 +89,34 @@ class Positions(NamedTuple):
 
 
 class Options(NamedTuple):
-    """What the user said; see `read_positions`."""
+    """What the user said; see `read_molecules`. Only that function asks for `whole` molecules."""
 
     format: str | None = None
     track: str | int | None = None
     column: str | int | None = None
     group: str | int | None = None
     decimal: str | None = None
+    by: str | int | None = None
+    whole: bool = False
+
+    @property
+    def splits(self) -> bool:
+        return self.by not in (None, "none")
 
 
-class Groups(dict[tuple[str, str], int]):
-    """Numbers each pair of a chromosome and a molecule, in the order in which they first come."""
+class Groups(dict[tuple[str, ...], int]):
+    """Numbers each (chromosome, molecule, *labels), in the order in which they first come."""
 
-    def __missing__(self, pair: tuple[str, str]) -> int:
-        self[pair] = len(self)
-        return self[pair]
+    def __missing__(self, key: tuple[str, ...]) -> int:
+        self[key] = len(self)
+        return self[key]
 
     def chromosomes(self) -> list[str]:
-        return [chromosome for chromosome, _ in self]
+        return [key[0] for key in self]
+
+    def about(self) -> list[Group]:
+        """Where no molecule is named, the chromosome stands for it."""
+        return [
+            Group(molecule or chromosome, tuple(labels), chromosome if molecule else "")
+            for chromosome, molecule, *labels in self
+        ]

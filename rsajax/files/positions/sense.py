@@ -30,9 +30,11 @@ def checked(positions: Positions, source: Source, with_repeats: bool) -> Positio
     positions = positions.in_order()
     is_first = np.ones(positions.centres.size, bool)
     is_first[1:] = ~positions.have_next() | (np.diff(positions.centres) != 0)
-    distinct = positions.take(is_first)
+    distinct = positions if is_first.all() else positions.take(is_first)
     count, repeats = is_first.size, np.count_nonzero(~is_first)
     if not distinct.have_next().any():
+        if source.options.whole and "block starts" in positions.columns:
+            return distinct  # each row is surely a molecule, however little it holds
         raise source.error(
             "no chromosome or molecule holds two different positions; "
             "--column and --group choose other columns"
@@ -41,7 +43,7 @@ def checked(positions: Positions, source: Source, with_repeats: bool) -> Positio
     doubts = [_unread_lists(distinct, source)]
     if not (with_repeats and _is_pile(is_first)):
         doubts += [_signal(distinct, source), _grid(distinct, source)]
-    doubts.append(_case_clash(distinct))
+    doubts += [_case_clash(distinct), _shared_names(distinct) if source.options.whole else None]
     if not with_repeats:
         positions = distinct
         if 2 * repeats > count:
@@ -72,6 +74,13 @@ def _case_clash(positions: Positions) -> str | None:
         if (other := spellings.setdefault(name.casefold(), name)) != name:
             return f"{other[:40]!r} and {name[:40]!r} differ only in case, and would be kept apart"
     return None
+
+
+def _shared_names(positions: Positions) -> str | None:
+    sizes = positions.footprints()
+    if sizes is None or np.mean(_gaps(positions._replace(widths=sizes)) < 0) <= _OVERLAPPING:
+        return None
+    return "most footprints overlap the next, as if several molecules shared a name"
 
 
 def _unread_lists(positions: Positions, source: Source) -> str | None:
@@ -114,6 +123,8 @@ def _signal(positions: Positions, source: Source) -> str | None:
 
 
 def _grid(positions: Positions, source: Source) -> str | None:
+    if "block starts" in positions.columns and positions.footprints() is not None:
+        return None  # these are calls, however evenly they lie
     spacings = positions.spacings()
     step = spacings.min()
     if source.width == 1 or spacings.size < _FEWEST or step > _COARSEST_GRID:

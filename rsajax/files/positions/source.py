@@ -12,8 +12,8 @@ from pathlib import Path
 from rsajax.files import dialect, text
 from rsajax.files.header import key
 from rsajax.files.messages import fault
-from rsajax.files.positions import names, tracks
-from rsajax.files.positions.record import Options
+from rsajax.files.positions import conditions, names, tracks
+from rsajax.files.positions.record import Label, Options
 from rsajax.files.table import listing
 
 # The first rows: enough to show several molecules, and little memory even if rows are long.
@@ -123,6 +123,18 @@ class Source:
             return self._keys.index(key(wanted))
         choices = listing(self.header) or f"1 to {self.width}"
         raise self.error(f"{flag} {wanted!r} is none of the columns {choices}")
+
+    def labels(self) -> list[Label]:
+        """The column that `by` names, and those that are named like conditions."""
+        by = self.column(str(self.options.by), "--by") if self.options.splits else None
+        found = [i for i, name in enumerate(self._keys) if re.fullmatch(names.CONDITION, name)]
+        return conditions.labels_in(self.header, by, found)
+
+    def labelled(self, row: list[str], labels: list[Label], line: int) -> tuple[str, ...]:
+        cells = tuple(row[place] if place < len(row) else "" for place, _ in labels)
+        if self.options.splits and not cells[0]:
+            raise self.error(f"{self.title(labels[0].place)} is empty", line)
+        return cells
 
     def rows(self, last_wanted: int) -> Iterator[tuple[int, list[str]]]:
         """Each row's line number and cells, of which there are more than `last_wanted`."""

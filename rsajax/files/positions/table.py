@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from rsajax.files.header import key
-from rsajax.files.positions import bed, names, piles, tracks
-from rsajax.files.positions.record import Groups, Options, Positions
+from rsajax.files.positions import bed, conditions, names, piles, tracks
+from rsajax.files.positions.record import Groups, Label, Options, Positions
 from rsajax.files.positions.source import Source
 from rsajax.files.table import Table
 
@@ -19,34 +19,90 @@ def read(source: Source) -> Positions:
         decimal=options.decimal,
         lines=(line for line in lines if not tracks.is_track_line(line[1])),
     )
-    grouping = _group_columns(table, options)
+    labels, apart = _label_columns(table, options)
+    grouping = _group_columns(table, options, apart)
+    tags = [label.place for label in labels]
     start, end = table.find(names.START), table.find(names.END)
     interval = [] if start is None or end is None or options.column is not None else [start, end]
-    is_interval = bool(interval) and table.find(names.POSITION) is None
-    wanted = interval if is_interval else [_position_column(table, options, grouping), *interval]
+    is_centred = options.column is not None or table.find(names.POSITION) is not None
+    is_interval = bool(interval) and not is_centred
+    lengths = _length_columns(table)
+    size_at = lengths.get("size", lengths.get("length"))
+    if is_interval:
+        wanted = interval
+    elif not is_centred and start is not None and size_at is not None:
+        wanted = [start, size_at]
+        lengths = {role: place for role, place in lengths.items() if place != size_at}
+    else:
+        is_centred = True
+        wanted = [_position_column(table, options, grouping, [*tags, *lengths.values()]), *interval]
     if not is_interval:
         table.refuse_grouping_points(wanted[0])
     if options.group is None and "molecule" not in grouping:
-        _require_no_restarts(table, grouping.get("chromosome"), wanted)
-    lines_read, values, groups, chromosomes = _read(table, wanted, list(grouping.values()))
-    is_divided = len(set(chromosomes)) < len(chromosomes)
-    if options.group is None and is_divided and grouping["molecule"] in _sample_columns(table):
-        raise _ask_about_sample(table, grouping["molecule"], grouping["chromosome"])
+        _require_no_restarts(table, grouping.get("chromosome"), wanted + tags)
+    lengths = {role: place for role, place in lengths.items() if place not in wanted}
+    lines_read, values, groups, known, strands = _read(
+        table, options, wanted, list(lengths.values()), list(grouping.values()), tags
+    )
+    values, measured = values[: len(wanted)], dict(zip(lengths, values[len(wanted) :], strict=True))
+    if options.group is None and grouping.get("molecule") in _sample_columns(table):
+        pairs = {key[:2] for key in known}
+        if len({chromosome for chromosome, _ in pairs}) < len(pairs):
+            raise _ask_about_sample(table, grouping["molecule"], grouping["chromosome"])
     for column in values:
         table.require(np.isfinite(column), lines_read, column, "a position must be finite")
 
     columns = {role: table.title(place) for role, place in grouping.items()}
-    if is_interval:
-        starts, ends = values
-        table.require(ends >= starts, lines_read, ends, "an interval must not end before its start")
-        columns |= {"start": table.title(wanted[0]), "end": table.title(wanted[1])}
-        middles = (starts + ends) / 2
-        return Positions(middles, groups, chromosomes, "table", columns, widths=ends - starts)
-    centres, columns["position"] = values[0], table.title(wanted[0])
-    if interval and _are_offsets(*values):
-        centres = values[1] + centres
-        columns["position"] = f"{table.title(interval[0])} plus {columns['position']}"
-    return Positions(centres, groups, chromosomes, "table", columns)
+    if options.whole and list(grouping) == ["chromosome"]:
+        columns = {"molecule": columns["chromosome"]}
+    widths = ends = None
+    if is_centred:
+        centres, columns["position"] = values[0], table.title(wanted[0])
+        if interval and _are_offsets(*values):
+            centres = values[1] + centres
+            columns["position"] = f"{table.title(interval[0])} plus {columns['position']}"
+        if interval and _is_of_groups(groups, *values[1:]):
+            ends = np.stack(values[1:], axis=1)
+    else:
+        starts, stops = values if is_interval else (values[0], values[0] + values[1])
+        table.require(
+            stops >= starts, lines_read, stops, "an interval must not end before its start"
+        )
+        columns["start"] = table.title(wanted[0])
+        columns["end" if is_interval else "size"] = table.title(wanted[1])
+        centres, widths = (starts + stops) / 2, stops - starts
+
+    if "length" in measured:  # a molecule's length is the same in all its rows, and spans them
+        length = measured.pop("length")
+        is_whole = _is_of_groups(groups, length) and np.all(centres <= length)
+        role = "molecule length" if is_whole else "size"
+        if role not in measured and (is_whole or not _is_of_groups(groups, length)):
+            measured[role], lengths[role] = length, lengths["length"]
+    sizes, notes = None, []
+    if widths is None and "size" in measured and np.isfinite(measured["size"]).all():
+        sizes, columns["size"] = measured["size"], table.title(lengths["size"])
+    elif widths is None and interval and ends is None and np.all(values[2] >= values[1]):
+        sizes = values[2] - values[1]
+    if options.whole and "molecule length" in measured:
+        length, title = measured["molecule length"], table.title(lengths["molecule length"])
+        demand = f"{title} must be the same in all rows of a molecule"
+        table.require(length == _of_each_group(groups, length)[groups], lines_read, length, demand)
+        if np.all((centres >= 0) & (centres <= length)):
+            ends, columns["molecule length"] = np.stack([0 * length, length], axis=1), title
+        elif ends is None:
+            notes.append(f"some centres lie beyond {title}, so it does not give the ends")
+    about = [
+        group._replace(strand=strands.get(number, "."))
+        for number, group in enumerate(known.about())
+    ]
+    if options.whole and ends is not None:
+        is_inside = (ends[:, 0] <= centres) & (centres <= ends[:, 1])
+        table.require(is_inside, lines_read, centres, "a centre must lie on its molecule")
+        spans = map(tuple, _of_each_group(groups, ends).tolist())
+        about = [group._replace(ends=span) for group, span in zip(about, spans, strict=True)]
+    return Positions(
+        centres, groups, known.chromosomes(), "table", columns, notes, widths, sizes, about, labels
+    )
 
 
 def named(table: Table, pattern: str) -> list[int]:
@@ -70,7 +126,48 @@ def _are_offsets(centres: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> b
     return bool(np.all((centres >= 0) & (centres <= ends - starts)) and np.any(centres < starts))
 
 
-def _group_columns(table: Table, options: Options) -> dict[str, int]:
+def _of_each_group(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values[np.unique(groups, return_index=True)[1]]
+
+
+def _is_of_groups(groups: np.ndarray, *columns: np.ndarray) -> bool:
+    """Whether the columns describe molecules, and so repeat in all the rows of one."""
+    return all(np.array_equal(c, _of_each_group(groups, c)[groups]) for c in columns)
+
+
+def _length_columns(table: Table) -> dict[str, int]:
+    roles = {"size": names.SIZE, "molecule length": names.MOLECULE_LENGTH, "length": names.LENGTH}
+    found = {role: table.find(pattern) for role, pattern in roles.items()}
+    return {role: at for role, at in found.items() if at is not None and table.numeric[at]}
+
+
+def _label_columns(table: Table, options: Options) -> tuple[list[Label], list[int]]:
+    """The columns across which no molecule runs, and those of them that name no molecule.
+
+    Experiments often number their molecules afresh. But where no column names molecules, a
+    "sample" may be one, or only a class of particles; `_group_columns` asks about that.
+    """
+    by = table.column(str(options.by), "--by") if options.splits else None
+    group = None if options.group in (None, "none") else table.column(str(options.group), "--group")
+    chromosome, samples = table.find(names.CHROMOSOME), _sample_columns(table)
+    found = [
+        place
+        for place in named(table, names.CONDITION)
+        if not table.counts_rows(place) and any(any(row[place:][:1]) for row in table.sample)
+    ]
+    if options.group is None:
+        has_molecules = table.find(names.MOLECULE) is not None
+    else:
+        has_molecules = group not in (None, chromosome, *samples)
+    if has_molecules:
+        found += [place for place in samples if place not in named(table, "group")]
+    elif options.group is not None and not options.whole:
+        found = []
+    labels = conditions.labels_in(table.names or (), by, found)
+    return labels, [place for place, _ in labels if has_molecules or place == by]
+
+
+def _group_columns(table: Table, options: Options, apart: list[int]) -> dict[str, int]:
     """The column of the chromosome and that of the molecule, as far as the table has them."""
     if options.group == "none":
         return {}
@@ -81,7 +178,8 @@ def _group_columns(table: Table, options: Options) -> dict[str, int]:
     if options.group is not None:
         others = [table.column(options.group, "--group")]
     else:
-        others = named(table, names.MOLECULE)[:1] + _sample_columns(table)
+        others = named(table, names.MOLECULE)[:1]
+        others += [place for place in _sample_columns(table) if place not in apart]
     places = list(dict.fromkeys(chromosomes + others))
     if len(places) > 2:
         raise _ask_about_sample(table, places[2], places[1])
@@ -129,10 +227,14 @@ def _may_number_groups(table: Table, column: int) -> bool:
     return set(steps) == {0, 1} and 2 * steps.sum() < steps.size
 
 
-def _position_column(table: Table, options: Options, grouping: dict[str, int]) -> int:
+def _position_column(
+    table: Table, options: Options, grouping: dict[str, int], others: list[int]
+) -> int:
     if options.column is not None:
         return table.column(options.column, "--column")
     numeric = [i for i in range(table.width) if table.numeric[i] and i not in grouping.values()]
+    if options.whole:
+        numeric = [place for place in numeric if place not in others]
     candidates = named(table, names.POSITION)
     if named(table, "x") and named(table, "y"):  # perhaps points in a plane, and not on a line
         raise ask_for_column(table, "positions along the line", candidates)
@@ -146,18 +248,44 @@ def _position_column(table: Table, options: Options, grouping: dict[str, int]) -
 
 
 def _read(
-    table: Table, wanted: list[int], grouping: list[int]
-) -> tuple[np.ndarray, list[np.ndarray], np.ndarray, list[str]]:
-    """The line numbers, the `wanted` columns, each row's group, and each group's chromosome."""
+    table: Table,
+    options: Options,
+    wanted: list[int],
+    lengths: list[int],
+    grouping: list[int],
+    tags: list[int],
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray, Groups, dict[int, str]]:
+    """The line numbers, the columns of numbers, each row's group, the groups, and their strands."""
+    strand = named(table, "strand")[:1] if options.whole else []
     parts, known = [], Groups()
-    for lines, cells in table.blocks([*wanted, *grouping]):
-        labels = cells[len(wanted) :]
-        for place, column in zip(grouping, labels, strict=True):
+    strands: dict[int, str] = {}
+    for lines, cells in table.blocks([*wanted, *lengths, *grouping, *tags, *strand]):
+        signs = cells.pop() if strand else []
+        labels = cells[len(wanted) + len(lengths) :]
+        for place, column in zip(grouping + tags, labels, strict=True):
             if "" in column:
                 raise table.error(f"{table.title(place)} is empty", lines[column.index("")])
-        labels += [[""] * len(lines)] * (2 - len(labels))
-        groups = np.array([known[pair] for pair in zip(*labels, strict=True)], np.int32)
+        labels[len(grouping) : len(grouping)] = [[""] * len(lines)] * (2 - len(grouping))
+        groups = [known[key] for key in zip(*labels, strict=True)]
+        strands |= {g: sign for g, sign in zip(groups, signs, strict=False) if sign in ("+", "-")}
         values = [table.numbers(lines, c, place) for c, place in zip(cells, wanted, strict=False)]
-        parts.append([lines, groups, *values])
-    lines, groups, *values = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return lines, values, groups, known.chromosomes()
+        for column, place in zip(cells[len(wanted) :], lengths, strict=False):
+            values.append(_lengths(table, lines, column, place, are_needed=options.whole))
+        parts.append([lines, np.array(groups, np.int32), *values])
+    lines, numbers, *values = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return lines, values, numbers, known, strands
+
+
+def _lengths(
+    table: Table, lines: np.ndarray, cells: list[str], place: int, *, are_needed: bool
+) -> np.ndarray:
+    """Spacings do without lengths, so for them a spoilt column is only unknown."""
+    try:
+        lengths = table.numbers(lines, cells, place)
+        demand = f"{table.title(place)} must be finite and not negative"
+        table.require((lengths >= 0) & (lengths < np.inf), lines, lengths, demand)
+    except ValueError:
+        if are_needed:
+            raise
+        return np.full(len(cells), np.nan)
+    return lengths

@@ -1,0 +1,1 @@
+"""Fits of binding curves: a signal against the concentration, the time or both."""

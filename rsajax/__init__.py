@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rsajax.design import *
     from rsajax.files import *
     from rsajax.inference import *
+    from rsajax.measurements import *
     from rsajax.models import *
     from rsajax.saving import save as save
     from rsajax.simulation import *
@@ -28,9 +29,10 @@ if "jax" in sys.modules:  # or a `jit` in which a name first loads would compile
 _HOMES = {
     "models": (
         *("Potential", "Hard", "PowerLaw", "Exponential", "Nucleosome", "Staircase"),
-        *("Yukawa", "PiecewiseLinear", "PowerLawSizes", "Mixture", "Histogram"),
+        *("Yukawa", "Well", "PiecewiseLinear", "PowerLawSizes", "Mixture", "Histogram"),
         *("Kernel", "Rydberg", "Schedule", "Feed", "Process"),
     ),
+    "measurements": ("Molecules", "Binding"),
     "solver": (
         *("coverage", "jamming", "time_to_coverage", "number_density", "density"),
         *("profile", "counts", "solve", "Solution"),
@@ -44,7 +46,7 @@ _HOMES = {
     "_compiling.cache": ("use_cache",),
     "files": (
         *("load", "read_potential", "read_sizes", "read_spacings", "read_positions"),
-        *("read_profile", "read_landscape", "read_feed"),
+        *("read_profile", "read_landscape", "read_feed", "read_molecules", "read_binding"),
     ),
 }
 _MODULES = ("plots", "theory")

@@ -14,6 +14,8 @@ class ResultKind(enum.Enum):
     DESIGN = "Design"
     FIT = "Fit"
     PROFILE_FIT = "ProfileFit"
+    BINDING_FIT = "BindingFit"
+    JOINT_FIT = "JointFit"
     SWEEP = "Sweep"
 
 

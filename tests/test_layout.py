@@ -18,12 +18,14 @@ EVERYWHERE = {
     "_devices",
     "_version",
     "_waiting",
+    "measurements",
     "models",
 }
 # What each part may import besides. The solver, the theory and the simulation check each other,
 # so they share only the models.
 MAY_IMPORT = {
     "models": set(),
+    "measurements": set(),
     "solver": set(),
     "theory": set(),
     "simulation": set(),

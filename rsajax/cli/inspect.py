@@ -43,6 +43,8 @@ def run(options: argparse.Namespace) -> None:
         if isinstance(note, Pooled):
             remark(note)
     counts: dict[str, int] = {}
+    if options.kind == "binding" and (options.plot or isinstance(found.value, dict)):
+        raise ValueError("--plot and --by apply to a binding curve only in rsajax fit")
     if options.kind == "molecules":
         if isinstance(found.value, dict):
             counts = {name: len(part) for name, part in found.value.items()}

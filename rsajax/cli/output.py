@@ -40,7 +40,8 @@ class Output:
         self.folder = None if options.out is None else Path(options.out).expanduser()
         self.plot = None if options.plot is None else Path(options.plot).expanduser()
         # The user's own input may lie in the folder under one of our names.
-        inputs = (getattr(options, name, None) for name in _INPUTS)
+        inputs = [getattr(options, name, None) for name in _INPUTS]
+        inputs += [path for _, path in getattr(options, "files", None) or ()]
         self.inputs = {Path(path).resolve() for path in inputs if path}
         if self.plot is not None and self.plot.suffix[1:].lower() not in _PLOT_KINDS:
             raise ValueError(f"--plot must end in .png, .pdf or .svg, got {self.plot.name!r}")

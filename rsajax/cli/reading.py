@@ -28,6 +28,10 @@ READERS = {
     ),
     "positions": Reader("spacings", ("format", "column", "group", "track", "decimal")),
     "molecules": Reader("molecules", ("format", "column", "group", "track", "by", "decimal")),
+    "binding": Reader(
+        "binding",
+        ("column", "concentration_column", "time_column", "error_column", "by", "decimal"),
+    ),
     "spacings": Reader("spacings", ("column", "decimal")),
     "profile": Reader(
         "profiles",
@@ -44,6 +48,9 @@ READERS = {
 _HELP: dict[str, tuple[str | None, str]] = {
     "format": ("NAME", "the file's format, where it is not recognised rightly"),
     "column": ("C", "the column to read, by name or by number from 1"),
+    "concentration_column": ("C", "the column of the free ligand's concentration"),
+    "time_column": ("C", "the column of the time"),
+    "error_column": ("C", "the column of the signal's standard error"),
     "decimal": ("MARK", "point or comma, where the file does not show which"),
     "kT": ("E", "the thermal energy, in the table's unit"),
     "core": ("X", "in place of the table's first finite row"),

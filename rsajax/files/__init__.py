@@ -1,6 +1,8 @@
 """Users' files in, and our own files out."""
 
+from rsajax.files.binding import read_binding
 from rsajax.files.landscape import read_landscape
+from rsajax.files.molecules import read_molecules
 from rsajax.files.potentials import read_potential
 from rsajax.files.profiles import read_profile
 from rsajax.files.results import load
@@ -10,8 +12,10 @@ from rsajax.files.stages import read_feed
 
 __all__ = [
     "load",
+    "read_binding",
     "read_feed",
     "read_landscape",
+    "read_molecules",
     "read_positions",
     "read_potential",
     "read_profile",

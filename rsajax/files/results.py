@@ -25,8 +25,8 @@ from rsajax.models.process import DEFAULTS, as_process, settings_of
 from rsajax.models.sampling import Sampled
 
 # Format 2 is format 1 with a `process` that matters, and format 3 has a model that changes in time.
-# Format 4 has a user's class. A file carries the lowest number that holds it, so that an earlier
-# release refuses just the files that it cannot read, and says why.
+# Format 4 has a user's class, a `Well`, or several conditions. A file carries the lowest number
+# that holds it, so that an earlier release refuses just the files that it cannot read.
 FORMAT = 4
 _STAGED: dict[str, type[Model]] = {"Feed": models.Feed, "Schedule": models.Schedule}
 RESULT, LANDSCAPE = "result.json", "landscape.npy"
@@ -83,7 +83,8 @@ def stamped(record: dict[str, Any]) -> dict[str, Any]:
 
 def _format_of(record: dict[str, Any]) -> int:
     stages = record.get("args", {}).get("models", ()) if record.get("model") == "Schedule" else ()
-    if any("leaves" in part for part in (record, *stages)):
+    parts = record, *stages
+    if "conditions" in record or any("leaves" in p or p.get("model") == "Well" for p in parts):
         return 4
     return 3 if record.get("model") in _STAGED else 2 if record.get("process") else 1
 
@@ -107,7 +108,12 @@ def read_record(path: str | os.PathLike[str], name: str = RESULT) -> tuple[Path,
     return file, record
 
 
-def load(path: str | os.PathLike[str], *, like: Model | Process | None = None) -> Model | Process:
+def load(
+    path: str | os.PathLike[str],
+    *,
+    like: Model | Process | None = None,
+    condition: str | None = None,
+) -> Model | Process:
     """The model stored in a `result.json`, or in the folder that holds one.
 
     It comes in a `Process` if that has any field away from its default.
@@ -115,9 +121,11 @@ def load(path: str | os.PathLike[str], *, like: Model | Process | None = None) -
     Args:
         like: for a class of yours, any model of it. Its numbers, a network's too, are replaced by
             the stored ones. For a `Schedule`, give a schedule like it, or one model for all stages.
+        condition: of a fit of several. It may be left out if they all have the same process.
     """
     like = None if like is None else as_process(like).model
     file, record = read_record(path)
+    record = _of_condition(file, record, condition)
     if record.get("model", "") is None:
         raise ValueError(f"{file} holds no model: no design is the best at an infinite horizon")
     settings = record.get("process", {})
@@ -131,6 +139,24 @@ def load(path: str | os.PathLike[str], *, like: Model | Process | None = None) -
         return Process(model, **_restored(settings, file.parent)) if settings else model
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
+
+
+def _of_condition(file: Path, record: dict[str, Any], condition: str | None) -> dict[str, Any]:
+    stored = record.get("conditions", {})
+    if not (isinstance(stored, dict) and all(isinstance(each, dict) for each in stored.values())):
+        raise ValueError(f"{file}: not a file that rsajax wrote")
+    if condition in stored:
+        return stored[condition]
+    if condition is not None:
+        names = ", ".join(stored) or "(it has none)"
+        raise ValueError(f"{file}: condition must be one of {names}, got {condition!r}")
+    keys = "args", "process", "leaves"
+    if any(each.get(key) != record.get(key) for each in stored.values() for key in keys):
+        raise ValueError(
+            f"{file}: its conditions differ, so name one of {', '.join(stored)}, as in "
+            "load(path, condition=name); the command's --from cannot"
+        )
+    return record
 
 
 def _built(record: Any, kinds: dict[str, type[Model]], like: Model | None) -> Model:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rsajax.files.landscape import Landscape
 from rsajax.files.profiles import Measured
+from rsajax.measurements.binding import Binding, columns_of
 from rsajax.models import Feed, Histogram, Mixture, PiecewiseLinear
 
 
@@ -19,6 +20,12 @@ def summarise(value: Any) -> dict[str, float]:
         return _of_feed(np.asarray(value.sizes), np.append(0, value.switches))
     if isinstance(value, Measured):
         return _of_profile(*value)
+    if isinstance(value, Binding):
+        columns = columns_of(value).items()
+        ends = {
+            f"{end.__name__}_{name}": end(it) for name, it in columns for end in (np.min, np.max)
+        }
+        return {"points": len(value), **ends}
     if isinstance(value, Landscape):
         return _of_landscape(value.energies)
     return {

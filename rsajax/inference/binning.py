@@ -1,11 +1,14 @@
 """Spacings as counts in narrow bins, so that a fit costs the same for any number of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rsajax import _checks
 from rsajax.inference.grid import Grid, find_grid, find_lattice_grid
+from rsajax.inference.units import units_of
 
+_FEWEST_SPACINGS, _FEWEST_VALUES = 30, 4
 # Continuous spacings go into bins of this share of their median. That costs a standard error
 # under 0.1% of itself, unless the density has a jump.
 _RELATIVE_WIDTH = 1 / 256
@@ -43,6 +46,17 @@ class Binned(NamedTuple):
     kept: np.ndarray
     grid: Grid | None  # None for continuous data
     is_kept: np.ndarray  # for each of the spacings given
+    molecules: np.ndarray | None = None  # and the molecule of each of those, if that is known
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The molecule of each spacing given. Where that is not known, all are on one."""
+        return np.zeros(self.is_kept.size, int) if self.molecules is None else self.molecules
+
+    @property
+    def units(self) -> np.ndarray:
+        """The independent unit of each kept spacing."""
+        return units_of(self.owners[self.is_kept])
 
     @property
     def median(self) -> float:
@@ -57,6 +71,31 @@ class Binned(NamedTuple):
         if self.grid and self.grid.step >= min(0.5, self.median * _RELATIVE_WIDTH):
             return 0.0
         return float(self.counts @ np.log(self.window.upper - self.window.lower))
+
+
+def checked_spacings(spacings: Any, least: Any, most: Any) -> tuple[np.ndarray, float, float]:
+    spacings = _checks.as_float("spacings", spacings)
+    least, most = _checks.as_number("min_spacing", least), _checks.as_number("max_spacing", most)
+    _checks.enforce(
+        [
+            _checks.non_negative("spacings", spacings),
+            _checks.non_negative("min_spacing", least),
+            _checks.Rule("max_spacing", "be above min_spacing", most, most > least),
+        ]
+    )
+    if spacings.ndim != 1:
+        raise ValueError(f"spacings must be a flat list, got shape {spacings.shape}")
+    return spacings, float(least), float(most)
+
+
+def require_enough(kept: np.ndarray) -> None:
+    """`kept` holds the spacings in the range, or their bins."""
+    values = np.unique(kept).size
+    if kept.size < _FEWEST_SPACINGS or values < _FEWEST_VALUES:
+        raise ValueError(
+            f"spacings must hold at least {_FEWEST_SPACINGS} in the range, of at least "
+            f"{_FEWEST_VALUES} values; got {kept.size}, of {values}"
+        )
 
 
 def binned(spacings: np.ndarray, least: float, most: float, lattice: bool = False) -> Binned:

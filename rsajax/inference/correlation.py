@@ -7,15 +7,15 @@ So each process is made to yield spacings, and those are measured as the data we
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rsajax.inference.binning import Binned, Window
 from rsajax.inference.laws import deposited_spacings
-from rsajax.inference.problem import Estimate
-from rsajax.inference.spacings import Spacings, block_starts
+from rsajax.inference.spacings import Spacings
+from rsajax.inference.units import error_of_sum, units_of
 
 # With fewer pairs, the standard error is itself too uncertain, and far above any prediction.
 _FEWEST_PAIRS = 100
@@ -29,9 +29,12 @@ _EVEN_MEDIANS, _LAST_MEDIANS, _BINS = 4, 1e4, 1024
 _LEAST_SHARE = 0.02
 # In standard errors of the difference: a prediction that is further off disagrees with the data.
 _DISAGREEMENT = 3.0
-_ASSUMED = (
-    "A pair is two spacings in a row, both in the range. The last of one chromosome or molecule "
-    "and the first of the next count as a pair too."
+# A spacing is set beside the one that is this many further on.
+LAGS = (1, 2, 10)
+_PAIRS = "A pair is two spacings in a row, both in the range"
+_ACROSS = (
+    ". These spacings came as one list, so the last of one chromosome or molecule and the first "
+    "of the next count as a pair too."
 )
 
 
@@ -58,41 +61,81 @@ class Correlation(NamedTuple):
     note: str
 
 
+class Correlations(NamedTuple):
+    """Pearson's correlation of spacings on one molecule, at each of the `lags`.
+
+    It is NaN at a lag with under 100 pairs. `expected` is from simulated molecules.
+    """
+
+    lags: tuple[int, ...]
+    observed: np.ndarray
+    error: np.ndarray
+    expected: np.ndarray
+    expected_error: np.ndarray
+
+    @classmethod
+    def of(cls, observed: Sequence[Uncertain], expected: Sequence[Uncertain]) -> "Correlations":
+        return cls(LAGS, *np.transpose(observed), *np.transpose(expected))
+
+
 class Sampled(NamedTuple):
-    """A correlation, and the share of each place along the line in its error."""
+    """A correlation, and the share of each spacing in its error."""
 
     value: float
     influence: np.ndarray
+    pairs: int
 
-    def with_error(self) -> Uncertain:
-        """Neighbouring pairs share a spacing, so the shares are summed over blocks first."""
-        blocks = np.add.reduceat(self.influence, block_starts(self.influence.size))
-        return Uncertain(self.value, math.sqrt(blocks @ blocks * blocks.size / (blocks.size - 1)))
+    def with_error(self, molecules: np.ndarray) -> Uncertain:
+        """Pairs share spacings and molecules, so the shares are summed over units first."""
+        return Uncertain(self.value, error_of_sum(np.bincount(units_of(molecules), self.influence)))
 
 
-def correlation(estimates: Mapping[str, Estimate]) -> tuple[Correlation | None, list[str]]:
-    """The data's correlation beside that of each estimate, and notes on any that is missing."""
-    data = next(iter(estimates.values())).dataset.data
+def correlation(
+    estimates: Mapping[str, tuple[Spacings, np.ndarray]],
+) -> tuple[Correlation | None, Correlations | None, list[str]]:
+    """The data's beside that of each dataset at its point, and notes on any that is missing.
+
+    The other lags are given for the first estimate, if the molecules are known.
+    """
+    own, data = next(iter(estimates)), next(iter(estimates.values()))[0].data
     spacings = np.zeros(data.is_kept.size)
     spacings[data.is_kept] = data.kept
     try:
-        measured = pearson(spacings, data.is_kept).with_error()
+        pairs = pearson(spacings, data.is_kept, data.owners).pairs
     except ValueError as error:
-        return None, [f"Neighbouring spacings have no correlation to report: {error}."]
-    predicted, notes = {}, []
+        return None, None, [f"Neighbouring spacings have no correlation to report: {error}."]
+    measured, expected, notes = lagged(spacings, data.is_kept, data.owners), {}, []
     for name, estimate in estimates.items():
         try:
-            predicted[name] = _predicted(estimate.dataset, estimate.point)
+            expected[name] = _predicted(*estimate)
         except Exception as error:  # as for the rival: the fit stands without it
             notes.append(f"The correlation under {name} could not be predicted: {error}.")
-    pairs = int(np.count_nonzero(data.is_kept[1:] & data.is_kept[:-1]))
-    return Correlation(measured, pairs, predicted, _verdict(measured, predicted) + _ASSUMED), notes
+    predicted = {name: found[0] for name, found in expected.items()}
+    is_known = data.molecules is not None
+    note = _verdict(measured[0], predicted) + _PAIRS
+    note += " and on one molecule or chromosome." if is_known else _ACROSS
+    others = Correlations.of(measured, expected[own]) if is_known and own in expected else None
+    return Correlation(measured[0], pairs, predicted, note), others, notes
 
 
-def pearson(spacings: np.ndarray, is_kept: np.ndarray) -> Sampled:
-    """Over the pairs of neighbours of which both are kept."""
-    is_pair = is_kept[1:] & is_kept[:-1]
-    first, second = spacings[:-1][is_pair], spacings[1:][is_pair]
+def lagged(spacings: np.ndarray, is_kept: np.ndarray, molecules: np.ndarray) -> list[Uncertain]:
+    """At each of the `LAGS`; NaN where there is none."""
+
+    def at(lag: int) -> Uncertain:
+        try:
+            return pearson(spacings, is_kept, molecules, lag).with_error(molecules)
+        except ValueError:
+            return Uncertain(math.nan, math.nan)
+
+    return [at(lag) for lag in LAGS]
+
+
+def pearson(
+    spacings: np.ndarray, is_kept: np.ndarray, molecules: np.ndarray, lag: int = 1
+) -> Sampled:
+    """Over the pairs on one molecule of which both are kept."""
+    is_pair = is_kept[lag:] & is_kept[:-lag] & (molecules[lag:] == molecules[:-lag])
+    first, second = spacings[:-lag][is_pair], spacings[lag:][is_pair]
     if first.size < _FEWEST_PAIRS:
         raise ValueError(f"it takes {_FEWEST_PAIRS} pairs in the range, and there are {first.size}")
     if np.all(first <= second) or np.all(first >= second):
@@ -100,10 +143,10 @@ def pearson(spacings: np.ndarray, is_kept: np.ndarray) -> Sampled:
     if np.ptp(first) == 0 or np.ptp(second) == 0:
         raise ValueError("the spacings in pairs do not vary")
     first, second = ((each - each.mean()) / each.std() for each in (first, second))
-    value, influence = float(np.mean(first * second)), np.zeros(is_pair.size)
+    value, influence = float(np.mean(first * second)), np.zeros(spacings.size)
     # The delta method; the squares allow for the two deviations being estimates too.
-    influence[is_pair] = (first * second - value * (first**2 + second**2) / 2) / first.size
-    return Sampled(value, influence)
+    influence[:-lag][is_pair] = (first * second - value * (first**2 + second**2) / 2) / first.size
+    return Sampled(value, influence, first.size)
 
 
 def _verdict(measured: Uncertain, predicted: dict[str, Uncertain]) -> str:
@@ -115,22 +158,26 @@ def _verdict(measured: Uncertain, predicted: dict[str, Uncertain]) -> str:
     return f"The measured correlation {', and '.join(sentences)}.\n" if sentences else ""
 
 
-def _predicted(fitted: Spacings, point: np.ndarray) -> Uncertain:
+def _predicted(fitted: Spacings, point: np.ndarray) -> list[Uncertain]:
+    """At each of the `LAGS`, on an endless line."""
     data, random = fitted.data, np.random.default_rng(0)
     count = int(np.clip(_MADE_PER_MEASURED * data.kept.size, _FEWEST_MADE, _MOST_MADE))
     if fitted.parameters.at_rest and fitted.added.largest == 0:
-        return Uncertain(0.0, 0.0)  # to cut or to round each spacing leaves them independent
+        return [Uncertain(0.0, 0.0)] * len(LAGS)  # to cut or to round each leaves them independent
     if fitted.parameters.at_rest:
         true = _resting_spacings(fitted, point, count, random)
     else:
         true = _deposited_spacings(fitted, point, count)
     seen = _as_measured(true, data, fitted.rounded, fitted.blur, random)
-    found = pearson(seen, _in_range(seen, data))
-    if fitted.parameters.at_rest:
-        # What the true spacings show is chance alone, and most of it is in the measured ones too.
-        chance = pearson(true, _in_range(true, data))
-        found = Sampled(found.value - chance.value, found.influence - chance.influence)
-    return found.with_error()
+    line, predicted = np.zeros(true.size, int), []
+    for lag in LAGS:
+        found = pearson(seen, _in_range(seen, data), line, lag)
+        if fitted.parameters.at_rest:
+            # What the true spacings show is chance alone, and most of it is in the measured ones.
+            chance = pearson(true, _in_range(true, data), line, lag)
+            found = Sampled(found.value - chance.value, found.influence - chance.influence, 0)
+        predicted.append(found.with_error(line))
+    return predicted
 
 
 def _in_range(spacings: np.ndarray, data: Binned) -> np.ndarray:

@@ -6,7 +6,7 @@ parameters. Its *deviance* is −2 log-likelihood, up to a constant.
 
 import abc
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -48,7 +48,8 @@ class Nuisance(NamedTuple):
     """A parameter that one kind of data has, and the process has not.
 
     A search moves it in steps of about a tenth of its `unit`, or with `log` of itself. Several
-    datasets each have their own, unless it `is_shared`, as a property of the particles is.
+    datasets each have their own, unless it `is_shared`, as a property of the particles is. One that
+    `is_soft` keeps its error on a bound, and the others' errors allow for it there.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Nuisance(NamedTuple):
     upper: float = np.inf
     log: bool = False
     is_shared: bool = False
+    is_soft: bool = False
 
 
 class Part(NamedTuple):
@@ -77,6 +79,7 @@ class Coordinates(NamedTuple):
     is_log: np.ndarray
     unit: np.ndarray
     may_jump: np.ndarray  # it may be the place of a jump in V
+    is_soft: np.ndarray
 
 
 class Scatter(NamedTuple):
@@ -140,8 +143,16 @@ class Dataset(abc.ABC):
         """The process, or one that is far cheaper to search and ends near it."""
         return process
 
+    @staticmethod
+    def with_starts(nuisance: Sequence[Nuisance], given: Mapping[str, float]) -> list[Nuisance]:
+        """With the user's values in place of the usual starts."""
+        for name, _, _, lower, upper, *_ in nuisance:
+            if name in given and not lower <= given[name] <= upper:
+                raise ValueError(f"{name} must be from {lower:g} to {upper:g}, got {given[name]}")
+        return [each._replace(start=given.get(each.name, each.start)) for each in nuisance]
+
     def sketch(self) -> Self:
-        """So little of the data that a search is quick. The last descent sees it all."""
+        """Less of the data, or itself if that is little. A search starts on the last sketch."""
         return self
 
     def richer(self) -> Self | None:
@@ -193,11 +204,13 @@ class Dataset(abc.ABC):
     def coordinates(self) -> Coordinates:
         own, free = self.parameters, self.parameters.free
         is_log, unit = self._scales()
+        is_soft = np.array([each.is_soft for each in self.nuisance], bool)
         return Coordinates(
             np.append(own.names[free], self.names[self.free]),
             np.append(own.logarithmic[free], is_log),
             np.append(own.unit[free], unit),
             np.append(own.may_jump, np.zeros(unit.size, bool)),
+            np.append(np.zeros(self.split, bool), is_soft[self.free]),
         )
 
     def located(self, point: np.ndarray) -> Located:

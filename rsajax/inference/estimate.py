@@ -1,5 +1,6 @@
 """`estimate`: the one fit behind `fit` and `fit_profile`, of one process to any datasets."""
 
+import operator
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -42,7 +43,7 @@ def estimate(
     """
     parameters = _parameters(process, datasets, fixed, time, equilibrium)
     apart = _apart(parameters, datasets, separate, shared)
-    problem = Problem.of([data.sketch() for data in datasets], parameters, apart)
+    problem = Problem.of(sketches(datasets)[0], parameters, apart)
     if not problem.size:
         but = f" but whole numbers; free the {parameters.filling} too"
         raise ValueError(f"fixed leaves nothing to fit{but if parameters.whole.any() else ''}")
@@ -50,11 +51,19 @@ def estimate(
     if is_approximate and len(datasets) > 1:
         raise ValueError("datasets must be only one, if its prediction has to be corrected")
     found, datasets = _enriched(_weighed(search(problem)), datasets)
-    if any(data.sketch() is not data for data in datasets):
-        found = quasi_newton(found.restarted(datasets))
+    for larger in sketches(datasets)[1:]:
+        found = quasi_newton(found.restarted(larger))
     if rough:
         return found
     return found.dataset.corrected(found, process) if is_approximate else settle(found)
+
+
+def sketches(datasets: Sequence[Dataset]) -> list[Sequence[Dataset]]:
+    """From the smallest to the datasets themselves."""
+    smaller = [data.sketch() for data in datasets]
+    return (
+        [datasets] if all(map(operator.is_, smaller, datasets)) else [*sketches(smaller), datasets]
+    )
 
 
 def _parameters(
@@ -72,19 +81,19 @@ def _parameters(
     time = 1 / length if time is None else float(time)
     *fields, filling = fields_of(process, time)
     is_used = any(data.uses_filling for data in datasets)
-    _require_known("fixed", fixed, [*fields, *[filling] * is_used, *_nuisance(datasets)])
+    require_known("fixed", fixed, [*fields, *[filling] * is_used, *nuisance_of(datasets)])
     largest_core = min(data.largest_core for data in datasets)
     return Parameters(process, time, fixed if is_used else [*fixed, filling], length, largest_core)
 
 
-def _nuisance(datasets: Sequence[Dataset]) -> dict[str, Nuisance]:
+def nuisance_of(datasets: Sequence[Dataset]) -> dict[str, Nuisance]:
     """All that the datasets have or may get, by name."""
     richer = [form for data in datasets if (form := data.richer())]
     own = {each.name: each for data in datasets for each in data.nuisance}
-    return own | _nuisance(richer) if richer else own
+    return own | nuisance_of(richer) if richer else own
 
 
-def _require_known(argument: str, names: Collection[str], known: Sequence[str]) -> None:
+def require_known(argument: str, names: Collection[str], known: Sequence[str]) -> None:
     for name in names:
         if name not in known:
             raise ValueError(f"{argument} names {name!r}, which is not one of {', '.join(known)}")
@@ -97,7 +106,7 @@ def _apart(
     shared: Collection[str],
 ) -> list[str]:
     """The names of all that each dataset has for itself."""
-    nuisance = _nuisance(datasets)
+    nuisance = nuisance_of(datasets)
     free = [name for name in nuisance if name not in parameters.fixed]
     for name in {*separate} & {*shared}:
         raise ValueError(f"separate and shared must not both name {name!r}")
@@ -107,8 +116,8 @@ def _apart(
             "fit each condition by itself"
         )
     known = [*dict.fromkeys(parameters.names[parameters.fitted].tolist()), *free]
-    _require_known("separate", separate, known)
-    _require_known("shared", shared, known)
+    require_known("separate", separate, known)
+    require_known("shared", shared, known)
     own = (name for name in free if not nuisance[name].is_shared and name not in shared)
     return list(dict.fromkeys([*separate, *own]))
 
@@ -117,7 +126,7 @@ def _enriched(found: Estimate, datasets: Sequence[Dataset]) -> tuple[Estimate, S
     """Take the datasets' richer forms, for as long as they gain more than chance would."""
     while any(forms := [data.richer() for data in datasets]):
         richer = [form or data for form, data in zip(forms, datasets, strict=True)]
-        start = found.restarted([data.sketch() for data in richer])
+        start = found.restarted(sketches(richer)[0])
         if not (added := start.point.size - found.point.size):
             break
         other = _weighed(improved(minimise(start)))

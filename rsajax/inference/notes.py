@@ -10,6 +10,9 @@ from rsajax.inference.dataset import Dataset
 from rsajax.inference.laws import LOG_FLOOR
 from rsajax.inference.parameters import Parameters
 from rsajax.inference.quality import FEWEST_TO_JUDGE, Quality
+from rsajax.models import Process
+from rsajax.models.interface import ends_of
+from rsajax.models.process import span_of
 
 _BAD_FIT = 1e-3  # a p-value
 _TIE = 0.1  # in AIC: two searches for the same law end closer than this
@@ -23,6 +26,11 @@ _STRAY_LOG_COUNT, _STRAY_MEDIANS = 10, 10
 # With a larger error in log k, k ± 2 errors is over a tenth off the true interval at its low end.
 # The same goes for every value that is fitted by its logarithm.
 _LOPSIDED = 0.2
+# In standard errors. A smaller bias leaves two of them right over 92% of the time.
+_TOLERATED_BIAS = 0.5
+# In median footprints: nearer two particles than one. Under this share of them adds under 0.02 to
+# the correlation of neighbours.
+_LARGE_FOOTPRINT, _TOLERATED_SHARE = 1.5, 0.005
 NOT_CONVERGED = (
     "The search did not converge, so there are no standard errors. The estimate is only the best "
     "point that it saw; try another start, or hold a parameter."
@@ -57,6 +65,37 @@ def on_strays(data: Binned, logs: np.ndarray, reach: float, filling: str) -> Ite
             f"The longest spacings, up to {data.kept.max():g}, weigh heavily on the {filling}. "
             "If they are gaps in the data, leave them out with max_spacing."
         )
+
+
+def on_room(parameters: Parameters, process: Process) -> Iterator[str]:
+    span = span_of(parameters.template)
+    if process.lattice and not parameters.reach_is_held and ends_of(process.model)[1] > span - 1:
+        yield (
+            f"The reach ended at {span}, the longest that this fit made room for on the lattice. "
+            "Start from a longer one to make more."
+        )
+
+
+def on_pooling(data: Binned, sizes: np.ndarray | None) -> Iterator[str]:
+    """What biases a fit that takes the spacings of molecules for those of an endless line."""
+    remedy = "At equilibrium, a fit of the molecules themselves allows for that."
+    # A window of n spacings lowers their mean by about their variance over its length.
+    each = data.is_kept.size / np.unique(data.owners).size
+    bias = np.std(data.kept) / np.mean(data.kept) * np.sqrt(data.kept.size) / each
+    if bias > _TOLERATED_BIAS:
+        yield (
+            f"The molecules are short, with {each:.3g} spacings each, and long spacings are cut "
+            f"off at their ends. That biases this fit, by about {bias:.1f} standard errors in the "
+            f"mean spacing, and lowers the correlation. {remedy}"
+        )
+    if sizes is not None:
+        large = _LARGE_FOOTPRINT * np.median(sizes)
+        if (share := np.mean(sizes > large)) > _TOLERATED_SHARE:
+            yield (
+                f"{share:.0%} of the footprints are large, over {large:.3g}, and may each be two "
+                "particles merged. That lengthens the spacings on both sides, which biases this "
+                f"fit and makes neighbours correlate. {remedy}"
+            )
 
 
 def on_quality(data: Binned, laws: dict[str, Quality], origin: str) -> Iterator[str]:

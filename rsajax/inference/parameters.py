@@ -28,9 +28,10 @@ Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 # The time: from a nearly empty line to one that no measurement tells from jammed.
 _TIMES = (1e-4, 1e14)
 START_TIMES = (1, 4, 16, 100, 1e4, 1e8)
-# k: from a pressure of some 200 kT a spacing to a nearly empty line. Its logarithm is near minus
-# the pressure's work on a spacing, so the starts are about even in the logarithm of the pressure.
-_DESORPTIONS = (1e-100, 1e4)
+# k: from a pressure of some 200 kT a spacing to a nearly empty line, even with a deep well.
+# Its logarithm is near minus the pressure's work on a spacing, so the starts are about even in the
+# logarithm of the pressure.
+_DESORPTIONS = (1e-100, 1e16)
 _START_DESORPTIONS = np.exp([1.0, -1, -2.5, -4.5, -7, -11, -17, -27, -45, -90])
 # A core starts at this share of the shortest spacing, or of the reach.
 _START_CORE = 0.8

@@ -18,6 +18,7 @@ from rsajax.inference.laws import (
     tonks_law,
 )
 from rsajax.inference.noise import Noise
+from rsajax.inference.units import class_counts, has_enough_molecules
 
 # Classes of about equal counts: enough to show a misfit, with this many spacings each at least.
 _FEWEST_CLASSES, _MOST_CLASSES, _LEAST_COUNT = 6, 40, 10
@@ -34,10 +35,11 @@ class Quality(NamedTuple):
     """One law against the data.
 
     Attributes:
-        log_likelihood: of the spacings, taken as independent.
+        log_likelihood: of the spacings, taken as independent; or of whole molecules.
         aic: Akaike's criterion; lower is better.
-        chi_squared, degrees_of_freedom, p_value: Pearson's test on `Fit.edges`. With too few
-            spacings or classes to judge there is no test, and they are NaN, 0 and NaN.
+        chi_squared, degrees_of_freedom, p_value: the test on `Fit.edges`, which allows for the
+            scatter between molecules if those are known. With too few spacings or classes to
+            judge there is no test, and they are NaN, 0 and NaN.
         distance: the largest gap between the cumulative distributions, at those edges.
         expected: the law's count in each class.
         args: the fitted parameters of a null model or of the rival.
@@ -109,19 +111,47 @@ def judge(
             f"there are {total}; try another start, or a wider range"
         )
     chi_squared = float(np.sum((observed - expected) ** 2 / np.maximum(expected, _LEAST_EXPECTED)))
-    freedom = observed.size - 1 - fitted
-    is_testable = total >= FEWEST_TO_JUDGE and freedom > 0
+    chi_squared /= _overdispersion(data)
     log_likelihood = float(data.counts @ logs) - data.log_widths
+    return tested(observed, expected, chi_squared, log_likelihood, fitted)._replace(args=args)
+
+
+def tested(
+    observed: np.ndarray,
+    expected: np.ndarray,
+    chi_squared: float,
+    log_likelihood: float,
+    fitted: int,
+    unseen: int = 0,
+) -> Quality:
+    """Of the `fitted` parameters, the `unseen` ones have no bearing on the expected counts."""
+    freedom = observed.size - 1 - fitted + unseen
+    is_testable = observed.sum() >= FEWEST_TO_JUDGE and freedom > 0
     return Quality(
         log_likelihood=log_likelihood,
         aic=2 * fitted - 2 * log_likelihood,
         chi_squared=chi_squared if is_testable else math.nan,
         degrees_of_freedom=freedom if is_testable else 0,
         p_value=float(scipy.special.chdtrc(freedom, chi_squared)) if is_testable else math.nan,
-        distance=float(abs(np.cumsum(observed - expected)).max() / total),
+        distance=float(abs(np.cumsum(observed - expected)).max() / observed.sum()),
         expected=expected,
-        args=args,
+        args={},
     )
+
+
+def _overdispersion(data: Binned) -> float:
+    """How much more the classes scatter between molecules than independent spacings would.
+
+    To divide χ² by its mean is Rao and Scott's correction of first order.
+    """
+    if not has_enough_molecules(np.unique(data.owners[data.is_kept]).size):
+        return 1.0
+    centres = (data.window.lower + data.window.upper)[data.bin_of] / 2
+    counts = class_counts(centres, data.units, classes(data).edges)
+    (units, size), totals = counts.shape, counts.sum(axis=0)
+    excess = counts - np.outer(counts.sum(axis=1), totals / totals.sum())
+    ratio = np.sum(excess**2 / np.maximum(totals, 1)) / max(size - 1, 1) * units / (units - 1)
+    return max(float(ratio), 1.0)
 
 
 def null_models(data: Binned, noise: Noise, lattice: bool = False) -> dict[str, Quality]:

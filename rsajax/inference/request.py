@@ -34,7 +34,7 @@ def checked_request(
     if not isinstance(equilibrium, bool | np.bool_):
         raise ValueError(f"equilibrium must be True or False, got {equilibrium!r}")
     equilibrium = bool(equilibrium) or process.desorption is not None
-    fixed = [fixed] if isinstance(fixed, str) else list(fixed)
+    fixed = names_in(fixed)
     _check_filling(process, time, fixed, equilibrium)
     notes = []
     for name, meaning in meanings_of(type(process.model)).items():
@@ -43,6 +43,10 @@ def checked_request(
             fixed.append(name)
             notes.append(f"{name}: held at its start, as {meaning.held}.")
     return process, equilibrium, fixed, notes
+
+
+def names_in(names: Collection[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 def _check_filling(process: Process, time: Any, fixed: list[str], equilibrium: bool) -> None:

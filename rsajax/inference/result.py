@@ -1,18 +1,21 @@
 """What `fit` returns."""
 
 import dataclasses
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
 from rsajax._results import Result, ResultKind
 from rsajax._text import Shown, Table
-from rsajax.inference.correlation import Correlation
+from rsajax.inference.correlation import Correlation, Correlations, Uncertain
 from rsajax.inference.parameters import fields_of
 from rsajax.inference.quality import Quality
+from rsajax.inference.scoring import score
 from rsajax.models import Kernel, Potential, Process
-from rsajax.models.outdating import note_revision
+from rsajax.models.base import numbers
+from rsajax.models.outdating import note_revision, require_current
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -35,6 +38,12 @@ class Fit(Result, Shown):
             arguments that were not at their defaults.
         correlation: of neighbouring spacings, measured and predicted; None if the notes say why.
         converged: whether the search arrived at a maximum. If not, every standard error is inf.
+        molecules: how many were given, if `Molecules` were.
+        calling: for whole molecules, the caller's parameters by name. `merged` is the share of true
+            linkers that are not seen, and `missed` that of particles. Their errors are in
+            `standard_errors`.
+        correlations: at the `lags` 1, 2 and 10, `observed` with its `error`, and `expected`; None
+            where the molecules or chromosomes are not known.
     """
 
     _kind = ResultKind.FIT
@@ -55,21 +64,53 @@ class Fit(Result, Shown):
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     correlation: Correlation | None = None
     converged: bool = True
+    molecules: int | None = None
+    calling: dict[str, float] | None = None
+    correlations: Correlations | None = None
     _gap: ClassVar[str] = "\n\n"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "process", self.process or Process(self.model))
         note_revision(self)
 
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The numbers besides the model's fields, by name."""
+        *_, (name, filling) = fields_of(self.process, self.time).items()
+        return {name: float(filling), **(self.calling or {})}
+
+    def score(self, data: Any) -> Uncertain:
+        """The log-likelihood a spacing of other `Molecules` or spacings, and its standard error.
+
+        It is that of a density, but spacings from about 4.2 medians on count as one class. If both
+        the fit and the data have footprints' sizes, it is that of the spacings given the sizes.
+        Scores of the same data can be compared between any fits with the same range of spacings.
+        """
+        require_current(self)
+        return score(self.process, self.time, self.calling, data, self.options)
+
     def _parts(self) -> list[Table | str]:
-        fields = fields_of(self.process, self.time)
+        fields = numbers(self.model) | self.estimates
         estimates = estimates_table(fields, self.standard_errors, self.converged)
         where = " on a lattice" if self.process.lattice else ""
         where += "" if self.process.desorption is None else " at equilibrium"
         head = f"{type(self.model).__name__}{where}, from {self.spacings} spacings"
         head += f" of median {self.median_spacing:g}"
-        neighbours = _correlation_parts(self.correlation) if self.correlation else []
-        return [head, estimates, self._laws(), *neighbours, "\n".join(self.notes)]
+        checks = _correlation_parts(self.correlation) if self.correlation else []
+        if self.molecules is not None:
+            head += f" on {self.molecules} molecules"
+            lags = [_lags(self.correlations)] if self.correlations else []
+            checks = [self._histogram(), *lags, *checks]
+        return [head, estimates, self._laws(), *checks, "\n".join(self.notes)]
+
+    def _histogram(self) -> Table:
+        """In two columns."""
+        found = zip(self.edges, self.counts, self.quality["fit"].expected, strict=False)
+        cells = [(f"{edge:.5g}", str(count), f"{mean:.1f}") for edge, count, mean in found]
+        half = -(-len(cells) // 2)
+        pairs = itertools.zip_longest(cells[:half], cells[half:], fillvalue=("",) * 3)
+        head = ("spacings from", "observed", "expected")
+        return Table([(*left, "", *right) for left, right in ((head, head), *pairs)])
 
     def _laws(self) -> Table:
         """The table of quality, with Pearson's test only if the fit has one."""
@@ -84,14 +125,27 @@ class Fit(Result, Shown):
 
 
 def estimates_table(
-    fields: Mapping[str, np.ndarray], standard_errors: Mapping[str, Any], converged: bool
+    fields: Mapping[str, Any], standard_errors: Mapping[str, Any], converged: bool
 ) -> Table:
-    rows = [("parameter", "estimate", "standard error")]
+    head = "parameter", "estimate", "standard error"
+    return Table([head, *estimate_rows(fields, standard_errors, converged)])
+
+
+def estimate_rows(
+    fields: Mapping[str, Any], standard_errors: Mapping[str, Any], converged: bool
+) -> Iterator[tuple[str, str, str]]:
     for name, value in fields.items():
-        errors = np.ravel(standard_errors.get(name, np.full(value.size, np.nan)))
+        errors = np.ravel(standard_errors.get(name, np.full(np.size(value), np.nan)))
         for index, (entry, error) in enumerate(zip(np.ravel(value), errors, strict=True)):
-            label = f"{name}[{index}]" if value.ndim else name
-            rows.append((label, f"{entry:.6g}", _error_cell(error, converged)))
+            label = f"{name}[{index}]" if np.ndim(value) else name
+            yield label, f"{entry:.6g}", error_cell(error, converged)
+
+
+def _lags(found: Correlations) -> Table:
+    rows = [("correlation at lag", "observed", "standard error", "expected")]
+    for lag, observed, error, expected, _ in zip(*found, strict=True):
+        cells = f"{observed:z.4f}", f"{error:.2g}", f"{expected:z.4f}"
+        rows.append((str(lag), *(("too few pairs", "", "") if np.isnan(observed) else cells)))
     return Table(rows)
 
 
@@ -103,7 +157,7 @@ def _correlation_parts(correlation: Correlation) -> list[Table | str]:
     return [Table(rows), correlation.note]
 
 
-def _error_cell(error: float, converged: bool) -> str:
+def error_cell(error: float, converged: bool) -> str:
     if np.isnan(error):
         return "fixed"
     if not converged:

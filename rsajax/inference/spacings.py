@@ -10,17 +10,16 @@ from numpy.typing import ArrayLike
 
 from rsajax import _checks
 from rsajax._compiling.programs import search_program
-from rsajax.inference.binning import Binned, Window, binned
+from rsajax.inference.binning import Binned, Window, binned, checked_spacings, require_enough
 from rsajax.inference.dataset import Budget, Dataset, Scatter, Terms
 from rsajax.inference.laws import log_chances, solved_law
 from rsajax.inference.noise import Noise, lattice_noise, spacing_noise
 from rsajax.inference.parameters import Parameters, Shapes, process_and_time, unflatten
 from rsajax.inference.quality import TOTAL_TOLERANCE, Quality, classes, judge
-from rsajax.models import PiecewiseLinear, Process
+from rsajax.inference.roughness import penalty_of, roughness
+from rsajax.measurements.molecules import source_of
+from rsajax.models import Process
 
-_FEWEST_SPACINGS, _FEWEST_VALUES = 30, 4
-# The ∫V″² dx, on a range of length 1, that costs half a unit of log-likelihood is 1/smoothness.
-_SMOOTHNESS = 1e-3
 # A spacing may miss a whole number by this much, as after a change of units.
 _OFF_SITE = 1e-6
 # Good to 1e-6 in the density, where a hundred million spacings would resolve 1e-4.
@@ -58,6 +57,8 @@ class Spacings(Dataset):
         self.length, self.shortest = self.data.median, float(self.data.window.upper[0])
         self.lattice, self.smoothness = lattice, smoothness
         self.blur, self.rounded = float(blur), rounded
+        source = source_of(spacings)
+        self.sizes = source.sizes if source else None  # of the footprints
 
     @property
     def largest_core(self) -> float:
@@ -66,10 +67,26 @@ class Spacings(Dataset):
 
     def bound_to(self, parameters: Parameters) -> Self:
         new = super().bound_to(parameters)
-        new.penalty = _penalty(parameters, self.smoothness)
+        new.penalty = penalty_of(parameters, self.smoothness)
         # SciPy asks for a value and for its derivative in separate calls.
         new._solved = functools.lru_cache(_REMEMBERED)(new._solve)
         return new
+
+    def halves(self) -> tuple[Self, Self]:
+        """They keep all the bins, and so the compiled program."""
+        data, is_even = self.data, self.data.units % 2 == 0
+
+        def half(is_chosen: np.ndarray) -> Any:
+            bin_of, is_kept = data.bin_of[is_chosen], data.is_kept.copy()
+            is_kept[data.is_kept] = is_chosen
+            counts = np.bincount(bin_of, minlength=data.counts.size)
+            own = {"counts": counts, "bin_of": bin_of, "kept": data.kept[is_chosen]}
+            return self.replace(data=data._replace(is_kept=is_kept, **own))
+
+        return half(is_even), half(~is_even)
+
+    def unit_deviances(self, point: np.ndarray) -> np.ndarray:
+        return -2 * np.bincount(self.data.units, self.bins(point).values[self.data.bin_of])
 
     def log_chances(self, values: Any, slopes: Any, window: Window, noise: Noise) -> Terms:
         """Of any bins, for the values and slopes of `Parameters.at`."""
@@ -94,9 +111,7 @@ class Spacings(Dataset):
         return Terms(logs if is_usable else np.full_like(logs, np.nan), scores)
 
     def roughness(self, point: np.ndarray) -> Terms:
-        """The terms whose squares make up the penalty."""
-        values, slopes = self.parameters.at(point)
-        return Terms(self.penalty @ values, self.penalty[:, self.parameters.free] * slopes)
+        return roughness(self.parameters, self.penalty, point)
 
     def deviance(self, point: np.ndarray) -> float:
         rough = self.roughness(point).values
@@ -135,15 +150,14 @@ class Spacings(Dataset):
         return judge(self.data, self.bins(point).values, class_logs, fitted, args)
 
     def scatter(self, point: np.ndarray, movable: np.ndarray) -> Scatter:
-        """Scores are summed over blocks, which allows for their correlation and a wrong model."""
+        """Scores are summed over units, which allows for their correlation and a wrong model."""
         scores = self.bins(point).slopes[:, movable]
-        bin_of, size = self.data.bin_of, self.data.bin_of.size
-        starts = block_starts(size)
-        centred = scores - self.data.counts @ scores / size
-        blocks = np.transpose([np.add.reduceat(column[bin_of], starts) for column in centred.T])
+        bin_of, units = self.data.bin_of, self.data.units
+        centred = scores - self.data.counts @ scores / bin_of.size
+        sums = np.transpose([np.bincount(units, column[bin_of]) for column in centred.T])
         # The penalty is a prior, whose own spread belongs in the band.
         bending = self.roughness(point).slopes[:, movable]
-        scatter = blocks.T @ blocks * starts.size / (starts.size - 1) + bending.T @ bending
+        scatter = sums.T @ sums * len(sums) / (len(sums) - 1) + bending.T @ bending
 
         expected = (self.data.counts * scores.T) @ scores + bending.T @ bending
         observed = self._curvature(point, movable, expected)
@@ -183,37 +197,17 @@ def _logs_and_slopes(
     return jax.vmap(lambda d: jax.jvp(logs, (values,), (d,)), out_axes=(None, 1))(directions)
 
 
-def block_starts(size: int) -> np.ndarray:
-    """Cuts a series into runs of neighbours, so long that their sums are all but independent."""
-    return np.arange(0, size, max(2, round(size ** (1 / 3))))
-
-
-def _data(spacings: Any, least: Any, most: Any, lattice: bool) -> Binned:
-    spacings = _checks.as_float("spacings", spacings)
-    least, most = _checks.as_number("min_spacing", least), _checks.as_number("max_spacing", most)
-    _checks.enforce(
-        [
-            _checks.non_negative("spacings", spacings),
-            _checks.non_negative("min_spacing", least),
-            _checks.Rule("max_spacing", "be above min_spacing", most, most > least),
-        ]
-    )
-    if spacings.ndim != 1:
-        raise ValueError(f"spacings must be a flat list, got shape {spacings.shape}")
+def _data(given: Any, least: Any, most: Any, lattice: bool) -> Binned:
+    spacings, least, most = checked_spacings(given, least, most)
     if lattice:
         # A half is refused too: to guess the site behind it biases a fit by several errors.
         demand = "be whole on a lattice (round the positions to sites, or fit the continuum)"
         is_on_site = abs(spacings - np.round(spacings)) <= _OFF_SITE
         _checks.enforce([_checks.Rule("spacings", demand, spacings, is_on_site)])
         spacings = np.round(spacings)
-    data = binned(spacings, float(least), float(most), lattice)
-    values = np.count_nonzero(data.counts)
-    if data.kept.size < _FEWEST_SPACINGS or values < _FEWEST_VALUES:
-        raise ValueError(
-            f"spacings must hold at least {_FEWEST_SPACINGS} in the range, of at least "
-            f"{_FEWEST_VALUES} values; got {data.kept.size}, of {values}"
-        )
-    return data
+    data, source = binned(spacings, least, most, lattice), source_of(given)
+    require_enough(data.bin_of)
+    return data._replace(molecules=source.molecules if source else None)
 
 
 def _noise(data: Binned, blur: Any, rounded: str, lattice: bool) -> Noise:
@@ -225,21 +219,3 @@ def _noise(data: Binned, blur: Any, rounded: str, lattice: bool) -> Noise:
     if lattice and blur > data.median:  # its noise has a node for every site
         raise ValueError(f"blur must be at most the median spacing on a lattice, got {blur:g}")
     return (lattice_noise if lattice else spacing_noise)(float(blur), step)
-
-
-def _penalty(parameters: Parameters, smoothness: float | None) -> np.ndarray:
-    """The matrix that takes all the values to the weighted curvature at each inner knot."""
-    model = parameters.template.model
-    if not isinstance(model, PiecewiseLinear):
-        if smoothness is not None:
-            raise ValueError("smoothness applies to a PiecewiseLinear potential only")
-        return np.zeros((0, parameters.values.size))
-    weight = _checks.as_number("smoothness", _SMOOTHNESS if smoothness is None else smoothness)
-    _checks.enforce([_checks.non_negative("smoothness", weight)])
-    widths = np.diff(model.x)
-    if not np.all(widths > 0):
-        raise ValueError("x must not repeat in a free-form fit")
-    widths = widths[:, None] / widths.sum()
-    energies = np.eye(parameters.values.size)[parameters.kinds == "energy"]
-    bends = np.diff(np.diff(energies, axis=0) / widths, axis=0)
-    return bends * np.sqrt(2 * weight / (widths[1:] + widths[:-1]))

@@ -12,6 +12,7 @@ from rsajax.models.potentials import (
     Potential,
     PowerLaw,
     Staircase,
+    Well,
     Yukawa,
 )
 from rsajax.models.process import Process
@@ -37,6 +38,7 @@ __all__ = [
     "Schedule",
     "Sizes",
     "Staircase",
+    "Well",
     "Yukawa",
     "checked",
 ]

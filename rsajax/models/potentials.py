@@ -135,6 +135,44 @@ class Yukawa(Potential):
         yield from super()._rules(values)
 
 
+class Well(Potential):
+    """An attractive well with a soft wall before it, and no core: neighbours prefer one spacing.
+
+    V(x) = −ε (L(x) − L(a))/(1 − L(a)) + ½ max(c − x, 0)²/s², with L(x) = 1/(1 + (x − c)²/w²).
+    It is deepest at c = `centre`, where it is −ε = −`depth`, and w = `width` is its half width.
+    s = `softness` is the length over which the wall rises by ½ kT. The defaults are in base pairs,
+    and near those of human nucleosomes. The effective size is usually negative, so verbs that give
+    a coverage need a `size`.
+    """
+
+    depth: Any = parameter("amplitude", "ε: of a well, in kT", default=4.0, log=True, guess=4)
+    centre: Any = parameter("radius", "c: where it is deepest", default=190.0, log=True, guess=1)
+    width: Any = parameter("length", "w: its half width", default=60.0, log=True, guess=0.3)
+    softness: Any = parameter(
+        "length", "s: over which its wall rises by ½ kT", default=50.0, log=True, guess=0.25
+    )
+    reach: Any = parameter(
+        "reach", default=800.0, guess=4.2, held="it only cuts off the well's tail"
+    )
+
+    @property
+    def core(self) -> Any:
+        return np.float64(0.0)
+
+    def energy(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        # The same as the formula, in a form that keeps its digits for a very wide well.
+        offset, end = x - self.centre, self.reach - self.centre
+        shape = (1 - (offset / end) ** 2) / (1 + (offset / self.width) ** 2)
+        return -self.depth * shape + jnp.where(offset < 0, (offset / self.softness) ** 2 / 2, 0.0)
+
+    def kinks(self) -> ArrayLike:
+        return jnp.atleast_1d(self.centre)
+
+    def _rules(self, values: dict[str, Any]) -> Iterator[Rule]:
+        yield from (positive(name, value) for name, value in values.items())
+        yield Rule("reach", "be above centre", values["reach"], values["reach"] > values["centre"])
+
+
 class Staircase(Potential):
     """V is constant between edges. `edges` are the interior ones, one fewer than `energies`."""
 

@@ -1,21 +1,26 @@
 """The plots of a fit."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-import rsajax
+from rsajax._results import ResultKind, kind_of
+from rsajax.plots import binding
 from rsajax.plots.style import GREY, axes, length_label, site_markers
 
 if TYPE_CHECKING:
     from rsajax.inference import Fit, ProfileFit
 
 
-def fit(result: "Fit | ProfileFit", ax: Axes | None = None, *, residuals: bool = False) -> Axes:
+def fit(result: Any, ax: Axes | None = None, *, residuals: bool = False) -> Axes:
     """The data under the fit, the null models and the rival, or their residuals."""
-    draw = _spacings if isinstance(result, rsajax.Fit) else _profile
-    return draw(result, axes(ax), residuals)  # type: ignore[arg-type]
+    if (kind := kind_of(result)) is ResultKind.JOINT_FIT:
+        raise TypeError("result must be a single fit; give one of its `conditions`")
+    if kind is ResultKind.BINDING_FIT:
+        return binding.curves(result, ax, residuals=residuals)
+    draw = _spacings if kind is ResultKind.FIT else _profile
+    return draw(result, axes(ax), residuals)
 
 
 def _profile(result: "ProfileFit", ax: Axes, residuals: bool) -> Axes:
@@ -78,4 +83,26 @@ def correlation(result: "Fit", ax: Axes | None = None) -> Axes:
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.errorbar(list(rows), values, 2 * errors, fmt="o", color="black", capsize=3)
     ax.set(xlim=(-0.5, len(rows) - 0.5), ylabel="correlation of neighbouring spacings")
+    return ax
+
+
+def correlations(result: "Fit", ax: Axes | None = None) -> Axes:
+    """Those of spacings on one molecule, at each lag that has enough pairs."""
+    ax, found = axes(ax), result.correlations
+    assert found is not None
+    places = np.arange(len(found.lags))
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    style: dict[str, Any] = {
+        "fmt": "o",
+        "color": "black",
+        "capsize": 3,
+        "label": "data, ±2 standard errors",
+    }
+    ax.errorbar(places - 0.06, found.observed, 2 * found.error, **style)
+    ax.plot(
+        places + 0.06, np.where(np.isnan(found.observed), np.nan, found.expected), "D", label="fit"
+    )
+    ax.set_xticks(places, map(str, found.lags))
+    ax.set(xlim=(-0.5, places.size - 0.5), xlabel="lag, in spacings", ylabel="correlation")
+    ax.legend(frameon=False, fontsize="small")
     return ax

@@ -203,11 +203,14 @@ def of_segment(result: Any, curves: Curves | None) -> Figure:
 
 
 def of_fit(result: "Fit") -> Figure:
-    figure, (left, middle, right, *last) = style.panels(4 if result.correlation else 3)
+    has_pairs = result.correlation or result.correlations
+    figure, (left, middle, right, *last) = style.panels(4 if has_pairs else 3)
     desorption = result.process.desorption
     origin = "deposition" if desorption is None else "equilibrium"
     fits.fit(result, left).set_title(f"{result.spacings} spacings, fitted as {origin}")
-    if result.correlation:
+    if result.molecules is not None and result.correlations:
+        fits.correlations(result, last[0]).set_title(f"on {result.molecules} molecules")
+    elif result.correlation:
         title = f"{result.correlation.pairs} pairs; ±2 standard errors"
         fits.correlation(result, last[0]).set_title(title)
     fits.fit(result, middle, residuals=True).set_title("residuals; grey is ±2")

@@ -1,6 +1,7 @@
 """`save`: what a result's folder holds. The command's `--out` writes the same."""
 
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,17 @@ import numpy as np
 from rsajax._results import ResultKind, kind_of
 from rsajax._waiting import waiting
 from rsajax.files.bedgraph import NOWHERE, Origin, as_origin, to_bedgraph
+from rsajax.files.molecules import to_bed12
 from rsajax.files.results import LANDSCAPE, RESULT, set_aside, stamped
 from rsajax.files.results import describe as describe
 from rsajax.files.results import model_table as model_table
 from rsajax.files.stages import FEED, STAGES
 from rsajax.files.writing import check_writable, to_json, write_files
 from rsajax.files.writing import to_csv as to_csv
+from rsajax.measurements import Molecules
 from rsajax.models.interface import ends_of as ends_of
 from rsajax.models.outdating import require_current
-from rsajax.saving import designs, evolutions, fits
+from rsajax.saving import binding, designs, evolutions, fits
 from rsajax.saving.contents import Contents as Contents
 from rsajax.saving.contents import drawn_by as drawn_by
 from rsajax.solver.interface import caveat as caveat
@@ -30,6 +33,7 @@ OURS = (
     *(RESULT, "potential.csv", "sizes.csv", "coverage.csv", "density.csv"),
     *("spacings.csv", "band.csv", "profile.csv", "counts.csv", PLOT),
     *(LANDSCAPE, "profile.bedgraph", "occupancy.bedgraph", FEED, STAGES),
+    *("histogram.csv", "correlations.csv", "binding.csv", "differences.csv"),
 )
 _CONTENTS = {
     ResultKind.SOLUTION: evolutions.of_solution,
@@ -37,6 +41,8 @@ _CONTENTS = {
     ResultKind.DESIGN: designs.of_design,
     ResultKind.FIT: fits.of_fit,
     ResultKind.PROFILE_FIT: fits.of_profile_fit,
+    ResultKind.BINDING_FIT: binding.of_binding_fit,
+    ResultKind.JOINT_FIT: lambda fit: fits.of_joint_fit(fit, contents_of),
 }
 
 
@@ -51,7 +57,8 @@ def save(
     """Store a result as the command's `--out` does: its numbers, its tables and a plot.
 
     Args:
-        result: a `Solution`, `Simulation`, `Design`, `Fit`, `ProfileFit` or `Sweep`.
+        result: a `Solution`, `Simulation`, `Design`, `Sweep`, or any fit. `Molecules` are written
+            as BED12, to the file that `folder` then names.
         folder: is made if need be. `load` and `--from` read the model back from it, and a sweep
             with it as `out` its table.
         force: replace an earlier result in that folder, with all its files.
@@ -59,6 +66,10 @@ def save(
             0, of site 1: the first two cells of its landscape's bedGraph.
     """
     folder = Path(folder).expanduser()
+    if isinstance(result, Molecules):
+        check_writable(folder.parent, [folder.name], force)
+        write_files(folder.parent, {folder.name: to_bed12(result, report=warnings.warn)})
+        return
     if kind_of(result) is ResultKind.SWEEP:
         from rsajax.sweeps.sweep import store
 

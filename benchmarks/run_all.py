@@ -18,6 +18,7 @@ NAMES = (
     "simulation",
     "search",
     "fitting",
+    "molecules",
 )
 
 for name in NAMES:

@@ -20,18 +20,19 @@ def nucleosome_law(stiffness=0.15, reach=167.0, desorption=5.0):
 def called(random, count, length, merged=0.0, missed=0.0, spread=0.0, law=None):
     """Molecules that are cut from an endless array, in whole base pairs, with their sizes.
 
-    Particles are missed first, and the linkers of the rest are hidden by chance. With a `spread`,
-    each molecule's `merged` has a lognormal factor of mean 1. Sizes are skewed, as real ones are.
+    Linkers are hidden by chance, and then footprints are missed by chance. With a `spread`, each
+    molecule's `merged` has a lognormal factor of mean 1. Sizes are skewed, as real ones are.
     """
     below, centres, sizes = (nucleosome_law() if law is None else law).cumsum(), [], []
     for _ in range(count):
         places = X[np.searchsorted(below[:-1], random.random(length // 140 + 40))].cumsum()
         places = places - places[20] - random.uniform(0, 2000)
         places = places[(places >= 70) & (places <= length - 70)]
-        places = places[random.random(places.size) >= missed]
         own = merged * random.lognormal(-(spread**2) / 2, spread)
         is_seen = random.random(max(places.size - 1, 0)) >= own
         firsts, lasts = places[np.r_[True, is_seen]], places[np.r_[is_seen, True]]
+        is_called = random.random(firsts.size) >= missed
+        firsts, lasts = firsts[is_called], lasts[is_called]
         centres.append(np.round((firsts + lasts) / 2))
         sizes.append(np.round(lasts - firsts + FOOTPRINT - 30 + random.gamma(6, 5, firsts.size)))
     return rsa.Molecules(centres, sizes, ends=(0, length))

@@ -97,6 +97,7 @@ class Budget(NamedTuple):
     steps: int = 80  # in one descent, at most
     tolerance: float = 1e-5  # a descent ends at a step that gains less than this share
     least_gain: float = 2e-6  # in deviance: the same for a thorough descent's second method
+    screening: int = 0  # if not 0, a richer form must show its promise within so many steps
     leaps: int = 6  # at most; each is the best of all, and a model has few edges
     is_thorough: bool = False  # for exact slopes, which cost so little that nothing is cut short
 

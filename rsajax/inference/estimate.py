@@ -8,7 +8,7 @@ import scipy
 
 from rsajax.inference.convergence import settle
 from rsajax.inference.dataset import Dataset, Nuisance
-from rsajax.inference.descent import minimise, quasi_newton
+from rsajax.inference.descent import gauss_newton, minimise, quasi_newton
 from rsajax.inference.parameters import Parameters, fields_of
 from rsajax.inference.problem import Estimate, Problem
 from rsajax.inference.search import improved, search
@@ -21,6 +21,8 @@ _SAME_WEIGHT = 0.05
 _MOST_WEIGHINGS = 6
 # Parameters that are not needed are kept with at most this chance.
 _BY_CHANCE = 1e-3
+# A screening must gain this share of what that takes.
+_PROMISE = 1 / 3
 
 
 def estimate(
@@ -129,9 +131,14 @@ def _enriched(found: Estimate, datasets: Sequence[Dataset]) -> tuple[Estimate, S
         start = found.restarted(sketches(richer)[0])
         if not (added := start.point.size - found.point.size):
             break
+        needed = scipy.special.chdtri(added, _BY_CHANCE)
+        if steps := min(data.budget.screening for data, form in zip(datasets, forms, strict=True) if form):
+            start = gauss_newton(start, steps)
+            if found.deviance - start.deviance < _PROMISE * needed * found.noise:
+                break
         other = _weighed(improved(minimise(start)))
         before = found.problem.reweighted(other.problem.weights).deviance(found.point)
-        if not before - other.deviance > other.noise * scipy.special.chdtri(added, _BY_CHANCE):
+        if not before - other.deviance > other.noise * needed:
             break
         found, datasets = other, richer
     return found, datasets

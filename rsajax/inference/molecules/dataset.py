@@ -45,7 +45,7 @@ class Chains(Dataset):
         is_uneven: molecules differ in their efficiency, and linkers in how well they show.
     """
 
-    budget = Budget(starts=2, steps=15, tolerance=1e-9, least_gain=1e-2, is_thorough=True)
+    budget = Budget(starts=2, steps=15, tolerance=1e-9, least_gain=1e-2, screening=5, is_thorough=True)
     rows: chain.Rows
     penalty: np.ndarray
     _sums: Any
@@ -74,8 +74,8 @@ class Chains(Dataset):
             Nuisance("footprint", typical, length, 0.0),
             Nuisance("footprint_spread", max(high - low, width), **spread),
             Nuisance("footprint_freedom", 8.0, lower=1.0, upper=100.0, log=True),
-            Nuisance("extent", length, length, 0.0, 3 * length),
-            Nuisance("extent_spread", length / 5, **spread),
+            Nuisance("footprint_excess", 0.0, length, -length, length),
+            Nuisance("excess_spread", length / 20, **spread),
         ]
 
     def richer(self) -> Self | None:

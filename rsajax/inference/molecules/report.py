@@ -32,7 +32,7 @@ def result_of(chains: Chains, part: Part) -> Fit:
     log_likelihood = -float(chains.unit_deviances(point).sum()) / 2
     fitted = int(chains.parameters.fitted.sum() + chains.free.sum())
     # What describes only the footprints' sizes cannot bend the histogram of spacings.
-    of_sizes = sum(name.startswith(("footprint", "extent")) for name in chains.names[chains.free])
+    of_sizes = sum(name.startswith(("footprint", "excess")) for name in chains.names[chains.free])
     verdict = quality.tested(counts, expected, chi_squared, log_likelihood, fitted, of_sizes)
 
     observed, predicted = (

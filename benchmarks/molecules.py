@@ -29,7 +29,9 @@ else:
             path, random = Path(folder, f"{count}.bed"), np.random.default_rng(count)
             rsa.save(called(random, count, 18_000, merged=0.05, missed=0.03, spread=0.8), path)
             found.append(in_fresh_process(path))
-            text = "{seconds:.0f} s, peak {megabytes:.0f} MB; merged {merged:.4f}, missed {missed:.4f}"
+            text = (
+                "{seconds:.0f} s, peak {megabytes:.0f} MB; merged {merged:.4f}, missed {missed:.4f}"
+            )
             print(f"{count:7,} molecules: {text.format(**found[-1])}", flush=True)
     for name in ("seconds", "megabytes"):
         print(f"ten times the molecules: {found[1][name] / found[0][name]:.1f} times the {name}")

@@ -6,7 +6,7 @@ another core or edge may fit nearly as well, and the other values be quite diffe
 line, the place of a jump has a likelihood with a corner at the edge of every bin.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,25 +29,26 @@ class Alternative(NamedTuple):
 def alternatives(
     parameters: Parameters, refit: Callable[[Parameters], Alternative]
 ) -> list[Alternative]:
-    """Each whole number is moved either way, by 1, 2, 4, … sites, until the data rule it out."""
+    """Each whole number is moved either way, by 1, 2, 4, … sites, until the data rule it out.
+
+    The last step is then halved, down to the last value that they allow.
+    """
     found = []
     for index in np.flatnonzero(parameters.whole).tolist():
+        start = parameters.values[index]
         for end in 1, parameters.largest_whole[index]:
-            for value in _towards(parameters.values[index], end):
+            allowed, ruled_out = 0.0, abs(end - start) + 1  # distances from the start
+            while ruled_out - allowed > 1:
+                doubled = max(2 * allowed, 1)
+                distance = doubled if doubled < ruled_out else (allowed + ruled_out) // 2
+                value = start + np.copysign(distance, end - start)
                 alternative = refit(parameters.with_value(index, value))
-                if not alternative.excess < _ERRORS**2:
-                    break
-                found.append(alternative)
+                if alternative.excess < _ERRORS**2:
+                    found.append(alternative)
+                    allowed = distance
+                else:
+                    ruled_out = distance
     return found
-
-
-def _towards(start: float, end: float) -> Iterator[float]:
-    distance = 1
-    while distance < abs(end - start):
-        yield start + np.copysign(distance, end - start)
-        distance *= 2
-    if end != start:
-        yield end
 
 
 def widened(errors: Any, moves: Sequence[Any], others: Sequence[Alternative]) -> np.ndarray:

@@ -132,7 +132,9 @@ def _enriched(found: Estimate, datasets: Sequence[Dataset]) -> tuple[Estimate, S
         if not (added := start.point.size - found.point.size):
             break
         needed = scipy.special.chdtri(added, _BY_CHANCE)
-        if steps := min(data.budget.screening for data, form in zip(datasets, forms, strict=True) if form):
+        if steps := min(
+            data.budget.screening for data, form in zip(datasets, forms, strict=True) if form
+        ):
             start = gauss_newton(start, steps)
             if found.deviance - start.deviance < _PROMISE * needed * found.noise:
                 break

@@ -92,6 +92,11 @@ def fit(
     measured = spacings if isinstance(spacings, Mapping) else {"": spacings}
     datasets = datasets_of(measured, request, is_joint)
     require_known("given", request.given, list(nuisance_of(datasets)) or ["(these data have none)"])
+    if not any(data.uses_filling for data in datasets):
+        if time is not None:
+            raise ValueError("time does not apply to a binding curve, which has its own times")
+        if process.desorption is not None:
+            held.append("desorption: not used, as in a binding curve it is K/concentration.")
 
     found = estimate(
         process,

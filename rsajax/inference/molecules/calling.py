@@ -172,7 +172,9 @@ def _size_chances(
     classes, is_merged = np.arange(2 * SIZE_CLASSES), np.arange(STATES)[:, None] > 0
     typical = calling["footprint"] + calling.get("footprint_shift", 0) * u
     typical = typical + is_merged * calling["footprint_excess"]
-    spread = jnp.where(is_merged, calling["excess_spread"], 0) ** 2 + calling["footprint_spread"] ** 2
+    spread = (
+        jnp.where(is_merged, calling["excess_spread"], 0) ** 2 + calling["footprint_spread"] ** 2
+    )
     # It starts below 0, as an extent may more than make up for that.
     squares = ((classes - SIZE_CLASSES // 2 + 0.5) * cells.size_class - typical) ** 2 / spread
     freedom = calling["footprint_freedom"]

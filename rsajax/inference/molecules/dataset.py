@@ -45,7 +45,9 @@ class Chains(Dataset):
         is_uneven: molecules differ in their efficiency, and linkers in how well they show.
     """
 
-    budget = Budget(starts=2, steps=15, tolerance=1e-9, least_gain=1e-2, screening=5, is_thorough=True)
+    budget = Budget(
+        starts=2, steps=15, tolerance=1e-9, least_gain=1e-2, screening=5, is_thorough=True
+    )
     rows: chain.Rows
     penalty: np.ndarray
     _sums: Any

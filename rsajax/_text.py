@@ -41,6 +41,10 @@ def to_html(part: Table | str) -> str:
     return f"<table>{head}<tbody>{body}</tbody></table>"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def with_error(value: float, error: float) -> tuple[str, str]:
     """The value to the digits that its error leaves, ten at most, and the error."""
     digits = 10 if not 0 < error < math.inf else min(10, max(1, 1 - math.floor(math.log10(error))))

@@ -30,7 +30,9 @@ def called(random, count, length, merged=0.0, missed=0.0, spread=0.0, law=None):
         places = places[(places >= 70) & (places <= length - 70)]
         own = merged * random.lognormal(-(spread**2) / 2, spread)
         is_seen = random.random(max(places.size - 1, 0)) >= own
-        firsts, lasts = places[np.r_[True, is_seen]], places[np.r_[is_seen, True]]
+        firsts, lasts = (
+            places[e[: places.size]] for e in (np.r_[True, is_seen], np.r_[is_seen, True])
+        )
         is_called = random.random(firsts.size) >= missed
         firsts, lasts = firsts[is_called], lasts[is_called]
         centres.append(np.round((firsts + lasts) / 2))

@@ -31,7 +31,8 @@ FITS = {
 figure, axes = panels(len(FITS))
 rows = []
 for ax, (name, (model, separate, data)) in zip(axes, FITS.items(), strict=True):
-    fit = rsa.fit(model, data, equilibrium=True, separate=separate)
+    most = 400 if name == "pooled spacings" else np.inf
+    fit = rsa.fit(model, data, equilibrium=True, separate=separate, max_spacing=most)
     print(fit, flush=True)
     differences(fit, ax).set_title(f"{name}: good less poor")
     for parameter, found in fit.differences.items():

@@ -9,6 +9,8 @@ RUNS = np.array_split(rsa.read_positions(real_file("brogaard2012_unique_chrI-IV.
 SEEN, UNSEEN = np.concatenate(RUNS[::2]), np.concatenate(RUNS[1::2])
 # None is shorter, because of how the centres were called. Longer ones span holes in the map.
 RANGE = {"min_spacing": 107, "max_spacing": 400}
+# Classes of 10 bp average over the ripple that DNA's twist makes, which no law here has.
+EDGES, STEPS = np.arange(106.5, 400, 10), np.arange(0, 290, 10)
 LAWS = {
     "deposition": (rsa.Nucleosome(), False),
     "the nucleosome gas": (rsa.Nucleosome(), True),
@@ -20,13 +22,16 @@ rows = []
 for name, (model, equilibrium) in LAWS.items():
     fit = rsa.fit(model, SEEN, equilibrium=equilibrium, **RANGE)
     print(fit, flush=True)
-    counts = np.histogram(UNSEEN, fit.edges)[0]
-    expected = fit.quality["fit"].expected * counts.sum() / fit.counts.sum()
-    centres, residuals = (fit.edges[1:] + fit.edges[:-1]) / 2, (counts - expected) / expected**0.5
+    counts = np.histogram(UNSEEN, EDGES)[0]
+    shares = np.add.reduceat(
+        np.array(rsa.density(fit.process, fit.time, np.arange(107.0, 397))), STEPS
+    )
+    expected = np.asarray(shares / shares.sum()) * counts.sum()
+    centres, residuals = EDGES[:-1] + 5, (counts - expected) / expected**0.5
     rows.append((name, *fit.score(UNSEEN), residuals @ residuals, counts.size))
-    left.plot(centres, expected / np.diff(fit.edges), label=name)
+    left.plot(centres, expected / 10, label=name)
     right.plot(centres, residuals)
-left.stairs(counts / np.diff(fit.edges), fit.edges, fill=True, color="0.85", label="held out")
+left.stairs(counts / 10, EDGES, fill=True, color="0.85", label="held out")
 left.set(xlabel="spacing (bp)", ylabel="spacings a base pair")
 left.legend()
 right.axhspan(-2, 2, color="0.9")

@@ -8,7 +8,7 @@ from rsajax import _checks
 from rsajax.inference.grid import Grid, find_grid, find_lattice_grid
 from rsajax.inference.units import units_of
 
-_FEWEST_SPACINGS, _FEWEST_VALUES = 30, 4
+FEWEST_SPACINGS, _FEWEST_VALUES = 30, 4
 # Continuous spacings go into bins of this share of their median. That costs a standard error
 # under 0.1% of itself, unless the density has a jump.
 _RELATIVE_WIDTH = 1 / 256
@@ -91,9 +91,9 @@ def checked_spacings(spacings: Any, least: Any, most: Any) -> tuple[np.ndarray, 
 def require_enough(kept: np.ndarray) -> None:
     """`kept` holds the spacings in the range, or their bins."""
     values = np.unique(kept).size
-    if kept.size < _FEWEST_SPACINGS or values < _FEWEST_VALUES:
+    if kept.size < FEWEST_SPACINGS or values < _FEWEST_VALUES:
         raise ValueError(
-            f"spacings must hold at least {_FEWEST_SPACINGS} in the range, of at least "
+            f"spacings must hold at least {FEWEST_SPACINGS} in the range, of at least "
             f"{_FEWEST_VALUES} values; got {kept.size}, of {values}"
         )
 

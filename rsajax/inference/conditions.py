@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rsajax._results import Result, ResultKind
-from rsajax._text import Shown, Table
+from rsajax._text import Shown, Table, counted
 from rsajax.inference.correlation import Uncertain
 from rsajax.inference.dataset import Dataset
 from rsajax.inference.descent import minimise
@@ -73,7 +73,7 @@ class JointFit(Result, Shown):
         return self._first.standard_errors
 
     def _parts(self) -> list[Table | str]:
-        head = f"{type(self.model).__name__}, from {len(self.conditions)} conditions"
+        head = f"{type(self.model).__name__}, from {counted(len(self.conditions), 'condition')}"
         differences = [
             (parameter, name, f"{value:+.4g}", error_cell(error, self.converged))
             for parameter, found in self.differences.items()
@@ -126,7 +126,7 @@ def joint_fit(
     try:
         held_out = _held_out(found, groups) if found.converged else {}
     except ValueError as error:  # as for a half that is too small; the fit stands without it
-        notes.append(f"Nothing was tested on held-out data, as in a half of them {error}.")
+        notes.append(f"The test on held-out data could not be made: {error}.")
     differences = _differences(found, errors, list(conditions))
     held = tuple(separate), tuple(shared)
     return JointFit(conditions, differences, held_out, *held, tuple(notes), found.converged)

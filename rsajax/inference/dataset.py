@@ -49,7 +49,7 @@ class Nuisance(NamedTuple):
 
     A search moves it in steps of about a tenth of its `unit`, or with `log` of itself. Several
     datasets each have their own, unless it `is_shared`, as a property of the particles is. One that
-    `is_soft` keeps its error on a bound, and the others' errors allow for it there.
+    `is_soft` keeps its error on its lower bound, and the others' errors allow for it there.
     """
 
     name: str

@@ -56,8 +56,8 @@ def errors_of(
         return errors([], lambda *_: [NOT_CONVERGED])
     noise, coordinates = found.noise, [data.coordinates() for data in problem.datasets]
     names = problem.joined([each.names for each in coordinates])
-    is_hard = ~problem.joined([each.is_soft for each in coordinates])
-    bound = at_end = is_hard & (np.minimum(point - problem.lower, problem.upper - point) < ON_BOUND)
+    floor = np.where(problem.joined([c.is_soft for c in coordinates]), -np.inf, problem.lower)
+    bound = at_end = np.minimum(point - floor, problem.upper - point) < ON_BOUND
     if covariance is not None:
         spread, on_bound = np.sqrt(np.diag(covariance)), "so there is no standard error."
     else:

@@ -25,7 +25,6 @@ _FALLEN_BACK = (
 _OPTIONS: dict[type, tuple[str, ...]] = {
     Spacings: ("min_spacing", "max_spacing", "blur", "rounded", "smoothness"),
     Chains: ("min_spacing", "max_spacing", "smoothness"),
-    BindingCurves: (),
 }
 
 
@@ -53,11 +52,12 @@ def datasets_of(measured: Mapping[str, Any], request: Request, is_joint: bool) -
             datasets.append(_dataset(data, request))
         except ValueError as error:
             raise ValueError(f"in {name!r}, {error}" if is_joint else str(error)) from None
+    kinds = {type(data) for data in datasets}
     for option in request.options:
-        if not any(option in _OPTIONS[type(data)] for data in datasets):
-            is_whole = any(isinstance(data, Chains) for data in datasets)
-            what = "whole molecules; fit their spacings for that" if is_whole else "a binding curve"
-            raise ValueError(f"{option} does not apply to {what}")
+        if Chains in kinds and option not in _OPTIONS[Chains]:
+            raise ValueError(f"{option} does not apply to whole molecules; fit their spacings")
+        if kinds == {BindingCurves}:
+            raise ValueError(f"{option} does not apply to a binding curve")
     return datasets
 
 
@@ -68,7 +68,11 @@ def _dataset(data: Any, request: Request) -> Dataset:
     if isinstance(data, Molecules) and request.equilibrium:
         least, most = options.get("min_spacing", 0.0), options.get("max_spacing", np.inf)
         footprints = footprints_of(data, process.lattice, least, most)
-        return Chains(footprints, request.given, options.get("smoothness"))
+        even = Chains(footprints, request.given, options.get("smoothness"))
+        uneven: Any = even.richer()
+        added = uneven.nuisance[len(even.nuisance) :]
+        # A value that the user gives for one of those says that it is wanted.
+        return uneven if any(request.given.get(each.name) for each in added) else even
     spacings = data.spacings() if isinstance(data, Molecules) else data
     return Spacings(spacings, process.lattice, **options)
 

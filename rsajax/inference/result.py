@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rsajax._results import Result, ResultKind
-from rsajax._text import Shown, Table
+from rsajax._text import Shown, Table, counted
 from rsajax.inference.correlation import Correlation, Correlations, Uncertain
 from rsajax.inference.parameters import fields_of
 from rsajax.inference.quality import Quality
@@ -82,9 +82,10 @@ class Fit(Result, Shown):
     def score(self, data: Any) -> Uncertain:
         """The log-likelihood a spacing of other `Molecules` or spacings, and its standard error.
 
-        It is that of a density, but spacings from about 4.2 medians on count as one class. If both
-        the fit and the data have footprints' sizes, it is that of the spacings given the sizes.
-        Scores of the same data can be compared between any fits with the same range of spacings.
+        It is that of a density, but spacings past the fit's `max_spacing`, or else past about 4.2
+        medians, count as one class. If both the fit and the data have footprints' sizes, it is
+        that of the spacings given the sizes.
+        Scores of the same data can be compared between any fits with the same range.
         """
         require_current(self)
         return score(self.process, self.time, self.calling, data, self.options)
@@ -98,7 +99,7 @@ class Fit(Result, Shown):
         head += f" of median {self.median_spacing:g}"
         checks = _correlation_parts(self.correlation) if self.correlation else []
         if self.molecules is not None:
-            head += f" on {self.molecules} molecules"
+            head += f" on {counted(self.molecules, 'molecule')}"
             lags = [_lags(self.correlations)] if self.correlations else []
             checks = [self._histogram(), *lags, *checks]
         return [head, estimates, self._laws(), *checks, "\n".join(self.notes)]

@@ -31,24 +31,27 @@ def score(
     """`options` are those that `fit` was given."""
     parameters = Parameters(process, time, (), length=1.0, shortest=np.inf)
     parameters.template = process
-    range_ = options.get("min_spacing", 0.0), options.get("max_spacing", np.inf)
+    least, most = options.get("min_spacing", 0.0), options.get("max_spacing", np.inf)
     if calling is None:
         noise = options.get("blur", 0.0), options.get("rounded", "positions")
         spacings = data.spacings() if isinstance(data, Molecules) else data
-        logs, counts = _of_spacings(
-            parameters, Spacings(spacings, process.lattice, *range_, *noise)
-        )
+        dataset = Spacings(spacings, process.lattice, least, np.inf, *noise)
+        logs, counts = _of_spacings(parameters, dataset, most)
     else:
-        logs, counts = _of_molecules(parameters, calling, data, *range_)
+        logs, counts = _of_molecules(parameters, calling, data, least, most)
     mean = float(logs.sum() / counts.sum())
     return Uncertain(mean, error_of_sum(logs - mean * counts) / float(counts.sum()))
 
 
-def _of_spacings(parameters: Parameters, spacings: Spacings) -> tuple[np.ndarray, np.ndarray]:
+def _of_spacings(
+    parameters: Parameters, spacings: Spacings, most: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The log-likelihood of each unit, and its count of spacings."""
     data, (lower, upper, start, end) = spacings.data, spacings.data.window
-    edge = first_long(data.kept) if end == np.inf else np.inf
-    is_long = lower + upper >= 2 * edge
+    edge = first_long(data.kept) if most == np.inf else most
+    is_long = lower + upper > 2 * edge
+    if data.grid:  # the class starts where a step of the grid does
+        edge = data.grid.offset + data.grid.step * (np.floor(data.grid.in_steps(edge)) + 0.5)
     window = Window(np.where(is_long, edge, lower), np.where(is_long, end, upper), start, end)
     spacings = spacings.replace(parameters=parameters)
     slopes = np.ones(parameters.free.sum())
@@ -60,7 +63,7 @@ def _of_spacings(parameters: Parameters, spacings: Spacings) -> tuple[np.ndarray
 def _of_molecules(
     parameters: Parameters, calling: Mapping[str, float], given: Any, least: float, most: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    data = footprints_of(given, parameters.template.lattice, least, most)._replace(has_spans=False)
+    data = footprints_of(given, parameters.template.lattice, least, most, with_spans=False)
     if "footprint" not in calling:
         data = data._replace(sizes=None)
     cells, units = data.cells, units_of(data.owners)

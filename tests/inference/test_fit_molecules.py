@@ -1,5 +1,6 @@
 """Whole molecules, against a caller that is written apart from the likelihood."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -71,7 +72,8 @@ def test_a_fit_that_denies_the_errors_fails_its_checks_and_scores_worse(miscalle
     assert plain.calling == {"merged": 0, "missed": 0} and plain.quality["fit"].p_value < 1e-6
     assert any("lag 1 is not explained" in note for note in plain.notes)
     unseen = made(1, 100, 18_000, **ERRORS)
-    assert fit.score(unseen).value > plain.score(unseen).value + 0.01
+    gain = (fit.log_likelihood - plain.log_likelihood) / fit.spacings
+    assert fit.score(unseen).value - plain.score(unseen).value == approx(gain, rel=0.5) and gain > 0
 
 
 @pytest.mark.slow
@@ -174,6 +176,8 @@ def test_a_score_is_the_same_density_for_spacings_as_for_molecules(no_rival):
     exact = np.log(
         rsa.density(pooled.process, np.inf, at) / rsa.number_density(pooled.process, np.inf)
     )
+    cut = (dataclasses.replace(fit, options={"max_spacing": 250}) for fit in (pooled, whole))
+    assert np.ptp([fit.score(unseen).value for fit in cut]) < 2e-3
     for fit in pooled, whole:
         value, error = fit.score(unseen)
         assert value == approx(exact.mean(), abs=2e-3)
@@ -196,11 +200,34 @@ def test_under_deposition_molecules_fall_back_on_their_spacings(miscalled, no_ri
         ({"given": {"scale": 1}}, "given names 'scale'"),
         ({"separate": ["reach"]}, "several datasets"),
         ({"min_spacing": 5000}, "at least 30 in the range"),
+        ({"max_spacing": 220}, "max_spacing must be at least .* this short"),
+        ({"min_spacing": 200}, "min_spacing must be at most .* this short"),
     ],
 )
 def test_a_bad_request_is_refused_by_name(options, message):
     with pytest.raises(ValueError, match=message):
-        rsa.fit(START, made(0, 5, 5000), equilibrium=True, **options)
+        rsa.fit(START, made(0, 200, 1278), equilibrium=True, **options)
+
+
+def test_molecules_of_two_footprints_are_refused():
+    pairs = rsa.Molecules([[100, 250 + i] for i in range(200)], ends=(0, 500))
+    with pytest.raises(ValueError, match="more than two footprints"):
+        rsa.fit(START, pairs, equilibrium=True)
+
+
+def test_runs_keep_each_spacing_between_its_own_two_sizes():
+    data = footprints_of(made(11, 3, 20_000, **ERRORS), False, 0, np.inf)
+    runs = data.in_runs(np.arange(data.spacings.size) // 7)
+    assert runs.counts.max() == 7
+    one, other = (np.arange(each.spacings.size) + each.owners for each in (data, runs))
+    for side in 0, 1:
+        assert np.array_equal(data.sizes[one + side], runs.sizes[other + side])
+
+
+@pytest.mark.slow
+def test_a_given_spread_is_held():
+    fit = fitted(made(12, 30, 9000, **ERRORS).without_sizes(), given={"merged_spread": 1})
+    assert fit.calling["merged_spread"] == 1 and "merged_spread" not in fit.standard_errors
 
 
 def test_a_fit_is_stored_with_observed_beside_expected(miscalled, tmp_path):

@@ -23,8 +23,9 @@ from rsajax.inference.roughness import penalty_of, roughness
 from rsajax.inference.units import has_enough_molecules, units_of
 
 ERRORS = ("merged", "missed")
-# They start here, unless they are held: then they are 0.
-_USUAL_ERRORS = 0.03
+# These start here, unless they are held: then they are 0. With no spread at all, the likelihood
+# would have no slope in any.
+_STARTS = {"merged": 0.03, "missed": 0.03, "merged_spread": 0.5}
 # Past this share of errors, a caller leaves too little to fit.
 _MOST_ERRORS = 0.5
 # A search sees about this many spacings, and each later descent up to so many times more.
@@ -107,9 +108,11 @@ class Chains(Dataset):
         return self._thinned(min(self.data.spacings.size // _SKETCH, _GROWTH))
 
     def halves(self) -> tuple[Self, Self]:
-        is_even = np.arange(self.data.counts.size) % 2 == 0
-        even, odd = (self.replace(data=self.data.only(each)) for each in (is_even, ~is_even))
-        return even, odd
+        data = self.data
+        if not has_enough_molecules(data.counts.size):
+            data = data.in_runs(units_of(data.owners))
+        is_even = np.arange(data.counts.size) % 2 == 0
+        return self.replace(data=data.only(is_even)), self.replace(data=data.only(~is_even))
 
     def bound_to(self, parameters: Parameters) -> Self:
         new = super().bound_to(parameters)
@@ -121,17 +124,13 @@ class Chains(Dataset):
         return new
 
     def completed(self, coordinates: np.ndarray) -> np.ndarray:
-        is_guessed = np.isin(self.names, ERRORS) & (self.held == 0)
-        point = self.point_of(coordinates, np.where(is_guessed, _USUAL_ERRORS, self.held))
+        pairs = zip(self.names, self.held, strict=True)
+        point = self.point_of(coordinates, np.array([v or _STARTS.get(n, 0) for n, v in pairs]))
         return off_bounds(point, self.lower, self.upper)
 
     def carried(self, other: Dataset, point: np.ndarray) -> np.ndarray:
-        start = super().carried(other, point)
-        # With no spread at all, the likelihood has no slope in any of them.
-        is_new = (self.coordinates().names == "merged_spread") & (
-            "merged_spread" not in other.names
-        )
-        return np.where(is_new & (start == 0), 0.25, start)
+        is_new = ~np.isin(self.coordinates().names, other.coordinates().names)
+        return np.where(is_new, self.completed(point[: self.split]), super().carried(other, point))
 
     def calling(self, point: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names.tolist(), self.measurement(point).tolist(), strict=True))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsajax import _checks
-from rsajax.inference.binning import checked_spacings, require_enough
+from rsajax.inference.binning import FEWEST_SPACINGS, checked_spacings, require_enough
 from rsajax.inference.grid import Grid, find_grid
 from rsajax.measurements import Molecules
 from rsajax.measurements.molecules import flat_footprints, source_of
@@ -20,6 +20,8 @@ USABLE = 0.75
 # Spacings are one class from this many medians on: there, holes in the data outweigh the gas.
 # For nucleosomes that is 800 bp. The class starts later if it would hold over the second share.
 _LONG_MEDIANS, _LONG_SHARE = 4.2, 0.01
+# In standard errors.
+_TOLERATED_BIAS = 0.3
 _PADDING = 512
 # Sizes are counted in so many classes a median spacing, and in so many in all.
 _CLASSES_A_MEDIAN, SIZE_CLASSES = 40, 160
@@ -71,6 +73,16 @@ class Footprints(NamedTuple):
         """From the first centre of each molecule to its last."""
         return np.add.reduceat(self.spacings, self.counts.cumsum() - self.counts)
 
+    def in_runs(self, units: np.ndarray) -> "Footprints":
+        """Each molecule cut where its `units` change. Both runs get the footprint between them."""
+        is_first = (np.diff(units, prepend=-1) != 0) | (np.diff(self.owners, prepend=-1) != 0)
+        firsts, sizes = np.flatnonzero(is_first), self.sizes
+        if sizes is not None:
+            before = np.arange(self.spacings.size) + self.owners  # each spacing's first footprint
+            sizes = np.insert(sizes[before + 1], firsts, sizes[before[firsts]])
+        counts = np.diff(firsts, append=is_first.size)
+        return self._replace(counts=counts, sizes=sizes, has_spans=False)
+
     def only(self, is_chosen: np.ndarray) -> "Footprints":
         sizes = self.sizes
         return self._replace(
@@ -80,7 +92,9 @@ class Footprints(NamedTuple):
         )
 
 
-def footprints_of(given: Any, lattice: bool, least: float, most: float) -> Footprints:
+def footprints_of(
+    given: Any, lattice: bool, least: float, most: float, with_spans: bool = True
+) -> Footprints:
     """Of `Molecules`, or of a list of spacings. The range is that of `fit`."""
     traced = given.spacings() if isinstance(given, Molecules) else given
     spacings, least, most = checked_spacings(traced, least, most)
@@ -95,7 +109,30 @@ def footprints_of(given: Any, lattice: bool, least: float, most: float) -> Footp
     sizes = _size_classes(given, cells.size_class) if isinstance(given, Molecules) else None
     cells = cells._replace(least_size=0 if sizes is None else int(sizes.min()))
     is_counted = getattr(given, "ends", None) is None and counts.size > 1 and np.ptp(counts) == 0
-    return Footprints(cells, counts, whole, sizes, not is_counted, lattice)
+    data = Footprints(cells, counts, whole, sizes, with_spans and not is_counted, lattice)
+    return _fit_for_spans(data, most) if data.has_spans else data
+
+
+def _fit_for_spans(data: Footprints, most: float) -> Footprints:
+    """Spacings that are not known one by one no longer add up to their span, which biases a fit.
+
+    In standard errors that is about twice their share, times √N, over the spacings on a molecule.
+    """
+    cells, spacings, each = data.cells, data.spacings, data.counts.mean()
+    if np.sum(data.counts - 1) < FEWEST_SPACINGS:
+        raise ValueError(
+            "molecules must hold more than two footprints, as their first and last are taken as "
+            "given; fit their spacings instead"
+        )
+    allowed = min(_TOLERATED_BIAS / 2 * each / math.sqrt(spacings.size), 1)
+    needed = min(math.ceil(np.quantile(spacings, 1 - allowed)) + 1, int(USABLE * cells.extent))
+    reason = f"on molecules this short, with {each:.3g} spacings each, or it would bias the fit"
+    if np.mean(spacings < cells.least) > allowed:
+        limit = np.quantile(spacings, allowed, method="lower") * cells.width
+        raise ValueError(f"min_spacing must be at most {limit:.4g} {reason}")
+    if most < np.inf and cells.long < needed:
+        raise ValueError(f"max_spacing must be at least {needed * cells.width:.4g} {reason}")
+    return data._replace(cells=cells._replace(long=max(cells.long, needed)))
 
 
 def first_long(spacings: np.ndarray) -> float:

@@ -71,15 +71,15 @@ def result_of(chains: Chains, part: Part) -> Fit:
 def _on_data(chains: Chains, chances: np.ndarray) -> Iterator[str]:
     data, cells = chains.data, chains.data.cells
     if long := np.count_nonzero(data.spacings >= cells.long):
-        yield f"The {long} spacings from {cells.long * cells.width:.4g} on count as one class."
+        yield f"Spacings from {cells.long * cells.width:.4g} on are one class, which holds {long}."
     if short := np.count_nonzero(data.spacings < cells.least):
-        yield f"The {short} spacings under min_spacing count as unknown."
+        yield f"Spacings under min_spacing count as unknown; there are {short}."
     is_short = (data.spacings >= cells.least) & (data.spacings < cells.median)
     if impossible := np.sum(chances[data.spacings[is_short]] * data.spacings.size < _RULED_OUT):
         yield f"{impossible} spacings are too short for this potential; see min_spacing."
     if not has_enough_molecules(data.counts.size):
         yield (
-            f"{data.counts.size} molecules are too few to be the unit of the standard errors. "
+            "The molecules are too few to be the unit of the standard errors. "
             "Those are from runs of neighbours, and miss what differs between molecules."
         )
     if not data.has_spans:
@@ -101,4 +101,9 @@ def _on_correlations(found: Correlations) -> Iterator[str]:
         yield (
             f"The correlation at lag {' and '.join(lags)} is not explained: it is up to "
             f"{np.nanmax(distances):.1f} standard errors from what the fit expects."
+        )
+    if found.observed[0] < found.expected[0] and distances[0] > _DISAGREEMENT:
+        yield (
+            "Errors of position lower it. So does choosing molecules by their count of footprints, "
+            "which also biases the fit; choose them by their length."
         )

@@ -29,7 +29,10 @@ _POTENTIALS = [name for name, entry in MODELS.items() if entry.can_be_fitted]
 _MODELS = "\n".join(line for line in LISTING.splitlines() if line.split()[0] in _POTENTIALS)
 _FLAGS = tuple(dict.fromkeys(name for model in _POTENTIALS for name in MODELS[model].fields))
 _FOR_SPACINGS = ("min_spacing", "max_spacing", "smoothness", "rounded")
-_FOR_PROFILES = ("range", "bin", "shift", "scale", "background", "averaged", "anchor_column")
+_FOR_PROFILES = (
+    *("range", "bin", "shift", "scale", "background", "averaged", "anchor_column"),
+    *reading.ANCHORS,
+)
 _NOT_FOR_PROFILES = (
     *("spacings", "given", "no_sizes", "by"),
     *("concentration_column", "time_column", "error_column"),
@@ -250,12 +253,13 @@ def _fit_profile(options: argparse.Namespace, settings: dict[str, Any]) -> tuple
 
 
 def _read_profile(options: argparse.Namespace, span: Any) -> "Reading":
-    from rsajax.files.profiles import profile_reading
-
-    flags = given(options, "anchors", "anchor_column", *reading.flags_of("positions"))
+    flags = given(
+        options, "anchors", "anchor_column", *reading.flags_of("positions"), *reading.ANCHORS
+    )
     if options.profile is not None:
-        only(flags, ("column", "decimal"), "--profile, but to --positions")
-        return profile_reading(options.profile, **flags)
-    return profile_reading(
-        options.positions, phasogram=bool(options.phasogram), range=span, to_fit=True, **flags
+        only(flags, ("column", "decimal", *reading.LAYOUT), "--profile, but to --positions")
+        return reading.reading_of("profile", options.profile, flags)
+    phasogram = bool(options.phasogram)
+    return reading.reading_of(
+        "profile", options.positions, flags, phasogram=phasogram, range=span, to_fit=True
     )

@@ -33,21 +33,23 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from rsajax.files.positions.conditions import Pooled
+    from rsajax.files.reading import Caution
     from rsajax.files.summary import summarise
     from rsajax.saving import Contents, drawn_by
 
     output = Output(options)
     found = reading.read(options.kind, options.file, options, reading.flags_of(*reading.READERS))
     for note in found.notes:
-        if isinstance(note, Pooled):
+        if isinstance(note, Caution):
             remark(note)
     counts: dict[str, int] = {}
-    if options.kind == "binding" and (options.plot or isinstance(found.value, dict)):
-        raise ValueError("--plot and --by apply to a binding curve only in rsajax fit")
+    if isinstance(found.value, dict):
+        counts = {name: len(part) for name, part in found.value.items()}
+        if options.kind == "binding":
+            first = next(iter(counts))
+            notes = [*found.notes, f"the summary and the plot are of {first!r}"]
+            found = found._replace(value=found.value[first], notes=notes)
     if options.kind == "molecules":
-        if isinstance(found.value, dict):
-            counts = {name: len(part) for name, part in found.value.items()}
         figures, spacings = _of_molecules(found.value)
         found = found._replace(value=spacings)
         if options.plot and not spacings.size:
@@ -65,7 +67,8 @@ def run(options: argparse.Namespace) -> None:
     rows = [("file", options.file), ("format", found.format), ("columns", listed(found.columns))]
     rows += [("units", listed(found.units) or "the file states none")]
     rows += [(name.replace("_", " "), f"{value:.8g}") for name, value in figures.items()]
-    rows += [("condition", f"{name}: {count} molecules") for name, count in counts.items()]
+    unit = "molecules" if options.kind == "molecules" else "points"
+    rows += [("condition", f"{name}: {count} {unit}") for name, count in counts.items()]
     rows += [("note", note) for note in found.notes]
     output.deliver(
         table(rows), Contents(record, dict, drawn_by(lambda plots: plots.of_reading(found)))

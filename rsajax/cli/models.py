@@ -88,7 +88,7 @@ def _all_flags(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def landscape_of(options: argparse.Namespace) -> Any:
-    """The energies of --landscape, or None. `options.origin` becomes their place on a genome."""
+    """The energies of --landscape, or None. `options.place` becomes their place on a genome."""
     from rsajax.files.landscape import landscape_reading
 
     if options.landscape is None:
@@ -100,7 +100,7 @@ def landscape_of(options: argparse.Namespace) -> Any:
         )
     except ValueError as error:  # here the reader's own flags belong to another file
         raise ValueError(re.sub(r" --(?=column|decimal)", " --landscape-", str(error))) from None
-    energies, options.origin = found.value
+    energies, options.place = found.value
     if options.segment is not None and number("segment", options.segment) != energies.size + 1:
         raise ValueError(
             f"{options.landscape}: its length does not fit --segment {options.segment}: it has "
@@ -161,7 +161,7 @@ def _build_model(options: argparse.Namespace) -> "Model | Process":
         raise ValueError(f"give either --from or a MODEL: {', '.join(MODELS)}")
     if options.source is not None:
         only(given(options, *MODEL_FLAGS), (), "--from")
-        options.origin = stored_origin(options.source)
+        options.place = stored_origin(options.source)
         return load(options.source)
     if options.model not in MODELS or (options.model == "feed" and options.file is not None):
         return _read_model(options)

@@ -27,7 +27,7 @@ def add_output(parser: argparse.ArgumentParser, *, folder: bool = True) -> None:
         )
     else:
         parser.set_defaults(out=None)
-    parser.set_defaults(origin=None)  # a segment's place on a genome, once its file has been read
+    parser.set_defaults(place=None)  # a segment's place on a genome, once its file has been read
     group.add_argument("--plot", metavar="FILE", help="draw the plot to a .png, .pdf or .svg file")
     group.add_argument("--force", action="store_true", help="overwrite an earlier result")
 
@@ -65,7 +65,7 @@ class Output:
         from rsajax.files.results import set_aside
         from rsajax.files.writing import to_json
 
-        contents = contents or saving.contents_of(result, self._options.origin)
+        contents = contents or saving.contents_of(result, self._options.place)
         record = set_aside(contents.record)[0]
         text = to_json(record, None).decode().strip() if self.as_json else str(result)
         if self.folder is not None:

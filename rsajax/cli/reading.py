@@ -15,33 +15,35 @@ class Reader(NamedTuple):
     flags: tuple[str, ...]  # that function's keywords
 
 
+# The flags that say how any table is laid out, and those for places on a genome besides.
+LAYOUT = ("lines", "along_rows", "sample", "sample_column")
+GENOME = (*LAYOUT, "chromosome_column", "start_column", "end_column", "strand_column", "origin")
+ANCHORS = tuple(f"anchor_{name}" for name in GENOME)
+_POSITIONS = ("format", "column", "group", "track", "decimal", *GENOME)
 READERS = {
     "potential": Reader(
-        "potentials", ("format", "column", "kT", "core", "reach", "section", "c6", "c12", "decimal")
+        "potentials",
+        ("format", "column", "kT", "core", "reach", "section", "c6", "c12", "decimal", *LAYOUT),
     ),
     "sizes": Reader(
         "sizes",
         (
             *("format", "column", "weights", "weighting", "lower", "upper", "table", "row"),
-            *("cumulative", "measure", "pan", "decimal"),
+            *("cumulative", "measure", "pan", "decimal", *LAYOUT),
         ),
     ),
-    "positions": Reader("spacings", ("format", "column", "group", "track", "decimal")),
-    "molecules": Reader("molecules", ("format", "column", "group", "track", "by", "decimal")),
+    "positions": Reader("spacings", _POSITIONS),
+    "molecules": Reader("molecules", (*_POSITIONS, "by")),
     "binding": Reader(
         "binding",
-        ("column", "concentration_column", "time_column", "error_column", "by", "decimal"),
+        ("column", "concentration_column", "time_column", "error_column", "by", "decimal", *LAYOUT),
     ),
-    "spacings": Reader("spacings", ("column", "decimal")),
+    "spacings": Reader("spacings", ("column", "decimal", *LAYOUT)),
     "profile": Reader(
-        "profiles",
-        (
-            *("column", "decimal", "range", "anchors", "anchor_column", "phasogram"),
-            *("format", "group", "track"),
-        ),
+        "profiles", (*_POSITIONS, "range", "anchors", "anchor_column", "phasogram", *ANCHORS)
     ),
-    "landscape": Reader("landscape", ("column", "decimal")),
-    "feed": Reader("stages", ("decimal",)),
+    "landscape": Reader("landscape", ("column", "decimal", *GENOME)),
+    "feed": Reader("stages", ("decimal", *LAYOUT)),
 }
 
 # For each flag, its value's placeholder, or None if it takes no value, and its help.
@@ -74,7 +76,17 @@ _HELP: dict[str, tuple[str | None, str]] = {
     "anchors": ("FILE", "count the positions at each offset from these places"),
     "anchor_column": ("C", "the anchors' column; or middle, 5prime or 3prime of each interval"),
     "phasogram": (None, "count the pairs of positions at each distance"),
+    "lines": ("A:B", "read only these lines, counted from 1; either end may be left open"),
+    "along_rows": (None, "the table is turned: each of its rows is read as a column"),
+    "sample": ("NAME", "read only the rows of this sample"),
+    "sample_column": ("C", "the column that names the samples"),
+    "chromosome_column": ("C", "the column of the chromosome, or none"),
+    "start_column": ("C", "the column of each interval's start"),
+    "end_column": ("C", "the column of each interval's end"),
+    "strand_column": ("C", "the column of the strand, or none"),
+    "origin": ("0|1", "the number of the first base; with 0, an interval leaves its end out"),
 }
+_HELP |= {f"anchor_{name}": (_HELP[name][0], f"{flag(name)}, for the anchors") for name in GENOME}
 _NUMBERS = ("kT", "core", "reach", "c6", "c12")
 
 
@@ -100,8 +112,16 @@ def read(kind: str, path: str, options: argparse.Namespace, offered: tuple[str, 
     texts |= {name: number(name, texts[name]) for name in _NUMBERS if name in texts}
     if "range" in texts:
         texts["range"] = ends(texts["range"])
+    return reading_of(kind, path, texts)
+
+
+def reading_of(kind: str, path: str, keywords: dict[str, Any], **more: Any) -> "Reading":
+    from rsajax.files.inputs import GenomeLayout, as_input
+
+    layout = {name: value for name, value in keywords.items() if name in GENOME}
+    own = {name: value for name, value in keywords.items() if name not in GENOME}
     module = importlib.import_module(f"rsajax.files.{READERS[kind].module}")
-    return getattr(module, f"{kind}_reading")(path, **texts)
+    return getattr(module, f"{kind}_reading")(as_input(path, layout, GenomeLayout), **own, **more)
 
 
 def ends(text: str) -> tuple[float, ...]:

@@ -1,15 +1,14 @@
 """Binding curves, from a table with one row for each measurement."""
 
-import os
 import re
-import warnings
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from rsajax.files.dialect import is_number
 from rsajax.files.header import key
-from rsajax.files.reading import Reading, Report
+from rsajax.files.inputs import Layout, Readable, as_input
+from rsajax.files.reading import Caution, Reading, Report
 from rsajax.files.table import Table, listing
 from rsajax.measurements.binding import Binding, rule_for
 
@@ -39,7 +38,7 @@ _UNIT = re.compile(r"\S\s*[(\[]([^()\[\]]+)[)\]]\s*$")
 
 
 def read_binding(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     concentration_column: Column = None,
     time_column: Column = None,
@@ -48,6 +47,7 @@ def read_binding(
     by: Column = None,
     decimal: str | None = None,
     report: Report | None = None,
+    **layout: Unpack[Layout],
 ) -> Any:
     """A `Binding` from a table with one row for each measurement; with `by`, a dict of them.
 
@@ -63,8 +63,9 @@ def read_binding(
         decimal: "point" or "comma", where the file does not show which.
         report: is told each thing that was assumed.
     """
+    file = as_input(path, layout, Layout)
     return binding_reading(
-        path,
+        file,
         concentration_column=concentration_column,
         time_column=time_column,
         column=column,
@@ -75,7 +76,7 @@ def read_binding(
 
 
 def binding_reading(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     concentration_column: Column = None,
     time_column: Column = None,
@@ -116,10 +117,11 @@ def binding_reading(
         parts = {name: pooled[labels == name] for name in conditions}
         return Reading(parts, "table", titles | {"condition": table.title(group)}, units, notes)
     if group is not None and len(conditions) > 1:
-        warnings.warn(
-            f"{table.path}: the conditions {listing(conditions)} in {table.title(group)} are "
-            "pooled; split them with --by condition, or pool them with --by none",
-            stacklevel=3,
+        notes.append(
+            Caution(
+                f"the conditions {listing(conditions)} in {table.title(group)} are "
+                "pooled; split them with --by condition, or pool them with --by none"
+            )
         )
     return Reading(pooled, "table", titles, units, notes)
 

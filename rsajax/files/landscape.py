@@ -1,19 +1,18 @@
 """An energy for each site of a lattice: a column, positions and energies, or a bedGraph."""
 
 import itertools
-import os
 import re
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from rsajax._waiting import waiting
-from rsajax.files import text
 from rsajax.files.bedgraph import Origin
+from rsajax.files.inputs import GenomeLayout, Readable, as_input
 from rsajax.files.positions import names
-from rsajax.files.positions.table import ask_for_column, named
+from rsajax.files.positions.table import ask_for_column
 from rsajax.files.reading import Reading, Report
-from rsajax.files.table import Table, listing
+from rsajax.files.table import Table, lines_of, listing
 
 # One row of a bedGraph can stand for any number of sites. These take 400 MB.
 _MOST_SITES = 50_000_000
@@ -39,11 +38,12 @@ class _Layout(NamedTuple):
 
 @waiting("reading the landscape")
 def read_landscape(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     column: str | int | None = None,
     decimal: str | None = None,
     report: Report | None = None,
+    **layout: Unpack[GenomeLayout],
 ) -> np.ndarray:
     """Energies in kT for a `Process`'s `landscape`. The file's first site is site 1.
 
@@ -51,11 +51,12 @@ def read_landscape(
     cover one stretch of one chromosome, each site once. Options are as for `read_positions`;
     `column` is that of the energies.
     """
-    return landscape_reading(path, column=column, decimal=decimal).reported(report).energies
+    file = as_input(path, layout, GenomeLayout)
+    return landscape_reading(file, column=column, decimal=decimal).reported(report).energies
 
 
 def landscape_reading(
-    path: str | os.PathLike[str], *, column: str | int | None = None, decimal: str | None = None
+    path: Readable, *, column: str | int | None = None, decimal: str | None = None
 ) -> Reading:
     """What `read_landscape` makes of a file, as a `Landscape`."""
     table = Table(path, decimal=decimal)
@@ -95,15 +96,15 @@ def _layout(table: Table, column: str | int | None) -> _Layout:
         # A chromosome is followed by a position, or by a start and an end, and then the values.
         places = numeric[:-1][: 1 if chromosome is None else 2]
     else:
-        places = named(table, names.START)[:1] + named(table, names.END)[:1]
-        places = places or named(table, _SITE)[:1]
+        places = table.named(names.START)[:1] + table.named(names.END)[:1]
+        places = places or table.named(_SITE)[:1]
         numeric = [place for place in numeric if place != chromosome]
         # Unless the first of several columns is the energy, it says where the rows are.
-        if not places and len(numeric) > 1 and numeric[0] not in named(table, _ENERGY):
+        if not places and len(numeric) > 1 and numeric[0] not in table.named(_ENERGY):
             places = numeric[:1]
     if chosen is None:
         others = [place for place in numeric if place not in places]
-        candidates = [place for place in named(table, _ENERGY) if place in others] or others
+        candidates = [place for place in table.named(_ENERGY) if place in others] or others
         if len(candidates) != 1:
             raise ask_for_column(table, "energies", candidates)
         chosen = candidates[0]
@@ -138,7 +139,7 @@ def _read(
 def _require_no_blank_rows(table: Table, lines: np.ndarray) -> None:
     """Without positions, a missing energy would move all the later ones to other sites."""
     if table.names is not None:  # the first energy may be the one that is missing
-        numbers = (number for number, _ in text.lines(table.path))
+        numbers = (number for number, _ in lines_of(table.file))
         lines = np.append(max(itertools.takewhile(int(lines[0]).__gt__, numbers)), lines)
     steps = np.diff(lines)
     for index in np.flatnonzero(steps > steps.min(initial=2))[:1]:

@@ -1,11 +1,6 @@
-"""Pieces of the short messages with which the readers of positions and potentials refuse a file."""
+"""The check of an option that has few values."""
 
 from collections.abc import Collection
-from pathlib import Path
-
-
-def fault(path: Path, message: str, line: int | None = None) -> ValueError:
-    return ValueError(f"{path}{'' if line is None else f', line {line}'}: {message}")
 
 
 def require_choice(name: str, value: str | None, choices: Collection[str]) -> None:

@@ -1,10 +1,18 @@
 """What a reader made of a file: the value, and everything that it decided on the way."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 Report = Callable[[str], None]
 """Is told each thing that a reader has assumed."""
+
+
+class Caution(str):
+    """A note that can change a number, as one on rows left out, or samples pooled.
+
+    Where no `report` listens, it is a warning.
+    """
 
 
 class Reading(NamedTuple):
@@ -26,7 +34,10 @@ class Reading(NamedTuple):
 
     def reported(self, report: Report | None) -> Any:
         """The value, once `report` has been told the notes."""
-        if report is not None:
-            for note in self.notes:
+        for note in self.notes:
+            if report is not None:
                 report(note)
+            elif isinstance(note, Caution):
+                # Past this, the `read_` function, and its `waiting`.
+                warnings.warn(str(note), UserWarning, stacklevel=4)
         return self.value

@@ -1,14 +1,14 @@
 """Spacings between neighbouring centres: as a list, or from positions."""
 
-import os
-from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
 from rsajax._waiting import waiting
-from rsajax.files.positions import conditions, positions_in
+from rsajax.files.inputs import GenomeLayout, Layout, Readable, as_input
+from rsajax.files.positions import positions_in
 from rsajax.files.positions.record import Options
-from rsajax.files.positions.table import ask_for_column, named
+from rsajax.files.positions.table import ask_for_column
 from rsajax.files.reading import Reading, Report
 from rsajax.files.table import Table
 from rsajax.measurements.molecules import traced_to
@@ -20,19 +20,21 @@ _FEWEST_BINS = 10  # fewer spacings may rise in equal steps by chance, or in a m
 
 @waiting("reading the spacings")
 def read_spacings(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     column: str | int | None = None,
     decimal: str | None = None,
     report: Report | None = None,
+    **layout: Unpack[Layout],
 ) -> np.ndarray:
     """A list of spacings, in the file's order. Options as for `read_positions`."""
-    return spacings_reading(path, column=column, decimal=decimal).reported(report)
+    file = as_input(path, layout, Layout)
+    return spacings_reading(file, column=column, decimal=decimal).reported(report)
 
 
 @waiting("reading the positions")
 def read_positions(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     format: str | None = None,
     track: str | int | None = None,
@@ -40,6 +42,7 @@ def read_positions(
     group: str | int | None = None,
     decimal: str | None = None,
     report: Report | None = None,
+    **layout: Unpack[GenomeLayout],
 ) -> np.ndarray:
     """The spacings between neighbouring positions, in order along each chromosome or molecule.
 
@@ -56,14 +59,14 @@ def read_positions(
         decimal: "point" or "comma", where the file does not show which.
         report: is told each thing that was assumed; try `print`.
     """
-    reading = positions_reading(
-        path, format=format, track=track, column=column, group=group, decimal=decimal
-    )
-    return conditions.reported(reading, report, path)
+    file = as_input(path, layout, GenomeLayout)
+    return positions_reading(
+        file, format=format, track=track, column=column, group=group, decimal=decimal
+    ).reported(report)
 
 
 def positions_reading(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     format: str | None = None,
     track: str | int | None = None,
@@ -72,7 +75,7 @@ def positions_reading(
     decimal: str | None = None,
 ) -> Reading:
     """What `read_positions` makes of a file."""
-    positions = positions_in(Path(path), Options(format, track, column, group, decimal))
+    positions = positions_in(as_input(path), Options(format, track, column, group, decimal))
     spacings, count = positions.spacings(), positions.centres.size
     middles = "the middles of " + ("intervals" if "start" in positions.columns else "blocks")
     summary = (
@@ -86,12 +89,12 @@ def positions_reading(
 
 
 def spacings_reading(
-    path: str | os.PathLike[str], *, column: str | int | None = None, decimal: str | None = None
+    path: Readable, *, column: str | int | None = None, decimal: str | None = None
 ) -> Reading:
     """What `read_spacings` makes of a file."""
     table = Table(path, decimal=decimal)
     numeric = [index for index in range(table.width) if table.numeric[index]]
-    candidates = named(table, _SPACING) or numeric
+    candidates = table.named(_SPACING) or numeric
     if column is None and len(candidates) > 1:
         raise ask_for_column(table, "spacings", candidates)
     place = candidates[0] if column is None else table.column(column, "--column")
@@ -108,7 +111,7 @@ def spacings_reading(
             f"{title} runs in equal steps, like the bins of a histogram or the numbers of rows; "
             "a fit needs a row for each spacing"
         )
-    for counts in set(named(table, _COUNT)) - {place}:
+    for counts in set(table.named(_COUNT)) - {place}:
         if column is None:
             raise table.error(
                 f"{table.title(counts)} may weigh the rows, but a fit needs a row for each "

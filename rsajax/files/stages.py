@@ -1,10 +1,11 @@
 """The table of a model's stages: feed.csv, which is also read back, and stages.csv."""
 
 import json
-import os
+from typing import Unpack
 
 import numpy as np
 
+from rsajax.files.inputs import Layout, Readable, as_input
 from rsajax.files.reading import Reading, Report
 from rsajax.files.table import Table
 from rsajax.files.writing import to_csv
@@ -48,7 +49,11 @@ def _cell(value: np.ndarray | None) -> float | str:
 
 
 def read_feed(
-    path: str | os.PathLike[str], *, decimal: str | None = None, report: Report | None = None
+    path: Readable,
+    *,
+    decimal: str | None = None,
+    report: Report | None = None,
+    **layout: Unpack[Layout],
 ) -> Feed:
     """A `Feed` from a table with a row for each stage, such as the feed.csv that `save` writes.
 
@@ -59,10 +64,11 @@ def read_feed(
         decimal: "point" or "comma", where the file does not show which.
         report: is told what was assumed.
     """
-    return feed_reading(path, decimal=decimal).reported(report)
+    file = as_input(path, layout, Layout)
+    return feed_reading(file, decimal=decimal).reported(report)
 
 
-def feed_reading(path: str | os.PathLike[str], *, decimal: str | None = None) -> Reading:
+def feed_reading(path: Readable, *, decimal: str | None = None) -> Reading:
     table = Table(path, decimal=decimal, least_columns=2)
     columns = {role: i for role, name in _NAMES.items() if (i := table.find(name)) is not None}
     if "size" not in columns or not columns.keys() & set(_TIMES):

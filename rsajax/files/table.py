@@ -2,10 +2,8 @@
 
 import collections
 import itertools
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ import numpy as np
 from rsajax.files import dialect, header, text
 from rsajax.files.dialect import AmbiguousError, is_number
 from rsajax.files.header import key
+from rsajax.files.inputs import Input, Readable, as_input
 from rsajax.files.text import Line
 
 _SAMPLE = 400  # lines from which the layout is judged
@@ -22,6 +21,11 @@ MOST_COLUMNS = 20_000  # more than a spreadsheet holds
 # Of the comments, the first and the last this many are kept, each up to this length.
 _COMMENTS, _COMMENT_LENGTH = 2000, 4000
 _LONGEST_MESSAGE, _LISTED = 700, 12
+# A table that runs along rows is turned in memory.
+_MOST_TURNED_LINES, _MOST_TURNED_CHARACTERS = MOST_COLUMNS, 2**26
+SAMPLE = (
+    r"(sample|batch|specimen|condition|treatment|replicate|strain|run|scan)(name|id|no|number)?"
+)
 
 
 def listing(items: Sequence[str]) -> str:
@@ -43,7 +47,7 @@ class Table:
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        file: Readable,
         *,
         decimal: str | None = None,
         least_columns: int = 1,
@@ -51,9 +55,11 @@ class Table:
     ) -> None:
         if decimal not in (None, "point", "comma"):
             raise ValueError(f"decimal must be 'point' or 'comma', got {decimal!r}")
-        self.path, self._is_told = Path(path), decimal is not None
+        self.file = as_input(file)
+        decimal = decimal or ("point" if self.file.path is None else None)
+        self._is_told = decimal is not None
         self._comments: list[Line] = []
-        self._lines = self._without_comments(text.lines(self.path) if lines is None else lines)
+        self._lines = self._without_comments(lines_of(self.file) if lines is None else lines)
         content = text.take(self._lines, _SAMPLE, 2**22)
         if not content:
             raise self.error("it holds no rows")
@@ -78,7 +84,7 @@ class Table:
 
     def error(self, message: str, line: int | None = None) -> ValueError:
         message = message if len(message) <= _LONGEST_MESSAGE else f"{message[:_LONGEST_MESSAGE]}…"
-        return ValueError(f"{self.path}{'' if line is None else f', line {line}'}: {message}")
+        return self.file.error(message, line)
 
     @property
     def width(self) -> int:
@@ -95,8 +101,10 @@ class Table:
 
     def find(self, pattern: str) -> int | None:
         """The first column whose `key` matches the regular expression."""
-        keys = map(key, self.names or ())
-        return next((i for i, name in enumerate(keys) if re.fullmatch(pattern, name)), None)
+        return next(iter(self.named(pattern)), None)
+
+    def named(self, pattern: str) -> list[int]:
+        return [i for i, name in enumerate(self.names or ()) if re.fullmatch(pattern, key(name))]
 
     def column(self, wanted: str | int, flag: str) -> int:
         """The column that the user named, or numbered from 1."""
@@ -217,3 +225,46 @@ class Table:
         if len(titles) > 1 and len(found) > 1 and all(map(header.UNIT_WORD.fullmatch, found[0])):
             pairs = zip(found[1], found[0], strict=True)
             self.names = [f"{name} ({unit.strip('()[]')})" for name, unit in pairs]
+
+
+def lines_of(file: Input) -> Iterator[Line]:
+    """The lines that the user asked for: those of a range, turned, and of one sample."""
+    lines = _turned(file) if file.along_rows else text.lines(file)
+    return lines if file.sample is None else _of_sample(file, lines)
+
+
+def _turned(file: Input) -> Iterator[Line]:
+    """A line for each column, with that column's number."""
+    stream = (line for line in text.lines(file) if not text.is_comment(line[1]))
+    texts = [line for _, line in text.take(stream, _MOST_TURNED_LINES, _MOST_TURNED_CHARACTERS)]
+    if not texts or next(stream, None):
+        raise file.error("it has no rows, or too many, to run along them; see --lines")
+    rows = list(map(dialect.splitter(dialect.find_separator(texts, None, 2)), texts))
+    for number, cells in enumerate(itertools.zip_longest(*rows, fillvalue=""), 1):
+        if any(cells):
+            yield number, dialect.join(cells)
+
+
+def _of_sample(file: Input, lines: Iterator[Line]) -> Iterator[Line]:
+    """All that stands above the rows, and then the rows of `file.sample`."""
+    head = text.take(lines, _SAMPLE + _COMMENTS)
+    table = Table(file, least_columns=2, lines=head)
+    if file.sample_column is not None:
+        column = table.column(file.sample_column, "--sample-column")
+    elif len(named := table.named(SAMPLE)) == 1:
+        (column,) = named
+    else:
+        raise table.error(f"say with --sample-column which of {table.choices()} names the samples")
+    first, seen = table._pending[0][0], dict[str, None]()
+    for number, line in itertools.chain(head, lines):
+        if number < first or text.is_comment(line):
+            yield number, line
+            continue
+        label = "".join(table._split(line)[column : column + 1])
+        if not label:
+            raise table.error(f"{table.title(column)} is empty, so its sample is not known", number)
+        seen[label] = None
+        if label == file.sample:
+            yield number, line
+    if file.sample not in seen:
+        raise table.error(f"--sample {file.sample!r} is none of its samples, {listing(list(seen))}")

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import itertools
 import re
 import zlib
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from rsajax.files import workbook
+from rsajax.files.inputs import Input, frame_lines
 
 # A human genome holds some 15 million nucleosomes, or 2 GB in a wide BED file.
 MOST_LINES, MOST_BYTES = 60_000_000, 4 * 2**30
@@ -21,7 +23,36 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_WITH_PANDAS = "read it with pandas, and pass the DataFrame or save that as CSV"
+_UNPACK = "unpack it first, or pack it with gzip"
+# What a binary file starts with, after any gzip; what it is; and the way to a table.
+_BINARY = (
+    (b"\xd0\xcf\x11\xe0", "an .xls workbook", "save the table as .xlsx or CSV"),
+    (b"\x26\xfc\x8f\x88", "a bigWig", "it is a signal, which only landscapes and profiles read"),
+    (b"\xeb\xf2\x89\x87", "a bigBed", "convert it with bigBedToBed"),
+    (b"BAM\x01", "a BAM file", "it can be read as molecules or positions, if it has their tags"),
+    (b"CRAM\x02", "a CRAM file", "convert it with samtools view -b"),
+    (b"CRAM\x03", "a CRAM file", "convert it with samtools view -b"),
+    (b"\x89HDF", "an HDF5 file", _WITH_PANDAS),
+    (b"PAR1", "a Parquet file", _WITH_PANDAS),
+    (b"ARROW1", "a Feather file", _WITH_PANDAS),
+    (b"SQLite format", "an SQLite database", _WITH_PANDAS),
+    (b"\x80\x04\x95", "a Python pickle", _WITH_PANDAS),
+    (b"\x80\x05\x95", "a Python pickle", _WITH_PANDAS),
+    (b"\x93NUMPY", "a NumPy array", "write it with numpy.savetxt"),
+    (b"MATLAB ", "a MATLAB file", "write the table with writetable"),
+    (b"X\n\0\0", "an R object", "write the table with write.csv"),
+    (b"RDX", "an R workspace", "write the table with write.csv"),
+    (b"BZh9", "packed with bzip2", _UNPACK),
+    (b"\xfd7zXZ", "packed with xz", _UNPACK),
+    (b"\x28\xb5\x2f\xfd", "packed with zstd", _UNPACK),
+    (b"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
+    (b"%PDF", "a PDF report", "export the numbers as CSV or text"),
+    *(
+        (mark, "an image", "measure it first")
+        for mark in (b"\x89PNG", b"II*\0", b"MM\0*", b"\xff\xd8\xff")
+    ),
+)
 # A spreadsheet's error, such as #N/A, is a bad cell and no comment.
 _COMMENT = re.compile(
     r"""\s*"?(\#(?!N/A|NV\b|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|WERT!|\#{3,}\s*[,;\t]\s*[-\d])
@@ -36,8 +67,21 @@ def is_comment(text: str) -> bool:
     return _COMMENT.match(text) is not None
 
 
-def lines(path: Path) -> Iterator[Line]:
-    """The lines that are not blank, numbered from 1."""
+def lines(file: Input) -> Iterator[Line]:
+    """The lines that are not blank, numbered from 1, as far as `file.lines` asks for them."""
+    return within(file, frame_lines(file.frame) if file.path is None else _lines(file.path))
+
+
+def within(file: Input, source: Iterable[Line]) -> Iterator[Line]:
+    if file.lines is None:
+        return iter(source)
+    first, last = file.lines
+    return (
+        line for line in itertools.takewhile(lambda x: x[0] <= last, source) if line[0] >= first
+    )
+
+
+def _lines(path: Path) -> Iterator[Line]:
     if workbook.is_workbook(path):
         sheets = list(workbook.sheets(path).values())
         if len(sheets) != 1:
@@ -103,12 +147,13 @@ def _marked_encoding(path: Path, head: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
-    if head.startswith(_OLD_WORKBOOK):
-        raise ValueError(f"{path} is an .xls workbook; save the table as .xlsx or CSV")
+    for mark, kind, advice in _BINARY:
+        if head.startswith(mark):
+            raise ValueError(f"{path} is {kind}; {advice}")
     head = head[:4096]
     if b"\0" not in head:
         return "utf-8"
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
         if head[offset::2].count(0) > 0.4 * len(head) > 4 * head[1 - offset :: 2].count(0):
             return encoding
-    raise ValueError(f"{path} is not a text file")
+    raise ValueError(f"{path} is not a text file; export the table as CSV or text")

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rsajax.files.summary import size_classes
+from rsajax.measurements.binding import Binding, columns_of
 from rsajax.models import Histogram, Mixture, PiecewiseLinear
 from rsajax.plots.style import BLUE, GREY, binned, long_curve
 
@@ -20,6 +21,14 @@ def potential(model: PiecewiseLinear, ax: Axes) -> None:
     if energies.min() < _HIGHEST_ENERGY < energies.max():
         ax.set_ylim(min(energies.min(), 0) - 1, _HIGHEST_ENERGY)
     ax.set(xlabel="distance $x$ (the file's unit)", ylabel="potential $V(x)$ ($kT$)")
+
+
+def binding(curve: Binding, ax: Axes) -> None:
+    """Against the time, or else the concentration."""
+    columns = columns_of(curve)
+    name = "time" if "time" in columns else "concentration"
+    ax.errorbar(columns[name], curve.signal, curve.error, fmt=".", color=BLUE)
+    ax.set(xlabel=f"{name} (the file's unit)", ylabel="signal")
 
 
 def sizes(model: Mixture | Histogram, ax: Axes) -> None:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 import rsajax
 from rsajax.files.landscape import Landscape
 from rsajax.files.profiles import Measured
+from rsajax.measurements import Binding
 from rsajax.models import Feed, PiecewiseLinear, Process
 from rsajax.models.interface import ends_of, is_product, is_staged, leaves_gaps, switches_of
 from rsajax.models.process import in_words, with_desorption
@@ -260,6 +261,8 @@ def of_reading(reading: "Reading") -> Figure:
         readings.profile(*reading.value, ax)
     elif isinstance(reading.value, Landscape):
         readings.landscape(reading.value.energies, ax)
+    elif isinstance(reading.value, Binding):
+        readings.binding(reading.value, ax)
     elif isinstance(reading.value, np.ndarray):
         readings.spacings(reading.value, ax)
     else:

@@ -41,6 +41,12 @@ EXAMPLES = {
         {"molecules": 3, "footprints": 6, "spacings": 3, "median": 170, "mean": 190}
         | {"shortest": 150, "longest": 250},
     ),
+    "binding": Example(
+        "concentration,signal\n1,5\n2,8\n4,9\n",
+        {"concentration": "'concentration'", "signal": "'signal'"},
+        {"points": 3, "min_concentration": 1, "max_concentration": 4}
+        | {"min_signal": 5, "max_signal": 9},
+    ),
     "spacings": Example(
         "spacing\n150\n220\n170\n",
         {"spacing": "'spacing'"},

@@ -1,13 +1,13 @@
 """Whole molecules, from any file of positions, and back to BED12."""
 
-import os
-from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
 from rsajax._waiting import waiting
+from rsajax.files.inputs import GenomeLayout, Readable, as_input
 from rsajax.files.molecules.bed12 import to_bed12
-from rsajax.files.positions import conditions, positions_in
+from rsajax.files.positions import positions_in
 from rsajax.files.positions.record import Options, Positions
 from rsajax.files.reading import Reading, Report
 from rsajax.measurements import Molecules
@@ -17,7 +17,7 @@ __all__ = ["molecules_reading", "read_molecules", "to_bed12"]
 
 @waiting("reading the molecules")
 def read_molecules(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     format: str | None = None,
     track: str | int | None = None,
@@ -26,6 +26,7 @@ def read_molecules(
     by: str | int | None = None,
     decimal: str | None = None,
     report: Report | None = None,
+    **layout: Unpack[GenomeLayout],
 ) -> Molecules | dict[str, Molecules]:
     """Each molecule's footprints, with its name, ends and place where the file has them.
 
@@ -38,14 +39,14 @@ def read_molecules(
             of `Molecules` by its values, in the order in which they first come. Without it, a
             `UserWarning` tells of a column of conditions that is pooled; "none" pools quietly.
     """
-    reading = molecules_reading(
-        path, format=format, track=track, column=column, group=group, by=by, decimal=decimal
-    )
-    return conditions.reported(reading, report, path)
+    file = as_input(path, layout, GenomeLayout)
+    return molecules_reading(
+        file, format=format, track=track, column=column, group=group, by=by, decimal=decimal
+    ).reported(report)
 
 
 def molecules_reading(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     format: str | None = None,
     track: str | int | None = None,
@@ -56,7 +57,7 @@ def molecules_reading(
 ) -> Reading:
     """What `read_molecules` makes of a file."""
     options = Options(format, track, column, group, decimal, by, whole=True)
-    positions = positions_in(Path(path), options)
+    positions = positions_in(as_input(path), options)
     molecules = _molecules(positions)
     notes = [*_described(positions, molecules), *positions.notes]
     if not options.splits:

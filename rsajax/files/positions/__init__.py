@@ -4,9 +4,8 @@ Each known format has a module with `recognises(source)`, which looks for positi
 `read(source)`. A file that none of them recognises is a table. BAM alone is not text.
 """
 
-from pathlib import Path
-
-from rsajax.files.messages import fault, require_choice
+from rsajax.files.inputs import Readable, as_input
+from rsajax.files.messages import require_choice
 from rsajax.files.positions import (
     bam,
     bed,
@@ -32,17 +31,18 @@ _KNOWN = {
 FORMATS = {**_KNOWN, "table": table}
 
 
-def positions_in(path: Path, options: Options, *, with_repeats: bool = False) -> Positions:
+def positions_in(file: Readable, options: Options, *, with_repeats: bool = False) -> Positions:
     """A file's positions, checked, and in order along each chromosome or molecule.
 
     A spacing of 0 is none, so a position that repeats is kept once. A profile counts every row of
     a file that pools many cells, and asks for them `with_repeats`.
     """
+    path = as_input(file)
     if bam.recognises(path):
         require_choice("format", options.format, ("bam", "fibertools"))
         positions = bam.read(path, options)
         if not options.whole and not positions.have_next().any():
-            raise fault(path, "no read holds two nucleosomes")
+            raise path.error("no read holds two nucleosomes")
         return positions
     require_choice("format", options.format, FORMATS)
     require_choice("decimal", options.decimal, ("point", "comma"))

@@ -9,12 +9,11 @@ import gzip
 import re
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rsajax.files.messages import fault
+from rsajax.files.inputs import Input
 from rsajax.files.positions import blocks
 from rsajax.files.positions.record import Group, Label, Options, Positions
 
@@ -23,24 +22,24 @@ _SPANS = re.compile(r"(\d{1,10}-\d{1,10}(,|$))*")
 _NONE = np.zeros(0, np.int64)
 
 
-def recognises(path: Path) -> bool:
-    if not path.is_file():
+def recognises(path: Input) -> bool:
+    if path.path is None or not path.path.is_file():
         return False
     try:
-        with gzip.open(path) as file:
+        with gzip.open(path.path) as file:
             return file.read(4) == b"BAM\1"
     except (EOFError, zlib.error, gzip.BadGzipFile):
         return False
 
 
-def read(path: Path, options: Options) -> Positions:
+def read(path: Input, options: Options) -> Positions:
     """Each primary record is a molecule. A reversed one is turned, as `ft extract` turns it."""
     for name in "track", "column", "group", "decimal":
         if getattr(options, name) is not None:
-            raise fault(path, f"--{name} does not apply to a BAM file")
+            raise path.error(f"--{name} does not apply to a BAM file")
     tag = str(options.by) if options.splits else None
     if tag is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9]", tag):
-        raise fault(path, f"--by must name a tag of a BAM file, such as RG or HP; got {tag!r}")
+        raise path.error(f"--by must name a tag of a BAM file, such as RG or HP; got {tag!r}")
     found, left_out, untagged, unlabelled = blocks.Blocks(), 0, 0, 0
     for record in _records(path):
         if record.flag & blocks.FURTHER_ALIGNMENT:
@@ -63,16 +62,15 @@ def read(path: Path, options: Options) -> Positions:
                 starts, sizes = (length - starts - sizes)[::-1], sizes[::-1]
             found.add(starts, sizes, molecule)
         except ValueError as error:
-            raise fault(path, f"in the read {record.query_name!r}, {error}") from None
+            raise path.error(f"in the read {record.query_name!r}, {error}") from None
         untagged += starts.size == 0
     if untagged == len(found.about):
-        raise fault(
-            path,
+        raise path.error(
             "no primary read has nucleosomes in ns and nl or MA tags; `ft add-nucleosomes` "
             "calls them",
         )
     if unlabelled == len(found.about):
-        raise fault(path, f"--by {tag!r} is a tag of none of its reads")
+        raise path.error(f"--by {tag!r} is a tag of none of its reads")
     notes = blocks.further_alignments(left_out)
     if unlabelled:
         notes.append(f"{unlabelled} reads have no tag {tag}, and are listed as 'untagged'")
@@ -81,19 +79,19 @@ def read(path: Path, options: Options) -> Positions:
     return positions._replace(notes=notes, labelled_by=[Label(0, tag)] if tag else [])
 
 
-def _records(path: Path) -> Iterator[Any]:
+def _records(path: Input) -> Iterator[Any]:
     try:
         import pysam
     except ImportError:
-        raise fault(path, "a BAM file needs pysam: pip install 'rsajax[bam]'") from None
+        raise path.error("a BAM file needs pysam: pip install 'rsajax[bam]'") from None
     with contextlib.ExitStack() as stack:
         stack.callback(pysam.set_verbosity, pysam.set_verbosity(0))  # it prints what it raises
-        file = stack.enter_context(path.open("rb"))
+        file = stack.enter_context(open(str(path), "rb"))
         try:
             with pysam.AlignmentFile(file, "rb", check_sq=False) as alignments:
                 yield from alignments.fetch(until_eof=True)
         except (OSError, ValueError) as error:
-            raise fault(path, f"it is a damaged BAM file ({error})") from None
+            raise path.error(f"it is a damaged BAM file ({error})") from None
 
 
 def _footprints(record: Any) -> tuple[np.ndarray, np.ndarray, int]:

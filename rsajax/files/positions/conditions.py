@@ -2,19 +2,13 @@
 
 import re
 import shlex
-import warnings
 from collections.abc import Collection, Sequence
-from typing import Any
 
 from rsajax.files.header import key
 from rsajax.files.positions import names
 from rsajax.files.positions.record import Label, Positions
-from rsajax.files.reading import Reading, Report
+from rsajax.files.reading import Caution
 from rsajax.files.table import listing
-
-
-class Pooled(str):
-    """A note that conditions were pooled. It is heard even where other notes are not."""
 
 
 def labels_in(header: Sequence[str], by: int | None, found: Collection[int]) -> list[Label]:
@@ -33,7 +27,7 @@ def pooling_notes(positions: Positions, is_split: bool) -> list[str]:
         if len(set(zip(parts, values, strict=True))) > len(set(parts)):
             distinct = list(dict.fromkeys(values))
             return [
-                Pooled(
+                Caution(
                     f"the {len(distinct)} values of column {label.name!r} are pooled "
                     f"({listing(distinct)}); to keep them apart, read the file as molecules with "
                     f"--by {shlex.quote(label.name)}, or by={label.name!r} in Python; "
@@ -41,11 +35,3 @@ def pooling_notes(positions: Positions, is_split: bool) -> list[str]:
                 )
             ]
     return []
-
-
-def reported(reading: Reading, report: Report | None, path: object) -> Any:
-    """`Reading.reported`, with a warning for the caller of a `read_` function."""
-    for note in reading.notes:
-        if isinstance(note, Pooled):
-            warnings.warn(f"{path}: {note}", UserWarning, stacklevel=4)
-    return reading.reported(report)

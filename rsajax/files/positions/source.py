@@ -7,11 +7,10 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from rsajax.files import dialect, text
 from rsajax.files.header import key
-from rsajax.files.messages import fault
+from rsajax.files.inputs import Input
 from rsajax.files.positions import conditions, names, tracks
 from rsajax.files.positions.record import Label, Options
 from rsajax.files.table import listing
@@ -36,9 +35,9 @@ class Source:
         sample: the first rows.
     """
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Input, options: Options) -> None:
         self.path, self.options = path, options
-        self.suffixes = {suffix.lower() for suffix in path.suffixes}
+        self.suffixes = path.suffixes
         self.track = None if options.track is None else tracks.place(path, str(options.track))
         self.track_line = ""
         self._lines = tracks.lines(path, self.track)
@@ -100,7 +99,7 @@ class Source:
         return head, comments
 
     def error(self, message: str, line: int | None = None) -> ValueError:
-        return fault(self.path, message, line)
+        return self.path.error(message, line)
 
     def find(self, pattern: str) -> int | None:
         """The first column whose name, without its case and punctuation, matches."""

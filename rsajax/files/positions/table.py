@@ -1,10 +1,7 @@
 """Positions in a table of no known format, read only if each column's role is certain."""
 
-import re
-
 import numpy as np
 
-from rsajax.files.header import key
 from rsajax.files.positions import bed, conditions, names, piles, tracks
 from rsajax.files.positions.record import Groups, Label, Options, Positions
 from rsajax.files.positions.source import Source
@@ -105,11 +102,6 @@ def read(source: Source) -> Positions:
     )
 
 
-def named(table: Table, pattern: str) -> list[int]:
-    """All the columns whose names match."""
-    return [i for i, name in enumerate(table.names or ()) if re.fullmatch(pattern, key(name))]
-
-
 def ask_for_column(table: Table, what: str, candidates: list[int]) -> ValueError:
     """The example is the candidate that varies most, and so no strand or class."""
 
@@ -152,7 +144,7 @@ def _label_columns(table: Table, options: Options) -> tuple[list[Label], list[in
     chromosome, samples = table.find(names.CHROMOSOME), _sample_columns(table)
     found = [
         place
-        for place in named(table, names.CONDITION)
+        for place in table.named(names.CONDITION)
         if not table.counts_rows(place) and any(any(row[place:][:1]) for row in table.sample)
     ]
     if options.group is None:
@@ -160,7 +152,7 @@ def _label_columns(table: Table, options: Options) -> tuple[list[Label], list[in
     else:
         has_molecules = group not in (None, chromosome, *samples)
     if has_molecules:
-        found += [place for place in samples if place not in named(table, "group")]
+        found += [place for place in samples if place not in table.named("group")]
     elif options.group is not None and not options.whole:
         found = []
     labels = conditions.labels_in(table.names or (), by, found)
@@ -171,14 +163,14 @@ def _group_columns(table: Table, options: Options, apart: list[int]) -> dict[str
     """The column of the chromosome and that of the molecule, as far as the table has them."""
     if options.group == "none":
         return {}
-    chromosomes = named(table, names.CHROMOSOME)[:1]
+    chromosomes = table.named(names.CHROMOSOME)[:1]
     if table.names is None and not table.numeric[0]:
         names_rows = len({row[0] for row in table.sample}) == len(table.sample)
         chromosomes = [] if names_rows and options.group is not None else [0]
     if options.group is not None:
         others = [table.column(options.group, "--group")]
     else:
-        others = named(table, names.MOLECULE)[:1]
+        others = table.named(names.MOLECULE)[:1]
         others += [place for place in _sample_columns(table) if place not in apart]
     places = list(dict.fromkeys(chromosomes + others))
     if len(places) > 2:
@@ -198,7 +190,7 @@ def _group_columns(table: Table, options: Options, apart: list[int]) -> dict[str
 
 
 def _sample_columns(table: Table) -> list[int]:
-    return [place for place in named(table, names.SAMPLE) if not table.counts_rows(place)]
+    return [place for place in table.named(names.SAMPLE) if not table.counts_rows(place)]
 
 
 def _ask_about_sample(table: Table, sample: int, otherwise: int) -> ValueError:
@@ -235,8 +227,8 @@ def _position_column(
     numeric = [i for i in range(table.width) if table.numeric[i] and i not in grouping.values()]
     if options.whole:
         numeric = [place for place in numeric if place not in others]
-    candidates = named(table, names.POSITION)
-    if named(table, "x") and named(table, "y"):  # perhaps points in a plane, and not on a line
+    candidates = table.named(names.POSITION)
+    if table.named("x") and table.named("y"):  # perhaps points in a plane, and not on a line
         raise ask_for_column(table, "positions along the line", candidates)
     if len(candidates or numeric) == 1:
         return (candidates or numeric)[0]
@@ -256,7 +248,7 @@ def _read(
     tags: list[int],
 ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray, Groups, dict[int, str]]:
     """The line numbers, the columns of numbers, each row's group, the groups, and their strands."""
-    strand = named(table, "strand")[:1] if options.whole else []
+    strand = table.named("strand")[:1] if options.whole else []
     parts, known = [], Groups()
     strands: dict[int, str] = {}
     for lines, cells in table.blocks([*wanted, *lengths, *grouping, *tags, *strand]):

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from rsajax.files import text
-from rsajax.files.messages import fault
-from rsajax.files.table import listing
+from rsajax.files.inputs import Input
+from rsajax.files.table import lines_of, listing
 
 _TRACK = re.compile(r'"?track(?:\s+"?\w+=|\s*$)')
 
@@ -21,12 +20,12 @@ def setting(track_line: str, name: str) -> str:
     return "".join(found.groups("")) if found else ""
 
 
-def _names(path: Path) -> list[str]:
+def _names(path: Input) -> list[str]:
     """The name of each track that has rows, or else its number. Empty without track lines."""
     found: list[str] = []
     pending: str | None = ""  # rows above the first track line are a track too
     has_tracks = False
-    for _, line in text.lines(path):
+    for _, line in lines_of(path):
         if is_track_line(line):
             pending, has_tracks = setting(line, "name"), True
         elif pending is not None and _is_row(line):
@@ -35,31 +34,31 @@ def _names(path: Path) -> list[str]:
     return found if has_tracks else []
 
 
-def place(path: Path, wanted: str) -> int | None:
+def place(path: Input, wanted: str) -> int | None:
     """The track that the user named, or numbered from 1. None without track lines."""
     known = _names(path)
     if not known:
         return None
     if known.count(wanted) > 1:
-        raise fault(path, f"several tracks are named {wanted!r}; give a number, as in --track 1")
+        raise path.error(f"several tracks are named {wanted!r}; give a number, as in --track 1")
     if wanted in known:
         return known.index(wanted)
     if wanted.isdecimal() and 1 <= int(wanted) <= len(known):
         return int(wanted) - 1
-    raise fault(path, f"--track {wanted!r} is none of its tracks, {listing(known)}")
+    raise path.error(f"--track {wanted!r} is none of its tracks, {listing(known)}")
 
 
-def lines(path: Path, chosen: int | None) -> Iterator[text.Line]:
+def lines(path: Input, chosen: int | None) -> Iterator[text.Line]:
     """One track, with its track line. If none is `chosen`, the file must hold only one."""
     current, has_rows = 0, False
-    for number, line in text.lines(path):
+    for number, line in lines_of(path):
         if is_track_line(line):
             current, has_rows = current + has_rows, False
         elif not has_rows and _is_row(line):
             has_rows = True
             if chosen is None and current:
                 known = listing(_names(path))
-                raise fault(path, f"it holds the tracks {known}; choose one, as in --track 1")
+                raise path.error(f"it holds the tracks {known}; choose one, as in --track 1")
         if chosen is None or current == chosen:
             yield number, line
         elif current > chosen:

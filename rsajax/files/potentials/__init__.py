@@ -4,18 +4,19 @@ Each known format has a module with `recognises(source)`, which looks for positi
 `read(source)`. A file that none of them recognises is a table.
 """
 
-import os
-from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
 from rsajax import _checks
 from rsajax._waiting import waiting
 from rsajax.files import text
-from rsajax.files.messages import fault, require_choice
+from rsajax.files.inputs import Input, Layout, Readable, as_input
+from rsajax.files.messages import require_choice
 from rsajax.files.potentials import dl_poly, gromacs, lammps, shape, table, units, votca
 from rsajax.files.potentials.record import Curve, Source
 from rsajax.files.reading import Reading, Report
+from rsajax.files.table import lines_of
 from rsajax.models import PiecewiseLinear
 
 MOST_ROWS = 20_000  # the solver's memory grows with the square of the rows
@@ -34,7 +35,7 @@ _RULES = {
 
 @waiting("reading the potential")
 def read_potential(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     format: str | None = None,
     kT: float | None = None,
@@ -46,6 +47,7 @@ def read_potential(
     c12: float | None = None,
     decimal: str | None = None,
     report: Report | None = None,
+    **layout: Unpack[Layout],
 ) -> PiecewiseLinear:
     """A tabulated potential, with straight lines between its rows.
 
@@ -63,8 +65,9 @@ def read_potential(
         decimal: "point" or "comma", where the file does not show which.
         report: is told each thing that was assumed; try `print`.
     """
-    reading = potential_reading(
-        path,
+    file = as_input(path, layout, Layout)
+    return potential_reading(
+        file,
         format=format,
         kT=kT,
         core=core,
@@ -74,12 +77,11 @@ def read_potential(
         c6=c6,
         c12=c12,
         decimal=decimal,
-    )
-    return reading.reported(report)
+    ).reported(report)
 
 
 def potential_reading(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     format: str | None = None,
     kT: float | None = None,
@@ -96,7 +98,7 @@ def potential_reading(
     given = {"kT": kT, "core": core, "reach": reach, "c6": c6, "c12": c12}
     values = {name: _checks.as_number(name, v) for name, v in given.items() if v is not None}
     _checks.enforce(_RULES[name](name, value) for name, value in values.items())
-    path = Path(path)
+    path = as_input(path)
     source = Source(
         path, _lines(path), format, section, column, decimal, values.get("c6"), values.get("c12")
     )
@@ -116,17 +118,16 @@ def potential_reading(
     return Reading(model, format, curve.columns, {k: v for k, v in stated.items() if v}, notes)
 
 
-def _lines(path: Path) -> list[text.Line]:
-    stream = text.lines(path)
+def _lines(path: Input) -> list[text.Line]:
+    stream = lines_of(path)
     lines = text.take(stream, _MOST_LINES, _MOST_CHARACTERS)
     if next(stream, None) is not None:
-        raise fault(
-            path,
+        raise path.error(
             f"it is over the limit of {_MOST_LINES:,} lines or {_MOST_CHARACTERS:,} characters "
             "for a potential",
         )
     if not lines:
-        raise fault(path, "it holds no rows")
+        raise path.error("it holds no rows")
     return lines
 
 

@@ -1,20 +1,19 @@
 """What the reader of every format of potentials is given, and what it returns."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from rsajax.files import text
-from rsajax.files.messages import fault
+from rsajax.files.inputs import Input
 from rsajax.files.table import listing
 
 
 class Source(NamedTuple):
     """A file's lines that are not blank, and what the user said; see `read_potential`."""
 
-    path: Path
+    path: Input
     lines: list[text.Line]
     format: str | None
     section: str | None
@@ -24,7 +23,7 @@ class Source(NamedTuple):
     c12: float | None
 
     def error(self, message: str, line: int | None = None) -> ValueError:
-        return fault(self.path, message, line)
+        return self.path.error(message, line)
 
     def content(self) -> list[text.Line]:
         return [line for line in self.lines if not text.is_comment(line[1])]
@@ -33,7 +32,7 @@ class Source(NamedTuple):
         return "\n".join(line for _, line in self.lines if text.is_comment(line))
 
     def suffixes(self) -> set[str]:
-        return {suffix.lower() for suffix in self.path.suffixes}
+        return self.path.suffixes
 
     def choose(self, sections: list[str], wanted: str | None) -> tuple[int, list[str]]:
         """The place of the `wanted` section, and a note if its name repeats."""

@@ -1,9 +1,9 @@
 """Profiles and phasograms: from a table, or counted from positions."""
 
-import os
-from typing import Any
+from typing import Any, Unpack
 
 from rsajax._waiting import waiting
+from rsajax.files.inputs import GenomeLayout, Readable, as_input
 from rsajax.files.profiles.counting import phasogram_of, profile_around
 from rsajax.files.profiles.record import Measured
 from rsajax.files.profiles.table import profile_in
@@ -18,9 +18,9 @@ _TO_FIT = (1, None)  # the end follows from the positions
 
 @waiting("reading the profile")
 def read_profile(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
-    anchors: str | os.PathLike[str] | None = None,
+    anchors: Readable | None = None,
     phasogram: bool = False,
     range: tuple[int, int] | None = None,
     anchor_column: str | int | None = None,
@@ -30,6 +30,7 @@ def read_profile(
     group: str | int | None = None,
     decimal: str | None = None,
     report: Report | None = None,
+    **layout: Unpack[GenomeLayout],
 ) -> Measured:
     """`(x, values)`: a table of offsets and counts or averages, or counts made from positions.
 
@@ -47,23 +48,23 @@ def read_profile(
             interval: "middle", "5prime" or "3prime".
         column: of a table with several curves, the one to read, by name or by number from 1.
     """
+    file = as_input(path, layout, GenomeLayout)
     options: dict[str, Any] = {"format": format, "track": track, "column": column, "group": group}
-    reading = profile_reading(
-        path,
+    return profile_reading(
+        file,
         anchors=anchors,
         phasogram=phasogram,
         range=range,
         anchor_column=anchor_column,
         decimal=decimal,
         **options,
-    )
-    return reading.reported(report)
+    ).reported(report)
 
 
 def profile_reading(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
-    anchors: str | os.PathLike[str] | None = None,
+    anchors: Readable | None = None,
     phasogram: bool = False,
     range: tuple[float, float] | None = None,
     to_fit: bool = False,

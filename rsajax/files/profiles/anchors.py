@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from rsajax.files import dialect
 from rsajax.files.header import key
+from rsajax.files.inputs import Input
 from rsajax.files.positions import bed, gff, names, narrowpeak
 from rsajax.files.positions.record import Options
 from rsajax.files.positions.source import Source
@@ -53,7 +53,7 @@ class _Layout(NamedTuple):
     strand: int | None
 
 
-def anchors_in(path: Path, column: str | int | None = None, decimal: str | None = None) -> Anchors:
+def anchors_in(path: Input, column: str | int | None = None, decimal: str | None = None) -> Anchors:
     """`column` is the places' column, or the part of an interval: middle, 5prime or 3prime."""
     source = Source(path, Options(decimal=decimal))
     part = str(column) if column in _PARTS else None

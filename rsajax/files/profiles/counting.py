@@ -1,13 +1,11 @@
 """Profiles and phasograms, counted from the centres of particles."""
 
 import math
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rsajax.files.messages import fault
+from rsajax.files.inputs import Input, Readable, as_input
 from rsajax.files.positions import positions_in
 from rsajax.files.positions.record import Options, Positions
 from rsajax.files.profiles import chromosomes
@@ -30,8 +28,8 @@ _POOLED_SPACING = 200
 
 
 def profile_around(
-    positions_path: str | os.PathLike[str],
-    anchors_path: str | os.PathLike[str],
+    positions_path: Readable,
+    anchors_path: Readable,
     start: float,
     stop: float | None,
     *,
@@ -43,11 +41,11 @@ def profile_around(
     Without a `stop`, they are counted as far as a fit needs them.
     """
     options = Options(**position_options)
-    anchors = anchors_in(Path(anchors_path), anchor_column, options.decimal)
-    positions = positions_in(Path(positions_path), options, with_repeats=True)
+    anchors = anchors_in(as_input(anchors_path), anchor_column, options.decimal)
+    positions = positions_in(as_input(positions_path), options, with_repeats=True)
     x = _offsets(start, stop, positions)
-    bases, rounding = _bases(positions, Path(positions_path))
-    pairs, naming = _shared_chromosomes(anchors, positions, Path(anchors_path))
+    bases, rounding = _bases(positions, as_input(positions_path))
+    pairs, naming = _shared_chromosomes(anchors, positions, as_input(anchors_path))
 
     names, of_group = np.unique(positions.chromosomes, return_inverse=True)
     ours = _by_name(names, of_group[positions.groups])
@@ -60,7 +58,7 @@ def profile_around(
         counts += _count(-centres, -places[signs < 0], x)
         used += which.size
     if not counts.any():
-        raise fault(Path(positions_path), f"no centre lies {x[0]} to {x[-1]} from an anchor")
+        raise as_input(positions_path).error(f"no centre lies {x[0]} to {x[-1]} from an anchor")
 
     notes = [f"{counts.sum():.0f} centres at the offsets {x[0]} to {x[-1]} from {used} anchors"]
     notes += [*positions.notes, *rounding, *anchors.notes, *naming]
@@ -74,17 +72,19 @@ def profile_around(
 
 
 def phasogram_of(
-    positions_path: str | os.PathLike[str],
+    positions_path: Readable,
     start: float,
     stop: float | None,
     **position_options: Any,
 ) -> Reading:
     """The pairs of centres of one chromosome or molecule at each distance start … stop − 1."""
-    positions = positions_in(Path(positions_path), Options(**position_options), with_repeats=True)
+    positions = positions_in(
+        as_input(positions_path), Options(**position_options), with_repeats=True
+    )
     x = _offsets(start, stop, positions)
     if x[0] < 0:
         raise ValueError(f"range must not start below 0 for a phasogram, got {x[0]}")
-    bases, rounding = _bases(positions, Path(positions_path))
+    bases, rounding = _bases(positions, as_input(positions_path))
     # All groups go on one line, too far apart for a pair to span two.
     hole = max(x[-1], int(_HOLE * _typical_spacing(positions))) + 1
     steps = np.where(positions.have_next(), np.minimum(np.diff(bases), hole), hole)
@@ -93,7 +93,7 @@ def phasogram_of(
     if x[0] == 0:  # there each centre met itself, and each pair met twice
         counts[0] = (counts[0] - line.size) / 2
     if not counts.any():
-        raise fault(Path(positions_path), f"no two centres lie {x[0]} to {x[-1]} apart")
+        raise as_input(positions_path).error(f"no two centres lie {x[0]} to {x[-1]} apart")
 
     notes = [f"{counts.sum():.0f} pairs of {line.size} centres, {x[0]} to {x[-1]} apart"]
     notes += [*positions.notes, *rounding]
@@ -130,7 +130,7 @@ def _nearest(places: np.ndarray) -> np.ndarray:
     return np.floor(places + 0.5).astype(np.int64)
 
 
-def _bases(positions: Positions, path: Path) -> tuple[np.ndarray, list[str]]:
+def _bases(positions: Positions, path: Input) -> tuple[np.ndarray, list[str]]:
     """The base that holds each centre, counted from 1 where the format says how it counts."""
     centres = positions.centres
     if positions.format in ("bed", "narrowpeak", "fibertools"):
@@ -138,7 +138,7 @@ def _bases(positions: Positions, path: Path) -> tuple[np.ndarray, list[str]]:
         centres = centres + (1 if "position" in positions.columns else 0.5)
     between = np.count_nonzero(centres % 1)
     if np.any(2 * centres % 1) and np.median(positions.spacings()) < _LEAST_SPACING:
-        raise fault(path, "centres are counted at whole offsets, so give them in a smaller unit")
+        raise path.error("centres are counted at whole offsets, so give them in a smaller unit")
     note = f"{between} centres lie between two whole numbers, and are rounded (a half goes up)"
     return _nearest(centres), [note] * bool(between)
 
@@ -150,7 +150,7 @@ def _by_name(names: np.ndarray, codes: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _shared_chromosomes(
-    anchors: Anchors, positions: Positions, path: Path
+    anchors: Anchors, positions: Positions, path: Input
 ) -> tuple[dict[str, str], list[str]]:
     """The positions' name for each of the anchors' chromosomes that they have, and notes."""
     wanted = list(dict.fromkeys(anchors.chromosomes.tolist()))
@@ -158,11 +158,10 @@ def _shared_chromosomes(
     if len(wanted) == len(known) == 1 and "" in (*wanted, *known):
         return {wanted[0]: known[0]}, []
     if wanted == [""]:
-        raise fault(path, f"no column names a chromosome, but the positions have {listing(known)}")
+        raise path.error(f"no column names a chromosome, but the positions have {listing(known)}")
     pairs = chromosomes.matched(wanted, known)
     if not pairs:
-        raise fault(
-            path,
+        raise path.error(
             f"its anchors lie on chromosomes that the positions lack: {listing(wanted)}; "
             + ("the positions name none" if known == [""] else f"they have {listing(known)}"),
         )

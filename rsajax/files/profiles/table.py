@@ -1,11 +1,9 @@
 """A profile as a table: a column of offsets, and one or more of counts or averages."""
 
-import os
-
 import numpy as np
 
+from rsajax.files.inputs import Readable
 from rsajax.files.positions import names
-from rsajax.files.positions.table import named
 from rsajax.files.profiles.record import Measured
 from rsajax.files.reading import Reading
 from rsajax.files.table import Table, listing
@@ -14,7 +12,7 @@ _OFFSET = r"offsets?|dist.*|lags?|(rel(ative)?)?pos(itions?)?|x|bp"
 
 
 def profile_in(
-    path: str | os.PathLike[str], *, column: str | int | None = None, decimal: str | None = None
+    path: Readable, *, column: str | int | None = None, decimal: str | None = None
 ) -> Reading:
     """One curve of a table, as `Measured`. Of several, `column` must name one."""
     table = Table(path, decimal=decimal, least_columns=2)
@@ -60,7 +58,7 @@ def _columns(table: Table, column: str | int | None) -> tuple[int, int]:
         numeric.pop(0)  # the row numbers that R and pandas write
     if len(numeric) < 2:
         raise table.error("a profile needs a column of offsets, and one of counts or averages")
-    offset_at = next((place for place in named(table, _OFFSET) if place in numeric), numeric[0])
+    offset_at = next((place for place in table.named(_OFFSET) if place in numeric), numeric[0])
     curves = [place for place in numeric if place != offset_at]
     if column is not None:
         value_at = table.column(column, "--column")

@@ -4,12 +4,11 @@
 turns them into a model. Each raises a `Question` where the file leaves something open.
 """
 
-import os
 import shlex
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from rsajax._waiting import waiting
+from rsajax.files.inputs import Input, Layout, Readable, as_input
 from rsajax.files.reading import Reading, Report
 from rsajax.files.sizes import distribution, exports, names, roles
 from rsajax.files.sizes.options import Options, Question
@@ -18,7 +17,7 @@ from rsajax.models import Histogram, Mixture
 
 @waiting("reading the sizes")
 def read_sizes(
-    path: str | os.PathLike[str],
+    path: Readable,
     *,
     column: str | int | None = None,
     weights: str | int | None = None,
@@ -33,6 +32,7 @@ def read_sizes(
     format: str | None = None,
     decimal: str | None = None,
     report: Report | None = None,
+    **layout: Unpack[Layout],
 ) -> Mixture | Histogram:
     """A size distribution: a `Histogram` from the edges of bins, else a `Mixture`.
 
@@ -55,8 +55,9 @@ def read_sizes(
         decimal: "point" or "comma", where the file does not show which.
         report: is told each thing that was assumed; try `print`.
     """
+    file = as_input(path, layout, Layout)
     return sizes_reading(
-        path,
+        file,
         column=column,
         weights=weights,
         weighting=weighting,
@@ -72,16 +73,18 @@ def read_sizes(
     ).reported(report)
 
 
-def sizes_reading(path: str | os.PathLike[str], **keywords: Any) -> Reading:
+def sizes_reading(path: Readable, **keywords: Any) -> Reading:
     """What `read_sizes` returns, with all that was decided on the way."""
     options = Options(**keywords).checked()
     try:
-        return _read(Path(path), options)
+        return _read(as_input(path), options)
     except Question as question:
-        raise ValueError(f"{path}: {question}{_example(Path(path), options, question)}") from None
+        raise ValueError(
+            f"{path}: {question}{_example(as_input(path), options, question)}"
+        ) from None
 
 
-def _read(path: Path, options: Options) -> Reading:
+def _read(path: Input, options: Options) -> Reading:
     found = exports.find_table(path, options)
     notes = list(found.notes)
     chosen = roles.assign(found, options, notes)
@@ -96,7 +99,7 @@ def _read(path: Path, options: Options) -> Reading:
     return Reading(model, chosen.format, columns, units, notes)
 
 
-def _example(path: Path, options: Options, question: Question) -> str:
+def _example(path: Input, options: Options, question: Question) -> str:
     """A command that answers this question and all that follow it. It is tried, so it works."""
     for _ in Options._fields:
         options = options._replace(**question.example)

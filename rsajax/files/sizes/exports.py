@@ -3,14 +3,14 @@
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from rsajax.files import dialect, header, text, workbook
+from rsajax.files.inputs import Input
 from rsajax.files.sizes import imagej, names, records
 from rsajax.files.sizes.options import Options, Question
 from rsajax.files.sizes.records import Row
-from rsajax.files.table import MOST_COLUMNS, Table, listing
+from rsajax.files.table import MOST_COLUMNS, Table, lines_of, listing
 from rsajax.files.text import Line
 
 # An export has some thousand lines. A file past these limits is one plain table, and is streamed.
@@ -66,7 +66,7 @@ class _Part(NamedTuple):
         return self.sheet or next(filter(None, self.rows[0].cells), "")
 
 
-def find_table(path: Path, options: Options) -> Found:
+def find_table(path: Input, options: Options) -> Found:
     least_columns = 1 + (
         options.weights not in (None, "none") or options.weighting not in (None, "number")
     )
@@ -102,17 +102,18 @@ def find_table(path: Path, options: Options) -> Found:
     return Found(table, f"{context}\n{table.preamble}", notes)
 
 
-def _refuse_choices(path: Path, options: Options, *choices: str) -> None:
+def _refuse_choices(path: Input, options: Options, *choices: str) -> None:
     for name in choices:
         if getattr(options, name) not in (None, 1, "1"):
             raise ValueError(f"{path}: it holds one plain table, so --{name} does not apply")
 
 
-def _sheets(path: Path) -> tuple[dict[str, list[Line]], Iterator[Line] | None]:
+def _sheets(path: Input) -> tuple[dict[str, list[Line]], Iterator[Line] | None]:
     """The lines of each sheet, and those of a long text file that are yet to be read."""
-    if workbook.is_workbook(path):
-        return workbook.sheets(path), None
-    lines = text.lines(path)
+    is_whole = not (path.lines or path.along_rows or path.sample)
+    if is_whole and path.path is not None and workbook.is_workbook(path.path):
+        return workbook.sheets(path.path), None
+    lines = lines_of(path)
     head = text.take(lines, _MOST_LINES, _MOST_CHARACTERS)
     following = next(lines, None)
     return {"": head}, None if following is None else itertools.chain([following], lines)
@@ -232,7 +233,7 @@ def _joined_names(rows: list[Row]) -> list[str]:
     return [" ".join([top, *map(word, filter(None, rest))]).strip() for top, *rest in columns]
 
 
-def _choose(path: Path, tables: list[_Part], wanted: str | int | None) -> _Part:
+def _choose(path: Input, tables: list[_Part], wanted: str | int | None) -> _Part:
     numbered = listing([f"{number} {part.label!r}" for number, part in enumerate(tables, 1)])
     if wanted is not None:
         named = [part for part in tables if part.label == wanted]

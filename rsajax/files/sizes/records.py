@@ -8,10 +8,10 @@ They come in two layouts, and both are turned into a table with one bin a row:
 
 import itertools
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 from rsajax.files import dialect
+from rsajax.files.inputs import Input
 from rsajax.files.sizes import names
 from rsajax.files.sizes.options import WEIGHTINGS, Question
 from rsajax.files.table import listing
@@ -54,7 +54,7 @@ def run_along_rows(rows: list[Row]) -> bool:
     return bool(indexed_groups(rows[0])) or _row_of_sizes(rows) is not None
 
 
-def turn(path: Path, rows: list[Row], wanted: str | int | None) -> tuple[list[Line], str]:
+def turn(path: Input, rows: list[Row], wanted: str | int | None) -> tuple[list[Line], str]:
     """The wanted record as lines with one bin each, and a note that says so."""
     if groups := indexed_groups(rows[0]):
         record = _choose(path, [row for row in rows if row.has_numbers], wanted)
@@ -134,7 +134,7 @@ def _name_of_weights(record: Row, run: range) -> str:
     return record.cells[0] if run.start == 1 and not record.shape[0] else "Values"
 
 
-def _choose(path: Path, records: list[Row], wanted: str | int | None) -> Row:
+def _choose(path: Input, records: list[Row], wanted: str | int | None) -> Row:
     if not records:
         raise ValueError(f"{path}: its bins run along rows, but it holds no record")
     if wanted is None and len(records) == 1:

@@ -29,6 +29,7 @@ _KNOWN = {
     "bed": bed,
 }
 FORMATS = {**_KNOWN, "table": table}
+_ORIGINS = {"fibertools": 0, "danpos": 1, "gff": 1, "narrowpeak": 0, "bed": 0}
 
 
 def positions_in(file: Readable, options: Options, *, with_repeats: bool = False) -> Positions:
@@ -52,6 +53,9 @@ def positions_in(file: Readable, options: Options, *, with_repeats: bool = False
     if options.track is not None and source.track is None and format != "gff":
         raise source.error("it has no track lines, so --track does not apply")
     positions = sense.checked(FORMATS[format].read(source), source, with_repeats)
+    if positions.origin is None:
+        origin = _ORIGINS.get(format) if path.origin is None else path.origin
+        positions = positions._replace(origin=origin)
     if options.by == "none":
         return positions
     return positions.noting(*conditions.pooling_notes(positions, options.splits))

@@ -46,6 +46,7 @@ class Positions(NamedTuple):
         sizes: for each centre, the length of its footprint, where a row is no interval.
         about: each group, also those without centres.
         labelled_by: the column that `by` names comes first.
+        origin: the number of a chromosome's first base, 0 or 1; None if nobody says which.
     """
 
     centres: np.ndarray
@@ -58,6 +59,7 @@ class Positions(NamedTuple):
     sizes: np.ndarray | None = None
     about: Sequence[Group] = ()
     labelled_by: Sequence[Label] = ()
+    origin: int | None = None
 
     def take(self, which: np.ndarray) -> "Positions":
         """The centres that an array of indices, or a mask, picks."""
@@ -98,6 +100,7 @@ class Options(NamedTuple):
     decimal: str | None = None
     by: str | int | None = None
     whole: bool = False
+    on_reference: bool = False  # places on chromosomes are wanted, and not along each read
 
     @property
     def splits(self) -> bool:

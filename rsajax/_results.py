@@ -5,7 +5,11 @@ and the plots, which no result may import.
 """
 
 import enum
-from typing import TYPE_CHECKING, ClassVar
+import importlib
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
 
 
 class ResultKind(enum.Enum):
@@ -22,11 +26,38 @@ class ResultKind(enum.Enum):
 class Result:
     _kind: ClassVar[ResultKind]
 
+    def to_pandas(self) -> Any:
+        """Its main table as a pandas DataFrame, with the `notes` in its `attrs`.
+
+        A row is a time of a solution or a simulation, a point of a sweep, or a parameter of a fit.
+        A design is one row. Approximate numbers come with a column that says so.
+        """
+        frame = optional("pandas").DataFrame(self._columns())
+        frame.attrs["notes"] = list(self.notes)
+        return frame
+
+    def _columns(self) -> dict[str, Any]:
+        raise NotImplementedError
+
     if TYPE_CHECKING:  # a field of some results, and a property of others
 
         @property
         def notes(self) -> tuple[str, ...]:
             """What a reader of its numbers should know besides."""
+
+
+def optional(library: str) -> Any:
+    try:
+        return importlib.import_module(library)
+    except ImportError:
+        raise ImportError(f"this needs {library}: pip install 'rsajax[tables]'") from None
+
+
+def entries(fields: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
+    """Each number of the fields, under a label such as reach or energies[2]."""
+    for name, value in fields.items():
+        for index, entry in enumerate(np.ravel(value).tolist()):
+            yield f"{name}[{index}]" if np.ndim(value) else name, entry
 
 
 def kind_of(result: object) -> ResultKind:

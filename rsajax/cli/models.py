@@ -29,6 +29,7 @@ LISTING_WITH_FILES = f"""{LISTING}
   sizes             --file, measured sizes
   feed              --file, a feed.csv"""
 _READER_FLAGS = reading.flags_of(*FILE_MODELS.values())
+_LANDSCAPE_FLAGS = tuple(f"landscape_{name}" for name in reading.flags_of("landscape"))
 MODEL_FLAGS = tuple(dict.fromkeys([*FLAGS, "file", *_READER_FLAGS]))
 
 
@@ -64,10 +65,10 @@ def add_process(parser: argparse.ArgumentParser) -> None:
     add(
         "--landscape",
         metavar="FILE",
-        help="an energy for each site, as a column or a bedGraph; sets --lattice and --segment",
+        help="energies by site, in a table, bedGraph or bigWig; sets --lattice and --segment",
     )
-    add("--landscape-column", metavar="C", help="its energies' column, by name or number from 1")
-    add("--landscape-decimal", metavar="MARK", help="point or comma, where it does not show which")
+    group = parser.add_argument_group("how --landscape is read")
+    reading.add_flags(group, "landscape", without=("strand_column",), prefix="landscape_")
 
 
 def in_process(subject: "Model | Process", options: argparse.Namespace) -> "Process":
@@ -89,17 +90,16 @@ def _all_flags(options: argparse.Namespace) -> dict[str, Any]:
 
 def landscape_of(options: argparse.Namespace) -> Any:
     """The energies of --landscape, or None. `options.place` becomes their place on a genome."""
-    from rsajax.files.landscape import landscape_reading
-
+    flags = given(options, *_LANDSCAPE_FLAGS)
     if options.landscape is None:
-        only(given(options, "landscape_column", "landscape_decimal"), (), "a run with no landscape")
+        only(flags, (), "a run with no landscape")
         return None
     try:
-        found = landscape_reading(
-            options.landscape, column=options.landscape_column, decimal=options.landscape_decimal
-        )
+        keywords = {name.removeprefix("landscape_"): value for name, value in flags.items()}
+        found = reading.reading_of("landscape", options.landscape, keywords)
     except ValueError as error:  # here the reader's own flags belong to another file
-        raise ValueError(re.sub(r" --(?=column|decimal)", " --landscape-", str(error))) from None
+        own = "|".join(flag(name)[2:] for name in reading.flags_of("landscape"))
+        raise ValueError(re.sub(f" --(?={own})", " --landscape-", str(error))) from None
     energies, options.place = found.value
     if options.segment is not None and number("segment", options.segment) != energies.size + 1:
         raise ValueError(
@@ -113,7 +113,7 @@ def landscape_of(options: argparse.Namespace) -> Any:
 
 def process_flags(options: argparse.Namespace) -> dict[str, Any]:
     """For a search without a model, which knows only the endless line or lattice."""
-    confining = given(options, "segment", "landscape", "landscape_column", "landscape_decimal")
+    confining = given(options, "segment", "landscape", *_LANDSCAPE_FLAGS)
     only(confining, (), "a search without a MODEL")
     return _flags_of_line(options)
 

@@ -42,7 +42,7 @@ READERS = {
     "profile": Reader(
         "profiles", (*_POSITIONS, "range", "anchors", "anchor_column", "phasogram", *ANCHORS)
     ),
-    "landscape": Reader("landscape", ("column", "decimal", *GENOME)),
+    "landscape": Reader("landscape", ("column", "kT", "region", "decimal", *GENOME)),
     "feed": Reader("stages", ("decimal", *LAYOUT)),
 }
 
@@ -76,6 +76,7 @@ _HELP: dict[str, tuple[str | None, str]] = {
     "anchors": ("FILE", "count the positions at each offset from these places"),
     "anchor_column": ("C", "the anchors' column; or middle, 5prime or 3prime of each interval"),
     "phasogram": (None, "count the pairs of positions at each distance"),
+    "region": ("NAME:A-B", "the stretch of a bigWig, counted from 1"),
     "lines": ("A:B", "read only these lines, counted from 1; either end may be left open"),
     "along_rows": (None, "the table is turned: each of its rows is read as a column"),
     "sample": ("NAME", "read only the rows of this sample"),
@@ -94,13 +95,13 @@ def flags_of(*kinds: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for kind in kinds for name in READERS[kind].flags))
 
 
-def add_flags(group: Any, *kinds: str, without: tuple[str, ...] = ()) -> None:
+def add_flags(group: Any, *kinds: str, without: tuple[str, ...] = (), prefix: str = "") -> None:
     for name in flags_of(*kinds):
         if name not in without:
             placeholder, meaning = _HELP[name]
             switch = {"action": "store_true", "default": None}
             form = {"metavar": placeholder} if placeholder else switch
-            group.add_argument(flag(name), help=meaning, **form)
+            group.add_argument(flag(prefix + name), help=meaning, **form)
 
 
 def read(kind: str, path: str, options: argparse.Namespace, offered: tuple[str, ...]) -> "Reading":
@@ -109,7 +110,6 @@ def read(kind: str, path: str, options: argparse.Namespace, offered: tuple[str, 
     only(texts, READERS[kind].flags, f"a file of {kind}" if kind.endswith("s") else f"a {kind}")
     # A flag that also lists a model's numbers arrives in words.
     texts = {name: " ".join(t) if isinstance(t, list) else t for name, t in texts.items()}
-    texts |= {name: number(name, texts[name]) for name in _NUMBERS if name in texts}
     if "range" in texts:
         texts["range"] = ends(texts["range"])
     return reading_of(kind, path, texts)
@@ -118,6 +118,9 @@ def read(kind: str, path: str, options: argparse.Namespace, offered: tuple[str, 
 def reading_of(kind: str, path: str, keywords: dict[str, Any], **more: Any) -> "Reading":
     from rsajax.files.inputs import GenomeLayout, as_input
 
+    keywords = keywords | {
+        name: number(name, keywords[name]) for name in _NUMBERS if name in keywords
+    }
     layout = {name: value for name, value in keywords.items() if name in GENOME}
     own = {name: value for name, value in keywords.items() if name not in GENOME}
     module = importlib.import_module(f"rsajax.files.{READERS[kind].module}")

@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
-from rsajax._results import Result, ResultKind
+from rsajax._results import Result, ResultKind, entries
 from rsajax._text import Shown, Table, with_error
 from rsajax.design.confirmation import Confirmation
 from rsajax.design.sensitivity import Optimality
 from rsajax.models import Model, Process
+from rsajax.models.base import numbers
 from rsajax.models.interface import described, ends_of, marks_of, stages_of
 from rsajax.models.outdating import note_revision
 from rsajax.models.process import in_words
@@ -80,6 +82,17 @@ class Design(Result, Shown):
     def notes(self) -> tuple[str, ...]:
         """The lines of `note`, as every other result has them."""
         return tuple(self.note.splitlines())
+
+    def _columns(self) -> dict[str, Any]:
+        names = "horizon", "coverage", "error", "limit", "among"
+        row = {name: getattr(self, name) for name in names}
+        row |= {} if self.objective is None else {"objective": self.objective}
+        row |= {} if self.confirmation is None else {"approximate": True}
+        if self.model is not None:
+            row |= entries(numbers(self.model))
+            for index, stage in enumerate(getattr(self.model, "models", ())):
+                row |= {f"models[{index}].{name}": value for name, value in entries(numbers(stage))}
+        return {name: [value] for name, value in row.items()}
 
     def _parts(self) -> list[Table | str]:
         rows = [

@@ -1,6 +1,8 @@
 """A bigWig's signal, through pybigtools."""
 
 import functools
+import weakref
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,7 +47,7 @@ def _asked(file: Input, question: Any) -> Any:
     assert file.path is not None
     status = file.path.stat()
     try:
-        return question(_opened(str(file.path), status.st_mtime_ns, status.st_size))
+        return question(_Opened(file.path.resolve(), status.st_mtime_ns, status.st_size).track)
     except ImportError:
         raise file.error("a bigWig needs pybigtools: pip install 'rsajax[bigwig]'") from None
     except (KeyboardInterrupt, SystemExit):
@@ -55,8 +57,12 @@ def _asked(file: Input, question: Any) -> Any:
 
 
 @functools.lru_cache(1)
-def _opened(path: str, *_: int) -> Any:
-    """Once for all the anchors. It is given a stream, as it would take some paths for addresses."""
-    import pybigtools
+class _Opened:
+    """Once for all anchors. pybigtools gets a stream, as it judges a path by its suffix."""
 
-    return pybigtools.open(open(path, "rb"))  # noqa: SIM115
+    def __init__(self, path: Path, *version: int) -> None:
+        import pybigtools
+
+        stream = path.open("rb")
+        weakref.finalize(self, stream.close)
+        self.track = pybigtools.open(stream)

@@ -6,11 +6,12 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
+from rsajax import _checks
 from rsajax._waiting import waiting
+from rsajax.files import bigwig, units
 from rsajax.files.bedgraph import Origin
-from rsajax.files.inputs import GenomeLayout, Readable, as_input
+from rsajax.files.inputs import GenomeLayout, Input, Readable, as_input
 from rsajax.files.positions import names
-from rsajax.files.positions.table import ask_for_column
 from rsajax.files.reading import Reading, Report
 from rsajax.files.table import Table, lines_of, listing
 
@@ -18,7 +19,7 @@ from rsajax.files.table import Table, lines_of, listing
 _MOST_SITES = 50_000_000
 _ENERGY = r"(free)?energ(y|ies)|u|e|v|potential|landscape"
 _SITE = rf"sites?|base|bp|index|i|{names.POSITION}"
-_OTHER_UNIT = re.compile(r"(?<![a-z])(k?j|kcal|m?ev)(?![a-z])", re.I)
+_NO_ENERGY = re.compile(r"occup[a-z]*|probabilit[a-z]*|affinity|coverage|chance|density", re.I)
 
 
 class Landscape(NamedTuple):
@@ -26,6 +27,16 @@ class Landscape(NamedTuple):
 
     energies: np.ndarray
     origin: Origin | None
+
+
+class _Sites(NamedTuple):
+    """What a file holds, in its own unit. `first` counts from 0, if the file has positions."""
+
+    energies: np.ndarray
+    first: int | None
+    chromosome: str | None
+    columns: dict[str, str]
+    preamble: str
 
 
 class _Layout(NamedTuple):
@@ -41,64 +52,141 @@ def read_landscape(
     path: Readable,
     *,
     column: str | int | None = None,
+    kT: float | None = None,
+    region: str | None = None,
     decimal: str | None = None,
     report: Report | None = None,
     **layout: Unpack[GenomeLayout],
 ) -> np.ndarray:
     """Energies in kT for a `Process`'s `landscape`. The file's first site is site 1.
 
-    The file is a column of energies, a table of positions and energies, or a bedGraph. It must
-    cover one stretch of one chromosome, each site once. Options are as for `read_positions`;
-    `column` is that of the energies.
+    The file is a column of energies, a table of positions and energies, a bedGraph or a bigWig. It
+    must cover one stretch of one chromosome, each site once. Other options are as for
+    `read_positions`.
+
+    Args:
+        column: that of the energies. To name it also vouches that it holds energies.
+        kT: the thermal energy in the file's unit. Without it, energies are taken to be in kT.
+        region: of a bigWig, as "chrI" or "chrI:1001-3000", counted from 1 with both ends.
     """
     file = as_input(path, layout, GenomeLayout)
-    return landscape_reading(file, column=column, decimal=decimal).reported(report).energies
+    reading = landscape_reading(file, column=column, kT=kT, region=region, decimal=decimal)
+    return reading.reported(report).energies
 
 
 def landscape_reading(
-    path: Readable, *, column: str | int | None = None, decimal: str | None = None
+    path: Readable,
+    *,
+    column: str | int | None = None,
+    kT: float | None = None,
+    region: str | None = None,
+    decimal: str | None = None,
 ) -> Reading:
     """What `read_landscape` makes of a file, as a `Landscape`."""
-    table = Table(path, decimal=decimal)
-    if re.search(r"^(fixed|variable)Step", table.preamble, re.MULTILINE):
-        raise table.error("it is a wiggle file; convert it to a bedGraph")
-    layout = _layout(table, column)
-    title = table.title(layout.energy)
-    if unit := _OTHER_UNIT.search(title):
-        raise table.error(f"{title} is in {unit[0]}, but a landscape is in kT; divide it by kT")
-    lines, places, energies, chromosome = _read(table, layout)
-    table.require(energies > -np.inf, lines, energies, "an energy must be a number, or inf")
+    file = as_input(path)
+    if kT is not None:
+        _checks.enforce([_checks.positive("kT", kT := _checks.as_number("kT", kT))])
+    if file.strand_column not in (None, "none"):
+        raise file.error("a landscape has no strand, so --strand-column does not apply")
+    is_bigwig = bigwig.recognises(file)
+    if region is not None and not is_bigwig:
+        raise file.error("--region applies to a bigWig; of a table, choose --lines or a --sample")
+    rows = _of_bigwig(file, region, column) if is_bigwig else _of_table(file, column, decimal)
+    if column is None:
+        _require_energies(file, rows)
+    unit = units.energy_in_label(rows.columns["energy"])
+    energies, conversion = units.in_kT(file, rows.energies, unit, rows.preamble, kT)
 
-    columns, origin, where = {"energy": title}, None, ""
-    if not places:
-        _require_no_blank_rows(table, lines)
-    else:
-        roles = ("position",) if len(places) == 1 else ("start", "end")
-        columns |= dict(zip(roles, map(table.title, layout.places), strict=True))
-        first, energies = _site_by_site(table, lines, places, energies)
+    origin, where, chromosome = None, "", rows.chromosome
+    if rows.first is not None:
+        first = rows.first
         where = f"; site 1 is position {first + 1}"
         if chromosome is not None and chromosome.split() == [chromosome] and first >= 0:
             origin = Origin(chromosome, first)
             where = f"; they are {chromosome}:{first + 1}-{first + energies.size}, counted from 1"
-    note = f"energies in kT from {title}, for the sites 1 to {energies.size:,}{where}"
-    format = "bedgraph" if len(places) == 2 else "table"
-    return Reading(Landscape(energies, origin), format, columns, {}, [note])
+    note = (
+        f"energies in kT from {rows.columns['energy']}, for the sites 1 to {energies.size:,}{where}"
+    )
+    format = "bigwig" if is_bigwig else "bedgraph" if "end" in rows.columns else "table"
+    notes = [note, *[conversion] * (kT is not None)]
+    return Reading(
+        Landscape(energies, origin), format, rows.columns, {"energy": unit} if unit else {}, notes
+    )
+
+
+def _require_energies(file: Input, rows: _Sites) -> None:
+    """A column's name or a track's says what it holds. A file's name counts if the values agree."""
+    track = "".join(re.findall(r"^track\b.*", rows.preamble, re.MULTILINE))
+    are_shares = rows.energies.min() >= 0 and rows.energies.max() <= 1
+    for label in rows.columns["energy"], track, file.name * bool(are_shares):
+        if (found := _NO_ENERGY.search(label)) and not re.search("energ|k_?b?t", label, re.I):
+            raise file.error(
+                f"it seems to hold {found[0]!r}, which is no energy and has the opposite sign: a "
+                "site with a high one attracts. If it does hold energies, name their --column"
+            )
+
+
+def _of_bigwig(file: Input, region: str | None, column: str | int | None) -> _Sites:
+    lengths = bigwig.chromosomes(file)
+    region = region or (next(iter(lengths)) if len(lengths) == 1 else "")
+    name, _, ends = (region, "", "") if region in lengths else region.rpartition(":")
+    found = re.fullmatch(r"(?:(\d{1,12})-(\d{1,12}))?", ends.replace(",", ""))
+    if name not in lengths or not found:
+        raise file.error(
+            f"--region must be NAME or NAME:FIRST-LAST, on one of {listing(list(lengths))}"
+        )
+    if str(column or 4) != "4":
+        raise file.error("a bigWig has one value for each base, which is --column 4")
+    start, stop = (int(found[1]) - 1, int(found[2])) if ends else (0, lengths[name])
+    if not 0 <= start < stop <= min(lengths[name], start + _MOST_SITES):
+        raise file.error(f"--region must be 1 to {_MOST_SITES:,} of its {lengths[name]:,} bases")
+    values = bigwig.values(file, name, start, stop)
+    if not ends:  # the stretch that it covers
+        known = np.flatnonzero(~np.isnan(values))
+        start, values = (known[0], values[known[0] : known[-1] + 1]) if known.size else (0, values)
+    for index in np.flatnonzero(~(values > -np.inf))[:1]:
+        raise file.error(f"{name}:{start + index + 1} has no energy; every site needs one")
+    return _Sites(values, int(start), name, {"energy": "its signal"}, "")
+
+
+def _of_table(file: Input, column: str | int | None, decimal: str | None) -> _Sites:
+    table = Table(file, decimal=decimal)
+    if re.search(r"^(fixed|variable)Step", table.preamble, re.MULTILINE):
+        raise table.error("it is a wiggle file; convert it to a bedGraph")
+    layout = _layout(table, column)
+    lines, places, energies, chromosome = _read(table, layout)
+    table.require(energies > -np.inf, lines, energies, "an energy must be a number, or inf")
+    columns, first = {"energy": table.title(layout.energy)}, None
+    if places:
+        roles = ("position",) if len(places) == 1 else ("start", "end")
+        columns |= dict(zip(roles, map(table.title, layout.places), strict=True))
+        first, energies = _site_by_site(table, lines, places, energies)
+    elif file.origin is not None:
+        raise file.error("it has no positions, so --origin does not apply")
+    elif file.sample is None:
+        _require_no_blank_rows(table, lines)
+    return _Sites(energies, first, chromosome, columns, table.preamble)
 
 
 def _layout(table: Table, column: str | int | None) -> _Layout:
-    chosen = None if column is None else table.column(column, "--column")
+    file, chosen = table.file, None if column is None else table.column(column, "--column")
     chromosome = table.find(names.CHROMOSOME)
-    numeric = [place for place in range(table.width) if table.numeric[place]]
-    if table.names is None:
-        if table.width == 4 or (table.width > 2 and not table.numeric[0]):
-            chromosome = 0
-        numeric = [place for place in numeric if place != chromosome]
+    if table.names is None and (table.width == 4 or (table.width > 2 and not table.numeric[0])):
+        chromosome = 0
+    if (told := file.chromosome_column) is not None:
+        chromosome = None if told == "none" else table.column(told, "--chromosome-column")
+    numeric = [
+        place for place in range(table.width) if table.numeric[place] and place != chromosome
+    ]
+    if (file.start_column, file.end_column) != (None, None):
+        ends = (file.start_column, "--start-column"), (file.end_column, "--end-column")
+        places = [table.column(it, flag) for it, flag in ends if it is not None and it != "none"]
+    elif table.names is None:
         # A chromosome is followed by a position, or by a start and an end, and then the values.
         places = numeric[:-1][: 1 if chromosome is None else 2]
     else:
         places = table.named(names.START)[:1] + table.named(names.END)[:1]
         places = places or table.named(_SITE)[:1]
-        numeric = [place for place in numeric if place != chromosome]
         # Unless the first of several columns is the energy, it says where the rows are.
         if not places and len(numeric) > 1 and numeric[0] not in table.named(_ENERGY):
             places = numeric[:1]
@@ -106,7 +194,7 @@ def _layout(table: Table, column: str | int | None) -> _Layout:
         others = [place for place in numeric if place not in places]
         candidates = [place for place in table.named(_ENERGY) if place in others] or others
         if len(candidates) != 1:
-            raise ask_for_column(table, "energies", candidates)
+            raise table.error(f"say which of {table.choices()} holds the energies, with --column C")
         chosen = candidates[0]
     return _Layout(chromosome, [place for place in places if place != chosen], chosen)
 
@@ -156,7 +244,10 @@ def _site_by_site(
     for column in places:
         is_whole = (abs(column) < 2**53) & (column == np.floor(column))
         table.require(is_whole, lines, column, "a position must be a whole number")
-    starts, ends = places if len(places) == 2 else (places[0] - 1, places[0])
+    # Unless the user says, an interval counts from 0 as in a bedGraph, and a position from 1.
+    origin = int(len(places) == 1) if table.file.origin is None else table.file.origin
+    starts = places[0] - origin
+    ends = places[1] if len(places) == 2 else starts + 1
     table.require(ends > starts, lines, ends, "an interval must end after its start")
     order = np.argsort(starts, kind="stable")
     lines, starts, ends = lines[order], starts[order].astype(int), ends[order].astype(int)

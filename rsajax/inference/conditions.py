@@ -15,7 +15,7 @@ from rsajax.inference.descent import minimise
 from rsajax.inference.errors import Errors
 from rsajax.inference.estimate import sketches
 from rsajax.inference.problem import Estimate
-from rsajax.inference.result import error_cell, estimate_rows
+from rsajax.inference.result import error_cell, estimate_columns, estimate_rows
 from rsajax.inference.units import error_of_sum
 from rsajax.models import Model, Process
 from rsajax.models.base import numbers
@@ -71,6 +71,18 @@ class JointFit(Result, Shown):
     @property
     def standard_errors(self) -> dict[str, Any]:
         return self._first.standard_errors
+
+    def _columns(self) -> dict[str, Any]:
+        tables = {name: estimate_columns(fit) for name, fit in self.conditions.items()}
+        rows = [
+            (name, *row)
+            for name, t in tables.items()
+            for row in zip(t["parameter"], t["estimate"], t["standard_error"], strict=True)
+        ]
+        names = "condition", "parameter", "estimate", "standard_error"
+        columns: dict[str, Any] = dict(zip(names, zip(*rows, strict=True), strict=True))
+        is_approximate = any("approximate" in table for table in tables.values())
+        return columns | ({"approximate": True} if is_approximate else {})
 
     def _parts(self) -> list[Table | str]:
         head = f"{type(self.model).__name__}, from {counted(len(self.conditions), 'condition')}"

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rsajax._results import Result, ResultKind
+from rsajax._results import Result, ResultKind, entries
 from rsajax._text import Shown, Table, counted
 from rsajax.inference.correlation import Correlation, Correlations, Uncertain
 from rsajax.inference.parameters import fields_of
@@ -90,6 +90,9 @@ class Fit(Result, Shown):
         require_current(self)
         return score(self.process, self.time, self.calling, data, self.options)
 
+    def _columns(self) -> dict[str, Any]:
+        return estimate_columns(self)
+
     def _parts(self) -> list[Table | str]:
         fields = numbers(self.model) | self.estimates
         estimates = estimates_table(fields, self.standard_errors, self.converged)
@@ -135,11 +138,20 @@ def estimates_table(
 def estimate_rows(
     fields: Mapping[str, Any], standard_errors: Mapping[str, Any], converged: bool
 ) -> Iterator[tuple[str, str, str]]:
-    for name, value in fields.items():
-        errors = np.ravel(standard_errors.get(name, np.full(np.size(value), np.nan)))
-        for index, (entry, error) in enumerate(zip(np.ravel(value), errors, strict=True)):
-            label = f"{name}[{index}]" if np.ndim(value) else name
-            yield label, f"{entry:.6g}", error_cell(error, converged)
+    errors = dict(entries(standard_errors))
+    for label, value in entries(fields):
+        yield label, f"{value:.6g}", error_cell(errors.get(label, np.nan), converged)
+
+
+def estimate_columns(fit: Any) -> dict[str, Any]:
+    """Of any fit, for `to_pandas`. What was held has no error, which is NaN."""
+    values, errors = (
+        dict(entries(numbers(fit.model) | fit.estimates)),
+        dict(entries(fit.standard_errors)),
+    )
+    columns = {"parameter": list(values), "estimate": list(values.values())}
+    columns["standard_error"] = [errors.get(label, np.nan) for label in values]
+    return columns | ({"approximate": True} if getattr(fit, "approximate", False) else {})
 
 
 def _lags(found: Correlations) -> Table:

@@ -1,6 +1,7 @@
 """What a solution or a simulation stores of a segment, besides the rest."""
 
 import functools
+import math
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from rsajax.files.bedgraph import Track
 from rsajax.files.writing import to_csv
+from rsajax.models.interface import leaves_gaps
 from rsajax.models.process import is_bounded
 from rsajax.saving.contents import Contents, drawn_by, fields_of
 
@@ -29,6 +31,8 @@ def with_segment(result: Any, contents: Contents) -> Contents:
     record = dict(contents.record)
     if is_bounded(result.process):
         record |= fields_of(result, "mean_count", "count_variance", "mandel_q")
+        if result.process.lattice and hasattr(result, "occupancy"):
+            record["occupancy"] = f"the share of each site that is covered, {_what_covers(result)}"
     if result.notes:
         record["notes"] = result.notes
     return Contents(
@@ -93,5 +97,19 @@ def _tracks(result: Any, curves: "Curves | None") -> list[Track]:
     when = f"at time {curves.times[-1]:.10g}"
     tracks = [Track("profile", f"Chance of a centre {when}", curves.profile[-1])]
     if curves.occupancy is not None:
-        tracks.append(Track("occupancy", f"Share covered {when}", curves.occupancy[-1]))
+        description = f"Share covered {when}, {_what_covers(result)}"
+        tracks.append(Track("occupancy", description, curves.occupancy[-1]))
     return tracks
+
+
+def _what_covers(solution: Any) -> str:
+    """What a reader of an occupancy must know, as it rests on a footprint that no data show."""
+    if leaves_gaps(solution.model):
+        return "by each particle's own size; the walls cover no site"
+    footprint = solution.effective_size if solution.size is None else solution.size
+    kind = "the effective size" if solution.size is None else "as given"
+    last = round(float(solution.process.segment)) - 1
+    near = min(math.ceil(footprint / 2 - 0.5), last)  # a site is the unit around its number
+    ends = f"all or part of the sites 1 to {near} and {last - near + 1} to {last}"
+    ends = f"the fixed end particles cover {ends if near else 'no site'}"
+    return f"by a footprint of {footprint:.6g} sites ({kind}); {ends}"

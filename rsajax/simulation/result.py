@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -216,6 +217,10 @@ class Simulation(Result, Shown):
     def notes(self) -> tuple[str, ...]:
         """There are none: a simulation is exact, and warns of a ring that is too short."""
         return ()
+
+    def _columns(self) -> dict[str, Any]:
+        names = "coverage", "number_density", "error", "number_density_error"
+        return {"time": self.times, **{name: getattr(self, name) for name in names}}
 
     def _parts(self) -> list[Table | str]:
         means = {

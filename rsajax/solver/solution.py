@@ -135,6 +135,13 @@ class Solution(Result, Shown):
         """That it is approximate, and why a segment has no `counts`, if either holds."""
         return (*filter(None, [caveat(self.process, self.times)]), *self._confinement.notes)
 
+    def _columns(self) -> dict[str, Any]:
+        names = "coverage", "number_density", "error"
+        columns: dict[str, Any] = {"time": self.times, **{n: getattr(self, n) for n in names}}
+        if self.approximate:
+            columns["approximate"] = [bool(caveat(self.process, time)) for time in self.times]
+        return columns
+
     def _parts(self) -> list[Table | str]:
         rows = [
             (f"{time:.10g}", *with_error(coverage, error), f"{number:.8g}")

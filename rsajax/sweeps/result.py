@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from rsajax._results import Result, ResultKind
+from rsajax._results import Result, ResultKind, optional
 from rsajax._text import Table, to_html
 from rsajax.files.writing import to_csv
 from rsajax.sweeps.designs import DesignJob
@@ -48,6 +48,22 @@ class Sweep(Result):
             raise KeyError(f"{name!r} is not one of {', '.join(self.columns)}")
         index = self.columns.index(name)
         return np.concatenate([[row[index] for row in rows] for rows in self._chunks()])
+
+    def _columns(self) -> dict[str, Any]:
+        rows = itertools.chain.from_iterable(self._chunks())
+        return dict(zip(self.columns, zip(*rows, strict=True), strict=True))
+
+    def to_xarray(self) -> Any:
+        """An xarray Dataset over the `axes`, or over `point` where the points are no whole grid."""
+        columns = {name: np.array(values) for name, values in self._columns().items()}
+        shape = tuple(axis.size for axis in self.axes.values())
+        if len(self) == math.prod(shape):
+            own = {name: values for name, values in columns.items() if name not in self.axes}
+            variables = {name: (tuple(self.axes), v.reshape(shape)) for name, v in own.items()}
+            coordinates = self.axes
+        else:
+            variables, coordinates = {name: (("point",), v) for name, v in columns.items()}, {}
+        return optional("xarray").Dataset(variables, coordinates, {"notes": list(self.notes)})
 
     def __repr__(self) -> str:
         return f"Sweep of {len(self):,} points, with the columns {', '.join(self.columns)}"

@@ -1,10 +1,11 @@
 """Landscapes from files, and on the command line."""
 
 import gzip
+import json
 
 import numpy as np
 import pytest
-from support import refusal
+from support import DATA, approx, command, refusal
 
 import rsajax as rsa
 from rsajax.files.landscape import landscape_reading
@@ -64,7 +65,7 @@ def test_a_shuffled_gzipped_bedgraph_gives_each_site_its_energy(seed, tmp_path):
         ("energy\n\n1\n1\n", "line 2: it has a gap"),
         ("chrI\t0\t1\nchrI\t1\t2\n", "no energies"),
         ("fixedStep chrom=chrI start=1 step=10\n0.5\n1\n", "wiggle"),
-        ("energy (kJ/mol)\n0.5\n1\n", "in kT"),
+        ("energy (kJ/mol)\n0.5\n1\n", "in kJ/mol.*--kT"),
         ("1 0.5 3\n2 0.5 4\n", "--column"),
     ],
 )
@@ -77,6 +78,83 @@ def test_the_command_names_a_wrong_length_and_its_own_flags(tmp_path, capsys):
     words = ("solve", "hard", "--size", 2, "--time", 1, "--landscape")
     message = refusal(capsys, *words, written(tmp_path, BEDGRAPH), "--segment", 4)
     assert "u.txt: its length does not fit --segment 4" in message and "0 and 5" in message
-    assert "--landscape-column 2" in refusal(capsys, *words, written(tmp_path, "1 7 3\n2 5 3\n"))
+    assert "--landscape-column C" in refusal(capsys, *words, written(tmp_path, "1 7 3\n2 5 3\n"))
     search = ("optimize", "--core", 1, "--reach", 2, "--horizon", 1, "--segment", 9)
     assert "--segment does not apply" in refusal(capsys, *search)
+
+
+def test_a_unit_other_than_kt_needs_its_value():
+    with pytest.raises(ValueError, match=r"in kcal/mol.*--kT 0\.5925"):
+        rsa.read_landscape(DATA / "misread" / "landscape_kcal.txt")
+    assert rsa.read_landscape(DATA / "misread" / "landscape_kcal.txt", kT=0.5) == approx(
+        [1, 2, -0.5]
+    )
+
+
+def test_an_occupancy_is_no_energy_not_even_our_own(tmp_path):
+    segment = rsa.Process(rsa.Hard(5), lattice=True, segment=20)
+    rsa.save(rsa.solve(segment, 1.0), tmp_path)
+    for path in DATA / "misread" / "landscape_occupancy.csv", tmp_path / "occupancy.bedgraph":
+        with pytest.raises(ValueError, match="no energy and has the opposite sign"):
+            rsa.read_landscape(path)
+    head, *rows = (tmp_path / "occupancy.bedgraph").read_text().splitlines()
+    assert "footprint of 5 sites" in head and "sites 1 to 2 and 18 to 19" in head
+    shares = [float(row.split()[3]) for row in rows]
+    assert shares[:2] == shares[-2:] == [1, 1] and max(shares[2:-2]) < 1
+    assert "footprint of 5" in json.loads((tmp_path / "result.json").read_text())["occupancy"]
+
+
+@pytest.mark.parametrize("name", ["occupancy.bedgraph", "per_base_prediction.txt"])
+def test_real_occupancies_are_refused(name, real_file):
+    with pytest.raises(ValueError, match="--column"):
+        rsa.read_landscape(real_file(f"formats/{name}"))
+
+
+def test_every_role_can_be_named(tmp_path):
+    path = written(tmp_path, "a title 1\nv,to,on,from\n0.5,102,IV,101\n-2,103,IV,103\nfooter\n")
+    roles = {"chromosome_column": "on", "start_column": "from", "end_column": 2, "origin": 1}
+    assert rsa.read_landscape(path, lines="2:4", **roles).tolist() == [0.5, 0.5, -2]
+
+
+@pytest.fixture
+def track(tmp_path):
+    import pybigtools
+
+    rows = [
+        ("chrI", 10, 12, 0.5),
+        ("chrI", 12, 13, -2.0),
+        ("chrI", 20, 21, 1.0),
+        ("chrV", 3, 5, 4.0),
+    ]
+    pybigtools.open(str(tmp_path / "u.bw"), "w").write({"chrI": 30, "chrV": 9}, iter(rows))
+    return tmp_path / "u.bw"
+
+
+def test_a_stretch_of_a_bigwig_is_a_landscape(track, capsys):
+    assert rsa.read_landscape(track, region="chrI:11-13").tolist() == [0.5, 0.5, -2]
+    assert landscape_reading(track.rename(track.with_suffix("")), region="chrV").value.origin == (
+        "chrV",
+        3,
+    )
+    words = (
+        "solve",
+        "hard",
+        "--size",
+        1,
+        "--time",
+        1,
+        "--json",
+        "--landscape",
+        track.with_suffix(""),
+    )
+    _, out, _ = command(capsys, *words, "--landscape-region", "chrV", "--landscape-kT", 2)
+    assert json.loads(out)["process"]["landscape"] == [2, 2]
+
+
+def test_a_bigwig_with_a_gap_or_damage_is_refused(track):
+    for region, message in (None, "one of chrI, chrV"), ("chrI", "chrI:14 has no energy"):
+        with pytest.raises(ValueError, match=message):
+            rsa.read_landscape(track, region=region)
+    track.write_bytes(track.read_bytes()[:80])
+    with pytest.raises(ValueError, match="damaged bigWig"):
+        rsa.read_landscape(track, region="chrV")

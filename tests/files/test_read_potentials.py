@@ -81,13 +81,14 @@ def test_a_placeholder_at_the_origin_is_a_wall():
     assert "taken as a wall" in said(zero)
     assert rsa.read_potential(MISREAD / "zero_at_origin.txt", core=0).energies[0] == 0
     for core, expected in ((None, 0.5), (1, 1)):
-        model = rsa.read_potential(MISREAD / "nan_at_origin.txt", core=core)
+        with pytest.warns(UserWarning, match="hold nan, and are taken as a wall"):
+            model = rsa.read_potential(MISREAD / "nan_at_origin.txt", core=core)
         assert (model.core, model.reach) == (expected, 2)
 
 
 def test_zeros_before_a_designed_barrier_are_kept(tmp_path):
     for content in ("1 0\n2 3\n3 1\n4 0\n", "1 0\n2 50\n3 50\n4 0\n", "1 0\n2 50\n3 0\n"):
-        assert rsa.read_potential(written(tmp_path, content)).core == 1
+        assert potential_reading(written(tmp_path, content)).value.core == 1
 
 
 def test_rows_outside_the_core_and_reach_need_no_numbers(tmp_path):
@@ -182,7 +183,10 @@ def test_a_doubtful_file_is_refused_and_each_flag_that_is_suggested_works(
     suggested = re.findall(r"--(\w+) ([\w.]+)", str(refusal.value))
     assert suggested
     for flag, value in suggested:
-        assert rsa.read_potential(path, **{flag: float(value) if flag == "kT" else value}).reach > 0
+        # C is a placeholder, and a GROMACS file needs its kT besides.
+        options = {"kT": 2.479} if name.endswith(".xvg") else {}
+        options[flag] = float(value) if flag == "kT" else 2 if value == "C" else value
+        assert potential_reading(path, **options).value.reach > 0
 
 
 @pytest.mark.parametrize(
@@ -216,10 +220,27 @@ def test_a_spoilt_file_of_any_format_gives_a_potential_or_our_own_short_error(tm
             letters[place : place + random.integers(9)] = random.choice(list('07,;. \t\n"#-eN&u²'))
         path = written(tmp_path, "".join(letters))
         try:
-            model = rsa.read_potential(path, format=random.choice(formats), kT=1)
+            model = potential_reading(path, format=random.choice(formats), kT=1).value
             assert np.all(np.isfinite(model.energies))
         except ValueError as error:
             refused += 1
             assert str(error).startswith(str(path)), "".join(letters)
             assert len(str(error)) < len(str(path)) + 300
     assert 100 < refused < 480
+
+
+def test_an_f_under_a_title_of_free_energy_is_no_force():
+    model = rsa.read_potential(MISREAD / "free_energy_f.dat", kT=0.6)
+    assert model.energies == approx([5, 2, 0.5, 0])
+    with pytest.raises(ValueError, match="in kcal/mol"):
+        rsa.read_potential(MISREAD / "free_energy_f.dat")
+
+
+def test_a_real_profile_of_free_energy_is_read(real_file):
+    model = rsa.read_potential(real_file("formats/mbar_pmf.dat"), kT=0.596)
+    assert model.x.size == 30 and model.energies[0] == approx(15.0034, abs=1e-4)
+
+
+def test_a_gromacs_table_needs_its_kt(tmp_path):
+    with pytest.raises(ValueError, match=r"in kJ/mol.*--kT 2\.479"):
+        rsa.read_potential(written(tmp_path, SEVEN, "table.xvg"))

@@ -143,7 +143,9 @@ def test_the_formats_of_molecular_dynamics_are_read(tmp_path):
 
     expected = rsa.PiecewiseLinear([0.5, 1], [3, 0])
     xvg = '@ title "t"\n0 0 0 0 0 0 0\n0.5 0 0 0 0 3 6\n1 0 0 0 0 0 6\n'
-    assert rsa.read_potential(written(tmp_path, xvg, "table.xvg")) == expected
+    assert (
+        rsa.read_potential(written(tmp_path, xvg, "table.xvg"), kT=1, report=[].append) == expected
+    )
     assert rsa.read_potential(written(tmp_path, "0.5 3 i\n1 0 o\n", "A-A.pot")) == expected
     assert rsa.read_potential(written(tmp_path, "0.1 inf\n0.5 3\n1 0\n")) == expected
 

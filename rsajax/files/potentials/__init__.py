@@ -6,14 +6,12 @@ Each known format has a module with `recognises(source)`, which looks for positi
 
 from typing import Unpack
 
-import numpy as np
-
 from rsajax import _checks
 from rsajax._waiting import waiting
-from rsajax.files import text
+from rsajax.files import text, units
 from rsajax.files.inputs import Input, Layout, Readable, as_input
 from rsajax.files.messages import require_choice
-from rsajax.files.potentials import dl_poly, gromacs, lammps, shape, table, units, votca
+from rsajax.files.potentials import dl_poly, gromacs, lammps, shape, table, votca
 from rsajax.files.potentials.record import Curve, Source
 from rsajax.files.reading import Reading, Report
 from rsajax.files.table import lines_of
@@ -112,7 +110,10 @@ def potential_reading(
     curve: Curve = FORMATS[format].read(source)
     if curve.x.size > MOST_ROWS:
         raise source.error(f"it has {curve.x.size:,} rows, over the limit of {MOST_ROWS:,}")
-    curve = _in_thermal_units(source, curve, values.get("kT"))
+    energies, note = units.in_kT(
+        path, curve.energies, curve.energy_unit, source.comments(), values.get("kT")
+    )
+    curve = curve._replace(energies=energies).noting(note)
     model, notes = shape.potential(source, curve, values.get("core"), values.get("reach"))
     stated = {"distance": curve.distance_unit, "energy": curve.energy_unit}
     return Reading(model, format, curve.columns, {k: v for k, v in stated.items() if v}, notes)
@@ -129,20 +130,3 @@ def _lines(path: Input) -> list[text.Line]:
     if not lines:
         raise path.error("it holds no rows")
     return lines
-
-
-def _in_thermal_units(source: Source, curve: Curve, kT: float | None) -> Curve:
-    unit = curve.energy_unit
-    if kT is not None:
-        with np.errstate(over="ignore"):  # an energy that overflows is a wall
-            curve = curve._replace(energies=curve.energies / kT)
-        if unit == units.THERMAL and kT != 1:
-            return curve.noting(f"the file's energies are in kT already, yet are divided by {kT:g}")
-        return curve.noting(f"kT = {kT:g} {unit or ''}".rstrip())
-    if unit == units.THERMAL:
-        return curve.noting("energies are in kT")
-    if unit is not None:
-        raise source.error(units.demand(unit))
-    if mentioned := units.energy_in_comments(source.comments()):
-        raise source.error(f"to judge by a comment, {units.demand(mentioned)}, or --kT 1 for kT")
-    return curve.noting("energies are taken to be in kT; --kT converts them")

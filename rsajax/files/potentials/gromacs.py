@@ -8,8 +8,8 @@ import re
 
 import numpy as np
 
+from rsajax.files import units
 from rsajax.files.potentials import table as plain
-from rsajax.files.potentials import units
 from rsajax.files.potentials.record import Curve, Source
 from rsajax.files.table import Table
 
@@ -45,11 +45,11 @@ def read(source: Source) -> Curve:
     else:
         distance, energy = plain.roles(source, table)
         label = " ".join([y_label, *legends[energy - 1 : energy]])
-        plain.require_potential(source, x_label, label, energy)
+        plain.require_potential(source, x_label, label)
         curve = plain.curve(table, distance, energy)
     unit = curve.energy_unit or units.energy_in_label(label)
-    if unit is None:
-        curve = curve.noting("GROMACS works in kJ/mol, in which kT is 2.479 at 25 °C")
+    if unit is None and not units.says_thermal(source.comments()):
+        unit = "kJ/mol"  # as in all of GROMACS
     distance_unit = curve.distance_unit or units.length_in_label(x_label)
     return curve._replace(energy_unit=unit, distance_unit=distance_unit)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rsajax.files import text
 from rsajax.files.inputs import Input
+from rsajax.files.reading import Caution
 from rsajax.files.table import listing
 
 
@@ -42,7 +43,7 @@ class Source(NamedTuple):
                 f"it holds the sections {listing(list(distinct))}; choose with --section"
             )
         wanted = wanted or sections[0]
-        repeats = f"the section {wanted[:40]} repeats; the first is used"
+        repeats = Caution(f"the section {wanted[:40]} repeats; the first is used")
         return sections.index(wanted), [repeats] if sections.count(wanted) > 1 else []
 
 
@@ -77,7 +78,7 @@ class Curve(NamedTuple):
             return self
         walled = self._replace(energies=np.where(wall, np.inf, self.energies))
         return walled.noting(
-            f"the rows up to {self.x[wall].max():g} {reason}, and are taken as a wall"
+            Caution(f"the rows up to {self.x[wall].max():g} {reason}, and are taken as a wall")
         )
 
     def before_first(self, mask: np.ndarray) -> np.ndarray:

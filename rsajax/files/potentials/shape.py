@@ -3,6 +3,7 @@
 import numpy as np
 
 from rsajax.files.potentials.record import Curve, Source
+from rsajax.files.reading import Caution
 from rsajax.models import PiecewiseLinear
 
 # Zeros in front of so high a barrier, in kT, stand for a wall: its weight is under 1/20,000.
@@ -79,7 +80,7 @@ def _without_placeholders(curve: Curve) -> Curve:
     # A wall falls away steadily; a barrier that someone designed may be flat, or a single spike.
     if not 0 < beyond[1] < beyond[0]:
         return curve.noting(
-            f"V is 0 up to {curve.x[zeros].max():g}; if that is a wall, give --core"
+            Caution(f"V is 0 up to {curve.x[zeros].max():g}; if that is a wall, give --core")
         )
     return curve.walled(zeros, f"hold zeros in front of {beyond[0]:.4g} kT")
 

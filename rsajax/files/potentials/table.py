@@ -5,9 +5,8 @@ import re
 
 import numpy as np
 
-from rsajax.files import dialect
+from rsajax.files import dialect, text, units
 from rsajax.files.header import key
-from rsajax.files.potentials import units
 from rsajax.files.potentials.record import Curve, Source
 from rsajax.files.table import Table
 
@@ -15,6 +14,7 @@ ENERGY = r"(beta|β)?[vue][xr]?|(pair|potential|free)?energ(y|ies)|(pair)?pot(en
 _DISTANCE = r"[xrd]|dist(ance)?|sep(aration)?|spacing|position"
 _FORCE = r"f[xr]?|(pair)?forces?|d[vue]d[xr]"
 _FORCES_ALONE = "it holds forces alone, but rsajax needs energies"
+_FREE = re.compile(r"free[ _-]energy|\bpmf\b|potential of mean force", re.I)
 _NO_DISTANCE = re.compile(r"\b(time|angle|theta|degrees?|dihedral)\b", re.I)
 _NO_ENERGY = re.compile(r"\b(g ?\(r\)|(rdf|counts?|probability|density)\b)", re.I)
 # A force lies near the energy's slope on most steps; tables are coarse, and have kinks.
@@ -26,8 +26,15 @@ def read(source: Source) -> Curve:
     table = Table(source.path, decimal=source.decimal, least_columns=2, lines=source.lines)
     distance, energy = roles(source, table)
     labels = table.names or [""] * table.width
-    require_potential(source, labels[distance], labels[energy], energy)
-    return curve(table, distance, energy)
+    require_potential(source, labels[distance], labels[energy])
+    found = curve(table, distance, energy)
+    return found._replace(energy_unit=found.energy_unit or _unit_in_title(table))
+
+
+def _unit_in_title(table: Table) -> str | None:
+    """A title is no comment, and speaks of the table itself."""
+    titles = [line for line in table.preamble.splitlines() if not text.is_comment(line)]
+    return units.energy_in_comments("\n".join(titles[: -1 if table.names else None]))
 
 
 def curve(table: Table, distance: int, energy: int) -> Curve:
@@ -41,7 +48,7 @@ def curve(table: Table, distance: int, energy: int) -> Curve:
     return Curve(lines, x, energies, columns, [note], *stated)
 
 
-def require_potential(source: Source, x_label: str, y_label: str, energy: int) -> None:
+def require_potential(source: Source, x_label: str, y_label: str) -> None:
     """Refuse a curve whose labels or name show something else, unless its column was chosen."""
     if source.column is not None:
         return
@@ -52,7 +59,7 @@ def require_potential(source: Source, x_label: str, y_label: str, energy: int) -
     if _NO_DISTANCE.search(x_label) or (_NO_ENERGY.search(y_label) and not is_named):
         raise source.error(
             f"it holds {y_label[:40]!r} against {x_label[:40]!r}, and no energy against distance; "
-            f"to read it all the same, give --column {energy + 1}"
+            "if a column does hold energies, name it with --column C"
         )
 
 
@@ -73,8 +80,11 @@ def roles(source: Source, table: Table) -> tuple[int, int]:
 
     others = [index for index in numeric if index != distance]
     forces = [index for index, name in names.items() if re.fullmatch(_FORCE, key(name))]
-    if set(others) <= set(forces):
-        raise source.error(_FORCES_ALONE)
+    # WHAM and MBAR call a free energy f, under a title that says so.
+    if set(others) <= set(forces) and not (
+        len(others) == 1 and _FREE.search(table.preamble) and key(names[others[0]]) == "f"
+    ):
+        raise source.error(f"{_FORCES_ALONE}; if one holds energies, name it with --column")
     candidates = [i for i in energies if i != distance] or sorted(others, key=forces.__contains__)
     thermal = [i for i in energies if units.energy_in_label(names[i]) == units.THERMAL]
     if len(candidates) == 1 or (candidates[:1] == thermal and _have_units(names, energies)):
@@ -82,8 +92,7 @@ def roles(source: Source, table: Table) -> tuple[int, int]:
     if not names and (energy := _unnamed_energy(source, distance, others)) is not None:
         return distance, energy
     raise table.error(
-        f"say which of the columns {table.choices()} holds the energies, "
-        f"as in --column {candidates[0] + 1}"
+        f"say which of the columns {table.choices()} holds the energies, with --column C"
     )
 
 

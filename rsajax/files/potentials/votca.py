@@ -10,6 +10,7 @@ import numpy as np
 
 from rsajax.files.potentials import table as plain
 from rsajax.files.potentials.record import Curve, Source
+from rsajax.files.reading import Caution
 from rsajax.files.table import Table
 
 _FLAG = re.compile(r'[\s,;]"?([iou])"?$')
@@ -31,7 +32,7 @@ def read(source: Source) -> Curve:
     energy = 1 if source.column is None else table.column(source.column, "--column")
     if table.width < 2:
         raise table.error("a potential needs a column of distances and one of energies")
-    plain.require_potential(source, "", table.names[energy] if table.names else "", energy)
+    plain.require_potential(source, "", table.names[energy] if table.names else "")
     curve = plain.curve(table, 0, energy)
     flag_of = {number: _flag(line) or "i" for number, line in lines}
     flags = np.array([flag_of[number] for number in curve.lines])
@@ -47,7 +48,9 @@ def read(source: Source) -> Curve:
     elif inner.any():
         curve = curve.noting("the first rows are flagged o, but rise like a wall, and are kept")
     if is_undefined_tail.any():
-        curve = curve.take(~is_undefined_tail).noting("the last rows are flagged u, and left out")
+        curve = curve.take(~is_undefined_tail).noting(
+            Caution("the last rows are flagged u, and left out")
+        )
     return curve
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rsajax._results import Result, ResultKind
 from rsajax._text import Shown, Table
 from rsajax.inference.binding.prediction import bound_density
-from rsajax.inference.result import estimates_table
+from rsajax.inference.result import estimate_columns, estimates_table
 from rsajax.measurements.binding import Binding, axes_of
 from rsajax.models import Model, Process
 from rsajax.models.base import numbers
@@ -92,6 +92,9 @@ class BindingFit(Result, Shown):
             raise ValueError("time must be inf: a fit at rest knows no rates")
         n = bound_density(self.process, levels, times, self.dissociation_constant, self.on_rate)
         return self.scale * require_numbers(self.process, n).reshape(shape) + self.baseline
+
+    def _columns(self) -> dict[str, Any]:
+        return estimate_columns(self)
 
     def _parts(self) -> list[Table | str]:
         case = "reversible (approximate)" if self.approximate else "irreversible"

@@ -10,8 +10,9 @@ from rsajax._text import Shown, Table
 from rsajax.inference.parameters import fields_of
 from rsajax.inference.phasing.peaks import RepeatLength
 from rsajax.inference.phasing.prediction import MEASUREMENT
-from rsajax.inference.result import estimates_table
+from rsajax.inference.result import estimate_columns, estimates_table
 from rsajax.models import Kernel, Potential, Process
+from rsajax.models.base import numbers
 from rsajax.models.outdating import note_revision
 
 
@@ -95,6 +96,17 @@ class ProfileFit(Result, Shown):
     def approximate(self) -> bool:
         return self.quality["fit"].approximate
 
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The numbers besides the model's fields, by name."""
+        *_, (name, filling) = fields_of(self.process, self.time).items()
+        return {name: float(filling)} | {
+            n: getattr(self, n) for n in (*MEASUREMENT, "mean_spacing")
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        return estimate_columns(self)
+
     def _parts(self) -> list[Table | str]:
         where = " on a lattice" if self.process.lattice else ""
         where += " by deposition" if self.process.desorption is None else " at equilibrium"
@@ -104,8 +116,7 @@ class ProfileFit(Result, Shown):
             f"{'a phasogram of ' * self.phasogram}{data}: {self.x.size} bins of {self.bin:g}, "
             f"from {self.range[0]:g} to {self.range[1]:g}"
         )
-        fields = fields_of(self.process, self.time)
-        fields |= {name: np.asarray(getattr(self, name)) for name in (*MEASUREMENT, "mean_spacing")}
+        fields = numbers(self.model) | self.estimates
         estimates = estimates_table(fields, self.standard_errors, self.converged)
         return [head, estimates, self._laws(), self._peaks(), "\n".join(self.notes)]
 

@@ -2,6 +2,11 @@
 
 import re
 
+import numpy as np
+
+from rsajax.files.inputs import Input
+from rsajax.files.reading import Caution
+
 THERMAL = "kT"
 _THERMAL = re.compile(r"(?<![a-z])(k[_ ]?\{?b?\}?[ *·]?t|rt|k\\sb\\nt)(?![a-z])|β|beta", re.I)
 # A comment is prose, where "J" or "K" alone is more often an initial or a temperature.
@@ -28,7 +33,11 @@ def energy_in_label(label: str) -> str | None:
 
 def energy_in_comments(comments: str) -> str | None:
     """A unit other than kT, unless the comments also say that energies are in kT."""
-    return None if _SAYS_THERMAL.search(comments) else _find(_IN_PROSE, comments)
+    return None if says_thermal(comments) else _find(_IN_PROSE, comments)
+
+
+def says_thermal(comments: str) -> bool:
+    return _SAYS_THERMAL.search(comments) is not None
 
 
 def length_in_label(label: str) -> str | None:
@@ -36,7 +45,28 @@ def length_in_label(label: str) -> str | None:
     return found[1] if found else None
 
 
-def demand(unit: str) -> str:
+def in_kT(
+    file: Input, energies: np.ndarray, unit: str | None, comments: str, kT: float | None
+) -> tuple[np.ndarray, str]:
+    """The energies in kT, and a note. `unit` is the one that their column or format states."""
+    if kT is not None:
+        with np.errstate(over="ignore"):  # an energy that overflows is a wall
+            energies = energies / kT
+        if unit == THERMAL and kT != 1:
+            return energies, Caution(
+                f"the file's energies are in kT already, yet are divided by {kT:g}"
+            )
+        return energies, f"kT = {kT:g} {unit or ''}".rstrip()
+    if unit == THERMAL:
+        return energies, "energies are in kT"
+    if unit is not None:
+        raise file.error(_demand(unit))
+    if mentioned := energy_in_comments(comments):
+        raise file.error(f"to judge by a comment, {_demand(mentioned)}, or --kT 1 for kT")
+    return energies, "energies are taken to be in kT; --kT converts them"
+
+
+def _demand(unit: str) -> str:
     """What to tell a user whose energies are in `unit`."""
     example = _AT_ROOM_TEMPERATURE.get(re.sub(r"(?<=[jl])/mole?$", "", unit.lower()))
     if unit.lower().startswith("j/"):

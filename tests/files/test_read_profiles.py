@@ -41,6 +41,11 @@ def dyads(write, name="p.txt"):
     return write(name, "\n".join(rows))
 
 
+def anchored(positions, anchors, **options):
+    """For tests of the values. test_anchors.py says which notes warn."""
+    return rsa.read_profile(positions, anchors=anchors, report=lambda note: None, **options)
+
+
 def offsets(profile):
     return np.repeat(profile.x, profile.values.astype(int)).tolist()
 
@@ -48,7 +53,7 @@ def offsets(profile):
 @pytest.mark.parametrize("anchors", ANCHORS)
 @pytest.mark.parametrize("positions", POSITIONS)
 def test_offsets_follow_the_strand_however_the_files_count(positions, anchors, write):
-    profile = rsa.read_profile(dyads(write, positions), anchors=write(anchors, ANCHORS[anchors]))
+    profile = anchored(dyads(write, positions), write(anchors, ANCHORS[anchors]))
     assert offsets(profile) == OFFSETS
 
 
@@ -62,9 +67,7 @@ def test_offsets_follow_the_strand_however_the_files_count(positions, anchors, w
 )
 def test_another_anchor_can_be_chosen(name, choice, expected, write):
     anchors = write(name, ANCHORS[name])
-    assert (
-        offsets(rsa.read_profile(dyads(write), anchors=anchors, anchor_column=choice)) == expected
-    )
+    assert offsets(anchored(dyads(write), anchors, anchor_column=choice)) == expected
 
 
 def test_anchors_that_are_left_out_or_have_no_strand_are_reported(write):
@@ -122,7 +125,7 @@ def test_counts_equal_those_of_all_pairs_within_each_chromosome(seed, write):
     anchors = [(i % 3, random.choice(lines[i % 3]) + i, (-1) ** i) for i in range(20)]
     text = "\n".join(f"chr{name} {at} {sign}" for name, at, sign in anchors)
     around = np.concatenate([sign * (lines[name] - at) for name, at, sign in anchors])
-    profile = rsa.read_profile(positions, anchors=write("a.txt", text), range=(-start, stop))
+    profile = anchored(positions, write("a.txt", text), range=(-start, stop))
     assert offsets(profile) == sorted(around[(around >= -start) & (around < stop)])
 
 
@@ -163,7 +166,7 @@ def test_what_is_no_profile_is_refused(text, options, message, write):
 
 def test_the_yeast_map_and_its_genes_give_the_yeast_profile_count_for_count(real_file):
     table = rsa.read_profile(real_file("yeast_dyads_around_plus1_chrI-IV.tsv"))
-    counted = rsa.read_profile(
+    counted = anchored(
         real_file("brogaard2012_unique_chrI-IV.txt"),
         anchors=real_file("yeast_plus1_chrI-IV.csv"),
         range=(-1000, 2001),

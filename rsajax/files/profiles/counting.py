@@ -1,17 +1,17 @@
-"""Profiles and phasograms, counted from the centres of particles."""
+"""Profiles and phasograms, counted from the centres of particles or averaged from a signal."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from rsajax.files.inputs import Input, Readable, as_input
+from rsajax.files import bigwig
+from rsajax.files.inputs import Column, Input
 from rsajax.files.positions import positions_in
 from rsajax.files.positions.record import Options, Positions
 from rsajax.files.profiles import chromosomes
 from rsajax.files.profiles.anchors import Anchors, anchors_in
-from rsajax.files.profiles.record import Measured
-from rsajax.files.reading import Reading
+from rsajax.files.profiles.record import Measured, means
+from rsajax.files.reading import Caution, Reading
 from rsajax.files.table import listing
 
 _FARTHEST = 1_000_000  # offset; far past any phasing, and few enough to hold and to count
@@ -28,24 +28,19 @@ _POOLED_SPACING = 200
 
 
 def profile_around(
-    positions_path: Readable,
-    anchors_path: Readable,
-    start: float,
-    stop: float | None,
-    *,
-    anchor_column: str | int | None = None,
-    **position_options: Any,
+    file: Input, sites: Input, column: Column, options: Options, start: float, stop: float | None
 ) -> Reading:
     """The centres at each whole offset start … stop − 1 from the anchors, along their strands.
 
-    Without a `stop`, they are counted as far as a fit needs them.
+    Without a `stop`, they are counted as far as a fit needs them. A bigWig's signal is averaged.
     """
-    options = Options(**position_options)
-    anchors = anchors_in(as_input(anchors_path), anchor_column, options.decimal)
-    positions = positions_in(as_input(positions_path), options, with_repeats=True)
+    anchors = anchors_in(sites, column, options.decimal)
+    if bigwig.recognises(file):
+        return _signal_around(file, sites, anchors, _offsets(start, stop, None))
+    positions = positions_in(file, options._replace(on_reference=True), with_repeats=True)
     x = _offsets(start, stop, positions)
-    bases, rounding = _bases(positions, as_input(positions_path))
-    pairs, naming = _shared_chromosomes(anchors, positions, as_input(anchors_path))
+    bases, rounding = _bases(positions, file)
+    pairs, naming = _shared_chromosomes(anchors, list(dict.fromkeys(positions.chromosomes)), sites)
 
     names, of_group = np.unique(positions.chromosomes, return_inverse=True)
     ours = _by_name(names, of_group[positions.groups])
@@ -58,33 +53,39 @@ def profile_around(
         counts += _count(-centres, -places[signs < 0], x)
         used += which.size
     if not counts.any():
-        raise as_input(positions_path).error(f"no centre lies {x[0]} to {x[-1]} from an anchor")
+        raise file.error(f"no centre lies {x[0]} to {x[-1]} from an anchor")
 
     notes = [f"{counts.sum():.0f} centres at the offsets {x[0]} to {x[-1]} from {used} anchors"]
     notes += [*positions.notes, *rounding, *anchors.notes, *naming]
-    if (positions.format == "table") != (anchors.format == "table"):
-        which_file = "positions" if positions.format == "table" else "anchors"
-        notes.append(f"the table of {which_file} is taken to count bases from 1")
+    if positions.origin is None:
+        notes.append(Caution("the positions are taken to count bases from 1; see --origin"))
     if len(names) < len(positions.chromosomes):
-        notes.append("molecules are pooled, so a count also follows how many cover its offset")
+        notes.append(Caution("molecules are pooled, so a count follows how many cover its offset"))
     columns = {**positions.columns, **anchors.columns}
     return Reading(Measured(x.astype(float), counts), positions.format, columns, {}, notes)
 
 
-def phasogram_of(
-    positions_path: Readable,
-    start: float,
-    stop: float | None,
-    **position_options: Any,
-) -> Reading:
+def _signal_around(file: Input, sites: Input, anchors: Anchors, x: np.ndarray) -> Reading:
+    pairs, notes = _shared_chromosomes(anchors, list(bigwig.chromosomes(file)), sites)
+    places = zip(anchors.chromosomes, _nearest(anchors.places) - 1, anchors.signs, strict=True)
+    used = [
+        (pairs[on], int(at + min(sign * x[[0, -1]])), sign)
+        for on, at, sign in places
+        if on in pairs
+    ]
+    rows = (bigwig.values(file, on, left, left + x.size)[::sign] for on, left, sign in used)
+    measured = means(file, rows, x[0], 1, notes)
+    note = f"averages of the signal at the offsets {x[0]} to {x[-1]} from {len(used)} anchors"
+    return Reading(measured, "bigwig", anchors.columns, {}, [note, *anchors.notes, *notes])
+
+
+def phasogram_of(file: Input, options: Options, start: float, stop: float | None) -> Reading:
     """The pairs of centres of one chromosome or molecule at each distance start … stop − 1."""
-    positions = positions_in(
-        as_input(positions_path), Options(**position_options), with_repeats=True
-    )
+    positions = positions_in(file, options, with_repeats=True)
     x = _offsets(start, stop, positions)
     if x[0] < 0:
         raise ValueError(f"range must not start below 0 for a phasogram, got {x[0]}")
-    bases, rounding = _bases(positions, as_input(positions_path))
+    bases, rounding = _bases(positions, file)
     # All groups go on one line, too far apart for a pair to span two.
     hole = max(x[-1], int(_HOLE * _typical_spacing(positions))) + 1
     steps = np.where(positions.have_next(), np.minimum(np.diff(bases), hole), hole)
@@ -93,7 +94,7 @@ def phasogram_of(
     if x[0] == 0:  # there each centre met itself, and each pair met twice
         counts[0] = (counts[0] - line.size) / 2
     if not counts.any():
-        raise as_input(positions_path).error(f"no two centres lie {x[0]} to {x[-1]} apart")
+        raise file.error(f"no two centres lie {x[0]} to {x[-1]} apart")
 
     notes = [f"{counts.sum():.0f} pairs of {line.size} centres, {x[0]} to {x[-1]} apart"]
     notes += [*positions.notes, *rounding]
@@ -114,9 +115,10 @@ def _typical_spacing(positions: Positions) -> float:
     return max(median, _POOLED_SPACING) if short <= _POOLED_RATIO * median else median
 
 
-def _offsets(start: float, stop: float | None, positions: Positions) -> np.ndarray:
+def _offsets(start: float, stop: float | None, positions: Positions | None) -> np.ndarray:
     if stop is None:
-        stop = min(start + math.ceil(_SPACINGS_TO_FIT * _typical_spacing(positions)), _FARTHEST)
+        spacing = _POOLED_SPACING if positions is None else _typical_spacing(positions)
+        stop = min(start + math.ceil(_SPACINGS_TO_FIT * spacing), _FARTHEST)
     if not -_FARTHEST <= start < stop <= _FARTHEST or start % 1 or stop % 1:
         raise ValueError(
             f"range must be two whole numbers that rise, within ±{_FARTHEST:,}; "
@@ -133,8 +135,8 @@ def _nearest(places: np.ndarray) -> np.ndarray:
 def _bases(positions: Positions, path: Input) -> tuple[np.ndarray, list[str]]:
     """The base that holds each centre, counted from 1 where the format says how it counts."""
     centres = positions.centres
-    if positions.format in ("bed", "narrowpeak", "fibertools"):
-        # These count from 0, and the middle of base 0 is at 0.5.
+    if positions.origin == 0:
+        # The middle of base 0 is at 0.5.
         centres = centres + (1 if "position" in positions.columns else 0.5)
     between = np.count_nonzero(centres % 1)
     if np.any(2 * centres % 1) and np.median(positions.spacings()) < _LEAST_SPACING:
@@ -150,11 +152,10 @@ def _by_name(names: np.ndarray, codes: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _shared_chromosomes(
-    anchors: Anchors, positions: Positions, path: Input
+    anchors: Anchors, known: list[str], path: Input
 ) -> tuple[dict[str, str], list[str]]:
     """The positions' name for each of the anchors' chromosomes that they have, and notes."""
     wanted = list(dict.fromkeys(anchors.chromosomes.tolist()))
-    known = list(dict.fromkeys(positions.chromosomes))
     if len(wanted) == len(known) == 1 and "" in (*wanted, *known):
         return {wanted[0]: known[0]}, []
     if wanted == [""]:
@@ -163,16 +164,16 @@ def _shared_chromosomes(
     if not pairs:
         raise path.error(
             f"its anchors lie on chromosomes that the positions lack: {listing(wanted)}; "
-            + ("the positions name none" if known == [""] else f"they have {listing(known)}"),
+            + ("the positions name none" if known == [""] else f"they have {listing(known)}")
+            + ". --anchor-chromosome-column COLUMN chooses another column"
         )
     notes = []
     if renamed := [f"{ours} = {theirs}" for ours, theirs in pairs.items() if ours != theirs]:
         notes.append(f"the two files' chromosomes are matched as {listing(renamed)}")
     if lacking := [name for name in wanted if name not in pairs]:
-        notes.append(
-            f"{np.isin(anchors.chromosomes, lacking).sum()} of {anchors.places.size} anchors are "
-            f"left out, as they lie on chromosomes that the positions lack: {listing(lacking)}"
-        )
+        lost = f"{np.isin(anchors.chromosomes, lacking).sum()} of {anchors.places.size} anchors"
+        why = f"they lie on chromosomes that the positions lack: {listing(lacking)}"
+        notes.append(Caution(f"{lost} are left out, as {why}"))
     return pairs, notes
 
 

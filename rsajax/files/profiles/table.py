@@ -2,20 +2,23 @@
 
 import numpy as np
 
-from rsajax.files.inputs import Readable
+from rsajax.files.inputs import Column, Input
 from rsajax.files.positions import names
 from rsajax.files.profiles.record import Measured
-from rsajax.files.reading import Reading
+from rsajax.files.reading import Caution, Reading
 from rsajax.files.table import Table, listing
 
 _OFFSET = r"offsets?|dist.*|lags?|(rel(ative)?)?pos(itions?)?|x|bp"
+_NEEDS = "a profile needs a column of offsets, and one of counts or averages"
 
 
 def profile_in(
-    path: Readable, *, column: str | int | None = None, decimal: str | None = None
+    file: Input, span: tuple[float, float] | None, column: Column = None, decimal: str | None = None
 ) -> Reading:
-    """One curve of a table, as `Measured`. Of several, `column` must name one."""
-    table = Table(path, decimal=decimal, least_columns=2)
+    """One curve of a table, as `Measured`. `span` gives the offsets of a single column."""
+    table = Table(file, decimal=decimal, least_columns=2)
+    if table.width == 1:
+        return _one_column(table, span, table.column(column or 1, "--column"))
     offset_at, value_at = _columns(table, column)
     table.refuse_grouping_points(offset_at)
     table.refuse_grouping_points(value_at)
@@ -45,6 +48,22 @@ def profile_in(
     return Reading(Measured(x, values), "table", columns, {}, notes)
 
 
+def _one_column(table: Table, span: tuple[float, float] | None, column: int) -> Reading:
+    table.refuse_grouping_points(column)
+    lines, values = table.read(column)
+    table.require(np.isfinite(values), lines, values, "a count or an average must be finite")
+    table.require(np.diff(lines) == 1, lines[1:], values[1:], "a gap leaves this offset open")
+    if np.all(np.diff(values) > 0):
+        raise table.error(f"its numbers only rise, as positions do; {_NEEDS}")
+    start, stop = span or (0, values.size)
+    if stop - start != values.size:
+        raise table.error(f"it has no offsets, so --range must span its {values.size} values")
+    note = f"{values.size} values, one step apart from the offset {start:g}"
+    notes = [note if span else Caution(f"{note}; --range FIRST:STOP gives their true offsets")]
+    measured = Measured(start + np.arange(float(values.size)), values)
+    return Reading(measured, "table", {"value": table.title(column)}, {}, notes)
+
+
 def _columns(table: Table, column: str | int | None) -> tuple[int, int]:
     """That of the offsets, and that of the values."""
     is_genomic = not table.numeric[0] and table.names is None and sum(table.numeric) > 1
@@ -57,7 +76,7 @@ def _columns(table: Table, column: str | int | None) -> tuple[int, int]:
     if table.names and not table.names[0] and len(numeric) > 2 and table.counts_rows(0):
         numeric.pop(0)  # the row numbers that R and pandas write
     if len(numeric) < 2:
-        raise table.error("a profile needs a column of offsets, and one of counts or averages")
+        raise table.error(_NEEDS)
     offset_at = next((place for place in table.named(_OFFSET) if place in numeric), numeric[0])
     curves = [place for place in numeric if place != offset_at]
     if column is not None:
@@ -69,6 +88,6 @@ def _columns(table: Table, column: str | int | None) -> tuple[int, int]:
         choices = [table.title(place).removeprefix("column ") for place in curves]
         raise table.error(
             f"it holds several curves, in the columns {listing(choices)}; "
-            f"choose one, as in --column {choices[0]}"
+            "choose one, with --column COLUMN"
         )
     return offset_at, curves[0]

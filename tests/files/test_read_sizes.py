@@ -63,7 +63,7 @@ def assert_bins(model, edges, shares):
     ],
 )
 def test_a_file_that_invites_a_wrong_reading_has_its_true_mean(name, options, expected):
-    assert mean(rsa.read_sizes(MISREAD / name, **options)) == approx(expected, abs=1e-3)
+    assert mean(sizes_reading(MISREAD / name, **options).value) == approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_a_file_that_invites_a_wrong_reading_has_its_true_mean(name, options, ex
         ("retained_pct.csv", "", "--weighting mass"),
         ("edges_unnamed.csv", "", "--lower 1 --upper 2"),
         ("edges_unnamed.csv", "--column 2 --weights 3", "--weighting volume"),
-        ("tracking_summary.csv", "", "--weights 2"),
+        ("tracking_summary.csv", "", "--weights COLUMN"),
         ("sieve_pan.csv", "--weighting mass", "--pan SIZE"),
         ("wide_dls.txt", "", "along rows.* 1 's1', 2 's2'"),
         ("wide_laser.csv", "", "--weighting volume"),
@@ -85,6 +85,10 @@ def test_a_question_comes_with_a_command_that_works(name, flags, message, capsys
     asked = refusal(capsys, "inspect", "sizes", MISREAD / name, *flags.split())
     assert re.search(message, asked)
     example = shlex.split(asked.partition("For example: rsajax ")[2])
+    answers = {"COLUMN": ["2", "--weighting", "number"], "KIND": ["volume"], "SIZE": ["0.1"]}
+    if answers.keys() & set(example):
+        assert command(capsys, *example)[0] != 0
+        example = [filled for word in example for filled in answers.get(word, [word])]
     status, out, _ = command(capsys, *example, "--json")
     assert (status, "weight" in json.loads(out)["columns"]) == (0, True)
 
@@ -185,10 +189,12 @@ def layouts(edges, volumes):
     """One histogram by volume, in the rows in which different sizers write it."""
     bins = list(zip(edges, edges[1:], volumes, strict=False))
     blank = [""] * len(volumes)
+    median = round(np.interp(50, np.cumsum([0, *volumes]), edges), 3)
+    average = round(np.add(edges[1:], edges[:-1]) @ volumes / 200, 3)
     yield [["From (µm)", "To (µm)", "Volume (%)"], *bins]
     yield [["Size (µm)", "Undersize (%)"], *zip(edges, np.cumsum([0, *volumes]), strict=True)]
     yield [
-        *(["File name:", "a.$ls"], ["From", 0.375], ["Mean:", 12.5], []),
+        *(["File name:", "a.$ls"], ["From", 0.375], ["Mean:", average], []),
         *(["Channel Diameter (Lower)", "Diff."], ["um", "Volume"], ["", "%"]),
         *([lower, volume] for lower, _, volume in bins),
         [edges[-1]],
@@ -196,9 +202,9 @@ def layouts(edges, volumes):
     yield [
         ["Sample Name", "Result transform type", "d (0.5)", "Between Sizes (um)", *blank, "Notes"],
         ["", "", "", *edges, ""],
-        ["glass", "Volume", 74.796, "", *volumes, "none"],
+        ["glass", "Volume", median, "", *volumes, "none"],
     ]
-    yield [["Record Number", "Sample Name", "Dx (50)", *edges], [7, "sand", 74.796, *volumes]]
+    yield [["Record Number", "Sample Name", "Dx (50)", *edges], [7, "sand", median, *volumes]]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -218,7 +224,8 @@ def test_a_histogram_reads_the_same_in_every_layout(form, seed, tmp_path):
         else:
             content = "\n".join(form.join(map(str, row)) for row in rows)
             path = written(tmp_path, content.replace(".", ",") if form == ";" else content)
-        with pytest.raises(ValueError, match="--weighting volume"):
+        is_stated = "volume" in str(rows).lower()
+        with pytest.raises(ValueError, match="--weighting " + ("volume" if is_stated else "KIND")):
             rsa.read_sizes(path)
         assert_bins(rsa.read_sizes(path, weighting="volume"), edges, by_volume(edges, volumes))
 
@@ -264,7 +271,7 @@ def test_a_damaged_export_gives_a_model_or_our_own_short_error(tmp_path):
             content = content[:place] + random.choice(pieces) + rest
         path = written(tmp_path, content)
         try:
-            model = rsa.read_sizes(path, **choices[random.integers(len(choices))])
+            model = sizes_reading(path, **choices[random.integers(len(choices))]).value
         except ValueError as error:
             refused += 1
             assert str(error).startswith(str(path)), (content, error)

@@ -9,9 +9,9 @@ from typing import Any, Unpack
 
 from rsajax._waiting import waiting
 from rsajax.files.inputs import Input, Layout, Readable, as_input
-from rsajax.files.reading import Reading, Report
+from rsajax.files.reading import Caution, Reading, Report
 from rsajax.files.sizes import distribution, exports, names, roles
-from rsajax.files.sizes.options import Options, Question
+from rsajax.files.sizes.options import PLACEHOLDERS, Options, Question
 from rsajax.models import Histogram, Mixture
 
 
@@ -55,39 +55,34 @@ def read_sizes(
         decimal: "point" or "comma", where the file does not show which.
         report: is told each thing that was assumed; try `print`.
     """
-    file = as_input(path, layout, Layout)
-    return sizes_reading(
-        file,
-        column=column,
-        weights=weights,
-        weighting=weighting,
-        lower=lower,
-        upper=upper,
-        cumulative=cumulative,
-        measure=measure,
-        pan=pan,
-        table=table,
-        row=row,
-        format=format,
-        decimal=decimal,
-    ).reported(report)
+    chosen = format, table, row, column, lower, upper, measure, weights, weighting, cumulative
+    options = Options(*chosen, pan, decimal)
+    return sizes_reading(as_input(path, layout, Layout), **options._asdict()).reported(report)
 
 
 def sizes_reading(path: Readable, **keywords: Any) -> Reading:
     """What `read_sizes` returns, with all that was decided on the way."""
-    options = Options(**keywords).checked()
+    file, options = as_input(path), Options(**keywords).checked()
     try:
-        return _read(as_input(path), options)
+        return _read(file, options)
     except Question as question:
-        raise ValueError(
-            f"{path}: {question}{_example(as_input(path), options, question)}"
-        ) from None
+        raise file.error(f"{question}{_example(file, options, question)}") from None
 
 
-def _read(path: Input, options: Options) -> Reading:
-    found = exports.find_table(path, options)
-    notes = list(found.notes)
-    chosen = roles.assign(found, options, notes)
+def _read(file: Input, options: Options) -> Reading:
+    found = exports.find_table(file, options)
+    notes, samples = list(found.notes), roles.ask_for_sample(found, options)
+    try:
+        chosen = roles.assign(found, options, notes)
+    except Question as question:
+        if samples is None:
+            raise
+        raise Question(f"{samples}. Also {question}", **samples.example) from None
+    if samples is not None:
+        # Particles can be pooled, but each sample's weights may have a scale of their own.
+        if chosen.weight is not None:
+            raise samples
+        notes.append(Caution(f"all rows are pooled, but {samples}"))
     model = distribution.build(found, chosen, options, notes)
     columns = {
         role: found.table.title(column).removeprefix("column ").strip("'")
@@ -99,18 +94,27 @@ def _read(path: Input, options: Options) -> Reading:
     return Reading(model, chosen.format, columns, units, notes)
 
 
-def _example(path: Input, options: Options, question: Question) -> str:
-    """A command that answers this question and all that follow it. It is tried, so it works."""
+def _example(file: Input, options: Options, question: Question) -> str:
+    """A command with the answers that the file gives, up to the first that only the user can."""
+    if file.path is None:
+        return ""
+    answers = dict(question.example)
     for _ in Options._fields:
-        options = options._replace(**question.example)
-        try:
-            _read(path, options)
-        except Question as following:
-            question = following
-        except ValueError:
+        if PLACEHOLDERS & set(answers.values()):
             break
+        try:
+            notes = _read(file, options._replace(**answers)).notes
+        except Question as following:
+            answers |= following.example
+        except ValueError:
+            return ""
         else:
-            given = {name: value for name, value in options._asdict().items() if value is not None}
-            flags = [word for name, value in given.items() for word in (f"--{name}", str(value))]
-            return f". For example: {shlex.join(['rsajax', 'inspect', 'sizes', str(path), *flags])}"
-    return ""
+            if any(isinstance(note, Caution) for note in notes):
+                return ""  # it runs, but it may not be right
+            break
+    lines = file.lines and "{}:{:.0f}".format(*file.lines).removesuffix("inf")
+    said = {"lines": lines, "sample": file.sample, "sample_column": file.sample_column}
+    words = ["rsajax", "inspect", "sizes", str(file), *["--along-rows"] * file.along_rows]
+    for name, value in (said | options._asdict() | answers).items():
+        words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
+    return f". For example: {shlex.join(words)}"

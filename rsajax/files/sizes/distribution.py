@@ -2,11 +2,13 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from rsajax.files.sizes import names
+from rsajax.files.reading import Caution
+from rsajax.files.sizes import names, stated
 from rsajax.files.sizes.exports import Found
 from rsajax.files.sizes.options import WEIGHTINGS, Options, Question
 from rsajax.files.sizes.roles import Roles, name_of
@@ -41,24 +43,25 @@ def build(found: Found, roles: Roles, options: Options, notes: list[str]) -> Mix
     side = _side(found, roles, bins)
     if roles.cumulative or side in ("lower", "upper"):
         bins = bins.where(np.argsort(bins.lower, kind="stable"))
-    bins = _without_blank_ends(table, bins, side)
+    bins = _without_blank_ends(table, bins, side, notes)
     if roles.cumulative:
         bins = _differences(table, bins, roles, has_pan, notes)
         bins = bins if side == "both" else _between_edges(table, bins, "upper", options, notes)
     elif side in ("lower", "upper"):
         bins = _between_edges(table, bins, side, options, notes)
     elif side == "centre" and roles.weight is not None:
-        _note_approximations(name_of(table, roles.weight), notes)
+        notes += map(Caution, _doubts(name_of(table, roles.weight), bins))
     if not bins.amounts.any():
         raise table.error("all weights are 0")
     bins = bins.where(bins.amounts > 0)
     table.require(bins.upper > 0, bins.lines, bins.upper, "a size must be positive and finite")
+    if bins.amounts.max() > 1e100 or bins.upper.max() > 1e40 * bins.upper.min():
+        raise table.error("its sizes or weights span more than can be computed with")
+    notes += stated.disagreements(found, roles, bins.lower, bins.upper, bins.amounts)
     if roles.measure in _TO_DIAMETER:
         meaning, convert = _TO_DIAMETER[roles.measure]
         notes.append(f"the size is {meaning}; --measure diameter takes the values as they are")
         bins = bins._replace(lower=convert(bins.lower), upper=convert(bins.upper))
-    if bins.amounts.max() > 1e100 or bins.upper.max() > 1e40 * bins.upper.min():
-        raise table.error("its sizes or weights span more than can be computed with")
     power = WEIGHTINGS[roles.weighting]
     if side == "centre" and not roles.cumulative:
         return _mixture(bins.upper, bins.amounts / (bins.upper / bins.upper.max()) ** power, notes)
@@ -75,7 +78,11 @@ def _read(table: Table, roles: Roles, options: Options, notes: list[str]) -> tup
             # Under the last bin, its closing edge may stand in a column that is not read.
             kept[-1] = any(column[-1] for column in cells)
             amounts = table.numbers(lines, [cell or "nan" for cell in cells.pop()], roles.weight)
-            pans = [i for i in {0, lines.size - 1} if len(cells) == 1 and names.is_pan(cells[0][i])]
+            pans = [
+                i
+                for i in {0, lines.size - 1}
+                if len(cells) == 1 and names.PAN.fullmatch(cells[0][i])
+            ]
         for column, index in itertools.product(cells, [*pans, *np.flatnonzero(~kept)]):
             column[index] = "0"
         sizes = [table.numbers(lines, *pair) for pair in zip(cells, roles.places, strict=True)]
@@ -109,13 +116,13 @@ def _pan(amount: float, sizes: np.ndarray, options: Options, notes: list[str]) -
         raise Question(
             f"a weight of {amount:g} lies below the smallest size, {smallest:g}, as in a sieve's "
             "pan; give its least size with --pan SIZE, or leave it out with --pan drop",
-            pan="drop",
+            pan="SIZE",
         )
     if isinstance(options.pan, str):
-        notes.append(f"a weight of {amount:g} below the size {smallest:g} is left out")
+        notes.append(f"a weight of {amount:g} below the size {smallest:g} is left out, as asked")
         return None
     if options.pan >= smallest:
-        raise Question(f"--pan must be below the smallest size, {smallest:g}", pan="drop")
+        raise Question(f"--pan must be below the smallest size, {smallest:g}", pan="SIZE")
     notes.append(f"the weight of {amount:g} below the size {smallest:g} starts at {options.pan:g}")
     return options.pan
 
@@ -125,8 +132,8 @@ def _side(found: Found, roles: Roles, bins: Bins) -> str:
     if roles.size is None:
         return "both" if len(roles.places) == 2 else "lower" if roles.upper is None else "upper"
     # An instrument that writes one size more than it has weights has written edges.
-    table = found.table
-    if found.is_turned or re.search("class|channel|edge", name_of(table, roles.size).lower()):
+    name = name_of(found.table, roles.size).lower()
+    if "midpoint" not in name and (found.is_turned or re.search("class|channel|edge", name)):
         if np.isnan(bins.amounts[np.argmax(bins.lower)]):
             return "lower"
         if np.isnan(bins.amounts[np.argmin(bins.lower)]):
@@ -134,11 +141,15 @@ def _side(found: Found, roles: Roles, bins: Bins) -> str:
     return "centre"
 
 
-def _without_blank_ends(table: Table, bins: Bins, side: str) -> Bins:
+def _without_blank_ends(table: Table, bins: Bins, side: str, notes: list[str]) -> Bins:
     """An edge that only closes the last bin, or opens the first, needs no weight."""
     end = {"lower": -1, "upper": 0}.get(side)
     if end is not None and np.isnan(bins.amounts[end]):
         bins.amounts[end] = 0
+    filled = np.flatnonzero(~np.isnan(bins.amounts))
+    if table.find("diametermidpoint") == 0 and 0 < filled.size < bins.amounts.size:
+        notes.append(Caution("the empty channels outside the scan's range are left out"))
+        bins = bins.where(slice(filled[0], filled[-1] + 1))
     if np.isnan(bins.amounts).any():
         advice = "; if its size closes the last bin, use --lower" * bool(np.isnan(bins.amounts[-1]))
         line = bins.lines[np.argmax(np.isnan(bins.amounts))]
@@ -175,7 +186,7 @@ def _differences(table: Table, bins: Bins, roles: Roles, has_pan: bool, notes: l
     if roles.cumulative not in (trend, "either"):
         raise Question(
             f"{table.title(roles.weight)} runs the wrong way for an {roles.cumulative} curve",
-            cumulative=trend,
+            cumulative="KIND",
         )
     steps = np.diff(curve) * (1 if trend == "undersize" else -1)
     table.require(steps >= 0, bins.lines[1:], curve[1:], "a cumulative curve must not turn back")
@@ -199,14 +210,20 @@ def _differences(table: Table, bins: Bins, roles: Roles, has_pan: bool, notes: l
     return bins._replace(amounts=np.append(below, steps))
 
 
-def _note_approximations(name: str, notes: list[str]) -> None:
+def _doubts(name: str, bins: Bins) -> Iterator[str]:
+    """About weights of this name at single sizes."""
     if "retain" in name.lower():
-        notes.append(
+        yield (
             "what a sieve retains is given the size of its opening, which is too small; "
             "--lower in place of --column spreads it up to the next opening"
         )
     if re.search(r"density|/ ?d|1 ?/", name.lower()) and not names.cumulative(name):
-        notes.append("a density is taken as each row's share, as for bins of equal width")
+        yield "a density is taken as each row's share, as for bins of equal width"
+    if np.unique(bins.upper).size < bins.upper.size:
+        yield (
+            "sizes repeat, and their weights are added; if the rows are of several samples, "
+            "choose one with --sample and --sample-column"
+        )
 
 
 def _mixture(sizes: np.ndarray, amounts: np.ndarray, notes: list[str]) -> Mixture:

@@ -1,16 +1,18 @@
 """Finds the table of sizes in an instrument's export, among its settings and other tables."""
 
+import contextlib
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from rsajax.files import dialect, header, text, workbook
 from rsajax.files.inputs import Input
+from rsajax.files.reading import Caution
 from rsajax.files.sizes import imagej, names, records
-from rsajax.files.sizes.options import Options, Question
+from rsajax.files.sizes.options import Options, choose
 from rsajax.files.sizes.records import Row
-from rsajax.files.table import MOST_COLUMNS, Table, lines_of, listing
+from rsajax.files.table import Table, _of_sample, lines_of
 from rsajax.files.text import Line
 
 # An export has some thousand lines. A file past these limits is one plain table, and is streamed.
@@ -18,6 +20,7 @@ _MOST_LINES, _MOST_CHARACTERS = 20_000, 2**22
 _MOST_NAMES = 500  # of a longer header, the rest is not searched for sizes
 _CONTEXT_LINES = 200  # so far above a table, a setting may say what its weights measure
 _HEADER_LINES = 4  # a Coulter counter writes "Channel", "Diameter", "(Lower)", "um" downwards
+_CELLS_OF_SHEET = dialect.splitter("|")  # which undoes `dialect.join`
 _HEADER_WORD = re.compile(
     r"\(?(lower|upper|cent(er|re)|diameter|number|volume|(surface )?area|diff\.?)\)?", re.I
 )
@@ -28,12 +31,14 @@ class Found(NamedTuple):
 
     Attributes:
         context: the text above it, which may say what its weights measure.
+        beside: the rows around it, which may state its mean or median.
         is_turned: whether its bins ran along a row.
     """
 
     table: Table
     context: str
     notes: list[str]
+    beside: Sequence[Row] = ()
     is_turned: bool = False
 
 
@@ -67,19 +72,22 @@ class _Part(NamedTuple):
 
 
 def find_table(path: Input, options: Options) -> Found:
-    least_columns = 1 + (
-        options.weights not in (None, "none") or options.weighting not in (None, "number")
-    )
+    has_weights = options.weights not in (None, "none") or options.weighting not in (None, "number")
 
     def table_of(lines: Iterable[Line]) -> Table:
-        return Table(path, decimal=options.decimal, least_columns=least_columns, lines=lines)
+        return Table(path, decimal=options.decimal, least_columns=1 + has_weights, lines=lines)
 
     sheets, rest = _sheets(path)
-    is_long = any(len(lines) >= _MOST_LINES for lines in sheets.values()) and len(sheets) == 1
+    if "" not in sheets and (path.lines or path.along_rows or path.sample):
+        sheets, options = {"": _of_sheet(path, sheets, options.table)}, options._replace(table=None)
     parts = []
-    if rest is None and not is_long:
+    if len(sheets) > 1:
         for name, lines in sheets.items():
-            parts += _parts(name if len(sheets) > 1 else "", lines, options, least_columns)
+            parts += _parts(name, lines, _CELLS_OF_SHEET, is_delimited=True)
+    elif rest is None and len(lines := next(iter(sheets.values()), [])) < _MOST_LINES:
+        with contextlib.suppress(ValueError):  # the file is then one table, which raises it again
+            whole = table_of(lines)
+            parts = _parts("", lines, whole._split, whole._is_delimited)
     tables = [part for part in parts if part.is_table]
     if not tables and len(sheets) > 1:
         tables = [part for part in parts if any(row.has_numbers for row in part.rows)]
@@ -90,16 +98,31 @@ def find_table(path: Input, options: Options) -> Found:
 
     part = _choose(path, tables, options.table)
     context = "\n".join(line for _, line in part.above)
-    notes = []
+    others = [other for other in parts if other is not part and other.sheet == part.sheet]
+    beside = [row for other in others if not other.is_table for row in other.rows]
+    notes: list[str] = []
     if sum(any(row.has_numbers for row in other.rows) for other in parts) > 1:
         where = f" of sheet {part.sheet!r}" if part.sheet else ""
-        notes.append(f"only lines {part.rows[0].line} to {part.rows[-1].line}{where} are read")
+        note = f"only lines {part.rows[0].line} to {part.rows[-1].line}{where} are read"
+        notes.append(Caution(note) if _may_go_on(part, others) else note)
     if records.run_along_rows(part.rows):
-        lines, note = records.turn(path, part.rows, options.row)
-        return Found(table_of(lines), context, [*notes, note], is_turned=True)
+        rows, beside = records.turn(path, part.rows, options.row)
+        notes.append(f"bins run along the rows; the record on line {rows[0].line} is read")
+        return Found(table_of(_as_lines(rows)), context, notes, beside, is_turned=True)
     _refuse_choices(path, options, "row")
-    table = table_of(_under_one_header(_without_summary(part, notes)))
-    return Found(table, f"{context}\n{table.preamble}", notes)
+    part, summary = _without_summary(part, notes)
+    table = table_of(_under_one_header(part))
+    return Found(table, f"{context}\n{table.preamble}", notes, beside + summary)
+
+
+def _may_go_on(part: _Part, others: list[_Part]) -> bool:
+    """Whether a row that is left out below the table has the shape of its own rows."""
+    below = (row for other in others if not other.is_table for row in other.rows)
+    return any(row.line > part.rows[-1].line and row.shape == part.rows[-1].shape for row in below)
+
+
+def _as_lines(rows: list[Row]) -> list[Line]:
+    return [(row.line, dialect.join(row.cells, len(rows[0].cells))) for row in rows]
 
 
 def _refuse_choices(path: Input, options: Options, *choices: str) -> None:
@@ -110,13 +133,22 @@ def _refuse_choices(path: Input, options: Options, *choices: str) -> None:
 
 def _sheets(path: Input) -> tuple[dict[str, list[Line]], Iterator[Line] | None]:
     """The lines of each sheet, and those of a long text file that are yet to be read."""
-    is_whole = not (path.lines or path.along_rows or path.sample)
-    if is_whole and path.path is not None and workbook.is_workbook(path.path):
+    if path.path is not None and workbook.is_workbook(path.path):
         return workbook.sheets(path.path), None
     lines = lines_of(path)
     head = text.take(lines, _MOST_LINES, _MOST_CHARACTERS)
     following = next(lines, None)
     return {"": head}, None if following is None else itertools.chain([following], lines)
+
+
+def _of_sheet(path: Input, sheets: dict[str, list[Line]], wanted: str | int | None) -> list[Line]:
+    """What `lines_of` gives, from the wanted sheet of a workbook."""
+    sheet = list(sheets.values())[choose(path, list(sheets), wanted, "table", "it has the sheets")]
+    lines = text.within(path, sheet)
+    if path.along_rows:
+        rows = [_CELLS_OF_SHEET(line) for _, line in lines if not text.is_comment(line)]
+        lines = enumerate(map(dialect.join, zip(*rows, strict=True)), 1)
+    return list(lines if path.sample is None else _of_sample(path, lines))
 
 
 def _names_sizes(cells: list[str]) -> bool:
@@ -127,22 +159,14 @@ def _is_header(row: Row) -> bool:
     return _names_sizes(row.cells) or bool(records.indexed_groups(row))
 
 
-def _parts(sheet: str, lines: list[Line], options: Options, least_columns: int) -> list[_Part]:
-    content = [line for line in lines if not text.is_comment(line[1])]
-    if not content:
-        return []
-    try:
-        texts = [line for _, line in content]
-        separator = dialect.find_separator(texts, options.decimal, least_columns)
-    except dialect.AmbiguousError:
-        return []  # `Table` asks about it
-    split = dialect.splitter(separator)
-    cells = {number: split(line) for number, line in content}
-    if max(map(len, cells.values())) > MOST_COLUMNS:
-        return []  # `Table` refuses it
-    rows = [Row.of(*numbered) for numbered in cells.items()]
+def _parts(
+    sheet: str, lines: list[Line], split: dialect.Splitter, is_delimited: bool
+) -> list[_Part]:
+    rows = [Row.of(number, split(x)) for number, x in lines if not text.is_comment(x)]
+    if scans := _scans(sheet, rows):
+        return scans
     filled = {number for number, _ in lines}
-    starts = sorted({0, *_starts(rows, filled, separator is not None), *_footers(rows, filled)})
+    starts = sorted({0, *_starts(rows, filled, is_delimited), *_footers(rows, filled)})
     parts: list[_Part] = []
     place = {number: index for index, (number, _) in enumerate(lines)}
     context = 0  # where the last table ended
@@ -150,9 +174,26 @@ def _parts(sheet: str, lines: list[Line], options: Options, least_columns: int) 
         first = place[rows[start - 1].line] + 1 if start else 0
         last = place[rows[end - 1].line] + 1
         above = lines[max(context, first - _CONTEXT_LINES) : first]
-        parts.append(_Part(sheet, above, lines[first:last], rows[start:end], separator is not None))
+        parts.append(_Part(sheet, above, lines[first:last], rows[start:end], is_delimited))
         context = last if parts[-1].is_table else context
     return parts
+
+
+def _scans(sheet: str, rows: list[Row]) -> list[_Part]:
+    """An SMPS export has settings, and then a scan in each row, or in each column."""
+    labels = [header.key(row.cells[0]) for row in rows]
+    heads = (i for i, row in enumerate(rows) if row.cells[0].lower() in ("sample #", "scan number"))
+    top, end = next(heads, len(rows)), len(rows)
+    if "diametermidpoint" in labels[top:]:
+        scans = [f"scan {cell}" if cell else "" for cell in rows[top].cells[1:]]
+        top = labels.index("diametermidpoint", top)
+        rows[top] = Row.of(rows[top].line, [rows[top].cells[0], *scans])
+        end = 1 + max((i for i in range(top, end) if rows[i].shape[0]), default=top)
+    elif top == end or not records.run_along_rows(rows[top:]):
+        return []
+    table = _Part(sheet, _as_lines(rows[:top]), _as_lines(rows[top:end]), rows[top:end], True)
+    # What follows the channels is one setting a row, and never a table.
+    return [table] + [_Part(sheet, [], [], [row], True) for row in rows[end:]]
 
 
 def _starts(rows: list[Row], filled: set[int], is_delimited: bool) -> Iterator[int]:
@@ -181,7 +222,7 @@ def _starts(rows: list[Row], filled: set[int], is_delimited: bool) -> Iterator[i
 def _footers(rows: list[Row], filled: set[int]) -> Iterator[int]:
     """Where settings or statistics, such as "D50, 12.3", follow a table after an empty line."""
     for index, row in enumerate(rows[2:], 2):
-        is_labelled = row.has_numbers and not row.shape[0] and not names.is_pan(row.cells[0])
+        is_labelled = row.has_numbers and not row.shape[0] and not names.PAN.fullmatch(row.cells[0])
         follows_table = rows[index - 2].is_numbers and rows[index - 1].is_numbers
         if is_labelled and follows_table and row.cells[0] and row.line - 1 not in filled:
             yield index
@@ -202,16 +243,17 @@ def _continues(row: Row) -> bool:
     return not row.has_numbers and known > 0 and is_partial
 
 
-def _without_summary(part: _Part, notes: list[str]) -> _Part:
+def _without_summary(part: _Part, notes: list[str]) -> tuple[_Part, list[Row]]:
     """Less a closing total, or ImageJ's statistics. `Table` refuses any other summary."""
     count = int(part.rows[-1].label.lower().rstrip(":") in ("total", "sum"))
     if [row.label for row in part.rows[-len(imagej.SUMMARY_ROWS) :]] == imagej.SUMMARY_ROWS:
         count = len(imagej.SUMMARY_ROWS)
     if not 0 < count < len(part.rows):
-        return part
+        return part, []
     end = part.rows[-count].line
     notes.append(f"the summary from line {end} on is left out")
-    return part._replace(rows=part.rows[:-count], lines=[x for x in part.lines if x[0] < end])
+    lines = [line for line in part.lines if line[0] < end]
+    return part._replace(rows=part.rows[:-count], lines=lines), part.rows[-count:]
 
 
 def _under_one_header(part: _Part) -> list[Line]:
@@ -220,8 +262,7 @@ def _under_one_header(part: _Part) -> list[Line]:
     joined = _joined_names(part.rows[:depth])
     if depth == 1 or not part.is_delimited or part.rows[0].has_numbers or not _names_sizes(joined):
         return part.lines
-    rows = [part.rows[0]._replace(cells=joined), *part.rows[depth:]]
-    return [(row.line, dialect.join(row.cells, len(joined))) for row in rows]
+    return _as_lines([part.rows[0]._replace(cells=joined), *part.rows[depth:]])
 
 
 def _joined_names(rows: list[Row]) -> list[str]:
@@ -234,17 +275,10 @@ def _joined_names(rows: list[Row]) -> list[str]:
 
 
 def _choose(path: Input, tables: list[_Part], wanted: str | int | None) -> _Part:
-    numbered = listing([f"{number} {part.label!r}" for number, part in enumerate(tables, 1)])
-    if wanted is not None:
-        named = [part for part in tables if part.label == wanted]
-        if len(named) == 1:
-            return named[0]
-        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(tables):
-            return tables[int(wanted) - 1]
-        raise ValueError(f"{path}: --table {wanted!r} is none of its tables, {numbered}")
     # Percentiles only repeat the distribution that they follow.
     proper = [part for part in tables if header.key(part.rows[0].cells[0]) != "percentile"]
-    if len(proper or tables) == 1:
-        return (proper or tables)[0]
-    example = 1 + tables.index(max(proper or tables, key=lambda p: (p.has_sizes, len(p.rows))))
-    raise Question(f"it holds the tables {numbered}; choose with --table", table=example)
+    if wanted is None and len(proper) == 1:
+        return proper[0]
+    example = next((1 + tables.index(part) for part in proper if part.has_sizes), "NAME")
+    labels = [part.label for part in tables]
+    return tables[choose(path, labels, wanted, "table", "it holds the tables", example)]

@@ -17,8 +17,6 @@ _HEADINGS = {
     *("%Area", "RawIntDen", "Ch", "Slice", "Frame", "FeretX", "FeretY", "FeretAngle", "AR"),
     *("Round", "Solidity", "MinThr", "MaxThr", "XStart", "YStart"),
 }
-
-
 _BY_KEY = {key(heading): heading for heading in sorted(_HEADINGS)}
 SUMMARY_ROWS = ["Mean", "SD", "Min", "Max"]
 """The labels of the rows that Results > Summarize appends."""
@@ -51,9 +49,7 @@ def size_column(table: Table) -> int:
     offered = [heading for heading in (*_LENGTHS, "Area") if heading in headings]
     if len(offered) == 1:
         return headings.index(offered[0])
-    if not offered:
-        raise table.error(f"say with --column which of {table.choices()} holds the sizes")
+    measured = ", ".join(offered) or table.choices()
     raise Question(
-        f"ImageJ measured {', '.join(offered)}; say with --column which is the size",
-        column=offered[0],
+        f"ImageJ measured {measured}; say with --column which is the size", column="COLUMN"
     )

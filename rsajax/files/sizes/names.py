@@ -7,11 +7,12 @@ from rsajax.files.header import LONGEST_NAME, key
 _SIZE = re.compile(
     r"(particle|grain|bin|channel|class|sieve|equivalent|hydrodynamic)?"
     r"(sizes?|diam(eters?)?|lengths?|radius|radii)(class(es)?)?(cent(re|er)|midpoint)?"
-    r"|d|sigma|(bin)?cent(re|er)|(sieve)?(opening|aperture)s?(size)?"
+    r"|d|sigma|microns?|(bin)?cent(re|er)|(sieve)?(opening|aperture)s?(size)?"
 )
 _EDGE_WORDS = {"lower": "lower|low|from|min|left", "upper": "upper|high|to|max|right"}
 _EDGE_NOUNS = r"(bin|size|channel|class|diameter|edge|limit|bound|[nµμum]m)*"
 _LENGTH_UNIT = re.compile(r"(?<![a-z])(?:[nµμumc]m|px|pixels?|microns?|å)(?:\^?[23²³])?(?!\w)")
+_SCALE = re.compile(r"\b(phi|φ|log|log10|ln)\b|^mesh$|(mesh|sieve) (no|number)")
 
 # Tried in this order. ISO 9276 numbers the kinds of weight: q0 or p0 by number, up to q3.
 _KINDS = {
@@ -19,8 +20,8 @@ _KINDS = {
     "volume": r"vol|\b[pq]3\b|m\^?[3³] ?/",
     "mass": r"\bmass|\bwt\b|weight.*(%|percent)|%.*weight|\b[kmµμu]?g\b|\bgrams?\b",
     "area": r"surface|by area|area.*(%|frac|percent)|%.*area|\b[pq]2\b|m\^?[2²] ?/",
-    "length": r"\b[pq]1\b",
-    "number": r"\bparticles ?(/|per)|# ?/|\b[pq]0\b",
+    "length": r"\b[pq]1\b|by (length|diameter)",
+    "number": r"by number|\bparticles ?(/|per)|# ?/|\b[pq]0\b",
 }
 # "Diff. number" counts particles, but "Image number" does not. Only these words may stand beside.
 _COUNT_WORDS = {"count", "counts", "number", "numbers", "particles"}
@@ -28,7 +29,8 @@ _QUALIFIERS = re.compile(
     r"diff.*|cum.*|rel.*|percent.*|frac.*|freq.*|density|distribution|concentration|weighted"
     r"|(under|over)size|passing|of|by|in|per|bin|particle"
 )
-_PAN = re.compile(r"(bottom |sieve )?(pan|tray)|bottom|base|receiver|<.*", re.IGNORECASE)
+# In place of a size, it stands for all that fell through the last sieve.
+PAN = re.compile(r"(bottom |sieve )?(pan|tray)|bottom|base|receiver|<.*", re.IGNORECASE)
 _PLAIN_SHARE = re.compile(r"weights?|freq(uency)?|fraction|share|probability|percent")
 _SHARE_SIGN = re.compile(r"%|percent|frac|retained|concentration|density|freq")
 _CUMULATIVE = {
@@ -46,7 +48,7 @@ _DESCRIPTIVE = re.compile(
 
 def _words(name: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", name[:LONGEST_NAME])
-    return " ".join(spaced.casefold().split())
+    return " ".join(spaced.casefold().split()).replace("area shape ", "")  # CellProfiler's prefix
 
 
 def is_size(name: str) -> bool:
@@ -86,9 +88,7 @@ def measure(name: str) -> str:
 
 def is_scale(name: str) -> bool:
     """Whether it names a scale that is not in proportion to size."""
-    return bool(
-        re.search(r"\b(phi|φ|log|log10|ln)\b|^mesh$|(mesh|sieve) (no|number)", _words(name))
-    )
+    return bool(_SCALE.search(_words(name)))
 
 
 def weighting(name: str) -> str | None:
@@ -106,6 +106,10 @@ def is_plain_share(name: str) -> bool:
     return bool(_PLAIN_SHARE.fullmatch(key(name))) and weighting(name) is None
 
 
+def is_count(name: str) -> bool:
+    return weighting(name) == "number" or is_plain_share(name)
+
+
 def looks_like_share(name: str) -> bool:
     return bool(_SHARE_SIGN.search(_words(name)))
 
@@ -115,11 +119,6 @@ def cumulative(name: str) -> str | None:
     words = _words(name)
     found = next((kind for kind, signs in _CUMULATIVE.items() if re.search(signs, words)), None)
     return found or ("either" if re.search(r"\bQ[0-3]\b", name) else None)
-
-
-def is_pan(cell: str) -> bool:
-    """Whether a cell, in place of a size, stands for all that fell through the last sieve."""
-    return bool(_PAN.fullmatch(cell))
 
 
 def is_descriptive(name: str) -> bool:

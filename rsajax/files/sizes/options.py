@@ -1,17 +1,21 @@
 """What the user says about a file of sizes, and how a reader asks for more."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from rsajax.files import dialect
+from rsajax.files.inputs import Input
+from rsajax.files.table import listing
 
 # A weight of each kind is the number of particles times this power of their size.
 WEIGHTINGS = {"number": 0, "length": 1, "area": 2, "volume": 3, "mass": 3, "intensity": 6}
-MEASURES = ("diameter", "radius", "area", "volume")
+# They stand in a suggested command for what only the user knows, and keep it from running.
+PLACEHOLDERS = {"COLUMN", "KIND", "NAME", "SIZE"}
 _CHOICES = {
     "format": ("table", "imagej"),
     "weighting": tuple(WEIGHTINGS),
     "cumulative": ("undersize", "oversize", "no"),
-    "measure": MEASURES,
+    "measure": ("diameter", "radius", "area", "volume"),
 }
 
 
@@ -49,8 +53,24 @@ class Options(NamedTuple):
 
 
 class Question(Exception):
-    """The file leaves something open. `example` holds options that are one possible answer."""
+    """The file leaves something open. `example` holds certain answers, or `PLACEHOLDERS`."""
 
     def __init__(self, message: str, **example: Any) -> None:
         super().__init__(message)
         self.example = example
+
+
+def choose(
+    file: Input, labels: Sequence[str], wanted: Any, flag: str, opening: str, example: Any = "NAME"
+) -> int:
+    """The index of the table, sheet or record that is `wanted` by its label or number."""
+    if labels.count(wanted) == 1:
+        return labels.index(wanted)
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(labels):
+        return int(wanted) - 1
+    if wanted is None and len(labels) == 1:
+        return 0
+    numbered = listing([f"{number} {label!r}" for number, label in enumerate(labels, 1)])
+    if wanted is not None:
+        raise file.error(f"--{flag} {wanted!r} is none of {numbered}")
+    raise Question(f"{opening} {numbered}; choose with --{flag}", **{flag: example})

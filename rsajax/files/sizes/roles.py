@@ -1,5 +1,6 @@
 """Which column plays which role. A role that is not certain is asked for, never guessed."""
 
+import collections
 import re
 from typing import NamedTuple
 
@@ -7,15 +8,17 @@ import numpy as np
 
 from rsajax.files import dialect
 from rsajax.files.header import UNIT_WORD
-from rsajax.files.sizes import imagej, names
-from rsajax.files.sizes.exports import Found
+from rsajax.files.reading import Caution
+from rsajax.files.sizes import imagej, names, records
+from rsajax.files.sizes.exports import Found, find_table
 from rsajax.files.sizes.options import WEIGHTINGS, Options, Question
-from rsajax.files.table import Table, listing
+from rsajax.files.table import SAMPLE, Table, listing
 
 _KIND = r"(volume|intensity|mass)"
 _STATED_WEIGHTING = re.compile(
     rf"(?:by|weighted|weighting|distribution base|result type)\W{{0,6}}{_KIND}"
     rf"|{_KIND}.(?:weighted|distribution)"
+    r"|(?m:^\W?weight(?:ing)?\W{1,3}(number|diameter|surface|volume|mass)\W*$)"
 )
 _RANGE = re.compile(r"[\d.,]{1,12} ?(-|–|to) ?[\d.,]{1,12}( ?[nµμum]m)?")
 _AMOUNT = re.compile(r"[\d.,]{1,20}( ?%| [^\d ]{1,12}| ?[kmµμ]?g)")
@@ -45,6 +48,31 @@ def name_of(table: Table, column: int) -> str:
     return table.names[column] if table.names else ""
 
 
+def _sample_columns(table: Table) -> list[int]:
+    if table.file.sample_column is not None:
+        return [table.column(table.file.sample_column, "--sample-column")]
+    # Beside sizes alone, the numbers under "Sample" are that sample's weights.
+    is_weight = table.numeric == (True, True)
+    return [column for column in table.named(f"({SAMPLE})+") if not (is_weight and column == 1)]
+
+
+def ask_for_sample(found: Found, options: Options) -> Question | None:
+    """What to ask if the rows are of several samples. It takes a pass of its own over them."""
+    table = found.table
+    for column in _sample_columns(table):
+        blocks = find_table(table.file, options).table.blocks([column], pad=True)
+        rows = collections.Counter(cell for _, (cells,) in blocks for cell in cells if cell)
+        # A label for each row only numbers them.
+        if 1 < len(labels := list(rows)) < rows.total():
+            return Question(
+                f"{table.title(column)} holds {len(labels)} samples, {listing(labels)}; "
+                "choose one with --sample",
+                sample="NAME",
+                sample_column=None if table.named(SAMPLE) == [column] else column + 1,
+            )
+    return None
+
+
 def assign(found: Found, options: Options, notes: list[str]) -> Roles:
     table = found.table
     is_imagej = options.format == "imagej" or (not options.format and imagej.recognises(table))
@@ -57,10 +85,15 @@ def assign(found: Found, options: Options, notes: list[str]) -> Roles:
     roles = roles._replace(measure=options.measure or names.measure(name))
 
     spare = sorted({*_numeric(table), *_spoilt(table)} - {*roles.places})
+    # CellProfiler's and ImageJ's rows are single objects, and their intensities are grey levels.
+    is_cellprofiler = table.find(".*areashape.*") is not None
+    is_image = is_cellprofiler or (is_imagej and options.weighting in (None, "number"))
     if options.weights not in (None, "none"):
         weight = table.column(options.weights or "", "--weights")
-    elif options.weights == "none" or (is_imagej and options.weighting in (None, "number")):
+    elif options.weights == "none" or is_image:
         weight = None
+    elif found.is_turned and len(spare) == 1:
+        (weight,) = spare
     else:
         weight = _weight_column(table, roles, spare, options)
     if weight in roles.places:
@@ -73,14 +106,15 @@ def assign(found: Found, options: Options, notes: list[str]) -> Roles:
         return roles
     return roles._replace(
         weight=weight,
-        weighting=options.weighting or _weighting(found, weight, spare, notes),
+        weighting=_weighting(found, roles, weight, spare, options.weighting, notes),
         cumulative=_cumulative(table, weight, options),
     )
 
 
 def _numeric(table: Table) -> list[int]:
-    """The columns of numbers, less a first one that only numbers the rows."""
+    """The columns of numbers, less a first one that only numbers the rows, and the samples'."""
     columns = [column for column in range(table.width) if table.numeric[column]]
+    columns = [column for column in columns if column not in _sample_columns(table)] or columns
     is_index = len(columns) > 1 and table.names and table.counts_rows(0)
     return columns[1:] if is_index and name_of(table, 0) in ("", "#") else columns
 
@@ -89,25 +123,16 @@ def _spoilt(table: Table) -> list[int]:
     """Columns that may be meant as numbers, but have units in their cells, or many gaps."""
 
     def is_meant(column: int) -> bool:
-        name = name_of(table, column)
         cells = [row[column] for row in table.sample if column < len(row) and row[column]]
         amounts = sum(bool(dialect.is_number(cell) or _AMOUNT.fullmatch(cell)) for cell in cells)
-        is_named = names.weighting(name) == "number" or names.is_plain_share(name)
-        return is_named or 2 * amounts > len(cells)
+        return names.is_count(name_of(table, column)) or 2 * amounts > len(cells)
 
     return [c for c in range(table.width) if not table.numeric[c] and is_meant(c)]
 
 
 def _sample(table: Table, column: int) -> np.ndarray:
-    """The column's first values, with NaN for a bad cell, which the reading proper reports."""
-
-    def value(row: list[str]) -> float:
-        try:
-            return dialect.to_number(row[column], table.decimal)
-        except (ValueError, IndexError):
-            return np.nan
-
-    values = np.array([value(row) for row in table.sample])
+    cells = ("".join(row[column : column + 1]) for row in table.sample)
+    values = np.array([records.number(cell, table.decimal) for cell in cells])
     return np.where(np.abs(values) < 1e300, values, np.nan)
 
 
@@ -124,12 +149,11 @@ def _sizes(table: Table, options: Options, roles: Roles) -> Roles:
     numeric = _numeric(table)
     named = [c for c in range(table.width) if names.is_size(name_of(table, c))]
     named = [column for column in named if column in numeric] or named
+    named = table.named(".*areashapeequivalentdiameter") or named
     named = [c for c in named if names.measure(name_of(table, c)) == "diameter"] or named
     if len(named) > 1:
-        raise Question(
-            f"several of the columns {table.choices()} hold sizes; choose with --column",
-            column=named[0] + 1,
-        )
+        asked = f"several of the columns {table.choices()} hold sizes; choose with --column"
+        raise Question(asked, column="COLUMN")
     if named:
         # One heading may span both edges, as in "Size class, [µm]".
         following = named[0] + 1
@@ -143,14 +167,19 @@ def _sizes(table: Table, options: Options, roles: Roles) -> Roles:
     is_image = table.find("area") is not None and table.find("min|max") is not None
     if len(numeric) > 1 and (lower, upper) != (None, None) and not is_image:
         return roles._replace(lower=lower, upper=upper)
-    is_weighted = options.weights not in (None, "none") or options.weighting is not None
-    if is_weighted and len(numeric) == 2 and options.weights not in (None, "none"):
+    if len(numeric) == 2 and options.weights not in (None, "none"):
         weight = table.column(options.weights or "", "--weights")
         return roles._replace(size=next(column for column in numeric if column != weight))
-    if len(numeric) == 1 or (is_weighted and len(numeric) == 2):
+    if len(numeric) == 1 or (options.weighting and len(numeric) == 2):
         _refuse_weights_for_sizes(table, numeric[0])
         return roles._replace(size=numeric[0])
-    raise _which_sizes(table, numeric)
+    asked = (
+        f"say with --column which of the columns {table.choices()} holds the sizes, "
+        "or with --lower and --upper which hold the edges of bins"
+    )
+    if len(numeric) > 2 and _are_edges(table, *numeric[:2]):
+        raise Question(asked, lower=numeric[0] + 1, upper=numeric[1] + 1)
+    raise Question(asked, column="COLUMN")
 
 
 def _refuse_weights_for_sizes(table: Table, column: int) -> None:
@@ -169,18 +198,6 @@ def _are_edges(table: Table, lower: int, upper: int) -> bool:
     """Whether each row's bin starts where its neighbour's ends."""
     starts, ends = np.sort(_sample(table, lower)), np.sort(_sample(table, upper))
     return starts.size > 1 and np.array_equal(starts[1:], ends[:-1])
-
-
-def _which_sizes(table: Table, numeric: list[int]) -> Question:
-    message = (
-        f"say with --column which of the columns {table.choices()} holds the sizes, "
-        "or with --lower and --upper which hold the edges of bins"
-    )
-    if len(numeric) > 2 and _are_edges(table, *numeric[:2]):
-        return Question(message, lower=numeric[0] + 1, upper=numeric[1] + 1)
-    likely = [column for column in numeric if names.unit(name_of(table, column))]
-    likely += [column for column in numeric if not table.counts_rows(column)]
-    return Question(message, column=[*likely, *numeric][0] + 1)
 
 
 def _weight_column(table: Table, roles: Roles, spare: list[int], options: Options) -> int | None:
@@ -213,22 +230,20 @@ def _weight_column(table: Table, roles: Roles, spare: list[int], options: Option
         return None
     if not fitting and not options.weighting and _lists_particles(table, roles, spare, options):
         return None
-    likely = fitting + [c for c in candidates if names.weighting(named(c))] + candidates
-    name = named(likely[0])
+    name = named(candidates[0])
     is_weight = options.weighting or names.weighting(name) or names.looks_like_share(name)
     if len(open_columns) == 1 and (is_weight or names.cumulative(name)):
-        return likely[0]  # only what it measures may be left to ask
+        return candidates[0]  # only what it measures may be left to ask
     raise Question(
         f"say with --weights which of the columns {table.choices()} holds the weights, and with "
         "--weighting what they measure; --weights none counts each row once",
-        weights=likely[0] + 1,
+        weights="COLUMN",
     )
 
 
 def _is_no_weight(table: Table, column: int, is_binned: bool) -> bool:
     name = name_of(table, column)
-    is_count = names.weighting(name) == "number" or names.is_plain_share(name)
-    if column == 0 and table.counts_rows(0) and (len(table.sample) > 5 or not is_count):
+    if column == 0 and table.counts_rows(0) and (len(table.sample) > 5 or not names.is_count(name)):
         return True
     if column == 0 and name.lower() == "number" and len(table.sample) > 2:
         serial = _sample(table, 0)  # of particles, some of which may have been deleted
@@ -271,7 +286,9 @@ def _is_average(table: Table, column: int, runs: list[int]) -> bool:
     return bool(np.allclose(_sample(table, column), mean, rtol=0.01, atol=1, equal_nan=True))
 
 
-def _weighting(found: Found, weight: int, spare: list[int], notes: list[str]) -> str:
+def _weighting(
+    found: Found, roles: Roles, weight: int, spare: list[int], said: str | None, notes: list[str]
+) -> str:
     """Weights count particles if their name says so, or is plain and nothing speaks against it."""
     table = found.table
     name = name_of(table, weight)
@@ -280,24 +297,31 @@ def _weighting(found: Found, weight: int, spare: list[int], notes: list[str]) ->
     if kind is None and re.search("average|mean", name, re.IGNORECASE):
         stated = set(filter(None, kinds))  # by the runs that it averages
         kind = stated.pop() if len(stated) == 1 else None
-    if kind == "number":
-        return kind
-    in_title = _STATED_WEIGHTING.search(found.context.lower())
-    kind = kind or (in_title[1] or in_title[2] if in_title else None)
+    if kind is None and (in_title := _STATED_WEIGHTING.search(found.context.lower())):
+        kind = names.weighting(f"by {''.join(in_title.groups(''))}")
+    if said and kind and WEIGHTINGS[said] != WEIGHTINGS[kind]:
+        notes.append(Caution(f"{table.title(weight)} seems to be by {kind}, but is read by {said}"))
+    if said or kind == "number":
+        return said or "number"
     # Sieves weigh, and most other sizers measure volume and write it in per cent.
     every_name = " ".join(table.names or ()).lower()
     is_sieve = re.search("retain|passing|sieve|opening|aperture", every_name)
-    is_sizer = found.is_turned or re.search("(under|over) ?size", every_name)
+    is_sizer = found.is_turned or re.search("(under|over) ?size|scan ", every_name)
     is_vague = names.looks_like_share(name) and not names.is_plain_share(name)
     is_unclear = is_vague or "%" in name or names.cumulative(name)
     if kind is None and not (is_sieve or is_sizer or is_unclear):
-        notes.append(f"{table.title(weight)} is taken to count particles; --weighting changes that")
+        assumed = f"{table.title(weight)} is taken to count particles; --weighting changes that"
+        notes.append(Caution(assumed))
         return "number"
+    # What a sieve retains is larger than its opening.
+    is_retained = "retain" in name.lower() and not names.cumulative(name) and roles.size is not None
+    edges = {"column": None, "lower": roles.places[0] + 1} if is_retained else {}
     doubt = "does not seem to" if kind else "may not"
     raise Question(
         f"{table.title(weight)} {doubt} count particles; "
         f"say what it measures with --weighting {'|'.join(WEIGHTINGS)}",
-        weighting=kind or ("mass" if is_sieve else "volume"),
+        weighting=kind or ("mass" if is_sieve else "KIND"),
+        **edges,
     )
 
 
@@ -316,6 +340,6 @@ def _cumulative(table: Table, weight: int, options: Options) -> str | None:
         raise Question(
             f"{table.title(weight)} runs steadily to {values.max():g}, as a cumulative curve "
             "does; say which it is with --cumulative undersize|oversize|no",
-            cumulative="undersize",
+            cumulative="KIND",
         )
     return None

@@ -117,6 +117,27 @@ def test_a_column_called_sample_need_not_part_samples(content, tmp_path):
     assert mean(rsa.read_sizes(written(tmp_path, content), weighting="number")) == 2
 
 
+def test_a_title_does_not_hide_a_mastersizers_edges(tmp_path):
+    path = written(tmp_path, "Sands\n" + (MISREAD / "edges_with_closing_zero.csv").read_text())
+    assert volume_median(rsa.read_sizes(path, row=1, weighting="volume")) == approx(56.6)
+
+
+def test_one_sample_of_a_real_cumulative_table_is_read(real_file):
+    path = real_file("formats/long_cumulative.csv")
+    options = {"sample": 1, "sample_column": 1, "weighting": "mass"}
+    with pytest.warns(UserWarning, match="empty channels"):
+        found = rsa.read_sizes(path, **options)
+    sizes, curve = np.loadtxt(path, delimiter=",", skiprows=1, max_rows=100, usecols=(1, 2)).T
+    assert volume_median(found) == approx(np.interp(curve[-1] / 2, curve, sizes))
+
+
+@pytest.mark.parametrize("marks", ["\t.", "\t,", ";,"])
+@pytest.mark.parametrize(("way", "options"), [("rows", {"row": 1}), ("columns", {"weights": 2})])
+def test_scans_read_the_same_with_other_separators(marks, way, options, tmp_path):
+    content = (MISREAD / f"scans_in_{way}.txt").read_text().translate(str.maketrans(",.", marks))
+    assert mean(rsa.read_sizes(written(tmp_path, content), **options)) == approx(65.382, abs=1e-3)
+
+
 def test_one_batch_of_a_long_table_is_read():
     found = rsa.read_sizes(MISREAD / "long_form.csv", sample=2, weighting="mass")
     assert volume_median(found) == approx(4 + 4 / 6)

@@ -43,7 +43,7 @@ def build(found: Found, roles: Roles, options: Options, notes: list[str]) -> Mix
     side = _side(found, roles, bins)
     if roles.cumulative or side in ("lower", "upper"):
         bins = bins.where(np.argsort(bins.lower, kind="stable"))
-    bins = _without_blank_ends(table, bins, side, notes)
+    bins = _without_blank_ends(table, bins, roles, side, notes)
     if roles.cumulative:
         bins = _differences(table, bins, roles, has_pan, notes)
         bins = bins if side == "both" else _between_edges(table, bins, "upper", options, notes)
@@ -77,7 +77,8 @@ def _read(table: Table, roles: Roles, options: Options, notes: list[str]) -> tup
         if roles.weight is not None:
             # Under the last bin, its closing edge may stand in a column that is not read.
             kept[-1] = any(column[-1] for column in cells)
-            amounts = table.numbers(lines, [cell or "nan" for cell in cells.pop()], roles.weight)
+            written = ["nan" if cell in ("", "NA") else cell for cell in cells.pop()]
+            amounts = table.numbers(lines, written, roles.weight)
             pans = [
                 i
                 for i in {0, lines.size - 1}
@@ -141,14 +142,17 @@ def _side(found: Found, roles: Roles, bins: Bins) -> str:
     return "centre"
 
 
-def _without_blank_ends(table: Table, bins: Bins, side: str, notes: list[str]) -> Bins:
+def _without_blank_ends(
+    table: Table, bins: Bins, roles: Roles, side: str, notes: list[str]
+) -> Bins:
     """An edge that only closes the last bin, or opens the first, needs no weight."""
     end = {"lower": -1, "upper": 0}.get(side)
     if end is not None and np.isnan(bins.amounts[end]):
         bins.amounts[end] = 0
     filled = np.flatnonzero(~np.isnan(bins.amounts))
-    if table.find("diametermidpoint") == 0 and 0 < filled.size < bins.amounts.size:
-        notes.append(Caution("the empty channels outside the scan's range are left out"))
+    may_end_early = roles.cumulative or table.find("diametermidpoint") == 0
+    if may_end_early and 0 < filled.size < bins.amounts.size:
+        notes.append(Caution("the empty channels outside the measured range are left out"))
         bins = bins.where(slice(filled[0], filled[-1] + 1))
     if np.isnan(bins.amounts).any():
         advice = "; if its size closes the last bin, use --lower" * bool(np.isnan(bins.amounts[-1]))
@@ -192,7 +196,8 @@ def _differences(table: Table, bins: Bins, roles: Roles, has_pan: bool, notes: l
     table.require(steps >= 0, bins.lines[1:], curve[1:], "a cumulative curve must not turn back")
     notes.append(f"the weights are the differences of a cumulative {trend} curve")
     # Only a curve in per cent shows how much lies beyond its far end.
-    total = 100.0 if re.search("%|percent", name.lower()) and curve.max() > 1 else curve.max()
+    is_percent = re.search("%|percent", name.lower()) and curve.max() > 1 + _ROUNDING
+    total = 100.0 if is_percent else curve.max()
     beyond = total - curve.max() if total - curve.max() > _ROUNDING * total else 0.0
     if len(roles.places) == 2:
         amounts = (

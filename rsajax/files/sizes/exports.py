@@ -162,7 +162,9 @@ def _is_header(row: Row) -> bool:
 def _parts(
     sheet: str, lines: list[Line], split: dialect.Splitter, is_delimited: bool
 ) -> list[_Part]:
-    rows = [Row.of(number, split(x)) for number, x in lines if not text.is_comment(x)]
+    # Before a tab, the # of an SMPS's heading would start a comment.
+    texts = ((number, re.sub("^Sample #(?=\t)", "Scan Number", x)) for number, x in lines)
+    rows = [Row.of(number, split(x)) for number, x in texts if not text.is_comment(x)]
     if scans := _scans(sheet, rows):
         return scans
     filled = {number for number, _ in lines}

@@ -131,7 +131,7 @@ def _name_of_sizes(headers: list[Row], record: Row, run: range) -> str:
         return label
     # A Mastersizer writes each bin's weight under its lower edge, and 0 under the closing edge.
     is_closed = re.fullmatch("0[.,]?0*", record.at(run)[-1])
-    if is_closed and any(map(_MASTERSIZER.fullmatch, headers[0].cells)):
+    if is_closed and any(_MASTERSIZER.fullmatch(cell) for top in headers for cell in top.cells):
         return "Lower edge"
     unit = names.unit(headers[-2].at(run)[0]) if len(headers) > 1 else None
     return f"Size ({unit})" if unit else "Size"

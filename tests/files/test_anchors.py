@@ -182,6 +182,13 @@ def test_plotted_profiles_run_along_rows_and_a_sample_is_picked_by_name():
     assert read(MISREAD / "bins_along_three_rows.tab", column="mutant")[0][-500] == 6.039
 
 
+def test_a_plotted_profile_under_a_title_is_not_read_down_its_columns(tmp_path):
+    (tmp_path / "t.tab").write_text("Title\n" + (MISREAD / "bins_along_row.tab").read_text())
+    with pytest.raises(ValueError, match="from 'bin labels' on"):
+        read(tmp_path / "t.tab", column=4)
+    assert len(read(tmp_path / "t.tab", lines="2:")[0]) == 20
+
+
 def test_a_matrix_is_averaged_over_the_regions_that_have_a_value(tmp_path):
     about = {"upstream": [1, 20], "bin size": [1, 10], "body": [0, 0], "sample_labels": ["a", "b"]}
     about |= {"sample_boundaries": [0, 2, 4], "group_labels": ["g", "h"]}

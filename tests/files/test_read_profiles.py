@@ -83,7 +83,7 @@ def test_anchors_that_are_left_out_or_have_no_strand_are_reported(write):
     [
         ("chrom,pos\nchrV,7\nchrIX,7\n", "positions lack: chrV, chrIX; they have chrI, chrII"),
         ("chrom,a,b\nchrI,7,9\n", "--anchor-column"),
-        ("chrom,strand,Plus1\n", "it holds no anchors"),
+        ("chrom,strand,Plus1\n", "it holds no row of numbers"),
         ("chrom,pos,strand\nchrI,7,+\nchrI,9,up\n", "line 3: a strand"),
         ("chrom,pos,strand\nchrI,7,1\nchrI,9,0\n", "0 and 1"),
         ("pos\n7\n9\n", "no column names a chromosome"),

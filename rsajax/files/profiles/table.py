@@ -66,6 +66,8 @@ def _one_column(table: Table, span: tuple[float, float] | None, column: int) -> 
 
 def _columns(table: Table, column: str | int | None) -> tuple[int, int]:
     """That of the offsets, and that of the values."""
+    if table.find("binlabels") is not None:
+        raise table.error("plotProfile's table is read as it was written, from 'bin labels' on")
     is_genomic = not table.numeric[0] and table.names is None and sum(table.numeric) > 1
     if is_genomic or table.find(names.CHROMOSOME) is not None:
         raise table.error(

@@ -152,6 +152,7 @@ def test_one_of_several_curves_must_be_chosen(write):
         ("x,n\n1,2\n2,3\n1,4\n", {}, "line 4: each offset"),
         ("n\n5\n7\n", {}, "a column of offsets"),
         ("chrI\t0\t1\t5\nchrI\t1\t2\t7\n", {}, "--anchors or --phasogram"),
+        ("#ct\tst\ten\nchrI\t0\t9\nchrI\t4\t20\n", {}, "--anchors or --phasogram"),
         ("x,n\n1,2\n2,3\n", {"range": (5, 9)}, "outside"),
         ("x,n\n1,2\n2,3\n", {"group": 1}, "--group is for positions"),
         ("1.2\n2.7\n4.1\n", {"phasogram": True}, "smaller unit"),

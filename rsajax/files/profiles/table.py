@@ -69,7 +69,7 @@ def _columns(table: Table, column: str | int | None) -> tuple[int, int]:
     if table.find("binlabels") is not None:
         raise table.error("plotProfile's table is read as it was written, from 'bin labels' on")
     is_genomic = not table.numeric[0] and table.names is None and sum(table.numeric) > 1
-    if is_genomic or table.find(names.CHROMOSOME) is not None:
+    if is_genomic or table.find(f"{names.CHROMOSOME}|ct") is not None:  # ct is fibertools' name
         raise table.error(
             "its rows are places on chromosomes, and not offsets; "
             "to count a profile from positions, give --anchors or --phasogram"

@@ -16,14 +16,17 @@ REPEATED, SINGLE = ("molecules", "binding"), ("positions", "spacings")
 
 def add_files(group: Any) -> None:
     """They go into one list, which keeps the order in which they were given."""
-    texts = "the footprints on single molecules: BED12, a table, or BAM", "a binding curve"
-    for kind, text in zip(REPEATED, texts, strict=True):
+    texts = {
+        "molecules": ("FIBERS", "a file of footprints on molecules: BED12, a table, or BAM"),
+        "binding": ("CURVE", "a file with a binding curve"),
+    }
+    for kind, (placeholder, text) in texts.items():
         group.add_argument(
             f"--{kind}",
             dest="files",
             action="append",
             type=lambda path, kind=kind: (kind, path),
-            metavar="FILE",
+            metavar=placeholder,
             help=f"{text}; repeat it for several conditions",
         )
 

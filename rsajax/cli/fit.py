@@ -188,7 +188,7 @@ def _fit_spacings(options: argparse.Namespace, settings: dict[str, Any]) -> tupl
     from rsajax.inference import fit
     from rsajax.measurements import Molecules
 
-    subject = "these data, but to --profile, --anchors or --phasogram"
+    subject = "spacings, molecules or binding; give --profile, --anchors or --phasogram"
     only(given(options, *_FOR_PROFILES), (), subject)
     found, data = conditions.read(options)
     parts = data if isinstance(data, dict) else {"": data}

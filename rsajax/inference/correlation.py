@@ -83,11 +83,14 @@ class Sampled(NamedTuple):
 
     value: float
     influence: np.ndarray
+    molecules: np.ndarray
     pairs: int
 
-    def with_error(self, molecules: np.ndarray) -> Uncertain:
+    def with_error(self) -> Uncertain:
         """Pairs share spacings and molecules, so the shares are summed over units first."""
-        return Uncertain(self.value, error_of_sum(np.bincount(units_of(molecules), self.influence)))
+        return Uncertain(
+            self.value, error_of_sum(np.bincount(units_of(self.molecules), self.influence))
+        )
 
 
 def correlation(
@@ -123,7 +126,7 @@ def lagged(spacings: np.ndarray, is_kept: np.ndarray, molecules: np.ndarray) -> 
 
     def at(lag: int) -> Uncertain:
         try:
-            return pearson(spacings, is_kept, molecules, lag).with_error(molecules)
+            return pearson(spacings, is_kept, molecules, lag).with_error()
         except ValueError:
             return Uncertain(math.nan, math.nan)
 
@@ -131,9 +134,10 @@ def lagged(spacings: np.ndarray, is_kept: np.ndarray, molecules: np.ndarray) -> 
 
 
 def pearson(
-    spacings: np.ndarray, is_kept: np.ndarray, molecules: np.ndarray, lag: int = 1
+    spacings: np.ndarray, is_kept: np.ndarray, molecules: np.ndarray | None = None, lag: int = 1
 ) -> Sampled:
-    """Over the pairs on one molecule of which both are kept."""
+    """Over the pairs on one molecule of which both are kept. By default, all are on one."""
+    molecules = np.zeros(spacings.size, int) if molecules is None else molecules
     is_pair = is_kept[lag:] & is_kept[:-lag] & (molecules[lag:] == molecules[:-lag])
     first, second = spacings[:-lag][is_pair], spacings[lag:][is_pair]
     if first.size < _FEWEST_PAIRS:
@@ -146,7 +150,7 @@ def pearson(
     value, influence = float(np.mean(first * second)), np.zeros(spacings.size)
     # The delta method; the squares allow for the two deviations being estimates too.
     influence[:-lag][is_pair] = (first * second - value * (first**2 + second**2) / 2) / first.size
-    return Sampled(value, influence, first.size)
+    return Sampled(value, influence, molecules, first.size)
 
 
 def _verdict(measured: Uncertain, predicted: dict[str, Uncertain]) -> str:
@@ -169,14 +173,16 @@ def _predicted(fitted: Spacings, point: np.ndarray) -> list[Uncertain]:
     else:
         true = _deposited_spacings(fitted, point, count)
     seen = _as_measured(true, data, fitted.rounded, fitted.blur, random)
-    line, predicted = np.zeros(true.size, int), []
+    predicted = []
     for lag in LAGS:
-        found = pearson(seen, _in_range(seen, data), line, lag)
+        found = pearson(seen, _in_range(seen, data), lag=lag)
         if fitted.parameters.at_rest:
             # What the true spacings show is chance alone, and most of it is in the measured ones.
-            chance = pearson(true, _in_range(true, data), line, lag)
-            found = Sampled(found.value - chance.value, found.influence - chance.influence, 0)
-        predicted.append(found.with_error(line))
+            chance = pearson(true, _in_range(true, data), lag=lag)
+            found = found._replace(
+                value=found.value - chance.value, influence=found.influence - chance.influence
+            )
+        predicted.append(found.with_error())
     return predicted
 
 

@@ -143,7 +143,7 @@ def test_both_passes_give_the_slopes_of_the_likelihood(monkeypatch):
     assert residuals @ slopes == approx(differences, rel=1e-4, abs=1e-2)
     monkeypatch.setattr(dataset, "_SAMPLE", 1000)
     large, _ = bound(molecules, uneven=True)
-    assert large._sample is not None
+    assert large._subset is not None
     assert residuals @ large.terms(point).slopes == approx(residuals @ slopes, rel=1e-9)
 
 

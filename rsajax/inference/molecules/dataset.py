@@ -52,7 +52,7 @@ class Chains(Dataset):
     rows: chain.Rows
     penalty: np.ndarray
     _sums: Any
-    _sample: "Chains | None"
+    _subset: "Chains | None"
 
     def __init__(
         self, data: Footprints, given: Mapping[str, float], smoothness: float | None
@@ -120,7 +120,7 @@ class Chains(Dataset):
         new.penalty = penalty_of(parameters, self.smoothness)
         new._sums = functools.lru_cache(_REMEMBERED)(new._summed)
         sample = self._thinned(self.data.spacings.size // _SAMPLE)
-        new._sample = None if sample is self else sample.bound_to(parameters)
+        new._subset = None if sample is self else sample.bound_to(parameters)
         return new
 
     def completed(self, coordinates: np.ndarray) -> np.ndarray:
@@ -164,13 +164,13 @@ class Chains(Dataset):
 
     def _summed(self, *arguments: Any) -> chain.Sums:
         tables, slopes = self._tables(*arguments)
-        if slopes is None or self._sample is None:
+        if slopes is None or self._subset is None:
             return chain.summed(tables, slopes, self.rows)
         return chain.gradient(tables, slopes, self.rows)
 
     def _spread_out(self, point: np.ndarray) -> tuple[chain.Sums, float]:
         """Sums with a score for each unit, and how many times more the whole data hold."""
-        sample = self._sample or self
+        sample = self._subset or self
         scale = self.data.spacings.size / sample.data.spacings.size
         return sample._sums(*self._arguments(point, with_slopes=True)), scale
 

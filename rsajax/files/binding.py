@@ -7,12 +7,10 @@ import numpy as np
 
 from rsajax.files.dialect import is_number
 from rsajax.files.header import key
-from rsajax.files.inputs import Layout, Readable, as_input
-from rsajax.files.reading import Caution, Reading, Report
+from rsajax.files.inputs import Column, Layout, Readable, as_input
+from rsajax.files.reading import Reading, Report
 from rsajax.files.table import Table, listing
 from rsajax.measurements.binding import Binding, rule_for
-
-Column = str | int | None
 
 _MOLAR = r"([pnuµμm]?m)?"
 # By role: the flag that names its column, and the keys of the names that leave no doubt.
@@ -59,7 +57,7 @@ def read_binding(
             of the free ligand's concentration, the time, the signal and its standard error.
             "none" says that there is no such column.
         by: the column whose values split the rows, in the order in which they first appear.
-            "none" pools the rows of a `condition` column without a warning.
+            "none" pools samples and conditions without a warning.
         decimal: "point" or "comma", where the file does not show which.
         report: is told each thing that was assumed.
     """
@@ -89,9 +87,7 @@ def binding_reading(
     table = Table(path, decimal=decimal, least_columns=2)
     if any(map(is_number, table.names or ())):
         raise table.error(f"its first row, {table.choices()}, is neither a header nor complete")
-    group = None if by == "none" else table.find("conditions?")
-    if is_split := by not in (None, "none"):
-        group = table.column(str(by), "--by")
+    group = table.by = None if by in (None, "none") else table.column(str(by), "--by")
     told = dict(zip(_ROLES, (concentration_column, time_column, column, error_column), strict=True))
     places, unused = _places(table, told, group)
     values, labels = _read(table, places, group)
@@ -112,18 +108,12 @@ def binding_reading(
     ):
         raise table.error(f"{titles['error']} must be in the unit of {titles['signal']}")
 
-    conditions = list(dict.fromkeys(labels.tolist()))
-    if group is not None and is_split:
-        parts = {name: pooled[labels == name] for name in conditions}
-        return Reading(parts, "table", titles | {"condition": table.title(group)}, units, notes)
-    if group is not None and len(conditions) > 1:
-        notes.append(
-            Caution(
-                f"the conditions {listing(conditions)} in {table.title(group)} are "
-                "pooled; split them with --by condition, or pool them with --by none"
-            )
-        )
-    return Reading(pooled, "table", titles, units, notes)
+    if by != "none":
+        notes += table.pooling(", split them with --by {flag}, or pool them with --by none")
+    if group is None:
+        return Reading(pooled, "table", titles, units, notes)
+    parts = {name: pooled[labels == name] for name in dict.fromkeys(labels.tolist())}
+    return Reading(parts, "table", titles | {"condition": table.title(group)}, units, notes)
 
 
 def _places(

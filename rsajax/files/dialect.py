@@ -1,6 +1,7 @@
 """How a table separates its cells and writes its numbers, judged from its first rows."""
 
 import csv
+import functools
 import re
 from collections.abc import Callable, Sequence
 
@@ -14,10 +15,11 @@ _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d+)?", re.A)
 _THIN_SPACE = re.compile(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d))")
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(\d\.\d+)([-+]\d{3})$")
-_LIST = re.compile(r"\d+(?:,\d+)*,?", re.A)
+_LIST = re.compile(r"\d+(?:,\d+)*|(?:-?\d+,|NA,)+", re.A)
 _QUOTED = re.compile(r'"[^"]*"')
 _WORDS = re.compile(r'"([^"]*)"|(\S+)')
 _TRAILING_COMMENT = re.compile(r"\s#(?:\s.*|[a-z].*)?$")
+_COMMA_AND_TAB = re.compile(r"[^\t]*,\s*\t\s*[-+.\d]+(,|$)")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
 
 Splitter = Callable[[str], list[str]]
@@ -63,6 +65,11 @@ def to_number(cell: str, decimal: str | None) -> float:
         text = text.replace(",", "")
     elif decimal is None and _COMMA.fullmatch(text):
         text = text.replace(",", ".")
+    elif _COMMA.fullmatch(text):
+        raise AmbiguousError(
+            f"{cell[:40]!r} is not a number among decimal points; if those set off thousands, "
+            "say --decimal comma"
+        )
     if not _POINT.fullmatch(text):
         raise ValueError(f"{cell[:40]!r} is not a number" if cell else "the cell is empty")
     return float(text.lower().replace("d", "e"))
@@ -117,16 +124,16 @@ def find_separator(texts: list[str], decimal: str | None, least_columns: int) ->
         return 2 * sum(bool(test(text)) for text in body) > len(body)
 
     for separator in ";|":
-        if mostly(lambda text: separator in text):  # noqa: B023
+        if mostly(functools.partial(_separates, separator)):
             return separator
-    if mostly(lambda text: "\t" in text and not re.search(r",\s*\t\s*[-+.\d]+(,|$)", text[:40])):
+    if mostly(lambda text: "\t" in text and not _COMMA_AND_TAB.match(text[:40])):
         return "\t" if _tabs_separate(bare, with_digits, decimal) else None
     if not mostly(lambda text: "," in text):
         return None
     words = [text.split() for text in body]
     if not all(is_list(w) or _COMMA.fullmatch(_tidy(w)) for row in words for w in row if "," in w):
         return ","
-    if any(re.search(r"^\s*\d+,\s", text) for text in body):
+    if any(re.search(r"^\s*(-?\d+|NA),\s", text) for text in body):
         return ","
     header = next((text for text in reversed(bare) if re.match(r"\s*[^\W\d]", text)), None)
     if min(map(len, words)) > 1:
@@ -145,6 +152,15 @@ def find_separator(texts: list[str], decimal: str | None, least_columns: int) ->
         f"{body[-1].strip()[:40]!r} is one number with a decimal comma, or two columns; "
         "say which with --decimal comma or --decimal point"
     )
+
+
+def _separates(sign: str, text: str) -> bool:
+    """Or else the sign lies within a cell, as in GFF's attributes or the name gi|12|ref."""
+    cells = _THIN_SPACE.sub("", text).split(sign)
+    if len(cells) == 1 or any("\t" in cell.strip() for cell in cells):
+        return False
+    has_number = any(is_number(cell) or is_list(cell) for cell in map(str.strip, cells))
+    return has_number or not any(map(is_number, re.split(r"[\s,]", text)))
 
 
 def _tabs_separate(texts: list[str], rows: list[str], decimal: str | None) -> bool:

@@ -10,10 +10,11 @@ LONGEST_NAME = 200  # the rest of a longer name is not looked at, which keeps ev
 UNIT_WORD = re.compile(r"[(\[].*|[nµμumck]?m|å|a|bp|px|k_?b?t|k?j/mol|kcal/mol|ev|%|[-=]+|", re.I)
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\}|/.*|,.*|\sin\s.*)$")
 # Cells that stand where a number should, and so cannot be a column's name.
-_BAD_NUMBER = re.compile(r"[-+.]?\d.*|#.*|n/?a|null|none|\?+|-+|\*+", re.I)
+_MISSING = re.compile(r"#[a-z/0]+[!?:].*|#?n/?a|null|none|[?*.-]+|([<>~≈]|ca\.?) ?\d.*", re.I)
+_BAD_NUMBER = re.compile(rf"[-+.]?\d.*|#.*|{_MISSING.pattern}", re.I)
 _USUAL_NAME = re.compile(
-    r"[xrvu]|(dist|energ|potential|force|chr|pos|dyad|size|diam|spacing|weight|volume|lower).*"
-    r"|start|time|horizon|mu|core|reach|stiffness"
+    r"[xrvu]|(dist|energ|potential|force|pos|dyad|size|diam|spacing|weight|volume|lower).*"
+    r"|chr(?![\divxym]+$).*|(nuc|block)starts|start|time|horizon|mu|core|reach|stiffness"
 )
 _NAME_WITH_UNIT = re.compile(r'(?:"[^"]*"|[^\s"(\[]+)(?:\s*(?:\(.{0,80}?\)|\[.{0,80}?\]))?')
 
@@ -44,27 +45,57 @@ def first_row(rows: Rows, masks: list[tuple[bool, ...]], numeric: tuple[bool, ..
 
     `masks` says of each cell whether it is a number, and `numeric` is the commonest mask.
     """
-    width = len(numeric)
+    width, first = len(numeric), masks.index(numeric)
+    sound = (row for row, mask in zip(rows, masks, strict=True) if mask == numeric)
+    labels = {(i, cell) for row in sound for i, cell in enumerate(row) if cell and not numeric[i]}
+
+    def values(index: int) -> list[str]:
+        return list(itertools.compress(rows[index], numeric))
+
+    def is_units(index: int) -> bool:
+        return all(map(UNIT_WORD.fullmatch, rows[index]))
+
+    def is_under_names(index: int) -> bool:
+        return index > 0 and len(rows[index - 1]) == width and all(rows[index - 1])
+
+    def is_spoilt(index: int) -> bool:
+        """It has only marks for missing numbers, or labels that sound rows have."""
+        cells, shared = values(index), labels & set(enumerate(rows[index]))
+        # A header may share a word with its column, but hardly one like chr1.
+        is_labelled = any(is_under_names(index) or not cell.isalpha() for _, cell in shared)
+        is_missing = bool(cells) and all(map(_MISSING.fullmatch, cells))
+        return (is_missing or is_labelled) and not (is_units(index) or has_usual_name(cells))
 
     def is_data(index: int) -> bool:
-        cells = [cell for cell, wanted in zip(rows[index], numeric, strict=False) if wanted]
-        if len(rows[index]) < width and not all(masks[index]):
+        row, cells = rows[index], values(index)
+        if len(row) < width and index and _are_halves(rows[index - 1], row, numeric):
+            return True
+        if len(row) < width and not all(masks[index]):
             return len(cells) > 1 and all(map(dialect.is_number, cells))
+        if is_units(index) and "" in cells and row.count("") > cells.count(""):
+            return False  # dashes for the units of some columns, and no label
+        if len(row) == width and (is_spoilt(index) or (is_under_names(index) and not any(cells))):
+            return not is_units(index)
         like = sum(dialect.is_number(cell) or bool(_BAD_NUMBER.fullmatch(cell)) for cell in cells)
-        fits = len(rows[index]) <= width + 1 or like == len(cells)
+        fits = len(row) <= width + 1 or like == len(cells)
         return fits and like > 0 and 2 * like >= len(cells)
 
-    first = masks.index(numeric)
     # Under a header that we know, only a row of units may come before the data.
     for index in reversed(range(first)):
-        if not any(masks[index]) and has_usual_name(rows[index]):
+        if not any(masks[index]) and has_usual_name(rows[index]) and not is_spoilt(index):
             words = [cell for cell in rows[index] if not UNIT_WORD.fullmatch(cell)]
             if len(words) <= width:
-                has_units = all(map(UNIT_WORD.fullmatch, rows[index + 1]))
-                return index + 1 + has_units
+                return index + 1 + is_units(index + 1)
     while first > 0 and is_data(first - 1):
         first -= 1
     return first
+
+
+def _are_halves(above: list[str], below: list[str], numeric: tuple[bool, ...]) -> bool:
+    """Of a row that a newline broke, between two cells or within one."""
+    joined = [*above[:-1], "".join(above[-1:] + below[:1]), *below[1:]]
+    ways = (tuple(map(dialect.is_number, row)) for row in (above + below, joined))
+    return numeric in ways
 
 
 def names_in(line: str, separator: str | None, rows: Rows, width: int) -> list[str] | None:

@@ -1,6 +1,6 @@
 """Spacings between neighbouring centres: as a list, or from positions."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from rsajax.files.inputs import GenomeLayout, Layout, Readable, as_input
 from rsajax.files.positions import positions_in
 from rsajax.files.positions.record import Options
 from rsajax.files.positions.table import ask_for_column
-from rsajax.files.reading import Reading, Report
+from rsajax.files.reading import Caution, Reading, Report
 from rsajax.files.table import Table
 from rsajax.measurements.molecules import traced_to
 
@@ -65,17 +65,9 @@ def read_positions(
     ).reported(report)
 
 
-def positions_reading(
-    path: Readable,
-    *,
-    format: str | None = None,
-    track: str | int | None = None,
-    column: str | int | None = None,
-    group: str | int | None = None,
-    decimal: str | None = None,
-) -> Reading:
+def positions_reading(path: Readable, **options: Any) -> Reading:
     """What `read_positions` makes of a file."""
-    positions = positions_in(as_input(path), Options(format, track, column, group, decimal))
+    positions = positions_in(as_input(path), Options(**options))
     spacings, count = positions.spacings(), positions.centres.size
     middles = "the middles of " + ("intervals" if "start" in positions.columns else "blocks")
     summary = (
@@ -96,7 +88,7 @@ def spacings_reading(
     numeric = [index for index in range(table.width) if table.numeric[index]]
     candidates = table.named(_SPACING) or numeric
     if column is None and len(candidates) > 1:
-        raise ask_for_column(table, "spacings", candidates)
+        raise ask_for_column(table, "spacings")
     place = candidates[0] if column is None else table.column(column, "--column")
     table.refuse_grouping_points(place)
     lines, spacings = table.read(place)
@@ -115,9 +107,9 @@ def spacings_reading(
         if column is None:
             raise table.error(
                 f"{table.title(counts)} may weigh the rows, but a fit needs a row for each "
-                f"spacing; to count each row once, give --column {place + 1}"
+                f"spacing; if it does not, give --column {place + 1}"
             )
-        notes.append(f"each row counts once; {table.title(counts)} is not used")
+        notes.append(Caution(f"each row counts once; {table.title(counts)} is not used"))
     if is_long and np.all(steps > 0):
-        notes.append("the values only rise: if they are positions, give them with --positions")
-    return Reading(spacings, "table", {"spacing": title}, {}, notes)
+        notes.append(Caution("the values only rise: if they are positions, give --positions"))
+    return Reading(spacings, "table", {"spacing": title}, {}, notes + table.pooling())

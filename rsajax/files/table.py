@@ -3,6 +3,7 @@
 import collections
 import itertools
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from rsajax.files import dialect, header, text
 from rsajax.files.dialect import AmbiguousError, is_number
 from rsajax.files.header import key
 from rsajax.files.inputs import Input, Readable, as_input
+from rsajax.files.reading import Caution
 from rsajax.files.text import Line
 
 _SAMPLE = 400  # lines from which the layout is judged
@@ -26,6 +28,11 @@ _MOST_TURNED_LINES, _MOST_TURNED_CHARACTERS = MOST_COLUMNS, 2**26
 SAMPLE = (
     r"(sample|batch|specimen|condition|treatment|replicate|strain|run|scan)(name|id|no|number)?"
 )
+CONDITION = (
+    r"(condition|treatment|sample|batch|specimen|strain|genotype|experiment)(name|id|no|number)?"
+    r"|cell(line|type)"
+)
+_MOST_SAMPLES = 1000  # that are remembered, to say that they are pooled
 
 
 def listing(items: Sequence[str]) -> str:
@@ -43,7 +50,11 @@ class Table:
         sample: the first rows, as text.
         numeric: for each column, whether it holds numbers.
         preamble: the comments and titles above the rows.
+        by: a column by which the reader splits the rows, so that they are not pooled.
     """
+
+    _is_value = staticmethod(is_number)
+    by: int | None = None
 
     def __init__(
         self,
@@ -67,11 +78,12 @@ class Table:
             separator = dialect.find_separator([t for _, t in content], decimal, least_columns)
         except AmbiguousError as error:
             raise self.error(str(error), content[-1][0]) from None
-        self._split, self._is_delimited = dialect.splitter(separator), separator is not None
+        self._split, self._separator = dialect.splitter(separator), separator
+        self._is_delimited = separator is not None
         rows = [self._split(line) for _, line in content]
         if max(map(len, rows)) > MOST_COLUMNS:
             raise self.error(f"it has over {MOST_COLUMNS:,} columns")
-        masks = [tuple(map(is_number, row)) for row in rows]
+        masks = [tuple(map(self._is_value, row)) for row in rows]
         if not any(map(any, masks)):
             raise self.error("it holds no row of numbers")
         self.numeric = collections.Counter(filter(any, reversed(masks))).most_common(1)[0][0]
@@ -81,6 +93,11 @@ class Table:
         self.preamble = "\n".join(line for _, line in above)
         self._name_columns([line for _, line in content[:first]], separator)
         self.decimal = decimal or dialect.find_decimal(self.sample, separator)
+        self._samples: dict[int, dict[tuple[str, str], None]] = {
+            place: {}
+            for place in self.named(f"{SAMPLE}|{CONDITION}")
+            if not self.counts_rows(place)
+        }
 
     def error(self, message: str, line: int | None = None) -> ValueError:
         message = message if len(message) <= _LONGEST_MESSAGE else f"{message[:_LONGEST_MESSAGE]}…"
@@ -91,7 +108,7 @@ class Table:
         return len(self.numeric)
 
     def title(self, column: int) -> str:
-        name = self.names[column] if self.names else ""
+        name = self.names[column] if self.names and column < self.width else ""
         is_unique = name and self.names and self.names.count(name) == 1
         return f"column {name[:60]!r}" if is_unique else f"column {column + 1}"
 
@@ -130,21 +147,37 @@ class Table:
 
         With `pad`, a row that ends early has empty cells, where that cannot shift the columns.
         """
-        lines = itertools.chain(self._pending, self._lines)
+        lines, last_wanted = itertools.chain(self._pending, self._lines), max(columns)
         while block := text.take(lines, _BLOCK):
             for number, line in block[-_SUMMARY_ROWS:]:
                 if any(map(_SUMMARY.fullmatch, self._split(line)[:2])):
                     raise self.error("it is a summary of the rows above; remove it", number)
             cells: list[list[str]] = [[] for _ in columns]
             for number, line in block:
-                row = self._split(line)
+                row = self._cells(line)
                 if len(row) < self.width and pad and (self._is_delimited or len(row) == 1):
                     row += [""] * (self.width - len(row))
                 if len(row) != self.width:
-                    self._check_ragged(row, number, max(columns))
+                    self._check_ragged(row, number, last_wanted)
                 for kept, column in zip(cells, columns, strict=True):
                     kept.append(row[column])
             yield np.array([number for number, _ in block]), cells
+
+    def pooling(self, advice: str = "", but: Iterable[int | None] = ()) -> list[str]:
+        """Once the rows are read, a caution for the first column that names several samples.
+
+        `advice` is another way to keep them apart, with {flag} or {name} for that column.
+        """
+        for place, pairs in self._samples.items():
+            if place not in but and len(pairs) > len({part for part, _ in pairs}):
+                name = (self.names or [])[place]
+                flag, values = shlex.quote(name), list(dict.fromkeys(value for _, value in pairs))
+                note = (
+                    f"the samples {listing(values)} in {self.title(place)} are pooled; read one "
+                    f"with --sample S --sample-column {flag}{advice.format(flag=flag, name=name)}"
+                )
+                return [Caution(note)]
+        return []
 
     def numbers(self, lines: np.ndarray, cells: list[str], column: int) -> np.ndarray:
         joined = "".join(cells)
@@ -153,13 +186,8 @@ class Table:
                 return np.array(list(map(float, cells)))
             except ValueError:
                 pass  # the slow way below reads more forms, and finds the line
-        values = np.empty(len(cells))
-        for index, cell in enumerate(cells):
-            try:
-                values[index] = dialect.to_number(cell, self.decimal)
-            except ValueError as error:
-                raise self.error(f"in {self.title(column)}, {error}", lines[index]) from None
-        return values
+        pairs = zip(cells, lines, strict=True)
+        return np.array([self._number(cell, self.decimal, column, line) for cell, line in pairs])
 
     def read(self, *columns: int, group: int | None = None) -> list[np.ndarray]:
         """The line numbers, each of `columns` as numbers, and `group` as a code for its text."""
@@ -184,19 +212,33 @@ class Table:
         if self._is_told:
             return
         if 0 < len(pointed) < len(cells) and all(map(dialect.is_grouped_by_points, pointed)):
-            raise self.error(
-                f"{pointed[0]!r} has a decimal point or a thousands separator; "
-                "say which with --decimal point or --decimal comma"
-            )
+            raise self._ask_for_decimal(pointed[0])
 
     def require(self, holds: np.ndarray, lines: np.ndarray, values: Any, demand: str) -> None:
         if not holds.all():
             index = np.argmin(holds)
             raise self.error(f"{demand}, got {values[index]:.10g}", lines[index])
 
+    def _number(self, cell: str, decimal: str | None, column: int, line: int) -> float:
+        try:
+            return dialect.to_number(cell, decimal)
+        except ValueError as error:
+            raise self.error(f"in {self.title(column)}, {error}", line) from None
+
+    def _ask_for_decimal(self, cell: str, line: int | None = None) -> ValueError:
+        doubt = f"{cell[:40]!r} has a decimal point or a thousands separator"
+        return self.error(f"{doubt}; say which with --decimal point or --decimal comma", line)
+
+    def _cells(self, line: str) -> list[str]:
+        row = self._split(line)
+        for place, pairs in self._samples.items():
+            if len(pairs) < _MOST_SAMPLES and max(place, self.by or 0) < len(row):
+                pairs["" if self.by is None else row[self.by], row[place]] = None
+        return row
+
     def _check_ragged(self, row: list[str], line: int, last_wanted: int) -> None:
         """More or fewer words in a remark do no harm; more or fewer numbers shift the columns."""
-        if len(row) <= last_wanted or sum(map(is_number, row)) != sum(self.numeric):
+        if len(row) <= last_wanted or sum(map(self._is_value, row)) != sum(self.numeric):
             spare_notes = len(row) > self.width and not is_number(row[self.width])
             lacks_last = self._is_delimited and last_wanted < len(row) < self.width
             if not (spare_notes or lacks_last):
@@ -217,12 +259,20 @@ class Table:
 
         found = list(filter(None, map(names_in, titles[::-1][:2])))
         # The last comment may be a header, as NumPy writes them, or only have as many words.
-        last = self.preamble.rpartition("\n")[2]
+        *_, above, last = ["", *self.preamble.split("\n")]
+        if text.is_comment(above) and found and all(map(header.UNIT_WORD.fullmatch, found[0])):
+            last = above
         self._commented = names_in(last.lstrip("#%!/ ")) if last else None
         if self._commented and header.has_usual_name(self._commented):
-            found.append(self._commented)
+            is_under_title = last is not above and not any(map(header.has_usual_name, found))
+            found.insert(0 if is_under_title else len(found), self._commented)
         self.names = found[0] if found else None
-        if len(titles) > 1 and len(found) > 1 and all(map(header.UNIT_WORD.fullmatch, found[0])):
+        if (
+            titles
+            and len(found) > 1
+            and found[0] != found[1]
+            and all(map(header.UNIT_WORD.fullmatch, found[0]))
+        ):
             pairs = zip(found[1], found[0], strict=True)
             self.names = [f"{name} ({unit.strip('()[]')})" for name, unit in pairs]
 

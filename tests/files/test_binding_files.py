@@ -98,3 +98,11 @@ def test_conditions_are_never_pooled_in_silence(table, recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match="wild, mutant"):
         rsa.read_binding(table(CONDITIONS))
+
+
+def test_samples_are_not_pooled_in_silence_and_one_can_be_read(tmp_path):
+    path = tmp_path / "curves.csv"
+    path.write_text("sample,concentration,signal\na,1,0.2\na,2,0.3\nb,1,0.5\n")
+    with pytest.warns(UserWarning, match="a, b in column 'sample' are pooled.*--sample S"):
+        assert len(rsa.read_binding(path)) == 3
+    assert len(rsa.read_binding(path, sample="a")) == 2

@@ -9,6 +9,7 @@ import pytest
 
 import rsajax as rsa
 from rsajax.files.molecules import molecules_reading, to_bed12
+from rsajax.files.reading import Caution
 from rsajax.measurements.molecules import source_of
 
 GREY = "169,169,169"
@@ -32,6 +33,12 @@ def lists(arrays):
     return [each.tolist() for each in arrays]
 
 
+def read_with_cautions(path, **options):
+    notes = []
+    found = rsa.read_molecules(path, report=notes.append, **options)
+    return found, [note for note in notes if isinstance(note, Caution)]
+
+
 def bed12(name, starts, sizes, colour="0,0,0"):
     blocks = len(starts) + 2, commas([0, *sizes, 1]), commas([0, *starts, 999])
     return "chr1", 5000, 6000, name, 0, "-", 5000, 6000, colour, *blocks
@@ -48,7 +55,8 @@ def bed12(name, starts, sizes, colour="0,0,0"):
     ],
 )
 def test_a_row_of_blocks_keeps_its_name_ends_sizes_and_place(rows, tmp_path):
-    found = rsa.read_molecules(written(tmp_path, rows))
+    found, cautions = read_with_cautions(written(tmp_path, rows))
+    assert cautions == ["1 secondary or supplementary alignments are left out"] * (len(rows) > 3)
     assert (lists(found.centres), lists(found.sizes)) == (CENTRES, SIZES)
     assert (found.names.tolist(), found.ends.tolist()) == (list(BLOCKS), [[0, 1000]] * 3)
     assert {*zip(found.chromosomes, found.origins, found.strands, strict=True)} == {
@@ -198,13 +206,14 @@ def test_each_read_of_a_bam_counts_once_and_runs_along_the_reference(tags, tmp_p
     records = [(name, 0, tags(*blocks) | {"RG": "x"}) for name, blocks in BLOCKS.items()]
     flags = [("b", 256), ("b", 2048), ("reversed", 16), ("unmapped", 4)]
     path = bam(tmp_path, records + [(*each, tags(*BLOCKS["b"]) | {"RG": "y"}) for each in flags])
-    found = rsa.read_molecules(path)
+    found, cautions = read_with_cautions(path)
+    assert cautions == ["2 secondary or supplementary alignments are left out"]
     assert lists(found.centres) == [*CENTRES, [515, 724.5, 920], CENTRES[0]]
     assert lists(found.sizes) == [*SIZES, SIZES[0][::-1], SIZES[0]]
     assert found.ends.tolist() == [[0, 1000]] * 5
     assert ("".join(found.strands), found.origins.tolist()) == ("+++-.", [5000] * 4 + [-1])
-    assert rsa.read_positions(path).tolist() == found.spacings().tolist()
-    assert rsa.read_molecules(path, by="RG")["y"].names.tolist() == ["reversed", "unmapped"]
+    assert rsa.read_positions(path, report=print).tolist() == found.spacings().tolist()
+    assert read_with_cautions(path, by="RG")[0]["y"].names.tolist() == ["reversed", "unmapped"]
 
 
 @pytest.mark.parametrize(
@@ -218,6 +227,9 @@ def test_each_read_of_a_bam_counts_once_and_runs_along_the_reference(tags, tmp_p
         (legacy([1], [90]), {"by": "HP"}, "a tag of none"),
         (legacy([1], [90]), {"by": "condition"}, "must name a tag"),
         (legacy([1], [90]), {"column": 2}, "--column does not apply"),
+        (legacy([1], [90]), {"strand_column": 2}, "--strand-column does not apply"),
+        (legacy([1], [90]), {"origin": 0}, "--origin does not apply"),
+        (legacy([1], [90]), {"sample": "a"}, "--sample does not apply"),
     ],
 )
 def test_a_bad_bam_is_refused(tags, options, message, tmp_path):
@@ -259,7 +271,8 @@ def test_written_molecules_come_back_to_within_half_a_base(seed, tmp_path):
     sizes = [random.choice([0, 1, 2, 90.4, 147], c.size) for c in centres] if seed % 4 else None
     path = tmp_path / "written.bed"
     path.write_bytes(to_bed12(rsa.Molecules(centres, sizes, ends=ends)))
-    found = rsa.read_molecules(path)
+    found, cautions = read_with_cautions(path)
+    assert ["marked bases" in caution for caution in cautions] == [True] * (sizes is None)
     assert [c.size for c in found.centres] == [c.size for c in centres]
     assert np.abs(np.concatenate(found.centres) - np.concatenate(centres)).max() <= 0.5
     assert found.ends.tolist() == np.ceil(ends).tolist()

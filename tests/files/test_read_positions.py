@@ -1,6 +1,5 @@
 import gzip
 import re
-import shlex
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ from support import DATA
 import rsajax as rsa
 from rsajax.files.positions import positions_in
 from rsajax.files.positions.record import Options
+from rsajax.files.reading import Caution
 from rsajax.files.spacings import positions_reading
 
 MISREAD = DATA / "misread"
@@ -166,7 +166,7 @@ def test_a_spoilt_file_of_any_format_gives_spacings_or_our_own_short_error(tmp_p
             letters[place : place + random.integers(9)] = random.choice(list('07,;. \t\n"#->²'))
         path = written(tmp_path, "".join(letters))
         try:
-            assert np.all(rsa.read_positions(path, format=random.choice(formats)) > 0)
+            assert np.all(positions_reading(path, format=random.choice(formats)).value > 0)
         except ValueError as error:
             refused += 1
             assert str(error).startswith(str(path)), "".join(letters)
@@ -196,20 +196,44 @@ DOUBTFUL = {
         ("chr", "start", "end", "center", "control_smt_loca", "treat_smt_loca")
     ]
     + [("c", s, s + 140, s + 70, s + 60, "-" if s == 460 else s + 75) for s in STARTS],
-    "accessible patches": [("c", 0, 900, "m", 0, "+", 0, 900, PURPLE, 4, "0,9,8,1", "0,5,70,899")],
     "tracks 1, b": [("c", s, s + 9) for s in STARTS] + [("track name=b",), ("c", 5, 9)],
 }
 
 
+ONCE = np.diff(STARTS).tolist()
+# The spacings that each suggestion promises. Of two, the message says when each holds.
+POOLED = np.diff(sorted(s + d for s in STARTS for d in (0, 33))).tolist()
+PROMISED = {
+    ("several molecules", "--group 4"): 2 * ONCE,
+    ("the same stretch", "--group 4"): 2 * ONCE,
+    ("start afresh", "--group 4"): 2 * ONCE,
+    ("separate experiments", "--group 3"): 2 * ONCE,
+    ("separate experiments", "--group 1"): POOLED,
+    ("several molecules", "--group 1"): POOLED,
+    ("the same stretch", "--group 1"): POOLED,
+    ("start afresh", "--group 1"): POOLED,
+    ("names the chromosome", "--group none"): POOLED,
+    ("types gene, nucleosome", "--track nucleosome"): ONCE,
+    ("compares two samples", "--column control_smt_loca"): ONCE,
+    ("tracks 1, b", "--track 1"): ONCE,
+}
+
+
 @pytest.mark.parametrize("message", DOUBTFUL)
-def test_a_doubtful_file_is_refused_and_each_flag_that_is_suggested_works(message, tmp_path):
+def test_a_doubtful_file_is_refused_and_each_flag_that_is_suggested_is_right(message, tmp_path):
     path = written(tmp_path, DOUBTFUL[message])
     with pytest.raises(ValueError, match=message) as refusal:
         rsa.read_positions(path)
-    suggested = re.findall(r"(?<!extract )--(\w+) (\w+)", str(refusal.value))
+    suggested = re.findall(r"--([\w-]+) (\w+)", str(refusal.value))
     assert suggested
     for flag, value in suggested:
-        assert rsa.read_positions(path, **{flag: shlex.split(value)[0]}).size > 0
+        if flag == "format":  # it overrules a doubt, which stays as a warning
+            with pytest.warns(UserWarning) as caught:
+                assert rsa.read_positions(path, format=value).size > 0
+            assert any(message in str(warning.message) for warning in caught)
+        elif value != "C":
+            spacings = rsa.read_positions(path, report=print, **{flag.replace("-", "_"): value})
+            assert spacings.tolist() == PROMISED[message, f"--{flag} {value}"]
 
 
 @pytest.mark.parametrize(
@@ -243,7 +267,6 @@ def test_a_doubt_stays_as_a_note_once_the_format_is_named():
         ("0\n10\n20\n30\n40\n50\n60\n", "lattice.txt", [10] * 6),
         ("c 0 100 a 0 + 0 100 0 1 100, 0,\nc 200 300 b 0 + 0 100 0 1 100, 0,\n", "a.bed", [200]),
         ("c 0 900 m 0 + 0 9 0 3 1,100,100 0,300,800\n", "padded_at_one_end.bed", [500]),
-        ("c 0 100 . 0 . 1.5 2 2 -1\nc 200 300 . 0 . 1.5 2 2 10\n", "a.narrowPeak", [160]),
         ("c . n 1 9 . . . .\nc . n 201 209 . . . .\n##FASTA\n>c\nACGT\n", "a.gff", [200]),
         ("c 800.500 947.500\nc 1000.500 1147.500\n", "decimals.bed", [200]),
         ("Calls,,\nc,100,247\nc,300,447\n", "titled.bed", [200]),
@@ -289,7 +312,8 @@ def test_a_histogram_is_not_taken_for_a_list_of_spacings(tmp_path):
     path = written(tmp_path, "spacing,count\n160,3\n175,1\n")
     with pytest.raises(ValueError, match=r"'count' may weigh the rows.*--column 1"):
         rsa.read_spacings(path)
-    assert rsa.read_spacings(path, column=1).tolist() == [160, 175]
+    with pytest.warns(UserWarning, match="each row counts once"):
+        assert rsa.read_spacings(path, column=1).tolist() == [160, 175]
 
 
 @pytest.mark.parametrize(
@@ -298,3 +322,129 @@ def test_a_histogram_is_not_taken_for_a_list_of_spacings(tmp_path):
 def test_real_profiles_are_not_taken_for_positions(name, real_file):
     with pytest.raises(ValueError, match=name):
         rsa.read_positions(real_file(name))
+
+
+def test_a_peak_without_a_summit_is_at_its_middle_and_says_so(tmp_path):
+    content = "c 0 100 . 0 . 1.5 2 2 -1\nc 200 300 . 0 . 1.5 2 2 10\n"
+    with pytest.warns(UserWarning, match="1 peaks have no summit"):
+        assert rsa.read_positions(written(tmp_path, content, "a.narrowPeak")).tolist() == [160]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_named_roles_read_a_shuffled_table_as_the_plain_file(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    origin, has_header = seed % 2, seed % 3 > 0
+    rows = [
+        (name, start, start + random.integers(100, 150), sign, random.random())
+        for name, sign in (("chr1", "+"), ("chr2", "-"))
+        for start in np.cumsum(random.integers(170, 400, 7))
+    ]
+    plain = written(tmp_path, [row[:3] for row in rows], "plain.bed")
+    order = random.permutation(5).tolist()
+    rows = [(name, start + origin, *rest) for name, start, *rest in rows]
+    rows = [[row[i] for i in order] for row in ["abcde"] * has_header + rows]
+    roles = {
+        f"{role}_column": "abcd"[i] if has_header else order.index(i) + 1
+        for i, role in enumerate(("chromosome", "start", "end", "strand"))
+    }
+    inputs = [written(tmp_path, rows, "shuffled.bed" if seed % 4 == 0 else "shuffled.txt")]
+    if has_header:
+        inputs.append(pytest.importorskip("pandas").DataFrame(rows[1:], columns=rows[0]))
+    for each in inputs:
+        spacings = rsa.read_positions(each, origin=origin, **roles)
+        assert spacings.tolist() == rsa.read_positions(plain).tolist()
+        found = rsa.read_molecules(each, origin=origin, **roles)
+        assert np.array_equal(found.sizes, rsa.read_molecules(plain).sizes)
+        assert found.strands.tolist() == ["+", "-"]
+
+
+def test_a_dataframe_of_any_format_reads_as_its_file():
+    pandas = pytest.importorskip("pandas")
+    spacings, files = in_every_format(np.random.default_rng(0))
+    for format, header, rows in files:
+        reading = positions_reading(pandas.DataFrame(rows, columns=header or None))
+        assert (reading.format, reading.value.tolist()) == (format, spacings.tolist())
+
+
+@pytest.mark.parametrize("role", ["chromosome", "start", "end", "strand"])
+@pytest.mark.parametrize("read", [rsa.read_positions, rsa.read_molecules])
+def test_no_format_ignores_a_role(role, read, tmp_path):
+    for _, header, rows in in_every_format(np.random.default_rng(0))[1]:
+        with pytest.raises(ValueError, match=f"--{role}-column"):
+            read(written(tmp_path, [header, *rows]), **{f"{role}_column": "absent"})
+
+
+def test_granges_counts_from_one_and_a_plain_table_does_not_say(tmp_path):
+    rows = [("seqnames", "start", "end", "width")] + [("c", s, s + 146, 147) for s in STARTS]
+    found = positions_in(written(tmp_path, rows), Options())
+    assert (found.origin, set(found.footprints())) == (1, {147})
+    assert positions_in(written(tmp_path, "chrom,pos\nc,5\nc,300\n"), Options()).origin is None
+    assert positions_in(MISREAD / "duplicates.bed", Options()).origin == 0
+
+
+def test_fibertools_gives_places_on_the_reference_without_the_unaligned(tmp_path):
+    header = "#ct", "st", "fiber", "nuc_starts", "nuc_lengths", "ref_nuc_starts", "ref_nuc_lengths"
+    row = "chr1", 5000, "m", "9,200,400,", "100,100,100,", "5010,-1,5390,", "100,-1,102,"
+    found = positions_in(written(tmp_path, [header, row]), Options(on_reference=True))
+    assert (found.centres.tolist(), found.chromosomes, found.origin) == ([5060, 5441], ["chr1"], 0)
+    assert [type(note) for note in found.notes if "1 unaligned" in note] == [Caution]
+    with pytest.raises(ValueError, match="ref_nuc_starts"):
+        positions_in(written(tmp_path, [header[:5], row[:5]]), Options(on_reference=True))
+
+
+def test_centred_footprints_that_are_not_aligned_are_left_out_aloud(tmp_path):
+    site = "chrom", "centering_position", "strand", "query_name"
+    rows = [(*site, "centered_nuc_starts", "centered_nuc_ends")]
+    rows += [("c", 7, "+", "m", "NA,-200,0,190,", "NA,-100,100,NA,")]
+    with pytest.warns(UserWarning, match="2 unaligned footprints"):
+        assert rsa.read_positions(written(tmp_path, rows)).tolist() == [200]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("c", 0, 900, "m", 0, "+", 0, 900, PURPLE, 4, "0,9,8,1", "0,5,70,899")],
+        [("c", s, s + 90, f"m{d}", 3, "+", s, s, "200,0,0", 0.03) for d in (1, 2) for s in STARTS],
+        [("c", s, s + 90, "m", 3, "+", s, s, PURPLE) for s in STARTS],
+        [("#ct", "st", "en", "msp_starts", "msp_lengths"), ("c", 0, 900, "5,70,", "9,8,")],
+    ],
+)
+def test_accessible_patches_are_refused_with_no_flag_that_would_read_them(rows, tmp_path):
+    with pytest.raises(ValueError, match=r"accessible patches|nuc_starts") as refusal:
+        rsa.read_positions(written(tmp_path, rows))
+    assert not re.search(r"(?<!extract )--\w", str(refusal.value))
+
+
+def test_the_rows_of_gapped_peaks_are_peaks_and_not_molecules(tmp_path):
+    path = MISREAD / "broad.gappedPeak"
+    assert rsa.read_positions(path).tolist() == [2250, 2800, 3050]
+    with pytest.raises(ValueError, match="blocks are no nucleosomes"):
+        rsa.read_positions(written(tmp_path, path.read_text()))
+
+
+def test_summits_that_danpos_may_have_copied_are_not_taken_for_the_treatment(tmp_path):
+    rows = [("chr", "start", "end", "center", "control_smt_loca", "treat_smt_loca")]
+    rows += [("c", s, s + 140, s + 70, s + 60, s + (60 if s == 460 else 75)) for s in STARTS]
+    with pytest.raises(ValueError, match=r"1 of 7 summits equal the control's.*its own file"):
+        rsa.read_positions(written(tmp_path, rows), column="treat_smt_loca")
+
+
+def test_the_spacings_of_samples_are_not_pooled_in_silence(tmp_path):
+    path = written(tmp_path, "batch,spacing\na,160\na,175\nb,190\n")
+    with pytest.warns(UserWarning, match="a, b in column 'batch' are pooled.*--sample S"):
+        assert rsa.read_spacings(path).size == 3
+    assert rsa.read_spacings(path, sample="a", sample_column="batch").tolist() == [160, 175]
+
+
+@pytest.mark.parametrize(
+    ("name", "format"),
+    [
+        ("danposPeak.bed.gz", "bed"),
+        ("encode.narrowPeak", "narrowpeak"),
+        ("ft_all.tsv.gz", "fibertools"),
+    ],
+)
+def test_real_calls_are_recognised(name, format, real_file):
+    reading = positions_reading(real_file(f"formats/{name}"))
+    assert reading.format == format
+    assert format != "fibertools" or reading.value.mean() == pytest.approx(202.0, abs=0.05)

@@ -6,6 +6,7 @@ import zipfile
 
 import openpyxl
 import pytest
+from support import DATA
 
 import rsajax as rsa
 from rsajax.files.table import Table
@@ -75,3 +76,44 @@ def test_another_zip_archive_is_refused(tmp_path):
         archive.writestr("a.csv", "1\n2\n")
     with pytest.raises(ValueError, match="save the table as CSV"):
         Table(tmp_path / "a.zip")
+
+
+@pytest.mark.parametrize("header", ["", "gene,chrom,strand,TSS\n", "a,b,c,d\n"])
+@pytest.mark.parametrize(
+    "first",
+    [
+        "g,chr1,+,ca. 20",
+        "g,chrM,.,NA",
+        "g,chr1,+,",
+        "g,chr1,+,lost",
+        "g,chr1\n,+,20",
+        "g,ch\nr1,+,20",
+    ],
+)
+def test_a_spoilt_first_row_is_reported_as_a_later_one_is(header, first, tmp_path):
+    path = written(tmp_path, f"{header}{first}\nh,chr1,+,30\ni,chr2,-,40\nj,chr2,-,50\n")
+    with pytest.raises(ValueError, match=r"table.txt, line [123]: "):
+        column_of(path, 3)
+
+
+@pytest.mark.parametrize("name", ["first_row_spoilt.csv", "first_rows_missing.csv"])
+def test_a_chromosome_does_not_make_a_row_the_header(name):
+    with pytest.raises(ValueError, match="line 2: in column 'TSS'"):
+        column_of(DATA / "misread" / name, 3)
+
+
+@pytest.mark.parametrize("header", [[], [["name", "gap"]], [["chrom", "spacing"]]])
+def test_a_first_formula_with_no_stored_value_is_reported(header, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (*header, ["position 1", "=80*2"], ["b", 170], ["c", 180]):
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(ValueError, match=f"line {len(header) + 1}: .*a formula"):
+        column_of(tmp_path / "book.xlsx", 1)
+
+
+def test_decimal_commas_beside_points_ask_for_the_flag_that_reads_them():
+    path = DATA / "misread" / "landscape_european.csv"
+    with pytest.raises(ValueError, match=r"line 2: .*--decimal comma"):
+        column_of(path, 1)
+    assert column_of(path, 1, decimal="comma") == [0.5, -1.25, 2]

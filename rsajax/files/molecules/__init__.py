@@ -1,6 +1,6 @@
 """Whole molecules, from any file of positions, and back to BED12."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -45,18 +45,9 @@ def read_molecules(
     ).reported(report)
 
 
-def molecules_reading(
-    path: Readable,
-    *,
-    format: str | None = None,
-    track: str | int | None = None,
-    column: str | int | None = None,
-    group: str | int | None = None,
-    by: str | int | None = None,
-    decimal: str | None = None,
-) -> Reading:
+def molecules_reading(path: Readable, **given: Any) -> Reading:
     """What `read_molecules` makes of a file."""
-    options = Options(format, track, column, group, decimal, by, whole=True)
+    options = Options(**given, whole=True)
     positions = positions_in(as_input(path), options)
     molecules = _molecules(positions)
     notes = [*_described(positions, molecules), *positions.notes]
@@ -66,8 +57,7 @@ def molecules_reading(
     for index, molecule in enumerate(positions.about):
         members.setdefault(molecule.labels[0], []).append(index)
     parts = {value: molecules[indices] for value, indices in members.items()}
-    columns = {**positions.columns, "by": positions.labelled_by[0].name}
-    return Reading(parts, positions.format, columns, {}, notes)
+    return Reading(parts, positions.format, positions.columns, {}, notes)
 
 
 def _molecules(positions: Positions) -> Molecules:

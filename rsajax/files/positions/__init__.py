@@ -6,17 +6,7 @@ Each known format has a module with `recognises(source)`, which looks for positi
 
 from rsajax.files.inputs import Readable, as_input
 from rsajax.files.messages import require_choice
-from rsajax.files.positions import (
-    bam,
-    bed,
-    conditions,
-    danpos,
-    fibertools,
-    gff,
-    narrowpeak,
-    sense,
-    table,
-)
+from rsajax.files.positions import bam, bed, danpos, fibertools, gff, narrowpeak, sense, table
 from rsajax.files.positions.record import Options, Positions
 from rsajax.files.positions.source import Source
 
@@ -29,7 +19,9 @@ _KNOWN = {
     "bed": bed,
 }
 FORMATS = {**_KNOWN, "table": table}
-_ORIGINS = {"fibertools": 0, "danpos": 1, "gff": 1, "narrowpeak": 0, "bed": 0}
+_BY = (
+    ", or all as molecules with --by {flag}, or by={name!r} in Python; --by none pools them quietly"
+)
 
 
 def positions_in(file: Readable, options: Options, *, with_repeats: bool = False) -> Positions:
@@ -46,16 +38,23 @@ def positions_in(file: Readable, options: Options, *, with_repeats: bool = False
             raise path.error("no read holds two nucleosomes")
         return positions
     require_choice("format", options.format, FORMATS)
-    require_choice("decimal", options.decimal, ("point", "comma"))
     source = Source(path, options)
     recognised = (name for name, reader in _KNOWN.items() if reader.recognises(source))
     format = options.format or next(recognised, "table")
     if options.track is not None and source.track is None and format != "gff":
         raise source.error("it has no track lines, so --track does not apply")
     positions = sense.checked(FORMATS[format].read(source), source, with_repeats)
-    if positions.origin is None:
-        origin = _ORIGINS.get(format) if path.origin is None else path.origin
-        positions = positions._replace(origin=origin)
-    if options.by == "none":
-        return positions
-    return positions.noting(*conditions.pooling_notes(positions, options.splits))
+    if source.role("strand", None) is not None and not options.whole:
+        positions = positions.noting(
+            "centres have no direction, so --strand-column changes nothing"
+        )
+    if source.by is not None:
+        by = (source.header and source.header[source.by]) or str(source.by + 1)
+        positions = positions._replace(columns={**positions.columns, "by": by})
+    group = (
+        None if options.group in (None, "none") else source.column(str(options.group), "--group")
+    )
+    # The runs of a sequencer, which a row of blocks may name, are all of one sample.
+    runs = source.named("run") if "block starts" in positions.columns else []
+    pooled = [] if options.by == "none" else source.pooling(_BY, [group, *runs])
+    return positions.noting(*pooled)

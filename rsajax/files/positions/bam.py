@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from rsajax.files.inputs import Input
+from rsajax.files.inputs import GenomeLayout, Input
 from rsajax.files.positions import blocks
-from rsajax.files.positions.record import Group, Label, Options, Positions
+from rsajax.files.positions.record import Group, Options, Positions
 
 _NUCLEOSOMES = re.compile(r"nuc[-+.][PQ]*")  # a type, its strand, and its kinds of quality
 _SPANS = re.compile(r"(\d{1,10}-\d{1,10}(,|$))*")
@@ -34,9 +34,10 @@ def recognises(path: Input) -> bool:
 
 def read(path: Input, options: Options) -> Positions:
     """Each primary record is a molecule. A reversed one is turned, as `ft extract` turns it."""
-    for name in "track", "column", "group", "decimal":
-        if getattr(options, name) is not None:
-            raise path.error(f"--{name} does not apply to a BAM file")
+    said = options._asdict() | path._asdict() | {"along_rows": path.along_rows or None}
+    for name in "track", "column", "group", "decimal", *GenomeLayout.__annotations__:
+        if said[name] is not None:
+            raise path.error(f"--{name.replace('_', '-')} does not apply to a BAM file")
     tag = str(options.by) if options.splits else None
     if tag is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9]", tag):
         raise path.error(f"--by must name a tag of a BAM file, such as RG or HP; got {tag!r}")
@@ -75,8 +76,8 @@ def read(path: Input, options: Options) -> Positions:
     if unlabelled:
         notes.append(f"{unlabelled} reads have no tag {tag}, and are listed as 'untagged'")
     lines = [f"read {number}" for number in range(1, len(found.about) + 1)]
-    positions = found.positions(lines, "bam", {"blocks": "the tag MA, or ns and nl"})
-    return positions._replace(notes=notes, labelled_by=[Label(0, tag)] if tag else [])
+    columns = {"blocks": "the tag MA, or ns and nl"} | ({"by": tag} if tag else {})
+    return found.positions(lines, "bam", columns).noting(*notes)
 
 
 def _records(path: Input) -> Iterator[Any]:

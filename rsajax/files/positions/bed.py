@@ -3,13 +3,13 @@
 import itertools
 
 from rsajax.files import dialect
-from rsajax.files.positions import blocks, intervals, names, piles
+from rsajax.files.positions import blocks, intervals, names, piles, tracks
 from rsajax.files.positions.record import Positions
 from rsajax.files.positions.source import Source, is_whole
 
 START, END, NAME, STRAND, THICK_START, COLOUR = 1, 2, 3, 5, 6, 8  # columns, from 0
-_BLOCK_COUNT = 9
-_SUFFIXES = {".bed", ".broadpeak", ".bedgraph", ".bg", ".bdg"}
+_BLOCK_COUNT, _GAPPED_WIDTH = 9, 15
+_SUFFIXES = {".bed", ".broadpeak", ".gappedpeak", ".bedgraph", ".bg", ".bdg"}
 _MOST = 0.9  # of the first rows must fit, so that a spoilt one is reported and hides nothing
 
 
@@ -20,8 +20,15 @@ def recognises(source: Source) -> bool:
         return False
     if source.suffixes & _SUFFIXES or source.track_line:
         return all(map(dialect.is_number, source.sample[-1][START:NAME]))
+    if (source.role("chromosome", 0), source.role("start", START), source.role("end", END)) != (
+        0,
+        START,
+        END,
+    ):
+        return False
     # Without a name, a first column of numbers may as well be row numbers or positions.
     is_named = not all(dialect.is_number(row[0]) for row in source.sample)
+    is_named |= "chromosome" in source.told
     return (is_named or str(source.options.group) == "1") and has_intervals(source.sample)
 
 
@@ -34,8 +41,16 @@ def has_intervals(rows: list[list[str]]) -> bool:
     return not counts_rows and sum(end > start for start, end in spans) > _MOST * len(rows)
 
 
+def is_gapped_peak(source: Source) -> bool:
+    """Its rows are peaks, and its blocks their higher parts."""
+    kind = tracks.setting(source.track_line, "type")
+    return ".gappedpeak" in source.suffixes or kind == "gappedPeak"
+
+
 def block_columns(source: Source) -> tuple[int, int] | None:
     """Those of the sizes and the starts: named so, or after a count that both lists agree with."""
+    if is_gapped_peak(source):
+        return None
     sizes, starts = source.find(names.BLOCK_SIZES), source.find(names.BLOCK_STARTS)
     if sizes is not None and starts is not None:
         return sizes, starts
@@ -62,8 +77,14 @@ def read(source: Source) -> Positions:
         is_placed = min(lists) > END and has_intervals(source.sample)
         # A spoilt start in plain BED12 must be reported, and not cost every molecule its ends.
         is_placed |= source.options.whole and not source.header and lists[0] == _BLOCK_COUNT + 1
-        return blocks.read(source, "bed", *lists, origin_at=START if is_placed else None)
-    if source.options.group is None and _is_pile(source):
+        origin_at = source.role("start", START if is_placed else None)
+        positions = blocks.read(source, "bed", *lists, origin_at=origin_at)
+        has_scores = source.width == _GAPPED_WIDTH and all(source.numeric[-3:])
+        if has_scores and all(row[STRAND : STRAND + 1] == ["."] for row in source.sample):
+            doubt = "it has the columns of a .gappedPeak file, whose blocks are no nucleosomes"
+            return positions.noting(source.doubt(doubt, "bed"))
+        return positions
+    if source.options.group is None and source.role("chromosome", 0) != NAME and _is_pile(source):
         raise source.error(
             "its names repeat and cover the same stretch, as if from several molecules; give "
             "--group 4 to take each name apart, or --group 1 if all lie on their chromosomes"
@@ -91,8 +112,8 @@ def _spans(rows: list[list[str]]) -> list[tuple[int, int]]:
 
 
 def _header_allows(source: Source) -> bool:
-    """A header that names a centre or a molecule says more than BED does, so it is a table's."""
-    if source.find(f"{names.POSITION}|{names.MOLECULE}|{names.SAMPLE}") is not None:
+    """A header that names a centre, a molecule or GRanges' seqnames is a table's."""
+    if source.find(f"{names.POSITION}|{names.MOLECULE}|{names.SAMPLE}|seqnames") is not None:
         return False
     places = source.find(names.START), source.find(names.END)
     return places == (START, END) or (source.is_header_comment and places == (None, None))

@@ -3,10 +3,12 @@
 from rsajax.files.positions import intervals
 from rsajax.files.positions.record import Positions
 from rsajax.files.positions.source import Source
+from rsajax.files.reading import Caution
 
-_START, _END, _SUMMIT = 1, 2, 3
+_START, _END = 1, 2
 _COMPARED = r"(control|treat)smtloca"  # the summits in a comparison of two samples
 _ABSENT = ("-", "NA", "")
+_OWN = "read the treatment from its own file, which ends in .positions.xls"
 
 
 def recognises(source: Source) -> bool:
@@ -15,13 +17,25 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Positions:
-    if source.find(_COMPARED) is None:
-        summit = source.find("smtpos") or _SUMMIT
-        return intervals.read(source, "danpos", intervals.Layout(_START, _END, centre=summit))
+    control, treated = source.find("controlsmtloca"), source.find("treatsmtloca")
+    layout = intervals.Layout(_START, _END, centre=source.find("smtpos") or _END + 1, origin=1)
+    if control is None and treated is None:
+        return intervals.read(source, "danpos", layout)
     if source.options.column is None:
-        raise source.error(
-            "it compares two samples; choose --column control_smt_loca or --column treat_smt_loca"
-        )
-    summit = source.column(source.options.column, "--column")
-    layout = intervals.Layout(_START, _END, centre=summit)
-    return intervals.read(source, "danpos", layout, keep=lambda row: row[summit] not in _ABSENT)
+        raise source.error(f"it compares two samples; give --column control_smt_loca, or {_OWN}")
+    summit, equal = source.column(source.options.column, "--column"), []
+
+    def keep(row: list[str]) -> bool:
+        equal.append(summit == treated and row[summit] == row[control or 0])
+        return row[summit] not in _ABSENT
+
+    layout = layout._replace(centre=summit)
+    positions = intervals.read(source, "danpos", layout, keep)
+    if absent := len(equal) - positions.centres.size:
+        note = f"{absent} of {len(equal)} rows have no summit in {source.title(summit)}"
+        positions = positions.noting(Caution(f"{note}, and are left out"))
+    doubt = (
+        f"{sum(equal)} of {len(equal)} summits equal the control's, which DANPOS copies where the "
+        f"treatment has none; {_OWN}"
+    )
+    return positions.noting(source.doubt(doubt, "danpos")) if any(equal) else positions

@@ -34,14 +34,12 @@ def read(source: Source) -> Positions:
         types[row[TYPE]] = None
         return wanted in (None, row[TYPE])
 
-    positions = intervals.read(source, "gff", intervals.Layout(START, END), keep)
+    positions = intervals.read(source, "gff", intervals.Layout(START, END, origin=1), keep)
     if wanted not in types and (wanted is not None or len(types) > 1):
-        example = next((name for name in types if "nuc" in name.lower()), next(iter(types)))
+        example = next((name for name in types if "nuc" in name.lower()), "T")
         advice = f"choose one, as in --track {shlex.quote(example[:40])}"
         raise source.error(
             f"its features are of the types {listing(list(types))}; "
             + ("keep the rows of one" if source.track_line else advice)
         )
-    if positions.widths is None:
-        return positions
-    return positions._replace(widths=positions.widths + 1)  # GFF counts both ends in
+    return positions

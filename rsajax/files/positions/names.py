@@ -9,10 +9,7 @@ CHROMOSOME = r"chr(om(osome)?)?|contig|scaffold|seq(name|id)s?"
 MOLECULE = r"(molecule|read|fib(er|re))(name|id)?|queryname|qname|ring"
 # These may tell separate experiments apart, or only sort the particles of one into classes.
 SAMPLE = r"replica(te)?|rep|group|(sample|cell|run)(name|id)?|condition|strain|frame|snapshot"
-# Pooling these hides what was to be compared, as pooling runs or replicates does not.
-CONDITION = r"(condition|treatment|sample|strain|genotype|experiment)(name|id)?|cell(line|type)"
 SIZE = r"(footprint|nuc(leosome)?)?(size|width)(bp)?|(footprint|nuc(leosome)?)len(gth)?(bp)?"
 MOLECULE_LENGTH = r"(molecule|read|fib(er|re)|query)(len(gth)?|size)(bp)?"
 LENGTH = r"len(gth)?(bp)?"  # of a footprint or of its molecule
 BLOCK_SIZES, BLOCK_STARTS = r"blocksizes|nuclengths", r"blockstarts|nucstarts"
-ANY = "|".join([POSITION, START, END, CHROMOSOME, MOLECULE, SAMPLE, BLOCK_SIZES, BLOCK_STARTS])

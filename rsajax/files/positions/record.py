@@ -10,7 +10,7 @@ class Group(NamedTuple):
     """What a file says of one molecule or chromosome, besides its centres.
 
     Attributes:
-        labels: its cells in the columns `Positions.labelled_by`.
+        labels: its cells in the columns of conditions; the one that `by` names comes first.
         chromosome, origin, strand: as in `Molecules`.
         ends: in the coordinates of the centres.
         zero: where the molecule's own coordinates start, in those of the centres.
@@ -23,13 +23,6 @@ class Group(NamedTuple):
     strand: str = "."
     ends: tuple[float, float] | None = None
     zero: float = 0
-
-
-class Label(NamedTuple):
-    """A column that tells experiments apart. No group spans two of its values."""
-
-    place: int
-    name: str  # as `--by` takes it
 
 
 class Positions(NamedTuple):
@@ -45,7 +38,6 @@ class Positions(NamedTuple):
         widths: for each centre, the length of its interval, where a row is an interval.
         sizes: for each centre, the length of its footprint, where a row is no interval.
         about: each group, also those without centres.
-        labelled_by: the column that `by` names comes first.
         origin: the number of a chromosome's first base, 0 or 1; None if nobody says which.
     """
 
@@ -58,7 +50,6 @@ class Positions(NamedTuple):
     widths: np.ndarray | None = None
     sizes: np.ndarray | None = None
     about: Sequence[Group] = ()
-    labelled_by: Sequence[Label] = ()
     origin: int | None = None
 
     def take(self, which: np.ndarray) -> "Positions":
@@ -117,9 +108,14 @@ class Groups(dict[tuple[str, ...], int]):
     def chromosomes(self) -> list[str]:
         return [key[0] for key in self]
 
-    def about(self) -> list[Group]:
+    def about(self, strands: Mapping[int, str]) -> list[Group]:
         """Where no molecule is named, the chromosome stands for it."""
         return [
-            Group(molecule or chromosome, tuple(labels), chromosome if molecule else "")
-            for chromosome, molecule, *labels in self
+            Group(
+                molecule or chromosome,
+                tuple(labels),
+                molecule and chromosome,
+                strand=strands.get(number, "."),
+            )
+            for number, (chromosome, molecule, *labels) in enumerate(self)
         ]

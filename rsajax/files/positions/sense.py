@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 
 from rsajax.files import dialect
-from rsajax.files.positions import blocks, tracks
+from rsajax.files.positions import bed, blocks, tracks
 from rsajax.files.positions.record import Positions
 from rsajax.files.positions.source import Source
+from rsajax.files.reading import Caution
 
 _FEWEST = 5  # neighbours; fewer can be regular by chance
 # The bins of a signal touch wherever it is not zero, and particles hardly ever do. A file that
@@ -23,10 +24,7 @@ _UNEVEN = 0.05
 
 
 def checked(positions: Positions, source: Source, with_repeats: bool) -> Positions:
-    """The positions in order; each once, or else `with_repeats`.
-
-    A doubt is a refusal, or only a note if the user vouched for the file by naming its format.
-    """
+    """The positions in order; each once, or else `with_repeats`."""
     positions = positions.in_order()
     is_first = np.ones(positions.centres.size, bool)
     is_first[1:] = ~positions.have_next() | (np.diff(positions.centres) != 0)
@@ -49,16 +47,18 @@ def checked(positions: Positions, source: Source, with_repeats: bool) -> Positio
         if 2 * repeats > count:
             doubts.append("most positions repeat, as scores or single reads do, and calls do not")
     if repeats:
-        fate = "all count, as if pooled over cells" if with_repeats else "each counts once"
-        positions = positions.noting(f"{repeats} of {count} positions repeat another; {fate}")
-    for doubt in filter(None, doubts):
-        if source.options.format is None:
-            raise source.error(
-                f"{doubt}; to read it all the same, give --format {positions.format}"
-            )
-        positions = positions.noting(doubt)
+        note = f"{repeats} of {count} positions repeat another; "
+        pooled, once = (
+            f"{note}all count, as if pooled over cells",
+            Caution(f"{note}each counts once"),
+        )
+        positions = positions.noting(pooled if with_repeats else once)
+    positions = positions.noting(
+        *(source.doubt(doubt, positions.format) for doubt in doubts if doubt)
+    )
     if distinct.widths is not None and np.mean(_gaps(distinct) < 0) > _OVERLAPPING:
-        return positions.noting("most intervals overlap the next: are they reads, and not calls?")
+        doubt = "most intervals overlap the next: are they reads, and not calls?"
+        return positions.noting(Caution(doubt))
     return positions
 
 
@@ -85,7 +85,7 @@ def _shared_names(positions: Positions) -> str | None:
 
 def _unread_lists(positions: Positions, source: Source) -> str | None:
     """Lists of blocks that have lost their header would leave the middles of whole molecules."""
-    if positions.widths is None:
+    if positions.widths is None or bed.is_gapped_peak(source) or "end" in source.told:
         return None
     for row in source.sample:
         lengths = [

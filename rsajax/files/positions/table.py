@@ -2,26 +2,27 @@
 
 import numpy as np
 
-from rsajax.files.positions import bed, conditions, names, piles, tracks
-from rsajax.files.positions.record import Groups, Label, Options, Positions
+from rsajax.files.positions import bed, names, piles
+from rsajax.files.positions.record import Groups, Positions
 from rsajax.files.positions.source import Source
-from rsajax.files.table import Table
+from rsajax.files.reading import Caution
+from rsajax.files.table import CONDITION, Table
 
 
-def read(source: Source) -> Positions:
-    options = source.options
-    lines = tracks.lines(source.path, source.track)
-    table = Table(
-        source.path,
-        decimal=options.decimal,
-        lines=(line for line in lines if not tracks.is_track_line(line[1])),
+def read(table: Source) -> Positions:
+    options, origin = table.options, table.path.origin
+    if origin is None and all(map(table.named, ("seqnames", "start", "end", "width"))):
+        origin = 1  # GRanges
+    tags, apart = _label_columns(table)
+    grouping = _group_columns(table, apart)
+    start, end = (
+        table.role("start", table.find(names.START)),
+        table.role("end", table.find(names.END)),
     )
-    labels, apart = _label_columns(table, options)
-    grouping = _group_columns(table, options, apart)
-    tags = [label.place for label in labels]
-    start, end = table.find(names.START), table.find(names.END)
-    interval = [] if start is None or end is None or options.column is not None else [start, end]
-    is_centred = options.column is not None or table.find(names.POSITION) is not None
+    is_told = table.role("start", None) is not None or table.role("end", None) is not None
+    has_interval = is_told or options.column is None
+    interval = [start, end] if start is not None and end is not None and has_interval else []
+    is_centred = options.column is not None or (not is_told and bool(table.named(names.POSITION)))
     is_interval = bool(interval) and not is_centred
     lengths = _length_columns(table)
     size_at = lengths.get("size", lengths.get("length"))
@@ -30,16 +31,20 @@ def read(source: Source) -> Positions:
     elif not is_centred and start is not None and size_at is not None:
         wanted = [start, size_at]
         lengths = {role: place for role, place in lengths.items() if place != size_at}
+    elif is_told and not interval:
+        raise table.error(
+            "give both --start-column and --end-column, or the centres' --column alone"
+        )
     else:
         is_centred = True
-        wanted = [_position_column(table, options, grouping, [*tags, *lengths.values()]), *interval]
+        wanted = [_position_column(table, grouping, [*tags, *lengths.values()]), *interval]
     if not is_interval:
         table.refuse_grouping_points(wanted[0])
     if options.group is None and "molecule" not in grouping:
         _require_no_restarts(table, grouping.get("chromosome"), wanted + tags)
     lengths = {role: place for role, place in lengths.items() if place not in wanted}
     lines_read, values, groups, known, strands = _read(
-        table, options, wanted, list(lengths.values()), list(grouping.values()), tags
+        table, wanted, list(lengths.values()), list(grouping.values()), tags
     )
     values, measured = values[: len(wanted)], dict(zip(lengths, values[len(wanted) :], strict=True))
     if options.group is None and grouping.get("molecule") in _sample_columns(table):
@@ -61,13 +66,16 @@ def read(source: Source) -> Positions:
         if interval and _is_of_groups(groups, *values[1:]):
             ends = np.stack(values[1:], axis=1)
     else:
-        starts, stops = values if is_interval else (values[0], values[0] + values[1])
+        # Where bases count from 1, an interval includes its end.
+        starts, stops = (
+            values if is_interval else (values[0], values[0] + values[1] - (origin or 0))
+        )
         table.require(
             stops >= starts, lines_read, stops, "an interval must not end before its start"
         )
         columns["start"] = table.title(wanted[0])
         columns["end" if is_interval else "size"] = table.title(wanted[1])
-        centres, widths = (starts + stops) / 2, stops - starts
+        centres, widths = (starts + stops) / 2, stops - starts + (origin or 0)
 
     if "length" in measured:  # a molecule's length is the same in all its rows, and spans them
         length = measured.pop("length")
@@ -75,11 +83,11 @@ def read(source: Source) -> Positions:
         role = "molecule length" if is_whole else "size"
         if role not in measured and (is_whole or not _is_of_groups(groups, length)):
             measured[role], lengths[role] = length, lengths["length"]
-    sizes, notes = None, []
+    sizes, notes = None, list[str]()
     if widths is None and "size" in measured and np.isfinite(measured["size"]).all():
         sizes, columns["size"] = measured["size"], table.title(lengths["size"])
     elif widths is None and interval and ends is None and np.all(values[2] >= values[1]):
-        sizes = values[2] - values[1]
+        sizes = values[2] - values[1] + (origin or 0)
     if options.whole and "molecule length" in measured:
         length, title = measured["molecule length"], table.title(lengths["molecule length"])
         demand = f"{title} must be the same in all rows of a molecule"
@@ -87,30 +95,20 @@ def read(source: Source) -> Positions:
         if np.all((centres >= 0) & (centres <= length)):
             ends, columns["molecule length"] = np.stack([0 * length, length], axis=1), title
         elif ends is None:
-            notes.append(f"some centres lie beyond {title}, so it does not give the ends")
-    about = [
-        group._replace(strand=strands.get(number, "."))
-        for number, group in enumerate(known.about())
-    ]
+            notes.append(Caution(f"some centres lie beyond {title}, so it does not give the ends"))
+    about = known.about(strands)
     if options.whole and ends is not None:
         is_inside = (ends[:, 0] <= centres) & (centres <= ends[:, 1])
         table.require(is_inside, lines_read, centres, "a centre must lie on its molecule")
         spans = map(tuple, _of_each_group(groups, ends).tolist())
         about = [group._replace(ends=span) for group, span in zip(about, spans, strict=True)]
     return Positions(
-        centres, groups, known.chromosomes(), "table", columns, notes, widths, sizes, about, labels
+        centres, groups, known.chromosomes(), "table", columns, notes, widths, sizes, about, origin
     )
 
 
-def ask_for_column(table: Table, what: str, candidates: list[int]) -> ValueError:
-    """The example is the candidate that varies most, and so no strand or class."""
-
-    def variety(place: int) -> int:
-        return len({row[place] for row in table.sample if place < len(row)})
-
-    values = [place for place in candidates if not table.counts_rows(place)] or candidates
-    example = f", as in --column {max(values, key=variety) + 1}" if values else ", with --column"
-    return table.error(f"say which of the columns {table.choices()} holds the {what}{example}")
+def ask_for_column(table: Table, what: str) -> ValueError:
+    return table.error(f"say which of the columns {table.choices()} holds the {what}: --column C")
 
 
 def _are_offsets(centres: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> bool:
@@ -133,18 +131,21 @@ def _length_columns(table: Table) -> dict[str, int]:
     return {role: at for role, at in found.items() if at is not None and table.numeric[at]}
 
 
-def _label_columns(table: Table, options: Options) -> tuple[list[Label], list[int]]:
+def _label_columns(table: Source) -> tuple[list[int], list[int]]:
     """The columns across which no molecule runs, and those of them that name no molecule.
 
     Experiments often number their molecules afresh. But where no column names molecules, a
     "sample" may be one, or only a class of particles; `_group_columns` asks about that.
     """
-    by = table.column(str(options.by), "--by") if options.splits else None
+    options, by = table.options, table.by
     group = None if options.group in (None, "none") else table.column(str(options.group), "--group")
-    chromosome, samples = table.find(names.CHROMOSOME), _sample_columns(table)
+    chromosome, samples = (
+        table.role("chromosome", table.find(names.CHROMOSOME)),
+        _sample_columns(table),
+    )
     found = [
         place
-        for place in table.named(names.CONDITION)
+        for place in table.named(CONDITION)
         if not table.counts_rows(place) and any(any(row[place:][:1]) for row in table.sample)
     ]
     if options.group is None:
@@ -155,16 +156,19 @@ def _label_columns(table: Table, options: Options) -> tuple[list[Label], list[in
         found += [place for place in samples if place not in table.named("group")]
     elif options.group is not None and not options.whole:
         found = []
-    labels = conditions.labels_in(table.names or (), by, found)
-    return labels, [place for place, _ in labels if has_molecules or place == by]
+    labels = list(dict.fromkeys(([] if by is None else [by]) + sorted(found)))
+    return labels, [place for place in labels if has_molecules or place == by]
 
 
-def _group_columns(table: Table, options: Options, apart: list[int]) -> dict[str, int]:
+def _group_columns(table: Source, apart: list[int]) -> dict[str, int]:
     """The column of the chromosome and that of the molecule, as far as the table has them."""
+    options, told = table.options, table.role("chromosome", None)
     if options.group == "none":
-        return {}
+        return {} if told is None else {"chromosome": told}
     chromosomes = table.named(names.CHROMOSOME)[:1]
-    if table.names is None and not table.numeric[0]:
+    if "chromosome" in table.told:
+        chromosomes = [] if told is None else [told]
+    elif table.names is None and not table.numeric[0] and table.role("strand", None) != 0:
         names_rows = len({row[0] for row in table.sample}) == len(table.sample)
         chromosomes = [] if names_rows and options.group is not None else [0]
     if options.group is not None:
@@ -175,16 +179,14 @@ def _group_columns(table: Table, options: Options, apart: list[int]) -> dict[str
     places = list(dict.fromkeys(chromosomes + others))
     if len(places) > 2:
         raise _ask_about_sample(table, places[2], places[1])
-    if places or table.width == 1:
+    if places or table.width == 1 or "chromosome" in table.told:
         return dict(zip(("chromosome", "molecule"), places, strict=False))
     # Unnamed row numbers are no group, but a column of whole numbers that repeat may be one.
-    suspects = [
-        i for i in range(table.width) if not table.numeric[i] or _may_number_groups(table, i)
-    ]
-    if table.names is None or suspects:
+    may_group = (not table.numeric[i] or _may_number_groups(table, i) for i in range(table.width))
+    if table.names is None or any(may_group):
         raise table.error(
-            f"say which of the columns {table.choices()} names the chromosome or molecule, as in "
-            f"--group {(suspects or [0])[0] + 1}, or give --group none"
+            f"say which of the columns {table.choices()} names the chromosome or molecule, with "
+            "--chromosome-column C or --group C; --group none says that none does"
         )
     return {}
 
@@ -219,9 +221,8 @@ def _may_number_groups(table: Table, column: int) -> bool:
     return set(steps) == {0, 1} and 2 * steps.sum() < steps.size
 
 
-def _position_column(
-    table: Table, options: Options, grouping: dict[str, int], others: list[int]
-) -> int:
+def _position_column(table: Source, grouping: dict[str, int], others: list[int]) -> int:
+    options = table.options
     if options.column is not None:
         return table.column(options.column, "--column")
     numeric = [i for i in range(table.width) if table.numeric[i] and i not in grouping.values()]
@@ -229,26 +230,22 @@ def _position_column(
         numeric = [place for place in numeric if place not in others]
     candidates = table.named(names.POSITION)
     if table.named("x") and table.named("y"):  # perhaps points in a plane, and not on a line
-        raise ask_for_column(table, "positions along the line", candidates)
+        raise ask_for_column(table, "positions along the line")
     if len(candidates or numeric) == 1:
         return (candidates or numeric)[0]
     # Chromosome, position and scores, unless the first score could be the end of an interval.
     is_usual = table.names is None and grouping.get("chromosome") == 0 and 1 in numeric
     if is_usual and not bed.has_intervals(table.sample):
         return 1
-    raise ask_for_column(table, "positions", candidates or numeric)
+    raise ask_for_column(table, "positions")
 
 
 def _read(
-    table: Table,
-    options: Options,
-    wanted: list[int],
-    lengths: list[int],
-    grouping: list[int],
-    tags: list[int],
+    table: Source, wanted: list[int], lengths: list[int], grouping: list[int], tags: list[int]
 ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray, Groups, dict[int, str]]:
     """The line numbers, the columns of numbers, each row's group, the groups, and their strands."""
-    strand = table.named("strand")[:1] if options.whole else []
+    options, strand_at = table.options, table.role("strand", table.find("strand"))
+    strand = [strand_at] if options.whole and strand_at is not None else []
     parts, known = [], Groups()
     strands: dict[int, str] = {}
     for lines, cells in table.blocks([*wanted, *lengths, *grouping, *tags, *strand]):
@@ -259,7 +256,7 @@ def _read(
                 raise table.error(f"{table.title(place)} is empty", lines[column.index("")])
         labels[len(grouping) : len(grouping)] = [[""] * len(lines)] * (2 - len(grouping))
         groups = [known[key] for key in zip(*labels, strict=True)]
-        strands |= {g: sign for g, sign in zip(groups, signs, strict=False) if sign in ("+", "-")}
+        strands |= zip(groups, map(table.strand, signs, lines), strict=False)
         values = [table.numbers(lines, c, place) for c, place in zip(cells, wanted, strict=False)]
         for column, place in zip(cells[len(wanted) :], lengths, strict=False):
             values.append(_lengths(table, lines, column, place, are_needed=options.whole))

@@ -16,7 +16,7 @@ RANGE = 80, 1080
 
 
 def gas(anchors: Path, rival: bool) -> rsa.ProfileFit:
-    data = rsa.read_profile(DYADS, anchors=anchors, range=RANGE)
+    data = rsa.read_profile(DYADS, anchors=anchors, range=RANGE, report=print)
     return rsa.fit_profile(
         rsa.Nucleosome(), *data, equilibrium=True, range=RANGE, bin=10, rival=rival
     )

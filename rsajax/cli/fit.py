@@ -244,6 +244,8 @@ def _fit_profile(options: argparse.Namespace, settings: dict[str, Any]) -> tuple
     span: Any = None if options.range is None else reading.ends(options.range)
     found = _read_profile(options, span)
     x, values = found.value
+    if found.format in ("bigwig", "deeptools"):  # means, even where they happen to be whole
+        settings = settings | {"averaged": True}
     period = curve_of(x, values, span, options.bin).period
     settings = settings | given(options, "bin", "shift", "scale", "background", "averaged")
     start = in_process(_start(options, period, period), options)
@@ -257,8 +259,13 @@ def _read_profile(options: argparse.Namespace, span: Any) -> "Reading":
         options, "anchors", "anchor_column", *reading.flags_of("positions"), *reading.ANCHORS
     )
     if options.profile is not None:
-        only(flags, ("column", "decimal", *reading.LAYOUT), "--profile, but to --positions")
-        return reading.reading_of("profile", options.profile, flags)
+        only(
+            flags, ("column", "group", "decimal", *reading.LAYOUT), "--profile, but to --positions"
+        )
+        found = reading.reading_of("profile", options.profile, flags)
+        if found.format == "table" and "offset" not in found.columns:  # so the range gives them
+            return reading.reading_of("profile", options.profile, flags, range=span)
+        return found
     phasogram = bool(options.phasogram)
     return reading.reading_of(
         "profile", options.positions, flags, phasogram=phasogram, range=span, to_fit=True

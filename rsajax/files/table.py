@@ -78,9 +78,9 @@ class Table:
             separator = dialect.find_separator([t for _, t in content], decimal, least_columns)
         except AmbiguousError as error:
             raise self.error(str(error), content[-1][0]) from None
-        self._split, self._separator = dialect.splitter(separator), separator
-        self._is_delimited = separator is not None
-        rows = [self._split(line) for _, line in content]
+        self.split, self._separator = dialect.splitter(separator), separator
+        self.is_delimited = separator is not None
+        rows = [self.split(line) for _, line in content]
         if max(map(len, rows)) > MOST_COLUMNS:
             raise self.error(f"it has over {MOST_COLUMNS:,} columns")
         masks = [tuple(map(self._is_value, row)) for row in rows]
@@ -150,12 +150,12 @@ class Table:
         lines, last_wanted = itertools.chain(self._pending, self._lines), max(columns)
         while block := text.take(lines, _BLOCK):
             for number, line in block[-_SUMMARY_ROWS:]:
-                if any(map(_SUMMARY.fullmatch, self._split(line)[:2])):
+                if any(map(_SUMMARY.fullmatch, self.split(line)[:2])):
                     raise self.error("it is a summary of the rows above; remove it", number)
             cells: list[list[str]] = [[] for _ in columns]
             for number, line in block:
                 row = self._cells(line)
-                if len(row) < self.width and pad and (self._is_delimited or len(row) == 1):
+                if len(row) < self.width and pad and (self.is_delimited or len(row) == 1):
                     row += [""] * (self.width - len(row))
                 if len(row) != self.width:
                     self._check_ragged(row, number, last_wanted)
@@ -230,7 +230,7 @@ class Table:
         return self.error(f"{doubt}; say which with --decimal point or --decimal comma", line)
 
     def _cells(self, line: str) -> list[str]:
-        row = self._split(line)
+        row = self.split(line)
         for place, pairs in self._samples.items():
             if len(pairs) < _MOST_SAMPLES and max(place, self.by or 0) < len(row):
                 pairs["" if self.by is None else row[self.by], row[place]] = None
@@ -240,7 +240,7 @@ class Table:
         """More or fewer words in a remark do no harm; more or fewer numbers shift the columns."""
         if len(row) <= last_wanted or sum(map(self._is_value, row)) != sum(self.numeric):
             spare_notes = len(row) > self.width and not is_number(row[self.width])
-            lacks_last = self._is_delimited and last_wanted < len(row) < self.width
+            lacks_last = self.is_delimited and last_wanted < len(row) < self.width
             if not (spare_notes or lacks_last):
                 raise self.error(f"it has {len(row)} cells, but most rows have {self.width}", line)
 
@@ -280,7 +280,7 @@ class Table:
 def lines_of(file: Input) -> Iterator[Line]:
     """The lines that the user asked for: those of a range, turned, and of one sample."""
     lines = _turned(file) if file.along_rows else text.lines(file)
-    return lines if file.sample is None else _of_sample(file, lines)
+    return lines if file.sample is None else of_sample(file, lines)
 
 
 def _turned(file: Input) -> Iterator[Line]:
@@ -295,7 +295,7 @@ def _turned(file: Input) -> Iterator[Line]:
             yield number, dialect.join(cells)
 
 
-def _of_sample(file: Input, lines: Iterator[Line]) -> Iterator[Line]:
+def of_sample(file: Input, lines: Iterator[Line]) -> Iterator[Line]:
     """All that stands above the rows, and then the rows of `file.sample`."""
     head = text.take(lines, _SAMPLE + _COMMENTS)
     table = Table(file, least_columns=2, lines=head)
@@ -310,7 +310,7 @@ def _of_sample(file: Input, lines: Iterator[Line]) -> Iterator[Line]:
         if number < first or text.is_comment(line):
             yield number, line
             continue
-        label = "".join(table._split(line)[column : column + 1])
+        label = "".join(table.split(line)[column : column + 1])
         if not label:
             raise table.error(f"{table.title(column)} is empty, so its sample is not known", number)
         seen[label] = None

@@ -79,7 +79,7 @@ def test_any_other_bytes_give_our_own_error(reader, tmp_path):
         packed = gzip.compress(content)[: random.integers(2, 60)]
         path = written(tmp_path, bytes(content) if random.random() < 0.95 else packed)
         try:
-            reader(path)
+            reader(path, report=[].append)
         except ValueError as error:
             refused += 1
             assert str(error).startswith(str(path)), (bytes(content), error)

@@ -60,7 +60,7 @@ def read(table: Source) -> Positions:
     widths = ends = None
     if is_centred:
         centres, columns["position"] = values[0], table.title(wanted[0])
-        if interval and _are_offsets(*values):
+        if interval and are_offsets(*values):
             centres = values[1] + centres
             columns["position"] = f"{table.title(interval[0])} plus {columns['position']}"
         if interval and _is_of_groups(groups, *values[1:]):
@@ -111,7 +111,7 @@ def ask_for_column(table: Table, what: str) -> ValueError:
     return table.error(f"say which of the columns {table.choices()} holds the {what}: --column C")
 
 
-def _are_offsets(centres: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> bool:
+def are_offsets(centres: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> bool:
     """Some peak callers count a summit from the start of its interval."""
     return bool(np.all((centres >= 0) & (centres <= ends - starts)) and np.any(centres < starts))
 

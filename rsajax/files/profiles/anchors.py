@@ -10,7 +10,7 @@ from rsajax.files.inputs import Input
 from rsajax.files.positions import gff, narrowpeak
 from rsajax.files.positions.record import Options
 from rsajax.files.positions.source import Source
-from rsajax.files.positions.table import _are_offsets
+from rsajax.files.positions.table import are_offsets
 from rsajax.files.profiles.roles import OPTION, PARTS, Roles, roles_in
 from rsajax.files.reading import Caution
 from rsajax.files.table import listing
@@ -100,7 +100,7 @@ def _of_column(
 
     starts, ends = beside(roles.start), beside(roles.end)
     known = ~np.isnan(starts + ends)
-    if at not in (roles.start, roles.end) and _are_offsets(*np.c_[places, starts, ends][known].T):
+    if at not in (roles.start, roles.end) and are_offsets(*np.c_[places, starts, ends][known].T):
         notes.append(f"{title} counts from the start of each interval")
         return _numbers(source, rows, roles.start) + places, True
     name = key(source.header[at]) if source.header else ""

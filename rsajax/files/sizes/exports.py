@@ -12,7 +12,7 @@ from rsajax.files.reading import Caution
 from rsajax.files.sizes import imagej, names, records
 from rsajax.files.sizes.options import Options, choose
 from rsajax.files.sizes.records import Row
-from rsajax.files.table import Table, _of_sample, lines_of
+from rsajax.files.table import Table, lines_of, of_sample
 from rsajax.files.text import Line
 
 # An export has some thousand lines. A file past these limits is one plain table, and is streamed.
@@ -87,7 +87,7 @@ def find_table(path: Input, options: Options) -> Found:
     elif rest is None and len(lines := next(iter(sheets.values()), [])) < _MOST_LINES:
         with contextlib.suppress(ValueError):  # the file is then one table, which raises it again
             whole = table_of(lines)
-            parts = _parts("", lines, whole._split, whole._is_delimited)
+            parts = _parts("", lines, whole.split, whole.is_delimited)
     tables = [part for part in parts if part.is_table]
     if not tables and len(sheets) > 1:
         tables = [part for part in parts if any(row.has_numbers for row in part.rows)]
@@ -148,7 +148,7 @@ def _of_sheet(path: Input, sheets: dict[str, list[Line]], wanted: str | int | No
     if path.along_rows:
         rows = [_CELLS_OF_SHEET(line) for _, line in lines if not text.is_comment(line)]
         lines = enumerate(map(dialect.join, zip(*rows, strict=True)), 1)
-    return list(lines if path.sample is None else _of_sample(path, lines))
+    return list(lines if path.sample is None else of_sample(path, lines))
 
 
 def _names_sizes(cells: list[str]) -> bool:

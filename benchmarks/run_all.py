@@ -1,6 +1,6 @@
 """Run the benchmarks, one after another. Keep the machine otherwise idle.
 
-accuracy.py, molecules.py, observables.py and sweeps.py take some minutes more each, and are run by name.
+accuracy.py, molecules.py, observables.py and sweeps.py take minutes each, and are run by name.
 """
 
 import subprocess

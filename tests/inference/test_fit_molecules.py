@@ -53,6 +53,7 @@ def miscalled():
     return molecules, fitted(molecules)
 
 
+@pytest.mark.slow
 def test_merged_and_missed_footprints_are_found_with_the_gas(miscalled):
     molecules, fit = miscalled
     assert_recovered(fit, TRUTH | ERRORS)
@@ -60,12 +61,14 @@ def test_merged_and_missed_footprints_are_found_with_the_gas(miscalled):
     assert (fit.molecules, fit.spacings) == (300, molecules.spacings().size)
 
 
+@pytest.mark.slow
 def test_the_correlation_that_merging_makes_is_expected(miscalled):
     found = miscalled[1].correlations
     assert found.lags == (1, 2, 10) and found.observed[0] > 8 * found.error[0]
     assert np.all(abs(found.observed - found.expected) < 3 * found.error)
 
 
+@pytest.mark.slow
 def test_a_fit_that_denies_the_errors_fails_its_checks_and_scores_worse(miscalled):
     molecules, fit = miscalled
     plain = rsa.fit(START, molecules, equilibrium=True, fixed=[*ERRORS, *EVEN[:3]])
@@ -230,6 +233,7 @@ def test_a_given_spread_is_held():
     assert fit.calling["merged_spread"] == 1 and "merged_spread" not in fit.standard_errors
 
 
+@pytest.mark.slow
 def test_a_fit_is_stored_with_observed_beside_expected(miscalled, tmp_path):
     fit = miscalled[1]
     rsa.save(fit, tmp_path)

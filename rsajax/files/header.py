@@ -52,8 +52,11 @@ def first_row(rows: Rows, masks: list[tuple[bool, ...]], numeric: tuple[bool, ..
     def values(index: int) -> list[str]:
         return list(itertools.compress(rows[index], numeric))
 
+    def is_gap(index: int) -> bool:
+        return width == 1 and rows[index] in ([""], ["-"])
+
     def is_units(index: int) -> bool:
-        return all(map(UNIT_WORD.fullmatch, rows[index]))
+        return all(map(UNIT_WORD.fullmatch, rows[index])) and not is_gap(index)
 
     def is_under_names(index: int) -> bool:
         return index > 0 and len(rows[index - 1]) == width and all(rows[index - 1])
@@ -86,7 +89,7 @@ def first_row(rows: Rows, masks: list[tuple[bool, ...]], numeric: tuple[bool, ..
             words = [cell for cell in rows[index] if not UNIT_WORD.fullmatch(cell)]
             if len(words) <= width:
                 return index + 1 + is_units(index + 1)
-    while first > 0 and is_data(first - 1):
+    while first > 0 and (is_gap(first - 1) or is_data(first - 1)):
         first -= 1
     return first
 

@@ -111,6 +111,11 @@ def frame_lines(frame: Any) -> Iterator[tuple[int, str]]:
     """As a text file would have them. A named index is a column, and a missing cell is empty."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
+    elif frame.index.dtype.kind == "f" or frame.index.dtype.name == "interval":
+        raise ValueError(
+            "the DataFrame's index seems to hold values, but has no name; rename_axis(NAME) makes "
+            "it a column, and reset_index(drop=True) leaves it out"
+        )
     if list(frame.columns) != list(range(frame.shape[1])):  # as pandas numbers unnamed ones
         yield 1, dialect.join(list(map(_cell, frame.columns)))
     rows = frame.astype(object).where(frame.notna(), "").itertuples(index=False, name=None)

@@ -19,7 +19,11 @@ from rsajax.files.table import Table, lines_of, listing
 _MOST_SITES = 50_000_000
 _ENERGY = r"(free)?energ(y|ies)|u|e|v|potential|landscape"
 _SITE = rf"sites?|base|bp|index|i|{names.POSITION}"
-_NO_ENERGY = re.compile(r"occup[a-z]*|probabilit[a-z]*|affinity|coverage|chance|density", re.I)
+_NO_ENERGY = re.compile(
+    r"occup[a-z]*|probabilit[a-z]*|affinity|coverage|chance|density"
+    r"|(?<![a-z])(occ|prob|p.start)(?![a-z])",  # as NucleoATAC and NuPoP shorten them
+    re.I,
+)
 
 
 class Landscape(NamedTuple):
@@ -156,6 +160,8 @@ def _of_table(file: Input, column: str | int | None, decimal: str | None) -> _Si
     layout = _layout(table, column)
     lines, places, energies, chromosome = _read(table, layout)
     table.require(energies > -np.inf, lines, energies, "an energy must be a number, or inf")
+    for note in table.pooling(but=np.flatnonzero(table.numeric).tolist()):
+        raise table.error(f"a landscape is of one sample, but {note}")
     columns, first = {"energy": table.title(layout.energy)}, None
     if places:
         roles = ("position",) if len(places) == 1 else ("start", "end")

@@ -258,3 +258,20 @@ def test_a_public_bigwig_is_averaged(real_file, tmp_path):
     (tmp_path / "a.bed").write_text("3R\t100\t101\ta\t0\t+\n")
     values, _ = read(real_file("formats/testA.bw"), anchors=tmp_path / "a.bed", range=(-50, 50))
     assert values == {offset: 1 if offset < 0 else 2 for offset in range(-50, 50)}
+
+
+@pytest.mark.parametrize(
+    ("ends", "column", "places", "caution"),
+    [
+        ("TXSTART,TXEND", None, [101, 900], "count bases from 1"),
+        ("tx_start,tx_end", None, [101, 900], "count bases from 1"),
+        ("left,right", "left", [101, 501], "3′ end of minus genes"),
+        ("start,end", "end", [200, 900], "5′ end of minus genes"),
+    ],
+)
+def test_a_gene_s_ends_are_not_mistaken_in_silence(ends, column, places, caution, tmp_path):
+    path = tmp_path / "genes.csv"
+    path.write_text(f"chrom,strand,{ends}\nchr1,+,101,200\nchr1,-,501,900\n")
+    found = anchors_in(as_input(path), column)
+    assert found.places.tolist() == places
+    assert any(caution in note for note in found.notes if isinstance(note, Caution))

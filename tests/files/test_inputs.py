@@ -118,3 +118,35 @@ def test_a_sweep_takes_its_points_from_a_frame_and_gives_one_back():
     frame = rsa.sweep(rsa.Hard, {}, points=points).to_pandas()
     assert frame[["size", "time"]].equals(points)
     assert frame.coverage[0] == approx(frame.coverage[1], abs=1e-8)
+
+
+@pytest.mark.parametrize("name", [None, "energy", "dG"])
+@pytest.mark.parametrize("missing", [np.nan, "-"])
+def test_a_missing_first_value_does_not_move_the_others(name, missing):
+    with pytest.raises(ValueError, match="line 2"):
+        rsa.read_landscape(pd.Series([missing, 1, 2], name=name))
+
+
+def test_sizes_in_an_index_are_not_dropped():
+    counts = pd.Series([10, 20, 10], index=[1.5, 2.5, 3.5])
+    with pytest.raises(ValueError, match="rename_axis"):
+        rsa.read_sizes(counts)
+    assert rsa.read_sizes(counts.rename("count").rename_axis("size")).sizes[1] == 2.5
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"sample": list("aabb"), "energy": [1, 2, 1, 2]}, "--sample S"),
+        ({"pos": [1, 2], "Occ": [0.1, 0.5]}, "opposite sign"),
+        ({"Position": [1, 2], "P.start": [0.1, 0.5]}, "opposite sign"),
+    ],
+)
+def test_a_landscape_is_the_energies_of_one_sample(columns, message):
+    with pytest.raises(ValueError, match=message):
+        rsa.read_landscape(pd.DataFrame(columns))
+
+
+def test_energies_may_be_named_after_their_condition():
+    frame = pd.DataFrame({"pos": [1, 2], "control": [0.5, 0.25], "treatment": [3, 1.5]})
+    assert rsa.read_landscape(frame, column="treatment").tolist() == [3, 1.5]

@@ -21,6 +21,7 @@ _SIGNS = {
     **dict.fromkeys((".", "*", "?", "0", ""), 0),
 }
 _MISSING = ("", ".", "nan", "na", "n/a", "#n/a", "none", "null")
+_LEFT = ("start", "left", "begin", "from")
 _GENES = ("gene", "transcript", "mRNA")
 _TRANSCRIPT = re.compile(r'transcript_id[ ="]+([^";]+)')
 Rows = list[tuple[int, list[str]]]  # each with the number of its line
@@ -103,8 +104,11 @@ def _of_column(
     if at not in (roles.start, roles.end) and are_offsets(*np.c_[places, starts, ends][known].T):
         notes.append(f"{title} counts from the start of each interval")
         return _numbers(source, rows, roles.start) + places, True
+    if at == roles.end and np.any(ends - starts > 1) and np.all((ends > starts)[known]):
+        note = f"{title} is the right end, so the 5′ end of minus genes; {OPTION} 3prime is the 3′"
+        notes += [Caution(note)] * bool((signs < 0).any())
     name = key(source.header[at]) if source.header else ""
-    if at != roles.start and (name == "tss" or name.endswith("start") or not name):
+    if at != roles.start and (name == "tss" or name.endswith(_LEFT) or not name):
         ends = beside(source.find("tes|tts|(tx)?end") if name == "tss" else at + 1)
     elif at != roles.start:
         return places, False

@@ -88,7 +88,9 @@ def _of_format(source: Source, strand: int | None) -> tuple[Roles, bool]:
     pairs = [[source.find(name.format(side)) for side in ("start", "end")] for name in _GENE_ENDS]
     if start is None and len(genes := [pair for pair in pairs if None not in pair]) == 1:
         is_mart = re.search(r"\Wbp\W|chromosome_name", " ".join(source.header))
-        origin = 0 if genes[0] == pairs[0] else 1 if is_mart else None
+        # Bioconductor's TXSTART and tx_start count from 1.
+        origin = 0 if genes[0] == pairs[0] and "txStart" in source.header else None
+        origin = 1 if is_mart else origin
         return Roles(chromosome, strand, genes[0][0], genes[0][1], None, origin, True), False
     return Roles(chromosome, strand, start, end, origin=origin), False
 

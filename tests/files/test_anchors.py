@@ -275,3 +275,10 @@ def test_a_gene_s_ends_are_not_mistaken_in_silence(ends, column, places, caution
     found = anchors_in(as_input(path), column)
     assert found.places.tolist() == places
     assert any(caution in note for note in found.notes if isinstance(note, Caution))
+
+
+def test_anchors_of_several_samples_are_pooled_with_a_caution(tmp_path):
+    path = tmp_path / "sites.csv"
+    path.write_text("sample,chrom,TSS,strand\nx,chr1,20001,+\ny,chr2,40001,+\n")
+    assert "--anchor-sample S" in read(DYADS, anchors=path, anchor_origin=1)[1]
+    assert read(DYADS, anchors=path, anchor_origin=1, anchor_sample="y") == (each(1), "")

@@ -42,6 +42,7 @@ def anchors_in(file: Input, column: str | int | None = None, decimal: str | None
     source, notes = Source(file, Options(decimal=decimal)), list[str]()
     roles = roles_in(source, column, notes)
     rows, are_genes = list(source.rows(max(at or 0 for at in roles[:5]))), roles.are_genes
+    notes += [Caution(note.replace("--sample", "--anchor-sample")) for note in source.pooling()]
     if gff.recognises(source):
         rows = _of_one_type(source, rows, notes)
         are_genes = rows[0][1][gff.TYPE] in _GENES

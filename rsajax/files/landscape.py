@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -41,6 +42,7 @@ class _Sites(NamedTuple):
     chromosome: str | None
     columns: dict[str, str]
     preamble: str
+    doubts: Sequence[str] = ()
 
 
 class _Layout(NamedTuple):
@@ -112,7 +114,7 @@ def landscape_reading(
         f"energies in kT from {rows.columns['energy']}, for the sites 1 to {energies.size:,}{where}"
     )
     format = "bigwig" if is_bigwig else "bedgraph" if "end" in rows.columns else "table"
-    notes = [note, *[conversion] * (kT is not None)]
+    notes = [note, *[conversion] * (kT is not None), *rows.doubts]
     return Reading(
         Landscape(energies, origin), format, rows.columns, {"energy": unit} if unit else {}, notes
     )
@@ -171,7 +173,7 @@ def _of_table(file: Input, column: str | int | None, decimal: str | None) -> _Si
         raise file.error("it has no positions, so --origin does not apply")
     elif file.sample is None:
         _require_no_blank_rows(table, lines)
-    return _Sites(energies, first, chromosome, columns, table.preamble)
+    return _Sites(energies, first, chromosome, columns, table.preamble, table.doubts)
 
 
 def _layout(table: Table, column: str | int | None) -> _Layout:

@@ -112,4 +112,6 @@ def spacings_reading(
         notes.append(Caution(f"each row counts once; {table.title(counts)} is not used"))
     if is_long and np.all(steps > 0):
         notes.append(Caution("the values only rise: if they are positions, give --positions"))
-    return Reading(spacings, "table", {"spacing": title}, {}, notes + table.pooling())
+    return Reading(
+        spacings, "table", {"spacing": title}, {}, notes + table.pooling() + table.doubts
+    )

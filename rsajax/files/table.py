@@ -50,6 +50,7 @@ class Table:
         sample: the first rows, as text.
         numeric: for each column, whether it holds numbers.
         preamble: the comments and titles above the rows.
+        doubts: a note, if the header of a single column may as well be a spoilt first row.
         by: a column by which the reader splits the rows, so that they are not pooled.
     """
 
@@ -257,7 +258,7 @@ class Table:
         def names_in(line: str) -> list[str] | None:
             return header.names_in(line, separator, self.sample, self.width)
 
-        found = list(filter(None, map(names_in, titles[::-1][:2])))
+        found, self.doubts = list(filter(None, map(names_in, titles[::-1][:2]))), list[str]()
         # The last comment may be a header, as NumPy writes them, or only have as many words.
         *_, above, last = ["", *self.preamble.split("\n")]
         if text.is_comment(above) and found and all(map(header.UNIT_WORD.fullmatch, found[0])):
@@ -275,6 +276,11 @@ class Table:
         ):
             pairs = zip(found[1], found[0], strict=True)
             self.names = [f"{name} ({unit.strip('()[]')})" for name, unit in pairs]
+        elif len(found) > 1 and self.width == 1 and not header.has_usual_name(found[0]):
+            names, above = (listing(each) for each in found[:2])
+            self.doubts.append(
+                Caution(f"{names!r} is taken as the header, and not as a row under {above!r}")
+            )
 
 
 def lines_of(file: Input) -> Iterator[Line]:

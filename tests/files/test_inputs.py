@@ -150,3 +150,10 @@ def test_a_landscape_is_the_energies_of_one_sample(columns, message):
 def test_energies_may_be_named_after_their_condition():
     frame = pd.DataFrame({"pos": [1, 2], "control": [0.5, 0.25], "treatment": [3, 1.5]})
     assert rsa.read_landscape(frame, column="treatment").tolist() == [3, 1.5]
+
+
+@pytest.mark.parametrize("kind", ["landscape", "spacings", "sizes"])
+def test_a_word_under_an_unknown_header_may_be_a_spoilt_row(kind, tmp_path):
+    (tmp_path / "a.txt").write_text("dG\nfailed\n1\n2\n")
+    with pytest.warns(UserWarning, match="'failed' is taken as the header"):
+        getattr(rsa, f"read_{kind}")(tmp_path / "a.txt")

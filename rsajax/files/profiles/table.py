@@ -61,7 +61,7 @@ def _one_column(table: Table, span: tuple[float, float] | None, column: int) -> 
     note = f"{values.size} values, one step apart from the offset {start:g}"
     notes = [note if span else Caution(f"{note}; --range FIRST:STOP gives their true offsets")]
     measured = Measured(start + np.arange(float(values.size)), values)
-    return Reading(measured, "table", {"value": table.title(column)}, {}, notes)
+    return Reading(measured, "table", {"value": table.title(column)}, {}, notes + table.doubts)
 
 
 def _columns(table: Table, column: str | int | None) -> tuple[int, int]:

@@ -91,7 +91,7 @@ def _read(file: Input, options: Options) -> Reading:
     }
     unit = names.unit(roles.name_of(found.table, chosen.places[0]))
     units = {"size": unit.rstrip("^23²³")} if unit else {}
-    return Reading(model, chosen.format, columns, units, notes)
+    return Reading(model, chosen.format, columns, units, notes + found.table.doubts)
 
 
 def _example(file: Input, options: Options, question: Question) -> str:

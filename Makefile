@@ -1,5 +1,7 @@
 # Every target sets up what it needs in .venv. Choose the interpreter with PYTHON=python3.12.
 PYTHON ?= python3
+# The folder of experiments/ that `make figures` runs.
+SUBJECT ?= paper
 BIN := .venv/bin
 # Neighbouring tests share their programs. worksteal keeps them together, and idles no worker.
 PYTEST := $(BIN)/pytest -n 2 --dist worksteal
@@ -14,7 +16,7 @@ AFRESH := --clear
 endif
 endif
 
-.PHONY: demo test test-all lint figures design-figures shape-figures bench
+.PHONY: demo test test-all lint docs figures bench
 
 demo: .venv/.base
 	$(BIN)/rsajax optimize --core 1 --reach 1.4 --horizon 1e6 --out best/ --force
@@ -31,14 +33,12 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-figures: .venv/.base
-	$(BIN)/python experiments/run_all.py
+docs: .venv/.docs
+	$(BIN)/python docs/stage.py
+	PATH="$(CURDIR)/$(BIN):$$PATH" zensical build --clean --strict
 
-design-figures: .venv/.base
-	$(BIN)/python experiments/run_all.py design
-
-shape-figures: .venv/.base
-	$(BIN)/python experiments/run_all.py shapes
+figures: .venv/.test
+	$(BIN)/python experiments/run_all.py $(SUBJECT)
 
 bench: .venv/.benchmark
 	$(BIN)/python benchmarks/run_all.py

@@ -22,10 +22,12 @@ PHI, HORIZON = r"coverage $\phi$", r"horizon $T$ (attempts per $\Delta$)"
 
 
 def real_file(name: str) -> Path:
-    """Other people's data are not part of the project; docs/data.md says where they are from."""
+    """Other people's data are not part of the project; CONTRIBUTING.md says where they are from."""
     path = Path(os.environ.get("RSAJAX_REAL_DATA", "."), name)
     if not path.exists():
-        sys.exit(f"{name} is missing: set RSAJAX_REAL_DATA to a folder with it; see docs/data.md")
+        sys.exit(
+            f"{name} is missing: set RSAJAX_REAL_DATA to a folder with it; see CONTRIBUTING.md"
+        )
     return path
 
 

@@ -81,7 +81,7 @@ def no_rival(monkeypatch):
 
 @pytest.fixture
 def real_file():
-    """Other people's files are not part of the project; docs/data.md says where they are from."""
+    """Other people's files are not part of the project; CONTRIBUTING.md gives their sources."""
     folder = Path(os.environ.get("RSAJAX_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
     def find(name):

@@ -1,4 +1,4 @@
-"""Imports run one way, from the command down to the models; docs/method.md draws the layers."""
+"""Imports run one way, from the command down to the models; CONTRIBUTING.md draws the layers."""
 
 import ast
 from pathlib import Path

@@ -1,6 +1,6 @@
 """How the best feed closes on φ_opt with the horizon and with the stages, beside fixed designs.
 
-docs/feeds.md derives the two laws that are drawn. The fixed designs are those that
+docs/studies/feeds.md derives the two laws that are drawn. The fixed designs are those that
 approach_to_optimum.py and potentials_and_sizes.py found, so those scripts run first.
 """
 

@@ -1,4 +1,4 @@
-"""The pictures of docs/walkthrough.md: its four terms, and the figure that its own code draws."""
+"""The pictures of docs/tutorial.md: its four terms, and the figure that its own code draws."""
 
 import contextlib
 import re
@@ -68,7 +68,7 @@ def draw_line(ax: Axes, simulation: rsa.Simulation, size: float) -> None:
 
 
 def draw_the_pages_own_figure() -> None:
-    page = (FOLDER.parent / "walkthrough.md").read_text(encoding="utf-8")
+    page = (FOLDER.parent / "tutorial.md").read_text(encoding="utf-8")
     setup, *blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     drawing = next(block for block in blocks if "savefig" in block)
     plt.rcdefaults()  # as a reader would see it

@@ -16,7 +16,7 @@ _SKETCH_TOLERANCE, _FOLLOW_TOLERANCE = 0.05, 1e-4
 _SKETCH_STRIDE, _FOLLOW_STRIDE = 2.0, 0.1
 # Sketches begin at this horizon × reach, about where designs begin to differ.
 _EARLIEST_SKETCH = 10
-# (φ_opt − φ*) (ln T)² for the best designs at long horizons; docs/design.md has the table.
+# (φ_opt − φ*) (ln T)² for the best designs at long horizons; docs/studies/falling.md has the table.
 _APPROACH = 3
 # The log(horizon × reach) that is guessed where that law says nothing, and the most that is.
 _EARLY_GUESS, _LATEST_GUESS = 2, 400

@@ -1,4 +1,4 @@
-"""result.json, and the table of the model that goes beside it. docs/files.md has the formats."""
+"""result.json, and the model's table beside it; see docs/reference/stored-formats.md."""
 
 import dataclasses
 import hashlib

@@ -46,9 +46,10 @@ def read_positions(
 ) -> np.ndarray:
     """The spacings between neighbouring positions, in order along each chromosome or molecule.
 
-    The file need not be sorted, and a position that repeats counts once. docs/formats.md says
-    how each format is recognised and read. `fit` sees which molecule each spacing is from, for as
-    long as the array is not changed. A `UserWarning` tells of conditions that are pooled.
+    The file need not be sorted, and a position that repeats counts once.
+    docs/reference/input-formats.md says how each format is recognised and read.
+    `fit` sees which molecule each spacing is from, for as long as the array is not changed. A
+    `UserWarning` tells of conditions that are pooled.
 
     Args:
         format: "table", "bed", "narrowpeak", "gff", "danpos", "fibertools" or "bam", in place of

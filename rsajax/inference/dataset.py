@@ -1,4 +1,4 @@
-"""What `estimate` asks of a kind of data. docs/method.md shows how to add one.
+"""What `estimate` asks of a kind of data. CONTRIBUTING.md shows how to add one.
 
 A dataset's *point* holds the free coordinates of the process, and then those of its own nuisance
 parameters. Its *deviance* is −2 log-likelihood, up to a constant.

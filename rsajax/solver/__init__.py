@@ -1,4 +1,4 @@
-"""The verbs that solve the master equation, and the engines behind them; see docs/method.md."""
+"""The verbs that solve the master equation, and their engines; see docs/method/index.md."""
 
 from rsajax.solver.observables import coverage, density, jamming, number_density, time_to_coverage
 from rsajax.solver.profiles import counts, profile

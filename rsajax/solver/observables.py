@@ -109,8 +109,8 @@ def density(
 
     An interval is the distance between neighbouring centres, or for sizes the empty gap, and p/n
     is their distribution. The default resolution is usually good to 1e-5 of the peak, and
-    `solve` is finer; docs/performance.md has the exceptions. Where p jumps, the value is the one to
-    the right. Other arguments are as for `coverage`.
+    `solve` is finer; docs/reference/performance.md has the exceptions. Where p jumps, the value is
+    the one to the right. Other arguments are as for `coverage`.
     """
     request, t, x = prepare(model), checked_times(t), _checks.as_float("x", x)
     _checks.enforce(distance_rules(request.process, x))

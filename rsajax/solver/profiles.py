@@ -38,7 +38,8 @@ def profile(
 
     On a lattice it is the chance that the site x is taken. The fixed particles do not count, and
     off the segment it is 0. Behind one barrier at equilibrium, it is also n times the pair
-    correlation. docs/segments.md has the errors and the limits; `solve` estimates the former.
+    correlation. docs/reference/processes.md has the errors and the limits; `solve` estimates
+    the former.
 
     Args:
         model: a `Process` with a `segment`, which may be `inf`.

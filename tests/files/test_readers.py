@@ -20,7 +20,7 @@ def written(tmp_path, content, name="table.txt"):
 
 
 def as_people_save_it(random, names, rows):
-    """A table in a random combination of the forms that docs/data.md lists."""
+    """A table in a random combination of the forms that docs/reference/input-formats.md lists."""
 
     def pick(*options):
         return options[random.integers(len(options))]

@@ -11,7 +11,7 @@ import rsajax as rsa
 from rsajax.solver import engines
 from rsajax.solver.interface import caveat
 
-MANUAL = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "reference" / "processes.md").read_text(encoding="utf-8")
 LINES = re.search(r"\| `segment` \| `desorption` \|.*?\n\n", MANUAL, re.DOTALL)[0].splitlines()
 ROWS = [[cell.strip() for cell in line.split("|")[1:-1]] for line in LINES[2:-1]]
 SETTINGS = {"none": None, "`inf`": math.inf, "L": 20, "k": 0.1}

@@ -33,7 +33,7 @@ def pace_of(attempts: float, stages: int) -> float:
     """The `Timetable.pace` at which φ curves about as much in a duration as in a size.
 
     `attempts` is the horizon times the largest size. Stages that end before they jam lose about
-    min(stages²/attempts, 1/√attempts) of the coverage; docs/feeds.md derives the second term.
+    min(stages²/attempts, 1/√attempts) of the coverage; docs/studies/feeds.md derives the second.
     """
     squared = max(1.0, 2 * attempts / stages, stages * math.sqrt(attempts) / 2)
     return min(math.sqrt(squared), _FASTEST_PACE)

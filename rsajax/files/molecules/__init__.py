@@ -32,7 +32,8 @@ def read_molecules(
 
     It reads BED12, fibertools' tables, a table with a column of molecules, and BAM, which needs
     `rsajax[bam]`. Molecules keep the file's order, even those with no footprint.
-    docs/formats.md says what each format gives. The other options are as for `read_positions`.
+    docs/reference/input-formats.md says what each format gives.
+    The other options are as for `read_positions`.
 
     Args:
         by: a column, by name or by number from 1, or a BAM file's tag. The result is then a dict

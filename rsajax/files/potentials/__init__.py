@@ -49,7 +49,7 @@ def read_potential(
 ) -> PiecewiseLinear:
     """A tabulated potential, with straight lines between its rows.
 
-    docs/formats.md says how each format is recognised and read.
+    docs/reference/input-formats.md says how each format is recognised and read.
 
     Args:
         format: "table", "lammps", "gromacs", "votca" or "dl_poly", in place of the one that is

@@ -53,7 +53,7 @@ def read_profile(
 
     With `anchors` or `phasogram`, `path` holds positions, and the options from `format` on are
     those of `read_positions`. A position that repeats counts each time, as dyads that are pooled
-    over cells must. docs/formats.md says how each file is read.
+    over cells must. docs/reference/input-formats.md says how each file is read.
 
     Args:
         anchors: a file of places, such as +1 nucleosomes. Centres are counted at each whole

@@ -1,1 +1,1 @@
-"""Which potential explains the phasing behind a barrier? docs/phasing.md is the manual."""
+"""Which potential explains the phasing behind a barrier? See docs/reference/profiles.md."""

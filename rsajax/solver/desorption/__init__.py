@@ -1,4 +1,4 @@
-"""The engine for particles that leave, on the infinite line or lattice; see docs/desorption.md.
+"""The engine for particles that leave, on an infinite substrate; see docs/method/desorption.md.
 
 t = ∞ is the exact gas of `solver.equilibrium`. `closure` is the approximate equation for finite
 times, on a network of interval lengths that `on_sites` or `on_panels` lays out.

@@ -1,4 +1,4 @@
-"""The engine for an infinite lattice on which nothing leaves. docs/method.md derives it.
+"""The engine for an infinite lattice on which nothing leaves. docs/method/lattice.md derives it.
 
 `tail` is the exact solution for long intervals, and `evolution` solves for the short ones. Nothing
 is discretised, so the only error is that of the time step.

@@ -1,4 +1,4 @@
-"""The engine for an infinite, continuous line on which nothing leaves. docs/method.md derives it.
+"""The engine for an infinite, continuous line on which nothing leaves; see docs/method/line.md.
 
 The unknowns sit on a grid from `continuum`. `tail` is the exact solution above it, and `source`
 what that feeds to the grid. `evolution` solves for the unknowns, which `density` and

@@ -1,4 +1,4 @@
-"""The engines for a segment, or the half-line behind a barrier; docs/method.md derives them.
+"""The engines for a segment, or the half-line behind a barrier; see docs/method/segments.md.
 
                   on a lattice      in the continuum
 nothing leaves    `on_sites`        `on_panels`, and `even_grid` for the profile

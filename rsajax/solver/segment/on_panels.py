@@ -1,4 +1,4 @@
-"""Irreversible deposition on a continuous segment; docs/segments.md derives it.
+"""Irreversible deposition on a continuous segment; docs/method/segments.md derives it.
 
 The segment is one interval L, made at time 0. Its descendants obey the infinite line's master
 equation, with L as their only source. So the line's panels and its rational step serve, on a grid

@@ -1,7 +1,7 @@
 """Nucleosomes on a landscape: the time and memory of `solve`, and how they grow with the sites.
 
 Each case has a process of its own, and compiles afresh. Compiling takes about as long at any
-length, which would flatter the growth; so that is also given without it.
+length, which would flatter the growth; so a second call is timed too.
 """
 
 import json
@@ -31,13 +31,6 @@ def measure(case: str, sites: int) -> dict[str, float]:
     t, k, *_ = CASES[case]
     process = rsa.Process(rsa.Nucleosome(), lattice=True, desorption=k, landscape=landscape(sites))
     jax.config.update("jax_enable_compilation_cache", False)
-    compiling = []
-
-    def listen(event: str, seconds: float, **_: object) -> None:
-        if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
-            compiling.append(seconds)
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
 
     def solve() -> tuple[np.ndarray, np.ndarray]:
         solution, x = rsa.solve(process, t), np.arange(1, sites + 1)
@@ -48,9 +41,9 @@ def measure(case: str, sites: int) -> dict[str, float]:
     assert np.all((profile >= 0) & (profile <= 1))
     return {
         "seconds": seconds,
-        "solving": seconds - sum(compiling),
         "cpu": time.process_time() - cpu,
         "megabytes": peak_megabytes(),
+        "solving": once(solve)[0],
         "spacing": sites / profile.sum(),
         "error": error.max(),
     }

@@ -60,10 +60,13 @@ def _spacings(result: "Fit", ax: Axes, residuals: bool) -> Axes:
     for (name, law), style in zip(result.quality.items(), ("-", "--", ":", "-."), strict=False):
         excess = law.aic - result.quality["fit"].aic
         label = f"fit, AIC {law.aic:.0f}" if name == "fit" else f"{name}, {excess:+z.0f}"
-        deviations = (result.counts - law.expected) / np.sqrt(np.maximum(law.expected, 1e-3))
-        heights = deviations if residuals else law.expected / scale
-        # A line through a few classes is hard to see, and through one there is none.
-        ax.plot(centres, heights, style, marker="o" if centres.size < 8 else "", label=label)
+        if residuals:
+            deviations = (result.counts - law.expected) / np.sqrt(np.maximum(law.expected, 1e-3))
+            # A line through a few classes is hard to see, and through one there is none.
+            ax.plot(centres, deviations, style, marker="o" if centres.size < 8 else "", label=label)
+        else:  # in steps, as a line between the centres of wide classes would look like a misfit
+            heights = np.repeat(law.expected / scale, 2)
+            ax.plot(np.repeat(edges, 2)[1:-1], heights, style, label=label)
     label = "(data − law)/√law, by class" if residuals else "share of spacings (per unit length)"
     ax.set(xlabel=length_label("spacing $x$", result.process), ylabel=label)
     if not residuals:

@@ -28,10 +28,10 @@ def times_solved(process, want):
         want != "state"
         and engines.engine_of(process, "state" if want == "counts" else want).confined is None
     ):
-        return "none"
+        return "refused"
     if is_admitted(1.0):
         return "any, approximate before `inf`" if caveat(process, 1.0) else "any"
-    return "`inf`" if is_admitted(np.inf) else "none"
+    return "`inf`" if is_admitted(np.inf) else "refused"
 
 
 @pytest.mark.parametrize("lattice", [False, True])
